@@ -70,6 +70,12 @@ pub(crate) trait Database: Send {
     /// one with a clean mark commits it.
     async fn record(&mut self, record: &Record) -> Result<(), Fault>;
 
+    /// Waits until the records that were not durable are on disk. It changes nothing, so it does no harm if the server
+    /// gets to it only after finishing work that we have given up on.
+    async fn flush(&mut self) -> Result<(), Fault> {
+        Ok(())
+    }
+
     /// Runs the statements and stores the record in one transaction, adding their time to the entry's duration.
     /// Where that cannot be done, it leaves nothing and reports [`Reason::NeedsNoTransaction`].
     async fn transact(&mut self, batch: &mut Batch<'_>, record: &Record) -> Result<(), Fault>;

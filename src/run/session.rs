@@ -104,8 +104,7 @@ impl<'a> Session<'a> {
     /// Flushes what was committed without a flush, and unlocks.
     pub async fn close<T>(mut self, mut result: Result<T, Fault>) -> Result<T, Error> {
         if self.unflushed {
-            let record = Record { mark: Some(self.mark), durable: true, ..Record::NOTHING };
-            let flushed = self.record(&record).await;
+            let flushed = self.migrator.stop.allows(self.database.flush()).await.unwrap_or_else(|why| Err(why.into()));
             result = result.and_then(|value| flushed.map(|()| value));
         }
         let (mut database, spares) = (self.database, self.migrator.spares.as_ref().filter(|_| result.is_ok()));
@@ -214,8 +213,10 @@ impl<'a> Session<'a> {
 
     /// The record that stores `entry` and moves the version table with it.
     pub fn record_of(&self, entry: &Entry, durable: bool) -> Record {
+        // A later flush needs a row of the history to touch.
+        let durable = durable || !self.keeps_history();
         if !self.migrator.options.versioned {
-            return Record::NOTHING;
+            return Record { durable, ..Record::NOTHING };
         }
         let mark = Some(entry.mark()).filter(|&mark| mark != self.mark || !mark.dirty);
         Record {

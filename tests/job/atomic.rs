@@ -175,3 +175,15 @@ fn reported_migrations_survive_a_server_crash_however_the_run_ended() {
         assert_eq!(db.version(), version, "{line}");
     }
 }
+
+#[test]
+fn run_that_keeps_no_record_survives_a_server_crash() {
+    let lazy = ["wal_writer_delay=10s", "wal_writer_flush_after=1GB"];
+    let server = Server::running(&lazy);
+    let db = postgres::Database::on(&server);
+    let job = Job::unconfigured().file("1_seed.sql", "-- +goose Up\nCREATE TABLE seeds AS SELECT 1 AS id;");
+    job.called("goose").succeeds(&format!("-dir migrations -no-versioning postgres {} up", db.url()));
+    server.crash();
+    server.start(&lazy);
+    assert_eq!(db.tables(), "seeds");
+}

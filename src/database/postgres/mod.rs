@@ -51,7 +51,6 @@ pub(super) struct Postgres {
     spare: Option<Connection>,
     crowding: Option<lock::Crowding>,
     holds_lock_row: bool,
-    keeps_history: bool,
     /// Whether `begin` has opened a transaction.
     has_begun: bool,
     may_have_lock_timeout: bool,
@@ -139,7 +138,6 @@ impl Postgres {
             spare: None,
             crowding: None,
             holds_lock_row: false,
-            keeps_history: false,
             has_begun: false,
             may_have_other_role: false,
             path_before_dump: None,
@@ -198,15 +196,17 @@ impl Database for Postgres {
     }
 
     async fn create_tables(&mut self) -> Result<Option<String>, Fault> {
-        let obstacle = self.create_missing_tables().await?;
-        self.keeps_history = obstacle.is_none();
-        Ok(obstacle)
+        self.create_missing_tables().await
     }
 
     async fn record(&mut self, record: &Record) -> Result<(), Fault> {
         self.check_lock()?;
         let teardown = self.pool.as_ref().filter(|_| std::mem::take(&mut self.has_begun)).map(Pool::teardown);
         self.store(record, teardown.unwrap_or_default()).await
+    }
+
+    async fn flush(&mut self) -> Result<(), Fault> {
+        self.touch_history().await
     }
 
     async fn transact(&mut self, batch: &mut Batch<'_>, record: &Record) -> Result<(), Fault> {

@@ -9,7 +9,7 @@ use crate::Error;
 use crate::database::bookkeeping::{Spelling, Tables, Type, double_quoted};
 use crate::database::version_table::{ATLAS, Definitions, parse_atlas, select_atlas};
 use crate::database::{Fault, Record};
-use crate::state::{Borrowed, Mark, State};
+use crate::state::{Borrowed, State};
 
 static SPELLING: Spelling = Spelling {
     type_name: |kind| match kind {
@@ -154,19 +154,25 @@ impl Postgres {
 
     /// The statements that store `record`, last in their transaction.
     pub(super) fn record_statements(&self, record: &Record) -> Result<Vec<String>, Error> {
-        let (tables, mut statements) = (self.tables()?, Vec::new());
-        if record.mark == Some(Mark::default()) && !tables.layout.lists_versions() {
-            // A commit that wrote nothing is not flushed, and nor are those before it.
-            statements.extend(tables.write_mark(Mark { version: None, dirty: true }));
-        }
-        statements.extend(tables.write_versions(record));
-        if record.durable && record.entry.is_none() && statements.is_empty() && self.keeps_history {
-            statements.push(format!("UPDATE {0} SET id = id WHERE id = (SELECT max(id) FROM {0})", tables.history));
-        }
+        let tables = self.tables()?;
+        let mut statements = tables.write_versions(record);
         statements.extend(tables.write_entry(record, TRANSACTION_MS));
-        let level = if record.durable { &self.facts.durable_commit } else { "off" };
-        statements.push(format!("SET LOCAL synchronous_commit = {}", literal(level)));
+        statements.push(self.commit_level(record.durable));
         Ok(statements)
+    }
+
+    pub(super) fn commit_level(&self, durable: bool) -> String {
+        format!("SET LOCAL synchronous_commit = {}", literal(if durable { &self.facts.durable_commit } else { "off" }))
+    }
+
+    /// A commit that wrote nothing is not flushed, and nor are those before it.
+    pub(super) async fn touch_history(&self) -> Result<(), Fault> {
+        let sql = format!(
+            "SET LOCAL statement_timeout = 0; UPDATE {0} SET id = id WHERE id = (SELECT max(id) FROM {0}); {1}",
+            self.tables()?.history,
+            self.commit_level(true)
+        );
+        self.connection.rows("flush the migrations to disk", &self.own(&sql)).await.map(drop)
     }
 
     pub(super) fn grant(&self, privileges: &str) -> String {

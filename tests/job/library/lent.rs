@@ -3,9 +3,10 @@
 use std::sync::{Arc, Mutex};
 
 use dunlin::source::Memory;
-use dunlin::{Goal, Migrations, Migrator};
+use dunlin::{Error, Goal, Migrations, Migrator, Stop};
 
 use super::{block_on, files};
+use crate::gate::Gate;
 use crate::support::database::{TestDatabase, usual_url};
 use crate::support::job::Job;
 use crate::support::{mysql, postgres, sqlite};
@@ -23,22 +24,45 @@ fn another_runner(db: &impl TestDatabase) -> Job {
     Job::on(db).tables([1, 3, 4])
 }
 
+async fn postgres_client(url: &str) -> Arc<tokio_postgres::Client> {
+    let port = url::Url::parse(url).unwrap().port().unwrap();
+    let stream = tokio::net::TcpStream::connect(("127.0.0.1", port)).await.unwrap();
+    let config: tokio_postgres::Config = url.parse().unwrap();
+    let (client, connection) = config.connect_raw(stream, tokio_postgres::NoTls).await.unwrap();
+    tokio::spawn(connection);
+    Arc::new(client)
+}
+
+#[test]
+fn file_that_commits_after_it_was_given_up_keeps_its_version() {
+    let db = Arc::new(postgres::Database::new());
+    let files = Memory::from_iter([("1_a.up.sql", "CREATE TABLE a (id int)"), ("2_b.up.sql", db.shut_gate())]);
+    let (stop, gate) = (Stop::default(), Arc::clone(&db));
+    block_on(async move {
+        let client = postgres_client(&gate.url()).await;
+        let migrator = Migrator::on_postgres(Arc::clone(&client)).stop_on(stop.clone());
+        let migrations = Migrations::load(files).await.unwrap();
+        let stopping = async {
+            while !gate.someone_is_at_the_gate() {
+                tokio::task::yield_now().await;
+            }
+            stop.request();
+        };
+        // Nothing can cancel a statement on a lent connection.
+        let (result, ()) = tokio::join!(migrator.migrate(&migrations, Goal::Up), stopping);
+        assert!(matches!(result, Err(Error::Stopped { .. })), "{result:?}");
+        gate.open_gate();
+        client.batch_execute("SELECT 1").await.unwrap();
+    });
+    assert_eq!((db.version().as_str(), db.tables().as_str()), ("2", "a passed"));
+}
+
 #[test]
 fn postgres_client_is_left_open_and_unlocked() {
     let db = postgres::Database::new();
     let (url, files, other) = (db.url(), files(&db), another_runner(&db));
     block_on(async move {
-        let (client, connection) = tokio_postgres::Config::connect_raw(
-            &url.parse().unwrap(),
-            tokio::net::TcpStream::connect(("127.0.0.1", url::Url::parse(&url).unwrap().port().unwrap()))
-                .await
-                .unwrap(),
-            tokio_postgres::NoTls,
-        )
-        .await
-        .unwrap();
-        tokio::spawn(connection);
-        let client = Arc::new(client);
+        let client = postgres_client(&url).await;
         fail_and_succeed(Migrator::on_postgres(Arc::clone(&client)), files).await;
         other.succeeds("up").ran("4/u").never_says("waiting");
         client.batch_execute("INSERT INTO a VALUES (1)").await.unwrap();
