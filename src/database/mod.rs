@@ -90,6 +90,27 @@ pub(crate) trait Database: Send {
         Err(Error::Unfit("this kind of database has no room for a series of statements".into()).into())
     }
 
+    /// Whether `send_ahead` is worth trying.
+    fn takes_files_ahead(&self) -> bool {
+        false
+    }
+
+    /// Sends what `transact` would for an up file, without waiting for the answer, and says whether it did. The file
+    /// starts only if all sent before it commit. While any is unanswered, only this and `collect` may be called.
+    async fn send_ahead(&mut self, _: &[Statement], _: &Record, _lock_wait: Option<Duration>) -> Result<bool, Fault> {
+        Ok(false)
+    }
+
+    /// How many files have been sent ahead and not collected.
+    fn sent_ahead(&self) -> usize {
+        0
+    }
+
+    /// Waits for the first of those files. If it fails, the others never start and are forgotten.
+    async fn collect(&mut self, _: &Progress) -> Result<(), Fault> {
+        Err(Error::Unfit("this kind of database takes no files ahead of their turn".into()).into())
+    }
+
     /// Runs the batch's one statement in no transaction.
     async fn execute(&mut self, batch: &mut Batch<'_>) -> Result<(), Fault>;
 

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use super::ahead;
 use super::attempt::Attempt;
 use super::journal::Journal;
 use super::session::Session;
@@ -110,10 +111,13 @@ impl<'a> Job<'a> {
         events.emit(Event::Planned { steps: plan.steps.len() });
         self.goal = plan.pinned_goal().filter(|_| session.migrator.options.versioned);
         for (number, (step, script)) in plan.steps.iter().zip(scripts).enumerate() {
-            if session.migrator.stop.is_requested() {
+            if session.must_stop() {
                 return Err(Error::Stopped { mark: Some(session.mark) }.into());
             }
             let resumes_at = (number == 0 && plan.continues.is_some()).then_some(start.at + 1);
+            if resumes_at.is_none() {
+                ahead::send(session, &plan.steps[number..], &scripts[number..]).await?;
+            }
             events.emit(Event::Started { step: step.clone(), resumes_at });
             // A crash can lose only whole files from the end, so only the last of a run waits for the disk.
             let durable = number + 1 == plan.steps.len();

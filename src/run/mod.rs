@@ -1,5 +1,6 @@
 //! Waits for the database, locks it, carries out a plan and emits events.
 
+mod ahead;
 mod amending;
 mod attempt;
 mod dial;

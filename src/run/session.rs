@@ -118,6 +118,11 @@ impl<'a> Session<'a> {
         result.map_err(Fault::into_error)
     }
 
+    /// A file that the server already has must be seen through, so that its outcome is known.
+    pub fn must_stop(&self) -> bool {
+        self.migrator.stop.is_requested() && self.database.sent_ahead() == 0
+    }
+
     pub fn is_locked(&self) -> bool {
         self.locked
     }

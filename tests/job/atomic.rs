@@ -161,29 +161,42 @@ fn session_settings_carry_to_the_next_file_without_moving_the_version_table() {
     assert_eq!(db.version(), "2");
 }
 
+/// With the background writers idle, only a flush by the job itself gets its commits to the log.
+const LAZY: [&str; 2] = ["wal_writer_delay=10s", "wal_writer_flush_after=1GB"];
+
 #[test]
 fn reported_migrations_survive_a_server_crash_however_the_run_ended() {
-    // With the background writers idle, only a flush by the job itself gets its commits to the log.
-    let lazy = ["wal_writer_delay=10s", "wal_writer_flush_after=1GB"];
-    let server = Server::running(&lazy);
+    let server = Server::running(&LAZY);
     let db = postgres::Database::on(&server);
     let job = Job::on(&db).tables(1..=4).file("5_bad.up.sql", "SELEC 1;");
     for (line, code, version) in [("up 2", 0, "2"), ("up", 1, "4"), ("down 9", 1, "none")] {
         job.start(line).exits(code);
         server.crash();
-        server.start(&lazy);
+        server.start(&LAZY);
+        assert_eq!(db.version(), version, "{line}");
+    }
+}
+
+#[test]
+fn files_that_were_sent_ahead_survive_a_server_crash_too() {
+    let server = Server::running(&LAZY);
+    let db = postgres::Database::on(&server);
+    let job = Job::on(&db).tables(1..=20).file("21_bad.up.sql", "CREATE TABEL t ();");
+    for (line, code, version) in [("up 10", 0, "10"), ("up", 1, "20")] {
+        job.start(line).exits(code);
+        server.crash();
+        server.start(&LAZY);
         assert_eq!(db.version(), version, "{line}");
     }
 }
 
 #[test]
 fn run_that_keeps_no_record_survives_a_server_crash() {
-    let lazy = ["wal_writer_delay=10s", "wal_writer_flush_after=1GB"];
-    let server = Server::running(&lazy);
+    let server = Server::running(&LAZY);
     let db = postgres::Database::on(&server);
     let job = Job::unconfigured().file("1_seed.sql", "-- +goose Up\nCREATE TABLE seeds AS SELECT 1 AS id;");
     job.called("goose").succeeds(&format!("-dir migrations -no-versioning postgres {} up", db.url()));
     server.crash();
-    server.start(&lazy);
+    server.start(&LAZY);
     assert_eq!(db.tables(), "seeds");
 }

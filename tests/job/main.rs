@@ -31,6 +31,7 @@ mod certificates;
 mod gate;
 
 mod adoption;
+mod ahead;
 mod atomic;
 mod clickhouse;
 mod commands;

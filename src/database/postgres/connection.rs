@@ -41,6 +41,8 @@ impl Connection {
             while let Some(Ok(message)) = poll_fn(|cx| socket.poll_message(cx)).await {
                 match message {
                     AsyncMessage::Notice(notice) if !is_about_us(&notice) => {
+                        // Files that answered before it are reported first.
+                        tokio::task::yield_now().await;
                         let ServerError { message, notes, .. } = server_error(&notice);
                         let notes = notes.into_iter().filter(|(label, _)| *label != "context");
                         let message = notes.fold(message, |all, (label, text)| format!("{all}\n  {label}: {text}"));

@@ -9,6 +9,8 @@ use crate::sql::Statement;
 use crate::sql::postgres::IndexBuild;
 use crate::{Event, ServerError};
 
+pub(super) const ANY_INVALID_INDEX: &str = "SELECT 1 FROM pg_catalog.pg_index WHERE NOT indisvalid LIMIT 1";
+
 /// A build that has started and has not been seen to succeed.
 pub(super) struct Building {
     build: IndexBuild,
@@ -59,8 +61,8 @@ impl Postgres {
         };
         // Asking once is cheaper than a block before each such statement.
         if self.has_invalid_index.is_none() {
-            let any = "SELECT 1 FROM pg_catalog.pg_index WHERE NOT indisvalid LIMIT 1";
-            self.has_invalid_index = Some(self.connection.value("look for invalid indexes", any).await?.is_some());
+            let any = self.connection.value("look for invalid indexes", ANY_INVALID_INDEX).await?;
+            self.has_invalid_index = Some(any.is_some());
         }
         let block = || {
             format!(

@@ -173,8 +173,9 @@ impl Postgres {
         let checks = format!("SET {scope} client_connection_check_interval = 500");
         let both = format!("SELECT 1; {checks}");
         let (_, checked) = tokio::join!(client.batch_execute(&keepalives), client.batch_execute(&both));
-        if let (Some(pool), Ok(())) = (&mut self.pool, checked) {
-            pool.every_transaction.push(checks);
+        match &mut self.pool {
+            Some(pool) => pool.every_transaction.extend(checked.is_ok().then_some(checks)),
+            None => self.may_queue = checked.is_ok(),
         }
     }
 

@@ -1,10 +1,10 @@
 //! Several statements in one round trip, with an error traced back to the one that caused it.
 
-use std::pin::pin;
+use std::pin::Pin;
 
 use futures_util::StreamExt;
 use tokio_postgres::error::{ErrorPosition, SqlState};
-use tokio_postgres::{Client, SimpleQueryMessage};
+use tokio_postgres::{Client, SimpleQueryMessage, SimpleQueryStream};
 
 use super::connection::{objection, server_error};
 use crate::database::{Fault, Progress, Reason, Rejection};
@@ -51,26 +51,19 @@ impl Message {
         self.wrapper([format!("DO $$BEGIN RAISE INFO '{BEACON_TEXT}'; END$$")]);
     }
 
+    /// A last statement, whose failure does not matter to those before it.
+    pub fn sequel(&mut self, sql: &str) {
+        self.sql.push_str(sql);
+    }
+
     pub async fn send(self, client: &Client, progress: &Progress) -> Result<(), Fault> {
-        let mut completed = 0;
-        let outcome = async {
-            let mut answers = pin!(client.simple_query_raw(&self.sql).await?);
-            loop {
-                if let Some(statement) = self.parts.iter().skip(completed).find_map(|(_, part)| part.statement()) {
-                    progress.set_running(statement);
-                }
-                match answers.next().await.transpose()? {
-                    Some(SimpleQueryMessage::CommandComplete(_)) => completed += 1,
-                    Some(_) => {}
-                    None => return Ok(()),
-                }
-            }
-        };
-        match outcome.await {
-            // A cancellation can land after the last statement has finished, and committed.
-            Err(error) if completed < self.parts.len() => Err(self.blame(&error, completed)),
-            _ => Ok(()),
-        }
+        self.start(client).await?.finish(progress).await
+    }
+
+    /// Sends it without waiting for the answer.
+    pub async fn start(self, client: &Client) -> Result<Sent, Fault> {
+        let answers = client.simple_query_raw(&self.sql).await.map_err(|error| self.blame(&error, 0))?;
+        Ok(Sent { message: self, answers: Box::pin(answers) })
     }
 
     fn blame(&self, error: &tokio_postgres::Error, completed: usize) -> Fault {
@@ -98,6 +91,30 @@ impl Message {
                 Rejection { offset, ..rejection }.into()
             }
             (_, Ok(rejection)) => rejection.into(),
+        }
+    }
+}
+
+/// A message on its way.
+pub(super) struct Sent {
+    message: Message,
+    answers: Pin<Box<SimpleQueryStream>>,
+}
+
+impl Sent {
+    pub async fn finish(self, progress: &Progress) -> Result<(), Fault> {
+        let (Self { message, mut answers }, mut completed) = (self, 0);
+        loop {
+            if let Some(statement) = message.parts.iter().skip(completed).find_map(|(_, part)| part.statement()) {
+                progress.set_running(statement);
+            }
+            match answers.next().await {
+                Some(Ok(SimpleQueryMessage::CommandComplete(_))) => completed += 1,
+                Some(Ok(_)) => {}
+                Some(Err(error)) if completed < message.parts.len() => return Err(message.blame(&error, completed)),
+                // A cancellation can land after the last statement has finished, and committed.
+                Some(Err(_)) | None => return Ok(()),
+            }
         }
     }
 }

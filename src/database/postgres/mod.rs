@@ -1,5 +1,6 @@
 //! PostgreSQL, directly or behind a pooler.
 
+mod ahead;
 mod connection;
 mod create;
 mod drop;
@@ -17,7 +18,9 @@ mod tables;
 mod transport;
 mod watcher;
 
+use std::collections::VecDeque;
 use std::sync::Arc;
+use std::time::Duration;
 
 use async_trait::async_trait;
 
@@ -28,10 +31,10 @@ use self::settings::Settings;
 use self::survey::{Facts, Home, survey};
 use super::bookkeeping::{Row, cell};
 use super::net::Denied;
-use super::{Batch, Database, Fault, Lent, Level, Lock, Manner, Purpose, Record, Target, Unwatched, Watcher};
+use super::{Batch, Database, Fault, Lent, Level, Lock, Manner, Progress, Purpose, Record, Target, Unwatched, Watcher};
 
 use crate::Error;
-use crate::sql::{Dialect, Statement, Syntax};
+use crate::sql::{Dialect, Pace, Statement, Syntax};
 use crate::state::{Borrowed, State};
 
 pub(super) struct Postgres {
@@ -59,6 +62,9 @@ pub(super) struct Postgres {
     building: Option<index::Building>,
     /// `None` until it matters.
     has_invalid_index: Option<bool>,
+    /// Whether the session is ours alone, and ends soon after we do.
+    may_queue: bool,
+    awaited: VecDeque<ahead::Awaited>,
 }
 
 impl Postgres {
@@ -143,6 +149,8 @@ impl Postgres {
             path_before_dump: None,
             building: None,
             has_invalid_index: None,
+            may_queue: false,
+            awaited: VecDeque::new(),
         })
     }
 
@@ -211,6 +219,22 @@ impl Database for Postgres {
 
     async fn transact(&mut self, batch: &mut Batch<'_>, record: &Record) -> Result<(), Fault> {
         self.run_in_transaction(batch, Some(record)).await
+    }
+
+    fn takes_files_ahead(&self) -> bool {
+        self.may_queue && self.settings().pace == Pace::Together && self.settings().time_limit.is_none()
+    }
+
+    async fn send_ahead(&mut self, file: &[Statement], record: &Record, wait: Option<Duration>) -> Result<bool, Fault> {
+        self.queue(file, record, wait).await
+    }
+
+    fn sent_ahead(&self) -> usize {
+        self.awaited.len()
+    }
+
+    async fn collect(&mut self, progress: &Progress) -> Result<(), Fault> {
+        self.dequeue(progress).await
     }
 
     async fn execute(&mut self, batch: &mut Batch<'_>) -> Result<(), Fault> {

@@ -18,6 +18,9 @@ use crate::sql::{Kind, Statement};
 /// In a longer run of statements, beacons between inserts would cost more than the inserts.
 const FEW_STATEMENTS: usize = 100;
 
+/// Deferred triggers must fire while the file's role and settings still hold.
+pub(super) const FIRE_TRIGGERS: &str = "SET CONSTRAINTS ALL IMMEDIATE";
+
 impl Postgres {
     /// A file of ordinary size goes out with its record as one message.
     pub(super) async fn run_in_transaction(
@@ -28,15 +31,9 @@ impl Postgres {
         let started = Instant::now();
         self.check_lock()?;
         self.remember_path(batch.kinds).await?;
-        let mut result = self.send_transaction(batch, record).await;
-        match &mut result {
-            Err(Fault::Rejected(rejection)) if rejection.reason == Reason::LockWait && !gave_way(batch, started) => {
-                rejection.reason = Reason::Failed;
-            }
-            Ok(()) => self.note_settings(&batch.settings),
-            Err(_) => {}
-        }
-        result
+        blame_lock_wait(self.send_transaction(batch, record).await, batch.lock_wait, started)?;
+        self.note_settings(&batch.settings);
+        Ok(())
     }
 
     async fn send_transaction(&mut self, batch: &mut Batch<'_>, record: Option<&Record>) -> Result<(), Fault> {
@@ -47,27 +44,10 @@ impl Postgres {
             chunk.iter().take_while(|statement| matches!(statement.kind, Kind::BeginWith | Kind::Characteristics));
         chunk.drain(..options.count()).for_each(|statement| message.file(&statement));
         message.wrapper(self.opening(batch.lock_wait)?);
-        // A beacon takes a snapshot, which a file may be putting off on purpose until it has its locks.
         let mut has_snapshot = false;
         loop {
             let copy = chunk.pop_if(|statement| statement.kind == Kind::Copy);
-            for statement in &chunk {
-                let words = statement.words();
-                self.may_have_other_role |= may_set_role(statement);
-                self.pool.iter_mut().for_each(|pool| pool.has_prepared |= words.starts_with_any(&["prepare"]));
-                if has_snapshot
-                    && self.facts.has_plpgsql
-                    && (chunk.len() <= FEW_STATEMENTS || !words.starts_with_any(&["insert"]))
-                {
-                    message.beacon();
-                }
-                has_snapshot |= statement.kind == Kind::Plain && !words.starts_with_any(&["lock", "set"]);
-                message.wrapper(self.way_for_index(statement).await?);
-                message.file(statement);
-                if self.pool.is_some() || self.settings().is_tenant {
-                    message.wrapper(self.settings().after_reset(statement));
-                }
-            }
+            self.append(&mut message, &chunk, &mut has_snapshot).await?;
             if copy.is_none() && batch.is_exhausted() {
                 break;
             }
@@ -77,15 +57,47 @@ impl Postgres {
             }
             chunk = batch.next_chunk()?;
         }
-        // Deferred triggers must fire while the file's role and settings still hold.
-        message.wrapper(if batch.rolls_back { &["ROLLBACK", "BEGIN"][..] } else { &["SET CONSTRAINTS ALL IMMEDIATE"] });
+        message.wrapper(if batch.rolls_back { &["ROLLBACK", "BEGIN"][..] } else { &[FIRE_TRIGGERS] });
         message.wrapper(self.pool.iter().flat_map(|pool| pool.teardown()));
         if let Some(record) = record {
-            message.record(self.as_ourselves().into_iter().filter(|_| self.may_have_other_role || self.pool.is_some()));
+            message.record(self.resume_identity());
             message.record(self.record_statements(record)?);
         }
         message.wrapper(["COMMIT"]);
         message.send(&self.connection.client, &batch.progress).await
+    }
+
+    /// Adds a file's statements. A beacon takes a snapshot, which a file may be putting off on purpose until it has its
+    /// locks, so none is added before the transaction `has_snapshot`.
+    pub(super) async fn append(
+        &mut self,
+        message: &mut Message,
+        statements: &[Statement],
+        has_snapshot: &mut bool,
+    ) -> Result<(), Fault> {
+        for statement in statements {
+            let words = statement.words();
+            self.may_have_other_role |= may_set_role(statement);
+            self.pool.iter_mut().for_each(|pool| pool.has_prepared |= words.starts_with_any(&["prepare"]));
+            if *has_snapshot
+                && self.facts.has_plpgsql
+                && (statements.len() <= FEW_STATEMENTS || !words.starts_with_any(&["insert"]))
+            {
+                message.beacon();
+            }
+            *has_snapshot |= statement.kind == Kind::Plain && !words.starts_with_any(&["lock", "set"]);
+            message.wrapper(self.way_for_index(statement).await?);
+            message.file(statement);
+            if self.pool.is_some() || self.settings().is_tenant {
+                message.wrapper(self.settings().after_reset(statement));
+            }
+        }
+        Ok(())
+    }
+
+    /// What a record needs first, if a file may have changed the role.
+    pub(super) fn resume_identity(&self) -> Vec<String> {
+        if self.may_have_other_role || self.pool.is_some() { self.as_ourselves().into() } else { Vec::new() }
     }
 
     pub(super) fn opening(&self, lock_wait: Option<Duration>) -> Result<Vec<String>, Error> {
@@ -140,7 +152,7 @@ impl Postgres {
                 let partly = commits_by_itself(statement.words()) && rejection.offset.is_none();
                 rejection.reason = match rejection.reason {
                     _ if partly => Reason::Partly,
-                    Reason::LockWait if yields && gave_way(batch, started) => Reason::LockWait,
+                    Reason::LockWait if yields && gave_way(batch.lock_wait, started) => Reason::LockWait,
                     _ => Reason::Failed,
                 };
             }
@@ -240,11 +252,26 @@ impl Postgres {
 }
 
 /// `NOWAIT` and the user's own, shorter limits mean that the user wants to fail.
-fn gave_way(batch: &Batch<'_>, started: Instant) -> bool {
-    batch.lock_wait.is_some_and(|limit| started.elapsed() >= limit)
+fn gave_way(lock_wait: Option<Duration>, started: Instant) -> bool {
+    lock_wait.is_some_and(|limit| started.elapsed() >= limit)
+}
+
+/// Makes a plain failure of a wait for a lock that our own limit did not end.
+pub(super) fn blame_lock_wait(
+    mut result: Result<(), Fault>,
+    lock_wait: Option<Duration>,
+    started: Instant,
+) -> Result<(), Fault> {
+    if let Err(Fault::Rejected(rejection)) = &mut result
+        && rejection.reason == Reason::LockWait
+        && !gave_way(lock_wait, started)
+    {
+        rejection.reason = Reason::Failed;
+    }
+    result
 }
 
 fn may_set_role(statement: &Statement) -> bool {
     let words = statement.words();
-    !words.starts_with_any(&["create", "alter", "drop", "insert", "update", "delete", "comment"])
+    !words.starts_with_any(&["create", "alter", "drop", "insert", "update", "delete", "comment", "grant"])
 }

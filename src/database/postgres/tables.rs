@@ -28,7 +28,8 @@ static SPELLING: Spelling = Spelling {
     },
 };
 
-const TRANSACTION_MS: &str = "pg_catalog.date_part('epoch', pg_catalog.clock_timestamp() - pg_catalog.now()) * 1000";
+pub(super) const TRANSACTION_MS: &str =
+    "pg_catalog.date_part('epoch', pg_catalog.clock_timestamp() - pg_catalog.now()) * 1000";
 
 impl Postgres {
     pub(super) fn home(&self) -> Result<&Home, Error> {

@@ -1,0 +1,126 @@
+//! Files that are sent before the one in front has answered, so that the server never waits for us.
+//!
+//! A file must not start unless the one in front has committed. So each message ends by opening an empty transaction,
+//! and the next begins with a savepoint, which the server refuses unless that transaction is open and sound.
+
+use std::time::{Duration, Instant};
+
+use super::Postgres;
+use super::index::ANY_INVALID_INDEX;
+use super::message::{Message, Sent};
+use super::statements::{FIRE_TRIGGERS, blame_lock_wait};
+use super::tables::TRANSACTION_MS;
+use crate::database::bookkeeping::{COLUMNS, Tables};
+use crate::database::{Fault, Progress, Record};
+use crate::sql::Statement;
+use crate::state::Entry;
+use crate::{Error, Version};
+
+/// The history's columns in which one applied up file's row differs from another's, apart from its times.
+const VARYING: [&str; 7] = ["id", "version", "name", "checksum", "statements", "statements_done", "version_after"];
+
+/// A file whose answer has not been read.
+pub(super) struct Awaited {
+    sent: Sent,
+    since: Instant,
+    lock_wait: Option<Duration>,
+}
+
+impl Postgres {
+    pub(super) async fn queue(
+        &mut self,
+        statements: &[Statement],
+        record: &Record,
+        lock_wait: Option<Duration>,
+    ) -> Result<bool, Fault> {
+        let Some(entry) = &record.entry else { return Ok(false) };
+        if self.awaited.is_empty() && !self.open_queue(entry).await? {
+            return Ok(false);
+        }
+        let mut message = Message::default();
+        message.wrapper(["SAVEPOINT dunlin", "COMMIT", "BEGIN"]);
+        message.wrapper(self.opening(lock_wait)?);
+        self.append(&mut message, statements, &mut false).await?;
+        message.wrapper([FIRE_TRIGGERS]);
+        message.record(self.resume_identity());
+        message.record(self.executions(record, entry)?);
+        message.wrapper(["COMMIT"]);
+        message.sequel("BEGIN");
+        let sent = message.start(&self.connection.client).await?;
+        self.awaited.push_back(Awaited { sent, since: Instant::now(), lock_wait });
+        Ok(true)
+    }
+
+    pub(super) async fn dequeue(&mut self, progress: &Progress) -> Result<(), Fault> {
+        let awaited = self.awaited.pop_front().ok_or_else(|| Error::Unfit("no file was sent ahead".into()))?;
+        let result = blame_lock_wait(awaited.sent.finish(progress).await, awaited.lock_wait, awaited.since);
+        if result.is_err() {
+            self.awaited.clear();
+        }
+        if self.awaited.is_empty() {
+            // The file's outcome is settled, and a lost connection shows again at the next statement.
+            let sql = "ROLLBACK; DEALLOCATE dunlin_entry; DEALLOCATE dunlin_clear; DEALLOCATE dunlin_mark";
+            let _ = self.connection.query(sql).await;
+        }
+        result
+    }
+
+    /// Planning a record costs the server more than storing it, so its statements are prepared. They last only as long
+    /// as the queue, whose files cannot deallocate them, and the server plans them again if a file alters their table.
+    async fn open_queue(&mut self, entry: &Entry) -> Result<bool, Fault> {
+        let (tables, mut parameters) = (self.tables()?, 1..);
+        let values = named_values(&tables, entry).map(|(name, value)| match name {
+            // The file may wait its turn for a long time after the runner has read its own clock.
+            "started_at" => "pg_catalog.now()".into(),
+            "duration_ms" => TRANSACTION_MS.into(),
+            _ if VARYING.contains(&name) => format!("${}", parameters.next().unwrap_or_default()),
+            _ => value,
+        });
+        let (names, values) = (COLUMNS.map(|(name, ..)| name).join(", "), values.collect::<Vec<_>>().join(", "));
+        let [clear, mark] = match self.prepares_mark()? {
+            true => [tables.clear.clone(), tables.insert_mark("$1", false)],
+            false => ["SELECT".into(), "SELECT".into()],
+        };
+        let sql = format!(
+            "BEGIN; {}; PREPARE dunlin_entry AS INSERT INTO {} ({names}) VALUES ({values}); \
+             PREPARE dunlin_clear AS {clear}; PREPARE dunlin_mark AS {mark}; {ANY_INVALID_INDEX}",
+            self.as_ourselves().join("; "),
+            tables.history
+        );
+        match self.connection.value("prepare the records", &sql).await {
+            // With answers waiting to be read, nothing more can be asked.
+            Ok(invalid_index) => self.has_invalid_index = Some(invalid_index.is_some()),
+            // The files go one by one, and the first meets whatever is wrong.
+            Err(Fault::Fatal(_)) => self.may_queue = false,
+            Err(lost) => return Err(lost),
+        }
+        Ok(self.may_queue)
+    }
+
+    /// `TRUNCATE` cannot be prepared, and a table that lists the versions needs only one plain insert.
+    fn prepares_mark(&self) -> Result<bool, Error> {
+        Ok(self.home()?.may_delete && !self.settings().layout.lists_versions())
+    }
+
+    fn executions(&self, record: &Record, entry: &Entry) -> Result<Vec<String>, Error> {
+        let tables = self.tables()?;
+        let mut statements = match self.prepares_mark()? {
+            true => {
+                vec![
+                    "EXECUTE dunlin_clear".into(),
+                    format!("EXECUTE dunlin_mark({})", Version::stored(entry.version_after)),
+                ]
+            }
+            false => tables.write_versions(record),
+        };
+        let arguments: Vec<_> =
+            named_values(&tables, entry).filter_map(|(name, value)| VARYING.contains(&name).then_some(value)).collect();
+        statements
+            .extend([format!("EXECUTE dunlin_entry({})", arguments.join(", ")), self.commit_level(record.durable)]);
+        Ok(statements)
+    }
+}
+
+fn named_values(tables: &Tables, entry: &Entry) -> impl Iterator<Item = (&'static str, String)> {
+    COLUMNS.map(|(name, ..)| name).into_iter().zip(tables.values(entry, "0"))
+}
