@@ -4,15 +4,15 @@ mod file;
 mod foreign_keys;
 mod lock;
 mod settings;
+mod transaction;
 
 use std::sync::{Arc, Mutex, PoisonError};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use async_trait::async_trait;
 use rusqlite::{Connection, InterruptHandle};
 
 use self::file::{File, Outcome, is_busy, rejection, server_error};
-use self::foreign_keys::Enforcement;
 use self::lock::LockFile;
 use self::settings::Settings;
 use super::bookkeeping::Row;
@@ -36,6 +36,8 @@ pub(super) struct Sqlite {
     foreign_keys: bool,
     /// What to go back to if the open transaction fails.
     foreign_keys_before: Option<bool>,
+    /// As it stands, unless something has run since that may have changed it.
+    foreign_keys_now: Option<bool>,
 }
 
 impl Sqlite {
@@ -57,6 +59,7 @@ impl Sqlite {
             has_begun: false,
             foreign_keys: false,
             foreign_keys_before: None,
+            foreign_keys_now: None,
         };
         let folder = database.settings.path.parent().filter(|folder| purpose.creates && !folder.as_os_str().is_empty());
         folder.map_or(Ok(()), std::fs::create_dir_all).map_err(|cause| database.cannot_open(&cause))?;
@@ -120,39 +123,11 @@ impl Sqlite {
         self.with(work).await?.map_err(|error| rejection(&error, None))
     }
 
-    async fn run(&self, batch: &mut Batch<'_>) -> Result<(), Fault> {
+    async fn run(&mut self, batch: &mut Batch<'_>) -> Result<(), Fault> {
+        self.foreign_keys_now = None;
         while !batch.is_exhausted() {
             let (chunk, progress) = (batch.next_chunk()?, Arc::clone(&batch.progress));
             self.with(move |file| file.run(&chunk, &progress)).await??;
-        }
-        Ok(())
-    }
-
-    async fn run_in_transaction(&mut self, batch: &mut Batch<'_>, record: &Record) -> Result<(), Fault> {
-        let (started, before) = (Instant::now(), self.wrapping(|file| file.foreign_keys()).await?);
-        let keys = Enforcement::of(batch.kinds, before);
-        self.foreign_keys_before = Some(before);
-        let begin = move |file: &mut File| {
-            file.set_foreign_keys(keys.during).and_then(|()| file.begin())?;
-            // A key that names no usable parent cannot be checked, and the file may be about to mend it.
-            Ok(keys.checked.then(|| file.orphans().unwrap_or_default()))
-        };
-        let orphans_before = self.wrapping(begin).await?;
-        self.run(batch).await?;
-        if let Some(known) = orphans_before.filter(|_| !batch.rolls_back) {
-            check_orphans(&known, &self.wrapping(|file| file.orphans()).await?)?;
-        }
-        let (record, rolls_back) = (record.clone(), batch.rolls_back);
-        let commit = move |file: &mut File| {
-            if rolls_back {
-                file.begin()?;
-            }
-            file.commit_with(&record, started.elapsed().as_millis())
-        };
-        self.wrapping(commit).await?;
-        self.foreign_keys_before = None;
-        if keys.after != keys.during {
-            self.set_foreign_keys(keys.after).await?;
         }
         Ok(())
     }
@@ -170,8 +145,12 @@ impl Sqlite {
         Ok(())
     }
 
-    async fn set_foreign_keys(&self, on: bool) -> Result<(), Fault> {
-        self.own("set the foreign-key pragma", move |file| file.set_foreign_keys(on)).await
+    async fn set_foreign_keys(&mut self, on: bool) -> Result<(), Fault> {
+        if self.foreign_keys_now.take() != Some(on) {
+            self.own("set the foreign-key pragma", move |file| file.set_foreign_keys(on)).await?;
+        }
+        self.foreign_keys_now = Some(on);
+        Ok(())
     }
 
     /// A limit that the user set is a wish to fail.
@@ -183,19 +162,6 @@ impl Sqlite {
         }
         result
     }
-}
-
-/// Fails if there are more rows without a parent than there were before the file.
-fn check_orphans(before: &[Row], after: &[Row]) -> Result<(), Fault> {
-    let count = |row: &Row| row[2].as_deref().and_then(|count| count.parse::<u64>().ok()).unwrap_or_default();
-    let grew = after.iter().map(count).sum::<u64>() > before.iter().map(count).sum();
-    let Some(row) = after.iter().find(|row| grew && !before.contains(row)) else {
-        return Ok(());
-    };
-    let [child, parent] = [0, 1].map(|at| row[at].as_deref().unwrap_or_default());
-    let message =
-        format!("FOREIGN KEY constraint failed: {} rows of {child} would have no parent in {parent}", count(row));
-    Err(Rejection::new(ServerError::new(message), Reason::Failed, None).into())
 }
 
 #[async_trait]
@@ -241,6 +207,7 @@ impl Database for Sqlite {
             settings.map_or(Ok(()), |settings| file.configure(&settings)).and_then(|()| file.foreign_keys())
         };
         self.foreign_keys = self.own("set the URL's pragmas", configure).await?;
+        self.foreign_keys_now = Some(self.foreign_keys);
         Ok(Lock::Taken)
     }
 
@@ -264,7 +231,8 @@ impl Database for Sqlite {
     }
 
     async fn execute(&mut self, batch: &mut Batch<'_>) -> Result<(), Fault> {
-        let mut result = self.heed_busy_timeout(self.run(batch).await);
+        let result = self.run(batch).await;
+        let mut result = self.heed_busy_timeout(result);
         // `OR FAIL` keeps the rows that came before the one that failed.
         if let Err(Fault::Rejected(rejection)) = &mut result
             && rejection.statement.as_ref().is_some_and(|statement| statement.words().contains("or fail"))
@@ -280,12 +248,14 @@ impl Database for Sqlite {
     }
 
     async fn query(&mut self, statement: &Statement) -> Result<Vec<Row>, Fault> {
+        self.foreign_keys_now = None;
         let sql = Arc::clone(&statement.text);
         self.check_transaction().await?;
         self.wrapping(move |file| file.rows(&sql)).await
     }
 
     async fn replay(&mut self, settings: &[Statement]) -> Result<(), Fault> {
+        self.foreign_keys_now = None;
         let settings = settings.to_vec();
         let replay = move |file: &mut File| settings.iter().try_for_each(|setting| file.rows(&setting.text).map(drop));
         self.own("make the earlier settings again", replay).await
@@ -309,11 +279,13 @@ impl Database for Sqlite {
         if self.open.is_none() {
             return Ok(Vec::new());
         }
+        self.foreign_keys_now = None;
         self.own("drop the tables", move |file| file.drop_all(dry_run)).await
     }
 
     #[cfg(feature = "schema")]
     async fn ask(&mut self, doing: &'static str, sql: &str) -> Result<Vec<Row>, Fault> {
+        self.foreign_keys_now = None;
         let sql = sql.to_owned();
         self.own(doing, move |file| file.rows(&sql)).await
     }
