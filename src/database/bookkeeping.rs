@@ -137,6 +137,18 @@ impl Tables {
         Some(format!("UPDATE {} SET {} WHERE id = {}", self.history, changes.join(", "), entry.id))
     }
 
+    /// For an entry that differs from its row only in how far it has got.
+    #[cfg(feature = "mysql")]
+    pub fn write_count(&self, entry: &Entry) -> String {
+        let Entry { id, statements_done, done_checksum, duration, .. } = entry;
+        let checksum = done_checksum.map_or_else(|| "NULL".into(), |sum| (self.spelling.text)(&sum.to_string()));
+        format!(
+            "UPDATE {} SET statements_done = {statements_done}, done_checksum = {checksum}, duration_ms = {} WHERE id = {id}",
+            self.history,
+            duration.as_millis()
+        )
+    }
+
     pub fn values(&self, entry: &Entry, more_ms: &str) -> [String; COLUMNS.len()] {
         let null = || "NULL".to_owned();
         let text = |value: &str| (self.spelling.text)(&value.replace('\0', ""));

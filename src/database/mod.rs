@@ -70,6 +70,12 @@ pub(crate) trait Database: Send {
     /// one with a clean mark commits it.
     async fn record(&mut self, record: &Record) -> Result<(), Fault>;
 
+    /// Stores the record that ends a file and the one that opens the next in one transaction, if it can, and says whether
+    /// it did. `finish_file` then has nothing to do.
+    async fn record_both(&mut self, _ending: &Record, _opening: &Record) -> Result<bool, Fault> {
+        Ok(false)
+    }
+
     /// Waits until the records that were not durable are on disk. It changes nothing, so it does no harm if the server
     /// gets to it only after finishing work that we have given up on.
     async fn flush(&mut self) -> Result<(), Fault> {
@@ -86,6 +92,7 @@ pub(crate) trait Database: Send {
     }
 
     /// Commits each statement together with its record, up to the first failure, and counts those that are `done`.
+    /// After the first record, only the count moves.
     async fn transact_each(&mut self, _: &[(Statement, Record)], _: &Progress, _done: &mut usize) -> Result<(), Fault> {
         Err(Error::Unfit("this kind of database has no room for a series of statements".into()).into())
     }

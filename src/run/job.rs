@@ -122,7 +122,8 @@ impl<'a> Job<'a> {
             // A crash can lose only whole files from the end, so only the last of a run waits for the disk.
             let durable = number + 1 == plan.steps.len();
             let started = Instant::now();
-            let journal = Journal::new(session, step, script, start.at, durable);
+            let mut journal = Journal::new(session, step, script, start.at, durable);
+            journal.successor = plan.steps.get(number + 1).zip(scripts.get(number + 1));
             let settings = Attempt::new(journal, std::mem::take(&mut start)).run().await?;
             let duration = started.elapsed();
             (session.losses, self.syntax) = (0, Some(script.syntax_after));

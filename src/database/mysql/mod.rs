@@ -206,6 +206,10 @@ impl Database for MySql {
         self.store(record).await
     }
 
+    async fn record_both(&mut self, ending: &Record, opening: &Record) -> Result<bool, Fault> {
+        self.store_both(ending, opening).await
+    }
+
     async fn transact(&mut self, batch: &mut Batch<'_>, record: &Record) -> Result<(), Fault> {
         self.run_with_record(batch, record).await
     }

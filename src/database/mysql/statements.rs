@@ -1,5 +1,7 @@
 //! Running a file's statements, and knowing what each one leaves behind.
 
+use std::borrow::Cow;
+
 use mysql_async::consts::StatusFlags;
 
 use super::connection::{Answer, fault, literal, server_error};
@@ -75,28 +77,31 @@ impl MySql {
         progress: &Progress,
         done: &mut usize,
     ) -> Result<(), Fault> {
-        // `ends` has the number of results after each transaction.
-        let (mut transactions, mut ends) = (Vec::new(), Vec::new());
-        let closing = 1 + usize::from(self.connection.has(StatusFlags::SERVER_STATUS_AUTOCOMMIT));
-        for (statement, record) in series {
-            let mut statements = vec![statement.text.to_string(), "SHOW WARNINGS".into()];
-            statements.extend(self.record_statements(record, "0"));
-            ends.push(ends.last().unwrap_or(&0) + 1 + statements.len() + closing);
-            transactions.push(self.transaction(&statements));
+        let [before, after] = self.without_autocommit();
+        // Each statement gives one result. `bounds` has the number of results before each transaction, and after the last.
+        let (mut statements, mut bounds) = (vec![Cow::from(before)], vec![1]);
+        for (at, (statement, record)) in series.iter().enumerate() {
+            statements.extend([Cow::from(&*statement.text), "SHOW WARNINGS".into()]);
+            match record.entry.as_ref().filter(|_| at > 0) {
+                Some(entry) => statements.push(self.tables.write_count(entry).into()),
+                None => statements.extend(self.record_statements(record).into_iter().map(Cow::from)),
+            }
+            statements.push(tables::COMMIT.into());
+            bounds.push(statements.len());
         }
-        let finished = |results: usize| ends.partition_point(|&end| end <= results);
+        statements.push(after.into());
+        let finished = |results: usize| bounds[1..].partition_point(|&end| end <= results);
         let follow =
             |results| series.get(finished(results)).into_iter().for_each(|(next, _)| progress.set_running(next));
         follow(0);
         let Answer { results, completed, error, .. } =
-            self.connection.send_following(&transactions.join("; "), follow).await?;
+            self.connection.send_following(&statements.join("; "), follow).await?;
         *done = if error.is_none() { series.len() } else { finished(completed).min(series.len() - 1) };
-        let start = |at: usize| at.checked_sub(1).map_or(0, |before| ends[before]);
-        (0..*done).filter_map(|at| results.get(start(at) + 2)).for_each(|warnings| self.relay(warnings));
+        bounds[..*done].iter().filter_map(|start| results.get(start + 1)).for_each(|warnings| self.relay(warnings));
         match error {
             None => Ok(()),
-            Some(error) if completed <= start(*done) + 1 => Err(rejection(&error, Reason::Failed, &series[*done].0)),
-            Some(error) if completed < ends[*done] - closing && error.code != 1062 => {
+            Some(error) if completed <= bounds[*done] => Err(rejection(&error, Reason::Failed, &series[*done].0)),
+            Some(error) if completed + 1 < bounds[*done + 1] && error.code != 1062 => {
                 Err(Rejection::new(server_error(&error), Reason::Failed, None).into())
             }
             // It may have committed. A new session reads the truth from the records.

@@ -15,6 +15,7 @@ use crate::state::{Borrowed, State};
 const LONGEST_NAME: usize = 64;
 const NO_SUCH_TABLE: u16 = 1146;
 const DENIED: u16 = 1142;
+const RECORDING: &str = "record the version";
 
 /// Whatever `completion_type` says.
 pub(super) const COMMIT: &str = "COMMIT AND NO CHAIN NO RELEASE";
@@ -122,31 +123,30 @@ impl MySql {
         }
     }
 
-    pub(super) fn record_statements(&self, record: &Record, more_ms: &str) -> Vec<String> {
-        self.tables.write_versions(record).into_iter().chain(self.tables.write_entry(record, more_ms)).collect()
+    pub(super) fn record_statements(&self, record: &Record) -> Vec<String> {
+        self.tables.write_versions(record).into_iter().chain(self.tables.write_entry(record, "0")).collect()
     }
 
-    /// `statements` as a transaction. `START TRANSACTION` would release the tables that the file has locked.
-    pub(super) fn transaction(&self, statements: &[String]) -> String {
-        if self.connection.has(StatusFlags::SERVER_STATUS_AUTOCOMMIT) {
-            format!("SET autocommit = 0; {}; {COMMIT}; SET autocommit = 1", statements.join("; "))
-        } else {
-            format!("DO 0; {}; {COMMIT}", statements.join("; "))
+    /// The statements before and after some that end in [`COMMIT`], which make a transaction of them.
+    /// `START TRANSACTION` would release the tables that the file has locked.
+    pub(super) fn without_autocommit(&self) -> [&'static str; 2] {
+        match self.connection.has(StatusFlags::SERVER_STATUS_AUTOCOMMIT) {
+            true => ["SET autocommit = 0", "SET autocommit = 1"],
+            false => ["DO 0", "DO 0"],
         }
     }
 
     pub(super) async fn store(&mut self, record: &Record) -> Result<(), Fault> {
-        const DOING: &str = "record the version";
         let ends_file = record.mark.is_some_and(|mark| !mark.dirty);
         if self.is_frozen || self.connection.has(StatusFlags::SERVER_STATUS_IN_TRANS_READONLY) {
             // Nothing can be written, by the file either.
             if !ends_file {
                 return Ok(());
             }
-            self.connection.rows(DOING, &format!("{COMMIT}; UNLOCK TABLES")).await?;
+            self.connection.rows(RECORDING, &format!("{COMMIT}; UNLOCK TABLES")).await?;
             self.is_frozen = false;
         }
-        let mut statements = self.record_statements(record, "0");
+        let mut statements = self.record_statements(record);
         statements.extend(statements.is_empty().then(|| "DO 0".into()));
         let sql = match (self.connection.has(StatusFlags::SERVER_STATUS_IN_TRANS), ends_file) {
             (true, false) => statements.join("; "),
@@ -154,11 +154,29 @@ impl MySql {
             (false, _) if statements.len() == 1 && self.connection.has(StatusFlags::SERVER_STATUS_AUTOCOMMIT) => {
                 statements.concat()
             }
-            (false, _) => self.transaction(&statements),
+            (false, _) => {
+                let [before, after] = self.without_autocommit();
+                format!("{before}; {}; {COMMIT}; {after}", statements.join("; "))
+            }
         };
-        match self.connection.send(&sql).await?.error {
+        self.send_records(&sql).await
+    }
+
+    pub(super) async fn store_both(&mut self, ending: &Record, opening: &Record) -> Result<bool, Fault> {
+        if self.is_frozen || self.has_locked_tables || self.connection.has(StatusFlags::SERVER_STATUS_IN_TRANS) {
+            return Ok(false);
+        }
+        // The clean mark would be replaced before anyone could see it.
+        let statements =
+            [&Record { mark: None, ..ending.clone() }, opening].map(|record| self.record_statements(record));
+        let sql = format!("START TRANSACTION; {}; {COMMIT}", statements.concat().join("; "));
+        self.send_records(&sql).await.map(|()| true)
+    }
+
+    async fn send_records(&mut self, sql: &str) -> Result<(), Fault> {
+        match self.connection.send(sql).await?.error {
             Some(error) if error.code == 1062 => Err(Fault::overtaken()),
-            Some(error) => Err(fault(DOING, &error)),
+            Some(error) => Err(fault(RECORDING, &error)),
             None => Ok(()),
         }
     }
