@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::path::Path;
 
 use clap::error::ErrorKind;
-use clap::{Command, CommandFactory, Parser};
+use clap::{Arg, Command, CommandFactory, FromArgMatches};
 
 use crate::cli::arguments::Arguments;
 use crate::cli::environment::Environment;
@@ -26,14 +26,17 @@ impl Invocation {
     pub fn read(raw: Vec<OsString>) -> Result<Self, Failure> {
         let as_migrate =
             raw.first().and_then(|program| Path::new(program).file_stem()).is_some_and(|name| name == "migrate");
-        let grammar = Arguments::command();
+        let mut grammar = Arguments::command();
         let mut line = go_flags::rewrite(&grammar, goose::translate(&raw)?.unwrap_or(raw));
-        let parse = |line: &Rewritten| {
-            Arguments::try_parse_from(&line.arguments).map_err(|error| refusal(&error, line, as_migrate))
+        let settable = settable_options(&grammar, &line);
+        let mut parse = |line: &Rewritten| {
+            let matches = grammar.try_get_matches_from_mut(&line.arguments);
+            let arguments = matches.and_then(|mut matches| Arguments::from_arg_matches_mut(&mut matches));
+            arguments.map_err(|error| refusal(&error, line, as_migrate))
         };
         let typed = parse(&line)?;
         let environment = Environment::load(&typed.options)?;
-        let added = from_variables(&grammar, &line, &environment)?;
+        let added = from_variables(settable, &environment)?;
         if added.is_empty() {
             return Ok(Self { arguments: typed, environment, as_migrate });
         }
@@ -50,21 +53,25 @@ impl Invocation {
     }
 }
 
-/// For each option that was not typed and whose `DUNLIN_` variable is set, that variable and the option.
-fn from_variables(
-    grammar: &Command,
-    line: &Rewritten,
-    environment: &Environment,
-) -> Result<Vec<(String, String)>, Failure> {
-    let mut added = Vec::new();
-    for option in go_flags::options(grammar, &line.commands) {
-        let long = option.get_long().unwrap_or_default();
+/// The long names of the options that a `DUNLIN_` variable may still set, and whether each takes a value.
+fn settable_options(grammar: &Command, line: &Rewritten) -> Vec<(String, bool)> {
+    let settable = |option: &Arg| {
+        let long = option.get_long()?;
         let has_own_variable =
             option.get_help_heading() == Some("Database") || ["path", "source", "env"].contains(&long);
-        let name = format!("DUNLIN_{}", long.to_ascii_uppercase().replace('-', "_"));
         let wanted = !has_own_variable && !line.given.contains(long) && !NEVER_FROM_VARIABLES.contains(&long);
-        match environment.get(&name).filter(|_| wanted).map(|value| (value, go_flags::switch(value))) {
-            Some((value, _)) if go_flags::takes_value(option) => added.push((name, format!("--{long}={value}"))),
+        wanted.then(|| (long.to_owned(), go_flags::takes_value(option)))
+    };
+    go_flags::options(grammar, &line.commands).filter_map(settable).collect()
+}
+
+/// For each of the options whose variable is set, that variable and the option.
+fn from_variables(options: Vec<(String, bool)>, environment: &Environment) -> Result<Vec<(String, String)>, Failure> {
+    let mut added = Vec::new();
+    for (long, takes_value) in options {
+        let name = format!("DUNLIN_{}", long.to_ascii_uppercase().replace('-', "_"));
+        match environment.get(&name).map(|value| (value, go_flags::switch(value))) {
+            Some((value, _)) if takes_value => added.push((name, format!("--{long}={value}"))),
             Some((_, Some(true))) => added.push((name, format!("--{long}"))),
             Some((_, None)) => return Err(Failure::Usage(format!("error: {name} must be true or false\n"))),
             Some((_, Some(false))) | None => {}

@@ -92,11 +92,7 @@ impl Tables {
             Type::Time => (self.spelling.epoch_ms)(name),
             _ => (*name).to_owned(),
         };
-        format!(
-            "SELECT {} FROM {} ORDER BY id",
-            COLUMNS.iter().map(column).collect::<Vec<_>>().join(", "),
-            self.history
-        )
+        format!("SELECT {} FROM {}", COLUMNS.iter().map(column).collect::<Vec<_>>().join(", "), self.history)
     }
 
     /// The row is replaced and not updated, which resets any added column as golang-migrate does.
@@ -177,9 +173,15 @@ impl Tables {
 
     /// Reads the rows of `select_versions` and of `select_history`.
     pub fn parse_state(&self, marks: Vec<Row>, history: Vec<Row>) -> Result<State, Error> {
-        let history = history.into_iter().map(|row| self.parse_entry(row)).collect::<Result<_, _>>()?;
+        let entries = history.iter().map(|row| self.parse_entry(&|at| row.get(at)?.as_deref()));
+        self.state_of(&marks, entries.collect::<Result<_, _>>()?)
+    }
+
+    pub fn state_of(&self, marks: &[Row], mut history: Vec<Entry>) -> Result<State, Error> {
+        // A new session takes longer to plan a sort than this takes, on rows that are mostly in order.
+        history.sort_by_key(|entry| entry.id);
         if self.layout.lists_versions() {
-            return Ok(State { listed: Some(self.parse_listed(&marks)), history, ..State::default() });
+            return Ok(State { listed: Some(self.parse_listed(marks)), history, ..State::default() });
         }
         Ok(State {
             marks: marks.iter().map(|row| self.parse_mark(row)).collect::<Result<_, _>>()?,
@@ -209,23 +211,25 @@ impl Tables {
         ))
     }
 
-    fn parse_entry(&self, row: Row) -> Result<Entry, Error> {
-        let (history, id) = (&self.history, row.first().cloned().flatten().unwrap_or_default());
-        match row.get(1).and_then(|format| format.as_ref()?.parse::<u64>().ok()) {
+    /// `cell` gives the text of each column of `select_history`, by its number.
+    pub fn parse_entry<'a>(&self, cell: &dyn Fn(usize) -> Option<&'a str>) -> Result<Entry, Error> {
+        let history = &self.history;
+        match cell(1).and_then(|format| format.parse::<u64>().ok()) {
             Some(format) if format > FORMAT => Err(Error::Unfit(format!(
                 "{history} was written by a newer Dunlin (format {format}; this one reads {FORMAT}). Use the newer one."
             ))),
-            _ => entry(row).ok_or_else(|| {
+            _ => entry(std::array::from_fn(cell)).ok_or_else(|| {
+                let id = cell(0).unwrap_or_default();
                 Error::Unfit(format!("row {id} of {history} is not one that Dunlin wrote. Restore or delete that row."))
             }),
         }
     }
 }
 
-fn entry(row: Row) -> Option<Entry> {
+fn entry(row: [Option<&str>; COLUMNS.len()]) -> Option<Entry> {
     /// `None` if there is text and it does not parse.
-    fn nullable<T>(cell: Option<String>, parse: impl Fn(&str) -> Option<T>) -> Option<Option<T>> {
-        cell.map_or(Some(None), |text| parse(&text).map(Some))
+    fn nullable<T>(cell: Option<&str>, parse: impl Fn(&str) -> Option<T>) -> Option<Option<T>> {
+        cell.map_or(Some(None), |text| parse(text).map(Some))
     }
     let [
         id,
@@ -245,27 +249,29 @@ fn entry(row: Row) -> Option<Entry> {
         host,
         user,
         version_after,
-    ] = <[_; COLUMNS.len()]>::try_from(row).ok()?;
+    ] = row;
     let milliseconds =
-        |cell: Option<String>| Some(Duration::from_millis(cell?.parse::<i64>().ok()?.max(0).cast_unsigned()));
+        |cell: Option<&str>| Some(Duration::from_millis(cell?.parse::<i64>().ok()?.max(0).cast_unsigned()));
     Some(Entry {
         id: id?.parse().ok()?,
         version: nullable(version, |text| text.parse().ok())?,
-        name: name?,
-        direction: nullable(direction, |text| {
-            [Direction::Up, Direction::Down].into_iter().find(|d| d.to_string() == text)
+        name: name?.into(),
+        direction: nullable(direction, |text| match text {
+            "up" => Some(Direction::Up),
+            "down" => Some(Direction::Down),
+            _ => None,
         })?,
         checksum: nullable(checksum, Checksum::from_stored)?,
-        outcome: Outcome::from_stored(&outcome?)?,
+        outcome: Outcome::from_stored(outcome?)?,
         statements: statements?.parse().ok()?,
         statements_done: done?.parse::<u32>().ok()? as usize,
         done_checksum: nullable(done_checksum, Fingerprint::from_stored)?,
         doubt_checksum: nullable(doubt_checksum, Fingerprint::from_stored)?,
-        error,
+        error: error.map(Into::into),
         started_at: SystemTime::UNIX_EPOCH.checked_add(milliseconds(started_at)?)?,
         duration: milliseconds(duration)?,
-        host: host?,
-        user: user?,
+        host: host?.into(),
+        user: user?.into(),
         version_after: nullable(version_after, |text| text.parse().ok())?,
     })
 }

@@ -11,16 +11,13 @@ pub struct Checksum([u8; 32]);
 impl Checksum {
     pub(crate) fn from_stored(hex: &str) -> Option<Self> {
         let mut bytes = [0; 32];
-        for (at, byte) in bytes.iter_mut().enumerate() {
-            *byte = u8::from_str_radix(hex.get(2 * at..2 * at + 2)?, 16).ok()?;
-        }
-        Some(Self(bytes))
+        base16ct::mixed::decode(hex, &mut bytes).is_ok_and(|decoded| decoded.len() == 32).then_some(Self(bytes))
     }
 }
 
 impl fmt::Display for Checksum {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.iter().try_for_each(|byte| write!(f, "{byte:02x}"))
+        f.write_str(base16ct::lower::encode_str(&self.0, &mut [0; 64]).map_err(|_| fmt::Error)?)
     }
 }
 

@@ -57,6 +57,15 @@ impl Form {
 
 /// Reads the whole file once, to learn its form and its checksum.
 pub(super) fn survey(content: &Content, code_page: Option<CodePage>) -> Result<(Form, Checksum), Unreadable> {
+    // Most files are small, and need no decoding.
+    let text = content.held().and_then(|bytes| str::from_utf8(bytes).ok());
+    if let Some(text) =
+        text.filter(|text| !text.starts_with('\u{feff}') && !text.contains('\0') && !text.contains('\r'))
+    {
+        let mut hasher = Hasher::default();
+        hasher.update(text);
+        return Ok((Form { encoding: UTF_8, returns: None }, hasher.checksum()));
+    }
     let mut start = Vec::with_capacity(4);
     content.reader().take(4).read_to_end(&mut start).map_err(Unreadable::Io)?;
     let marked = match start[..] {
@@ -108,7 +117,7 @@ pub(super) struct Text {
 impl Text {
     pub fn new(content: &Content, form: Form) -> Self {
         let decoder = Some(form.encoding.new_decoder_with_bom_removal());
-        let longest = content.held_length().unwrap_or(usize::MAX);
+        let longest = content.held().map_or(usize::MAX, <[u8]>::len);
         Self { reader: content.reader(), decoder, form, longest, position: Position::START }
     }
 

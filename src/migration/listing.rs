@@ -32,7 +32,7 @@ impl Listing {
                 names.len()
             )));
         }
-        names.sort();
+        names.sort_unstable();
         let (mut listing, mut doubtful, mut programs) =
             (Self { names: names.clone(), ..Self::default() }, Vec::new(), Vec::new());
         for name in names {
@@ -78,7 +78,7 @@ impl Listing {
             match (suffix, &listing.layout) {
                 (Suffix::Go, Some((layout, _))) if *layout != Layout::Goose => listing.ignored.push(file.name),
                 (Suffix::Go, _) => listing.add(Layout::Goose, version, &[Direction::Up, Direction::Down], file)?,
-                _ => listing.place(version, &[Direction::Up, Direction::Down], file)?,
+                _ => _ = listing.place(version, &[Direction::Up, Direction::Down], file)?,
             }
         }
         Ok(listing)
@@ -101,8 +101,9 @@ impl Listing {
         }
         let directions: Vec<_> =
             [Direction::Up, Direction::Down].into_iter().filter(|&half| function.body(half).is_some()).collect();
-        self.place(version, &directions, File { name: name.clone(), title: function.name.clone(), is_program: false })?;
-        self.migrations.entry(version).and_modify(|migration| migration.is_irreversible = migration.down.is_none());
+        let file = File { name: name.clone(), title: function.name.clone(), is_program: false };
+        let migration = self.place(version, &directions, file)?;
+        migration.is_irreversible = migration.down.is_none();
         Ok(name)
     }
 
@@ -136,14 +137,13 @@ impl Listing {
                 file.name
             )));
         }
-        self.place(version, directions, file)?;
         // golang-migrate and goose move the version past a migration that has nothing to revert.
         let is_final = matches!(layout, Layout::Plain | Layout::Dbmate) && !directions.contains(&Direction::Down);
-        self.migrations.entry(version).and_modify(|migration| migration.is_irreversible = is_final);
+        self.place(version, directions, file)?.is_irreversible = is_final;
         Ok(())
     }
 
-    fn place(&mut self, version: Version, directions: &[Direction], file: File) -> Result<(), Error> {
+    fn place(&mut self, version: Version, directions: &[Direction], file: File) -> Result<&mut Migration, Error> {
         let migration = self.migrations.entry(version).or_insert(Migration {
             version,
             up: None,
@@ -156,6 +156,6 @@ impl Listing {
                 return Err(Error::Duplicate { version, first: first.name, second: file.name });
             }
         }
-        Ok(())
+        Ok(migration)
     }
 }

@@ -18,6 +18,7 @@ mod variables;
 
 use std::collections::HashMap;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use tokio::sync::{Mutex, OnceCell};
 
@@ -84,7 +85,9 @@ pub struct Migrations {
     reading: Reading,
     /// By the names that stand in for their files.
     functions: HashMap<String, Function>,
-    checksums: Mutex<HashMap<String, Option<Checksum>>>,
+    /// Of the up files, in the order of `list`.
+    checksums: Vec<OnceCell<Option<Checksum>>>,
+    has_read_ahead: AtomicBool,
     scripts: Mutex<HashMap<(String, Direction, Syntax), Arc<Script>>>,
 }
 
@@ -108,7 +111,9 @@ impl Migrations {
             near_misses.append(&mut ignored);
             return Err(Error::NoMigrations { location: source.location(), ignored: near_misses });
         }
-        let (list, checksums) = (migrations.into_values().collect(), checksums.into());
+        let list: Vec<_> = migrations.into_values().collect();
+        let known = |migration: &Migration| checksums.get(&migration.up.as_ref()?.name).copied();
+        let checksums = list.iter().map(|migration| OnceCell::new_with(known(migration))).collect();
         Ok(Self {
             source: Box::new(source),
             names,
@@ -118,6 +123,7 @@ impl Migrations {
             reading,
             functions,
             checksums,
+            has_read_ahead: false.into(),
             scripts: Mutex::default(),
         })
     }
@@ -154,7 +160,11 @@ impl Migrations {
     }
 
     pub(crate) fn has(&self, version: Version) -> bool {
-        self.list.binary_search_by_key(&version, |migration| migration.version).is_ok()
+        self.position(version).is_some()
+    }
+
+    fn position(&self, version: Version) -> Option<usize> {
+        self.list.binary_search_by_key(&version, |migration| migration.version).ok()
     }
 
     /// In order of version.
@@ -166,18 +176,14 @@ impl Migrations {
         self.near_misses.iter().map(|file| Warning::NearMiss { file: file.clone() })
     }
 
-    /// `None` for a file that cannot be decoded: it is not the text that was applied, but it need not stop a run.
-    pub(crate) async fn checksum(&self, file: &str) -> Result<Option<Checksum>, Error> {
-        if self.functions.contains_key(file) {
+    /// Of a version's up file. `None` for one that cannot be decoded: it is not the text that was applied, but it need
+    /// not stop a run.
+    pub(crate) async fn checksum(&self, version: Version) -> Result<Option<Checksum>, Error> {
+        let found = self.position(version).and_then(|at| Some((&self.list[at].up.as_ref()?.name, &self.checksums[at])));
+        let Some((file, known)) = found.filter(|(file, _)| !self.functions.contains_key(*file)) else {
             return Ok(None);
-        }
-        let mut checksums = self.checksums.lock().await;
-        if let Some(known) = checksums.get(file) {
-            return Ok(*known);
-        }
-        let checksum = self.checksum_of(file, &self.fetch(file).await?)?;
-        checksums.insert(file.into(), checksum);
-        Ok(checksum)
+        };
+        known.get_or_try_init(async || self.checksum_of(file, &self.fetch(file).await?)).await.copied()
     }
 
     fn checksum_of(&self, file: &str, content: &Content) -> Result<Option<Checksum>, Error> {
@@ -192,15 +198,18 @@ impl Migrations {
     /// fails here is left for whoever turns out to need it.
     pub(crate) async fn reading_ahead<T>(&self, work: impl Future<Output = T>) -> T {
         let ahead = async {
-            let is_useful = self.source.is_at_hand() && self.checksums.try_lock().is_ok_and(|known| known.is_empty());
-            for some in self.list.chunks(16).filter(|_| is_useful) {
-                for File { name, .. } in some.iter().flat_map(|migration| &migration.up) {
-                    let content = self.fetch(name).await.ok().filter(|content| content.held_length().is_some());
-                    if let Some(Ok(checksum)) = content.map(|content| self.checksum_of(name, &content)) {
-                        self.checksums.lock().await.insert(name.clone(), checksum);
-                    }
+            let files = self.list.iter().zip(&self.checksums).filter_map(|(migration, known)| {
+                Some((&migration.up.as_ref().filter(|_| !known.initialized())?.name, known))
+            });
+            let is_first = self.source.is_at_hand() && !self.has_read_ahead.swap(true, Ordering::Relaxed);
+            for (count, (name, known)) in (1..).zip(files).filter(|_| is_first) {
+                let content = self.fetch(name).await.ok().filter(|content| content.held().is_some());
+                if let Some(Ok(checksum)) = content.map(|content| self.checksum_of(name, &content)) {
+                    let _ = known.set(checksum);
                 }
-                tokio::task::yield_now().await;
+                if count % 16 == 0 {
+                    tokio::task::yield_now().await;
+                }
             }
             std::future::pending().await
         };

@@ -62,7 +62,7 @@ impl Script {
         let wraps_sections = may_wrap && Outline::of(Text::new(&content, form)).map_err(unreadable)?.ups > 1;
         let part = layout.lists_versions().then_some(Part { layout, direction, wraps_sections });
         let (directives, kinds, fingerprints) = Default::default();
-        let (file, held, syntax_after) = (file.to_owned(), content.held_length().map(|_| Vec::new()), syntax);
+        let (file, held, syntax_after) = (file.to_owned(), content.held().map(|_| Vec::new()), syntax);
         let mut script = Self {
             file,
             checksum,

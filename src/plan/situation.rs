@@ -1,6 +1,6 @@
 //! The planner.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::sync::Arc;
 
 use super::ledger::Ledger;
@@ -26,7 +26,7 @@ pub(crate) struct Situation<'a> {
 }
 
 /// The checksums of the up files that have one in the ledger; `None` where a file cannot be decoded.
-pub(crate) type Checksums = HashMap<Version, Option<Checksum>>;
+pub(crate) type Checksums = BTreeMap<Version, Option<Checksum>>;
 
 /// The version table's row, unless it has several.
 pub(crate) fn mark(state: &State) -> Result<Mark, Refusal> {

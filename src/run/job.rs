@@ -147,11 +147,11 @@ pub(super) fn assumed(migrations: &Migrations, goal: Goal) -> State {
 }
 
 pub(super) async fn checksums(migrations: &Migrations, situation: &Situation<'_>) -> Result<Checksums, Error> {
-    let mut checksums = Checksums::new();
-    for (version, file) in situation.files_to_verify().collect::<Vec<_>>() {
-        checksums.insert(version, migrations.checksum(file).await?);
+    let mut checksums = Vec::new();
+    for (version, _) in situation.files_to_verify().collect::<Vec<_>>() {
+        checksums.push((version, migrations.checksum(version).await?));
     }
-    Ok(checksums)
+    Ok(checksums.into_iter().collect())
 }
 
 pub(super) async fn plan(migrations: &Migrations, state: &State, goal: Goal, policy: Policy) -> Result<Plan, Error> {

@@ -47,11 +47,14 @@ impl Source for Directory {
         if !matches!(Path::new(name).components().collect::<Vec<_>>()[..], [Component::Normal(_)]) {
             return Err(io::ErrorKind::NotFound.into());
         }
-        let path = self.0.join(name);
-        // Opening a pipe would wait without end.
-        if !fs::metadata(&path)?.is_file() {
-            return Err(io::Error::new(io::ErrorKind::NotFound, "it is not a regular file"));
+        let mut options = File::options();
+        // Opening a pipe would otherwise wait without end.
+        #[cfg(unix)]
+        std::os::unix::fs::OpenOptionsExt::custom_flags(&mut options, libc::O_NONBLOCK);
+        let file = options.read(true).open(self.0.join(name))?;
+        match file.metadata()? {
+            metadata if metadata.is_file() => Content::of_length(file, metadata.len()),
+            _ => Err(io::Error::new(io::ErrorKind::NotFound, "it is not a regular file")),
         }
-        Content::from_file(File::open(path)?)
     }
 }

@@ -57,20 +57,30 @@ impl Content {
     const MOST_HELD: u64 = 1 << 20;
 
     /// Takes the content of an open file, without holding a large one in memory.
-    pub fn from_file(mut file: File) -> io::Result<Self> {
+    pub fn from_file(file: File) -> io::Result<Self> {
         let length = file.metadata()?.len();
+        Self::of_length(file, length)
+    }
+
+    /// `length` is what the file system last said.
+    fn of_length(mut file: File, length: u64) -> io::Result<Self> {
         if length > Self::MOST_HELD {
             return Ok(Self(Bytes::Open(Arc::new(Mutex::new(file)))));
         }
-        let mut bytes = Vec::with_capacity(length as usize + 1);
-        file.by_ref().take(u64::MAX).read_to_end(&mut bytes)?;
+        // A read that has room for one more byte, and gives the expected length, has met the end.
+        let mut bytes = vec![0; length as usize + 1];
+        let count = file.read(&mut bytes).unwrap_or_default();
+        bytes.truncate(count);
+        if count == 0 || count as u64 != length {
+            file.read_to_end(&mut bytes)?;
+        }
         Ok(bytes.into())
     }
 
-    /// The length, if the bytes are in memory.
-    pub(crate) fn held_length(&self) -> Option<usize> {
+    /// The bytes, if they are in memory.
+    pub(crate) fn held(&self) -> Option<&[u8]> {
         match &self.0 {
-            Bytes::Held(bytes) => Some(bytes.len()),
+            Bytes::Held(bytes) => Some(bytes),
             Bytes::Open(_) => None,
         }
     }

@@ -2,12 +2,13 @@
 
 use std::error::Error as _;
 use std::future::poll_fn;
+use std::pin::pin;
 use std::sync::{Arc, Mutex, PoisonError};
 
+use futures_util::TryStreamExt;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
-
 use tokio_postgres::error::{DbError, SqlState};
-use tokio_postgres::{AsyncMessage, Client, SimpleQueryMessage};
+use tokio_postgres::{AsyncMessage, Client, SimpleQueryMessage, SimpleQueryRow};
 
 use super::message::BEACON_TEXT;
 use super::transport::{Negotiated, Transport};
@@ -16,6 +17,8 @@ use crate::database::bookkeeping::Row;
 use crate::database::net::Task;
 use crate::event::Events;
 use crate::{Error, Event, ServerError};
+
+type Taker<'a> = &'a mut (dyn FnMut(&SimpleQueryRow) -> bool + Send);
 
 pub(super) struct Connection {
     pub client: Arc<Client>,
@@ -66,7 +69,12 @@ impl Connection {
 
     /// The rows of each statement that returns any. A failure leaves no transaction open.
     pub async fn query(&self, sql: &str) -> Result<Vec<Vec<Row>>, tokio_postgres::Error> {
-        let results = self.results(sql).await;
+        self.query_taking(sql, &mut |_| false).await
+    }
+
+    /// The same, without the rows that `take` says it has dealt with.
+    pub async fn query_taking(&self, sql: &str, take: Taker<'_>) -> Result<Vec<Vec<Row>>, tokio_postgres::Error> {
+        let results = self.results(sql, take).await;
         if results.is_err() {
             // The first error is the one to report, and a lost connection shows again at the next statement.
             let _ = self.client.batch_execute("ROLLBACK").await;
@@ -75,14 +83,14 @@ impl Connection {
     }
 
     /// The same, leaving any transaction as it is.
-    pub async fn results(&self, sql: &str) -> Result<Vec<Vec<Row>>, tokio_postgres::Error> {
-        let messages = self.client.simple_query(sql).await?;
+    pub async fn results(&self, sql: &str, take: Taker<'_>) -> Result<Vec<Vec<Row>>, tokio_postgres::Error> {
+        let mut messages = pin!(self.client.simple_query_raw(sql).await?);
         let mut results: Vec<Vec<Row>> = Vec::new();
-        for message in messages {
+        while let Some(message) = messages.try_next().await? {
             match (message, results.last_mut()) {
                 (SimpleQueryMessage::RowDescription(_), _) => results.push(Vec::new()),
-                (SimpleQueryMessage::Row(row), Some(rows)) => {
-                    rows.push((0..row.len()).map(|at| row.try_get(at).ok().flatten().map(str::to_owned)).collect());
+                (SimpleQueryMessage::Row(row), Some(rows)) if !take(&row) => {
+                    rows.push((0..row.len()).map(|at| text(&row, at).map(str::to_owned)).collect());
                 }
                 _ => {}
             }
@@ -119,6 +127,10 @@ impl Connection {
             driver.finish().await;
         }
     }
+}
+
+pub(super) fn text(row: &SimpleQueryRow, at: usize) -> Option<&str> {
+    row.try_get(at).ok().flatten()
 }
 
 /// Whether a notice comes from the way a file is wrapped, and not from the file.

@@ -249,7 +249,7 @@ impl Database for Postgres {
 
     async fn query(&mut self, statement: &Statement) -> Result<Vec<Row>, Fault> {
         self.may_have_other_role = true;
-        let results = self.connection.results(&statement.text).await;
+        let results = self.connection.results(&statement.text, &mut |_| false).await;
         Ok(results
             .map_err(|error| message::rejection(&error, None).map_or_else(|lost| lost, Fault::from))?
             .pop()

@@ -1,9 +1,9 @@
-//! What a session learns at its start, in one round trip: the server's abilities and where the version table is.
+//! What a session learns at its start: the server's abilities and where the version table is.
 
 use super::connection::{Connection, fault, literal};
 use super::settings::Settings;
 use crate::database::Fault;
-use crate::database::bookkeeping::{Row, cell, companion};
+use crate::database::bookkeeping::{Row, cell, companion, double_quoted};
 
 /// PostgreSQL cuts longer names.
 const LONGEST_NAME: usize = 63;
@@ -58,7 +58,8 @@ const FACTS: &str = "SELECT pg_catalog.current_database(), pg_catalog.current_sc
     session_user, current_setting('role'), pg_catalog.pg_backend_pid(), current_setting('server_version_num'), \
     current_setting('transaction_read_only'), current_setting('standard_conforming_strings'), \
     current_setting('synchronous_commit'), current_setting('lock_timeout'), \
-    (SELECT has_language_privilege(oid, 'USAGE') FROM pg_catalog.pg_language WHERE lanname = 'plpgsql')";
+    CASE WHEN pg_catalog.to_regproc('pg_catalog.plpgsql_call_handler') IS NOT NULL \
+    THEN has_language_privilege('plpgsql', 'USAGE') END";
 
 /// `prelude` runs first, in the same transaction. `schema` settles where the tables are, once that must not change.
 pub(super) async fn survey(
@@ -68,30 +69,57 @@ pub(super) async fn survey(
     schema: Option<&str>,
 ) -> Result<(Facts, Option<Home>), Fault> {
     let schema = schema.or(settings.table.0.as_deref());
-    let sql = format!("{prelude}{FACTS}; {}", homes(settings, schema));
+    if schema.is_none() {
+        let (facts, mut homes) = ask(connection, prelude, &current_home(settings)).await?;
+        if let Some(home) = homes.pop().filter(|home| home.has_version_table) {
+            return Ok((facts, Some(home)));
+        }
+    }
+    let (facts, homes) = ask(connection, prelude, &homes(settings, schema)).await?;
+    let home = if schema.is_some() { homes.into_iter().next() } else { choose(homes, &facts, settings) };
+    Ok((facts, home))
+}
+
+async fn ask(connection: &Connection, prelude: &str, homes: &str) -> Result<(Facts, Vec<Home>), Fault> {
+    let sql = format!("{prelude}{FACTS}; {homes}");
     let mut results = connection.query(&sql).await.map_err(|error| fault("look at the database", &error))?;
     let (homes, facts) = (results.pop().unwrap_or_default(), results.pop().unwrap_or_default());
-    let facts = Facts::new(&facts.into_iter().next().unwrap_or_default());
-    let homes = homes.iter().map(Home::new).collect();
-    let home = match schema {
-        Some(_) => Vec::into_iter(homes).next(),
-        None => choose(homes, &facts, settings),
-    };
-    Ok((facts, home))
+    Ok((Facts::new(&facts.into_iter().next().unwrap_or_default()), homes.iter().map(Home::new).collect()))
+}
+
+/// Whether the two tables with these ids exist, and what may be done with them.
+fn access(version: &str, history: &str) -> String {
+    format!(
+        "{version} IS NOT NULL, has_table_privilege({version}, 'DELETE') IS NOT FALSE, \
+         {history} IS NOT NULL, has_table_privilege({history}, 'SELECT'), \
+         has_table_privilege({history}, 'INSERT') AND has_table_privilege({history}, 'UPDATE')"
+    )
+}
+
+/// A version table in the current schema is always the one chosen. This finds it without the joins of `homes`, which a
+/// new session takes milliseconds to plan.
+fn current_home(settings: &Settings) -> String {
+    let [version, history] = [&settings.table.1, &history_name(settings)].map(|name| {
+        let rest = literal(&format!(".{}", double_quoted(name)));
+        format!(
+            "pg_catalog.to_regclass(pg_catalog.textcat(pg_catalog.quote_ident(pg_catalog.current_schema()), {rest}))"
+        )
+    });
+    format!("SELECT pg_catalog.current_schema(), {}", access(&version, &history))
 }
 
 fn homes(settings: &Settings, schema: Option<&str>) -> String {
     let (version, history) = (literal(&settings.table.1), literal(&history_name(settings)));
     let on_path = "n.nspname = ANY (pg_catalog.current_schemas(false))";
+    let access = access("v.oid", "h.oid");
     let wanted = match (schema, settings.search_path()) {
         (Some(schema), _) => format!("n.nspname = {}::name", literal(schema)),
         (None, Some(_)) => on_path.into(),
         (None, None) => format!("{on_path} OR h.oid IS NOT NULL"),
     };
     format!(
-        "SELECT n.nspname, v.oid IS NOT NULL, has_table_privilege(v.oid, 'DELETE') IS NOT FALSE, h.oid IS NOT NULL, \
-         has_table_privilege(h.oid, 'SELECT'), has_table_privilege(h.oid, 'INSERT') AND has_table_privilege(h.oid, 'UPDATE'), \
-         {on_path}, has_table_privilege(v.oid, 'INSERT'), pg_catalog.pg_get_userbyid(v.relowner) = current_user, \
+        "SELECT n.nspname, {access}, {on_path}, has_table_privilege(v.oid, 'INSERT'), \
+         pg_catalog.pg_get_userbyid(v.relowner) = current_user, \
          (SELECT description FROM pg_catalog.pg_description \
           WHERE objoid = h.oid AND classoid = 'pg_catalog.pg_class'::regclass AND objsubid = 0) \
          FROM pg_catalog.pg_namespace n \

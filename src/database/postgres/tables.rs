@@ -1,12 +1,13 @@
 //! Reading, creating and writing the version table and the history.
 
+use tokio_postgres::SimpleQueryRow;
 use tokio_postgres::error::SqlState;
 
 use super::Postgres;
-use super::connection::{describe, fault, literal};
+use super::connection::{describe, fault, literal, text};
 use super::survey::{self, Home};
 use crate::Error;
-use crate::database::bookkeeping::{Spelling, Tables, Type, double_quoted};
+use crate::database::bookkeeping::{COLUMNS, Spelling, Tables, Type, double_quoted};
 use crate::database::version_table::{ATLAS, Definitions, parse_atlas, select_atlas};
 use crate::database::{Fault, Record};
 use crate::state::{Borrowed, State};
@@ -76,8 +77,19 @@ impl Postgres {
             sql.extend([format!("LOCK {} IN ACCESS SHARE MODE", tables.version), tables.select_versions()]);
         }
         sql.extend(home.may_read_history.then(|| tables.select_history()));
-        let mut results = match self.connection.query(&self.own(&sql.join("; "))).await {
-            Ok(results) => results.into_iter(),
+        // A long history is read as it arrives, which spares a copy of each cell.
+        let (mut history, mut flaw) = (Vec::new(), None);
+        let mut take = |row: &SimpleQueryRow| {
+            let is_entry = row.len() == COLUMNS.len();
+            match is_entry.then(|| tables.parse_entry(&|at| text(row, at))) {
+                Some(Ok(entry)) => history.push(entry),
+                Some(Err(why)) => flaw = flaw.take().or(Some(why)),
+                None => {}
+            }
+            is_entry
+        };
+        let marks = match self.connection.query_taking(&self.own(&sql.join("; ")), &mut take).await {
+            Ok(results) => results.concat(),
             Err(error) if error.code() == Some(&SqlState::UNDEFINED_TABLE) => {
                 return Err(Fault::Unavailable(describe(&error)));
             }
@@ -92,8 +104,7 @@ impl Postgres {
                 );
             }
         };
-        let marks = if home.has_version_table { results.next().unwrap_or_default() } else { Vec::new() };
-        Ok(tables.parse_state(marks, results.next().unwrap_or_default())?)
+        Ok(flaw.map_or_else(|| tables.state_of(&marks, history), Err)?)
     }
 
     /// Atlas keeps its table in the schema that it manages or, when it manages them all, in one of its own.

@@ -91,7 +91,7 @@ impl Cache {
 
 impl State {
     fn keep(&mut self, name: &str, content: Content) -> io::Result<()> {
-        let bytes = self.bytes + content.held_length().unwrap_or(0);
+        let bytes = self.bytes + content.held().map_or(0, <[u8]>::len);
         if bytes > MOST_BYTES {
             return Err(too_large("the source's files are together", MOST_BYTES));
         }

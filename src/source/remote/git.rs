@@ -68,7 +68,7 @@ impl Origin for Tree {
 }
 
 fn is_as_listed(content: &Content, listed: &Listed) -> bool {
-    let length = content.held_length().unwrap_or(0);
+    let length = content.held().map_or(0, <[u8]>::len);
     let Some(blob) = &listed.blob else {
         return listed.size == Some(length as u64);
     };
