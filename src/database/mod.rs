@@ -102,8 +102,8 @@ pub(crate) trait Database: Send {
         false
     }
 
-    /// Sends what `transact` would for an up file, without waiting for the answer, and says whether it did. The file
-    /// starts only if all sent before it commit. While any is unanswered, only this and `collect` may be called.
+    /// Takes an up file and its record before their turn, and says whether it did. They commit together, and only if all
+    /// sent before them do. While any is not collected, nothing else may be sent.
     async fn send_ahead(&mut self, _: &[Statement], _: &Record, _lock_wait: Option<Duration>) -> Result<bool, Fault> {
         Ok(false)
     }
@@ -113,8 +113,8 @@ pub(crate) trait Database: Send {
         0
     }
 
-    /// Waits for the first of those files. If it fails, the others never start and are forgotten.
-    async fn collect(&mut self, _: &Progress) -> Result<(), Fault> {
+    /// Waits for the first of those files. If it fails, the others leave nothing and are forgotten.
+    async fn collect(&mut self, _: &Arc<Progress>) -> Result<(), Fault> {
         Err(Error::Unfit("this kind of database takes no files ahead of their turn".into()).into())
     }
 
@@ -329,6 +329,8 @@ pub(crate) enum Reason {
     NeedsNoTransaction,
     /// It gave up waiting for a lock, and left nothing.
     LockWait,
+    /// It was sent ahead, left nothing, and must be sent again now that its turn has come.
+    OutOfTurn,
 }
 
 /// A connection of the caller's, to use in place of dialling.

@@ -1,4 +1,4 @@
-//! Picks the files that can be sent before their turn. Each is still a transaction of its own, with its own record.
+//! Picks the files that can be sent before their turn. Each still commits together with its own record.
 
 use std::sync::Arc;
 

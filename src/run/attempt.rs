@@ -77,11 +77,16 @@ impl<'a, 'm> Attempt<'a, 'm> {
     /// Waits for a file that was sent ahead.
     async fn collect(&mut self) -> Result<Option<Setback>, Fault> {
         let (watch, end) = (Watch::of(&self.journal, Arc::default(), true), self.journal.script.kinds.len());
+        let stop = &self.journal.session.migrator.stop;
+        if stop.is_requested() {
+            watch.progress.cancel();
+        }
         match watch.over(self.journal.session.database.collect(&watch.progress), &mut self.reported).await {
             (Ok(()), _) => self.journal.committed(end, &self.journal.record_at(end)),
+            (Err(Fault::Rejected(rejection)), _) if rejection.reason == Reason::OutOfTurn => {}
             (Err(Fault::Rejected(rejection)), mut seen) => {
                 // The cancellation that was meant for the file before may have hit this one.
-                if self.journal.session.migrator.stop.is_requested() {
+                if stop.is_requested() {
                     seen.cancelled = Some(Cancelled::OnRequest);
                 }
                 return Ok(Some(Setback { rejection: *rejection, seen, in_transaction: false }));

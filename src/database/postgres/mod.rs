@@ -233,7 +233,7 @@ impl Database for Postgres {
         self.awaited.len()
     }
 
-    async fn collect(&mut self, progress: &Progress) -> Result<(), Fault> {
+    async fn collect(&mut self, progress: &Arc<Progress>) -> Result<(), Fault> {
         self.dequeue(progress).await
     }
 

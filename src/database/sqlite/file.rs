@@ -29,7 +29,7 @@ pub(super) static SPELLING: Spelling = Spelling {
 };
 
 pub(super) struct File<'a> {
-    pub connection: &'a Connection,
+    pub connection: &'a mut Connection,
     pub table: &'a mut String,
     pub layout: Layout,
 }
@@ -134,6 +134,11 @@ impl File<'_> {
 
     /// Stores a record in the open transaction, and commits.
     pub fn commit_with(&self, record: &Record, more_ms: u128) -> Outcome<()> {
+        self.store(record, more_ms)?;
+        self.connection.execute_batch("COMMIT")
+    }
+
+    pub fn store(&self, record: &Record, more_ms: u128) -> Outcome<()> {
         let (tables, rowid) = (self.tables(), self.connection.last_insert_rowid());
         let mut sql = tables.write_versions(record);
         sql.extend(tables.write_entry(record, &more_ms.to_string()));
@@ -144,7 +149,7 @@ impl File<'_> {
                  DROP TABLE temp.dunlin_rowid"
             ));
         }
-        self.connection.execute_batch(&format!("{}; COMMIT", sql.join("; ")))
+        self.connection.execute_batch(&sql.join("; "))
     }
 
     pub fn begin(&self) -> Outcome<()> {

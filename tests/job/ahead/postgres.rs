@@ -1,26 +1,10 @@
-//! In a long run on PostgreSQL, small files reach the server before their turn. Nothing but the time may show it.
+//! On PostgreSQL they wait in the connection, each a transaction of its own.
 
+use super::{FILES, assert_at, job_with};
 use crate::gate::{Gate, RUNNERS, disconnect_runners};
 use crate::support::database::TestDatabase;
 use crate::support::job::{Job, Running};
 use crate::support::postgres::Database;
-
-const FILES: u64 = 20;
-
-/// Each file creates its table, except that the fifth is `fifth`.
-fn job_with(db: &Database, fifth: &str) -> Job {
-    Job::on(db).tables((1..=FILES).filter(|&n| n != 5)).file("5_x.up.sql", fifth)
-}
-
-/// Both records and the tables agree that the files up to `version` ran, and no other.
-#[track_caller]
-fn assert_at(db: &Database, version: u64) {
-    let expected: Vec<_> = (1..=version).map(|n| n.to_string()).collect();
-    let applied = "SELECT version FROM schema_migrations_history WHERE outcome = 'applied' ORDER BY id";
-    assert_eq!((db.version(), db.sql(applied)), (version.to_string(), expected.join("\n")));
-    let tables = "SELECT substr(tablename, 2)::int FROM pg_tables WHERE tablename ~ '^t\\d+$' ORDER BY 1";
-    assert_eq!(db.sql(tables), expected.into_iter().filter(|n| n != "5").collect::<Vec<_>>().join("\n"));
-}
 
 /// The server shows the whole message that it is running.
 #[track_caller]
