@@ -17,9 +17,11 @@ services:
     pull_policy: never
     build:
       context: .
+      # The Dockerfile's defaults again: Compose 1.29 passes an unset variable as empty, which overrides them.
+      # They have `-` and not `:-`, so that scripts/base-image finds each default once.
       args:
-        - RUST_IMAGE
-        - BUSYBOX_IMAGE
+        RUST_IMAGE: ${RUST_IMAGE-rust:1.95-bookworm}
+        BUSYBOX_IMAGE: ${BUSYBOX_IMAGE-busybox:1.37-musl}
     # No health check is needed: Dunlin waits until it can log in.
     depends_on:
       - database
