@@ -60,13 +60,23 @@ impl Reader {
                 let problem = format!("this statement is longer than {limit} MiB; split it, or close its quotes");
                 return Err(Unreadable::Text(Malformed { position: self.splitter.position(), problem }));
             }
-            let length = pending.min(LONGEST_STATEMENT - pending).max(PIECE);
+            if !self.feed(pending.min(LONGEST_STATEMENT - pending).max(PIECE))? {
+                return Ok(None);
+            }
+        }
+    }
+
+    /// Gives the splitter about `length` more bytes, in pieces so that they are held only once. Says whether that leaves
+    /// it anything to do.
+    fn feed(&mut self, length: usize) -> Result<bool, Unreadable> {
+        let goal = self.splitter.pending() + length;
+        loop {
             let piece = match &mut self.feed {
-                Feed::Whole(text) => text.next_piece(length)?.map(|piece| (piece, false)),
-                Feed::Sections(sections) => sections.next_piece(length)?,
+                Feed::Whole(text) => text.next_piece(PIECE)?.map(|piece| (piece, false)),
+                Feed::Sections(sections) => sections.next_piece(PIECE)?,
             };
             match piece {
-                None if self.splitter.is_finished() => return Ok(None),
+                None if self.splitter.is_finished() => return Ok(false),
                 None => self.splitter.finish(),
                 Some((piece, ends_statement)) => {
                     self.splitter.push(&piece);
@@ -74,6 +84,9 @@ impl Reader {
                         self.splitter.finish();
                     }
                 }
+            }
+            if self.splitter.is_finished() || self.splitter.pending() >= goal {
+                return Ok(true);
             }
         }
     }
