@@ -72,10 +72,7 @@ pub async fn carry_out(task: &Task, context: &Context<'_>) -> Result<(), Failure
     if invocation.arguments.fleet.is_wanted() {
         return invocation.arguments.fleet.run(task, context).await;
     }
-    if matches!(task, Task::Version | Task::History | Task::Force(None, _)) {
-        context.refuse_to_overlook_goose().await?;
-    }
-    let Done { answer, result } = task.run(&context.migrator()?, output, context.is_dry_run()).await;
+    let Done { answer, result } = task.run(&context.migrator()?, output, context).await;
     match answer {
         Some(answer) if output.json => output.answer(&format!("{}\n", answer.json())),
         Some(answer) if invocation.as_migrate && matches!(task, Task::Version) => {

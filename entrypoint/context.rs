@@ -12,6 +12,7 @@ use crate::cli::failure::Failure;
 use crate::cli::invocation::Invocation;
 use crate::cli::output::Output;
 use crate::cli::source;
+use crate::cli::task::Task;
 
 pub struct Context<'a> {
     pub program: &'a Program,
@@ -107,17 +108,25 @@ impl Context<'_> {
     }
 
     /// With no files to show the layout, golang-migrate's table is used. On goose's database that would be wrong.
-    pub async fn refuse_to_overlook_goose(&self) -> Result<(), Failure> {
-        if self.layout.get().or(self.invocation.arguments.options.layout).is_some() {
+    pub async fn refuse_to_overlook_goose(
+        &self,
+        task: &Task,
+        migrator: &Migrator,
+        output: &Output,
+    ) -> Result<(), Failure> {
+        let given = &self.invocation.arguments.options;
+        let goes_by_layout = matches!(task, Task::Version | Task::History | Task::Force(None, _));
+        if !goes_by_layout || self.layout.get().or(given.layout).is_some() {
             return Ok(());
         }
-        let output = self.output.clone();
-        let quiet = self.migrator()?.on_event(move |event| {
+        let output = output.clone();
+        let quiet = migrator.clone().on_event(move |event| {
             if matches!(event, Event::Waiting { .. }) {
                 output.event(&event);
             }
         });
-        match quiet.clone().layout(Layout::Goose).version().await {
+        let table = self.invocation.environment.get("GOOSE_TABLE").filter(|_| given.table.is_none());
+        match table.into_iter().fold(quiet.clone().layout(Layout::Goose), Migrator::table).version().await {
             Ok(goose) if goose.version.is_some() && quiet.version().await.is_ok_and(|own| own.version.is_none()) => {
                 Err(Failure::new(format!(
                     "goose's version table is at {goose}, and no migration files show that it is the one to use.\n\

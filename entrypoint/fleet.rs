@@ -90,9 +90,7 @@ impl Fleet {
                 return None;
             }
             let (own, listener) = (output.about(name), output.about(name));
-            let done = task
-                .run(&migrator.clone().on_event(move |event| listener.event(&event)), &own, context.is_dry_run())
-                .await;
+            let done = task.run(&migrator.clone().on_event(move |event| listener.event(&event)), &own, context).await;
             if let Err(Failure::Error(message)) = &done.result {
                 has_failed.set(true);
                 own.error(message);

@@ -61,6 +61,16 @@ fn its_table_is_not_overlooked_when_the_files_are_missing(db: &impl TestDatabase
 }
 
 #[test]
+fn its_table_is_not_overlooked_under_another_name_or_among_many_targets() {
+    let db = postgres::Database::new();
+    db.sql("CREATE SCHEMA t_1; CREATE SCHEMA t_2");
+    GOOSE.job(&db, [1, 2]).env("GOOSE_TABLE", "versions").succeeds("up --schemas t_1");
+    let without_files = Job::on(&db).env("GOOSE_TABLE", "versions");
+    without_files.fails("force 1 --schemas t_*").says("t_1: error: goose's version table is at version 2");
+    assert_eq!(db.sql("SELECT schemaname FROM pg_tables WHERE tablename = 'schema_migrations'"), "t_2");
+}
+
+#[test]
 fn new_table_has_the_row_that_goose_expects() {
     let db = postgres::Database::new();
     GOOSE.job(&db, [1]).succeeds("up");
