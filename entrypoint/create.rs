@@ -25,7 +25,10 @@ pub async fn files(wanted: &Create, context: &Context<'_>) -> Result<(), Failure
         return Err(Failure::new("-ext must not be empty"));
     }
     let named = if wanted.dir.is_some() { wanted.dir.clone() } else { context.directory()? };
-    let place = Place::survey(&named.unwrap_or_default(), extension, context).await?;
+    // The image starts in the root, where new files would vanish with the container.
+    let in_image = || std::env::current_dir().is_ok_and(|here| here.parent().is_none());
+    let directory = named.or_else(|| in_image().then(|| "migrations".into())).unwrap_or_default();
+    let place = Place::survey(&directory, extension, context).await?;
     let version = if wanted.seq { place.next_in_sequence(wanted)? } else { time_version(wanted)? };
     if place.taken.iter().any(|known| known.trim_start_matches('0') == version.trim_start_matches('0')) {
         return Err(Failure::new(format!("duplicate migration version: {version}")));

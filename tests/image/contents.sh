@@ -99,7 +99,7 @@ test_derived_image_applies_its_baked_in_files() {
 
 test_create_writes_files_as_the_given_user() {
     mkdir migrations
-    offline --user "$(id -u):$(id -g)" --volume "$PWD/migrations:/migrations" dunlin create -dir migrations -seq users
+    offline --user "$(id -u):$(id -g)" --volume "$PWD/migrations:/migrations" dunlin create -seq users
     expect_output $'000001_users.down.sql\n000001_users.up.sql' ls migrations
 }
 
