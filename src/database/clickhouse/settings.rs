@@ -67,7 +67,14 @@ impl Settings {
             ddl_timeout: parameters.get("distributed_ddl_task_timeout").and_then(|seconds| seconds.parse().ok()),
             session: Vec::new(),
         };
+        let is_plain = settings.endpoints.iter().any(|endpoint| endpoint.tls.is_none());
         for (name, value) in parameters.rest().filter(|(name, _)| !NEEDLESS.contains(name)) {
+            if is_plain && asks_for_tls(name, value) {
+                return Err(Error::Settings(format!(
+                    "the URL parameter {name} is unknown, so the connection would not be encrypted.\n\
+                     For TLS write secure=true or sslmode=require; otherwise remove it."
+                )));
+            }
             if name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_') {
                 settings.session.push((name.into(), format!("SET {} = {}", quote::name(name), literal(value))));
             } else {
@@ -76,6 +83,13 @@ impl Settings {
         }
         Ok(settings)
     }
+}
+
+/// Whether an unknown parameter is another client's way to ask for TLS, or a slip of the hand.
+fn asks_for_tls(name: &str, value: &str) -> bool {
+    let [name, value] = [name, value].map(str::to_ascii_lowercase);
+    ["ssl", "tls", "secur"].iter().any(|start| name.starts_with(start))
+        && !["false", "0", "disable", "none"].contains(&value.as_str())
 }
 
 fn endpoints(parameters: &mut Parameters<'_>, default_port: u16) -> Result<Vec<Endpoint>, Error> {
@@ -196,6 +210,15 @@ mod tests {
         assert_eq!(tls_mode(Some(Mode::Prefer), Some(true), 9440).unwrap(), Some(Mode::VerifyFull));
         assert_eq!(tls_mode(None, None, 9440).unwrap(), Some(Mode::VerifyFull));
         assert!(settings("clickhouse+https://h?sslmode=disable").is_err());
+    }
+
+    #[test]
+    fn misspelt_wish_for_tls_is_not_met_with_plain_text() {
+        for query in ["sslmod=require", "ssl=true", "Secure=1", "tls=true"] {
+            let refusal = settings(&format!("clickhouse://h?{query}")).err().expect(query).to_string();
+            assert!(refusal.contains("would not be encrypted"), "{refusal}");
+        }
+        assert!(settings("clickhouse://h?ssl=false").is_ok() && settings("clickhouse://h:9440?ssl=true").is_ok());
     }
 
     #[test]
