@@ -139,7 +139,7 @@ impl Connection {
 
     fn named_driver(&self) -> Result<Option<Driver>, Error> {
         let driver = self.get(DRIVER)?.map(|name| name.trim().parse());
-        driver.transpose().map_err(|fix| Error::Settings(format!("cannot read DB_DRIVER: {fix}")))
+        driver.transpose().map_err(|fix| Error::Settings(format!("cannot read the driver's name (DB_DRIVER): {fix}")))
     }
 
     pub fn timeout(&self) -> Result<Option<Duration>, Error> {

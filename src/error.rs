@@ -26,8 +26,13 @@ pub enum Error {
 
     #[error(
         "there are no migration files in {location}{}.\nFiles are named like 1_users.up.sql and 1_users.down.sql \
-         (VERSION_NAME.up.sql). Check the path, and that the right directory is mounted.",
-        if .ignored.is_empty() { ", which is empty".into() } else { format!("; ignored: {}", list(.ignored)) }
+         (VERSION_NAME.up.sql). {}",
+        if .ignored.is_empty() { ", which is empty".into() } else { format!("; ignored: {}", list(.ignored)) },
+        if .location.contains("://") {
+            "Subfolders are not searched, so name the folder that holds them: in an archive, with #FOLDER."
+        } else {
+            "Check the path, and that the right directory is mounted."
+        }
     )]
     #[non_exhaustive]
     NoMigrations { location: String, ignored: Vec<String> },

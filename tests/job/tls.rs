@@ -208,6 +208,9 @@ fn client_certificate_logs_in() {
         fs::set_permissions(&key, Permissions::from_mode(0o644)).unwrap();
         let job = by_parts(&db).env("DB_SSLCERT", cert.display()).env("DB_SSLKEY", key.display());
         assert_job_gets(Encrypted, &job, &db);
+        job.env("DB_SSLKEY", "").fails("wait").says("set DB_SSLKEY");
+        let other = Certificate::new(USER, Some(&ca), extensions);
+        job.env("DB_SSLKEY", other.key().display()).env("DB_SSLMODE", "require").fails("wait").says("key belongs to");
     }
 }
 

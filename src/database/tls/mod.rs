@@ -10,7 +10,7 @@ use rustls::crypto::ring;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName};
 use rustls::sign::{CertifiedKey, SingleCertAndKey};
-use rustls::{CertificateError, ClientConfig};
+use rustls::{AlertDescription, CertificateError, ClientConfig};
 use tokio_rustls::TlsConnector;
 
 use super::net::Stream;
@@ -92,7 +92,10 @@ pub(crate) fn client_config(mode: Mode, files: Files<'_>) -> Result<ClientConfig
     let signer = PrivateKeyDer::from_pem_slice(&read("client key", key)?)
         .ok()
         .and_then(|der| provider.key_provider.load_private_key(der).ok())
-        .ok_or_else(|| unusable("client key", key, "no unencrypted RSA, ECDSA or Ed25519 key in PEM form"))?;
+        .ok_or_else(|| match files.key {
+            Some(_) => unusable("client key", key, "no unencrypted RSA, ECDSA or Ed25519 key in PEM form"),
+            None => unusable("client certificate", key, "no key that can be used: set DB_SSLKEY or sslkey"),
+        })?;
     // The usual `with_client_auth_cert` parses the certificate, and so refuses version 1.
     Ok(builder.with_client_cert_resolver(Arc::new(SingleCertAndKey::from(CertifiedKey::new(chain, signer)))))
 }
@@ -153,6 +156,10 @@ pub(super) fn diagnose(error: &io::Error, host: &str) -> Option<Refused> {
     use CertificateError::{Expired, ExpiredContext, NotValidForName, NotValidYet, NotValidYetContext};
     let problem = match error.get_ref()?.downcast_ref::<rustls::Error>()? {
         rustls::Error::InvalidCertificate(problem) => problem,
+        refusal @ rustls::Error::AlertReceived(AlertDescription::DecryptError) => {
+            let fix = "Check that the client key belongs to the client certificate.";
+            return Some(Refused::Handshake(format!("the TLS handshake failed: {refusal}.\n{fix}")));
+        }
         other => return Some(Refused::Handshake(format!("the TLS handshake failed: {other}"))),
     };
     Some(Refused::Untrusted(match problem {

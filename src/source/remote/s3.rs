@@ -43,6 +43,7 @@ const ENDPOINTS: &[(&str, Key)] = &[
 
 pub(super) async fn open(address: &Address, options: &RemoteOptions) -> io::Result<Folder> {
     let variable = |name: &str| options.variable(&[name]);
+    let is_true = |name| variable(name).is_some_and(|value| value.eq_ignore_ascii_case("true"));
     let client = Client::new(options, variable("AWS_CA_BUNDLE"), true)?;
     let mut builder = AmazonS3Builder::new()
         .with_bucket_name(checked_name("a bucket's name", address.authority())?)
@@ -67,6 +68,9 @@ pub(super) async fn open(address: &Address, options: &RemoteOptions) -> io::Resu
     // As in AWS's own clients, variables and a web identity come before a profile.
     let in_variables =
         KEYS[..2].iter().any(|(name, _)| variable(name).is_some()) || variable("AWS_WEB_IDENTITY_TOKEN_FILE").is_some();
+    if variable(KEYS[0].0).is_some() != variable(KEYS[1].0).is_some() && !is_true("AWS_SKIP_SIGNATURE") {
+        return Err(io::Error::other(format!("only one half of the access key is set.\n{ADVICE}")));
+    }
     let in_profile = profile.contains_key("aws_access_key_id");
     if let Some(name) = variable("AWS_PROFILE").filter(|_| !in_variables && !in_profile) {
         return Err(io::Error::other(format!(
@@ -81,7 +85,6 @@ pub(super) async fn open(address: &Address, options: &RemoteOptions) -> io::Resu
         }
     }
 
-    let is_true = |name| variable(name).is_some_and(|value| value.eq_ignore_ascii_case("true"));
     let in_container = ["AWS_CONTAINER_CREDENTIALS_RELATIVE_URI", "AWS_CONTAINER_AUTHORIZATION_TOKEN_FILE"];
     let is_settled = in_variables || in_profile || options.variable(&in_container).is_some();
     if is_true("AWS_EC2_METADATA_DISABLED") && !is_settled && !is_true("AWS_SKIP_SIGNATURE") {

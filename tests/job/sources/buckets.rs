@@ -49,11 +49,15 @@ fn s3_names_the_fix_for_each_mistake() {
     let setting = Setting::new();
     let moto = Moto::start(&setting.files);
     on_s3(&setting, &moto, "s3://nosuch/db").fails("up").says("NoSuchBucket");
-    on_s3(&setting, &moto, "s3://shop/nosuch").fails("up").says("no migration files in s3://shop/nosuch");
+    on_s3(&setting, &moto, "s3://shop/nosuch")
+        .fails("up")
+        .says("no migration files in s3://shop/nosuch")
+        .says("Subfolders");
     let job = on_s3(&setting, &moto, "s3://shop/db");
     for name in ["AWS_ACCESS_KEY_ID", "AWS_SESSION_TOKEN", "AWS_REGION", "AWS_ENDPOINT_URL"] {
         job.env(name, "s3c\nret é").fails("up").says(name).never_says("s3c");
     }
+    job.env("AWS_SECRET_ACCESS_KEY", "").fails("up").says("only one half").says("AWS_SECRET_ACCESS_KEY");
     without_keys(&job).env("AWS_EC2_METADATA_DISABLED", "true").fails("up").says("no credentials were found");
 
     let plain = format!("http://{}", setting.mocks.plain_host());
