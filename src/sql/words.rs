@@ -36,7 +36,8 @@ impl<'a> Words<'a> {
     }
 
     pub fn eat_any(&mut self, phrases: &[&str]) -> bool {
-        phrases.iter().any(|phrase| self.eat(phrase))
+        let Some(first) = self.clone().next() else { return false };
+        phrases.iter().any(|phrase| may_start(phrase, &first) && self.eat(phrase))
     }
 
     pub fn starts_with_any(&self, phrases: &[&str]) -> bool {
@@ -45,12 +46,14 @@ impl<'a> Words<'a> {
 
     /// Moves past the first `phrase`, or to the end if there is none.
     pub fn seek(&mut self, phrase: &str) -> bool {
-        while !self.eat(phrase) {
-            if self.next().is_none() {
-                return false;
+        loop {
+            let mut here = self.clone();
+            let Some(token) = self.next() else { return false };
+            if may_start(phrase, &token) && here.eat(phrase) {
+                *self = here;
+                return true;
             }
         }
-        true
     }
 
     pub fn contains(&self, phrase: &str) -> bool {
@@ -77,4 +80,9 @@ impl<'a> Words<'a> {
             token.unquoted().eq_ignore_ascii_case(word) || pieces.any(|piece| piece.eq_ignore_ascii_case(word))
         })
     }
+}
+
+/// A quick test, which spares reading the same token again for each phrase that cannot match.
+fn may_start(phrase: &str, token: &Token<'_>) -> bool {
+    phrase.as_bytes().get(..token.text.len()).is_some_and(|start| start.eq_ignore_ascii_case(token.text.as_bytes()))
 }
