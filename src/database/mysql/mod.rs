@@ -26,7 +26,7 @@ use super::{
 use crate::event::Events;
 use crate::migration::Script;
 use crate::sql::{Dialect, Pace, Statement, Syntax};
-use crate::state::{Borrowed, State};
+use crate::state::{Borrowed, Mark, State};
 use crate::{Error, Event};
 
 const DOING: &str = "set the session up";
@@ -48,6 +48,8 @@ pub(super) struct MySql {
     has_locked_tables: bool,
     /// Whether the file has flushed tables with a read lock, under which nothing can be written.
     is_frozen: bool,
+    /// The version table's one row, while nothing has run that could have touched it.
+    known_mark: Option<Mark>,
 }
 
 impl MySql {
@@ -108,6 +110,7 @@ impl MySql {
             all_transactional: None,
             has_locked_tables: false,
             is_frozen: false,
+            known_mark: None,
         })
     }
 

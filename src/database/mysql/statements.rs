@@ -77,6 +77,7 @@ impl MySql {
         progress: &Progress,
         done: &mut usize,
     ) -> Result<(), Fault> {
+        self.known_mark = None;
         let [before, after] = self.without_autocommit();
         // Each statement gives one result. `bounds` has the number of results before each transaction, and after the last.
         let (mut statements, mut bounds) = (vec![Cow::from(before)], vec![1]);
@@ -142,6 +143,8 @@ impl MySql {
         if changes_engines && statement.kind != Kind::Plain {
             self.all_transactional = None;
         }
+        let names_table = || statement.text.to_lowercase().contains(&self.settings.table.to_lowercase());
+        self.known_mark = self.known_mark.filter(|_| words.starts_with_any(&["create", "alter"]) && !names_table());
         let answer = self.connection.send(&self.with_our_tables(statement)).await?;
         if answer.error.is_none() && words.starts_with_any(&["flush"]) {
             self.is_frozen |= words.contains("with read lock") || words.contains("for export");

@@ -67,3 +67,18 @@ fn files_below_the_current_version_leave_it_dirty_while_they_run() {
     job.succeeds("up --out-of-order apply").ran("1/u 2/u");
     assert_eq!((db.version(), db.sql("SELECT * FROM seen")), ("9".into(), "9|1".into()));
 }
+
+#[test]
+fn row_that_a_file_puts_in_the_version_table_is_replaced() {
+    let db = Database::new();
+    db.sql("CREATE PROCEDURE meddle() INSERT INTO schema_migrations VALUES (77, false)");
+    let job = Job::on(&db).tables([1, 2, 5]).file("3_c.up.sql", "CALL meddle();");
+    job.write("4_d.up.sql", "CREATE TABLE seen AS SELECT * FROM schema_migrations;");
+    job.write(
+        "6_f.up.sql",
+        "CREATE OR REPLACE TABLE schema_migrations (PRIMARY KEY (version)) SELECT 88 version, 0 dirty;",
+    );
+    job.write("7_g.up.sql", "CREATE TABLE seen_again AS SELECT * FROM schema_migrations;");
+    job.succeeds("up");
+    assert_eq!(db.sql("SELECT * FROM seen; SELECT * FROM seen_again"), "4|1\n7|1");
+}
