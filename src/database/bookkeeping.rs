@@ -1,6 +1,5 @@
 //! The SQL for the version table and the history table, in the part that all servers share.
 
-use std::fmt::Display;
 use std::time::{Duration, SystemTime};
 
 use jiff::Timestamp;
@@ -97,15 +96,12 @@ impl Tables {
 
     /// The row is replaced and not updated, which resets any added column as golang-migrate does.
     pub fn write_mark(&self, mark: Mark) -> Vec<String> {
+        let (table, version) = (&self.version, Version::stored(mark.version));
         let mut statements = vec![self.clear.clone()];
         if mark != Mark::default() {
-            statements.push(self.insert_mark(Version::stored(mark.version), mark.dirty));
+            statements.push(format!("INSERT INTO {table} (version, dirty) VALUES ({version}, {})", mark.dirty));
         }
         statements
-    }
-
-    pub fn insert_mark(&self, version: impl Display, dirty: bool) -> String {
-        format!("INSERT INTO {} (version, dirty) VALUES ({version}, {dirty})", self.version)
     }
 
     /// `more_ms` is an expression for time to add to the entry's duration.

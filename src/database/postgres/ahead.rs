@@ -10,14 +10,16 @@ use super::index::ANY_INVALID_INDEX;
 use super::message::{Message, Sent};
 use super::statements::{FIRE_TRIGGERS, blame_lock_wait};
 use super::tables::TRANSACTION_MS;
+use crate::Error;
 use crate::database::bookkeeping::{COLUMNS, Tables};
 use crate::database::{Fault, Progress, Record};
 use crate::sql::Statement;
 use crate::state::Entry;
-use crate::{Error, Version};
 
 /// The history's columns in which one applied up file's row differs from another's, apart from its times.
+/// The last is also the version table's.
 const VARYING: [&str; 7] = ["id", "version", "name", "checksum", "statements", "statements_done", "version_after"];
+const VARYING_TYPES: &str = "bigint, bigint, text, text, bigint, bigint, bigint";
 
 /// A file whose answer has not been read.
 pub(super) struct Awaited {
@@ -34,7 +36,9 @@ impl Postgres {
         lock_wait: Option<Duration>,
     ) -> Result<bool, Fault> {
         let Some(entry) = &record.entry else { return Ok(false) };
-        if self.awaited.is_empty() && !self.open_queue(entry).await? {
+        let table = self.settings().table.1.to_lowercase();
+        let names_table = statements.iter().any(|statement| statement.text.to_lowercase().contains(&table));
+        if names_table || (self.awaited.is_empty() && !self.open_queue(entry).await?) {
             return Ok(false);
         }
         let mut message = Message::default();
@@ -59,14 +63,13 @@ impl Postgres {
         }
         if self.awaited.is_empty() {
             // The file's outcome is settled, and a lost connection shows again at the next statement.
-            let sql = "ROLLBACK; DEALLOCATE dunlin_entry; DEALLOCATE dunlin_clear; DEALLOCATE dunlin_mark";
-            let _ = self.connection.query(sql).await;
+            let _ = self.connection.query("ROLLBACK; DEALLOCATE dunlin").await;
         }
         result
     }
 
-    /// Planning a record costs the server more than storing it, so its statements are prepared. They last only as long
-    /// as the queue, whose files cannot deallocate them, and the server plans them again if a file alters their table.
+    /// Planning a record costs the server more than storing it, so it is one prepared statement. That lasts only as long
+    /// as the queue, whose files neither deallocate it nor name its tables.
     async fn open_queue(&mut self, entry: &Entry) -> Result<bool, Fault> {
         let (tables, mut parameters) = (self.tables()?, 1..);
         let values = named_values(&tables, entry).map(|(name, value)| match name {
@@ -77,14 +80,20 @@ impl Postgres {
             _ => value,
         });
         let (names, values) = (COLUMNS.map(|(name, ..)| name).join(", "), values.collect::<Vec<_>>().join(", "));
-        let [clear, mark] = match self.prepares_mark()? {
-            true => [tables.clear.clone(), tables.insert_mark("$1", false)],
-            false => ["SELECT".into(), "SELECT".into()],
-        };
+        // Counting what was deleted makes the insert wait for that.
+        let mark = self.prepares_mark()?.then(|| {
+            format!(
+                "WITH cleared AS ({} RETURNING 1), marked AS (INSERT INTO {} (version, dirty) \
+                 SELECT ${}, false FROM (SELECT pg_catalog.count(*) FROM cleared) AS gone)",
+                tables.clear,
+                tables.version,
+                VARYING.len()
+            )
+        });
         let sql = format!(
-            "BEGIN; {}; PREPARE dunlin_entry AS INSERT INTO {} ({names}) VALUES ({values}); \
-             PREPARE dunlin_clear AS {clear}; PREPARE dunlin_mark AS {mark}; {ANY_INVALID_INDEX}",
+            "BEGIN; {}; PREPARE dunlin ({VARYING_TYPES}) AS {} INSERT INTO {} ({names}) VALUES ({values}); {ANY_INVALID_INDEX}",
             self.as_ourselves().join("; "),
+            mark.unwrap_or_default(),
             tables.history
         );
         match self.connection.value("prepare the records", &sql).await {
@@ -104,19 +113,10 @@ impl Postgres {
 
     fn executions(&self, record: &Record, entry: &Entry) -> Result<Vec<String>, Error> {
         let tables = self.tables()?;
-        let mut statements = match self.prepares_mark()? {
-            true => {
-                vec![
-                    "EXECUTE dunlin_clear".into(),
-                    format!("EXECUTE dunlin_mark({})", Version::stored(entry.version_after)),
-                ]
-            }
-            false => tables.write_versions(record),
-        };
+        let mut statements = if self.prepares_mark()? { Vec::new() } else { tables.write_versions(record) };
         let arguments: Vec<_> =
             named_values(&tables, entry).filter_map(|(name, value)| VARYING.contains(&name).then_some(value)).collect();
-        statements
-            .extend([format!("EXECUTE dunlin_entry({})", arguments.join(", ")), self.commit_level(record.durable)]);
+        statements.extend([format!("EXECUTE dunlin ({})", arguments.join(", ")), self.commit_level(record.durable)]);
         Ok(statements)
     }
 }

@@ -94,11 +94,11 @@ impl Postgres {
     async fn try_session(&self) -> Result<Result<Held, String>, Fault> {
         let keys @ [first, second] = self.keys()?;
         let taken = format!(
-            "CASE WHEN NOT pg_catalog.pg_try_advisory_lock({first}) THEN false \
+            "SELECT CASE WHEN NOT pg_catalog.pg_try_advisory_lock({first}) THEN false \
              WHEN pg_catalog.pg_try_advisory_lock({second}) THEN true \
              ELSE pg_catalog.pg_advisory_unlock({first}) IS NULL END"
         );
-        Ok(self.connection.value(DOING, &holder_unless(&taken, keys)).await?.map_or(Ok(Held::Session), Err))
+        Ok(holder_unless(&self.connection, &taken, keys).await?.map_or(Ok(Held::Session), Err))
     }
 
     async fn try_guard(&mut self) -> Result<Result<Held, String>, Fault> {
@@ -115,10 +115,9 @@ impl Postgres {
             format!("pg_catalog.pg_try_advisory_xact_lock({first}) AND pg_catalog.pg_try_advisory_xact_lock({second})");
         let unlimited = if self.facts.version >= 170_000 { "SET LOCAL transaction_timeout = 0;" } else { "" };
         let sql = format!(
-            "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL idle_in_transaction_session_timeout = 0; {unlimited} {}",
-            holder_unless(&taken, keys)
+            "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL idle_in_transaction_session_timeout = 0; {unlimited} SELECT {taken}"
         );
-        if let Some(holder) = connection.value(DOING, &sql).await? {
+        if let Some(holder) = holder_unless(&connection, &sql, keys).await? {
             connection.rows(DOING, "ROLLBACK").await?;
             self.spare = Some(connection);
             return Ok(Err(holder));
@@ -245,13 +244,16 @@ impl Postgres {
     }
 }
 
-/// A query that gives null if `taken` is true, and otherwise names the holder.
-fn holder_unless(taken: &str, [first, second]: [u32; 2]) -> String {
-    format!(
-        "SELECT CASE WHEN {taken} THEN NULL ELSE coalesce((\
-         SELECT {SESSION_NAME} FROM pg_catalog.pg_locks l JOIN pg_catalog.pg_stat_activity a USING (pid) \
+/// Names the holder of the keys, unless the query that tries to take them gives true.
+async fn holder_unless(connection: &Connection, taken: &str, keys: [u32; 2]) -> Result<Option<String>, Fault> {
+    if connection.value(DOING, taken).await?.as_deref() == Some("t") {
+        return Ok(None);
+    }
+    let [first, second] = keys;
+    let sql = format!(
+        "SELECT {SESSION_NAME} FROM pg_catalog.pg_locks l JOIN pg_catalog.pg_stat_activity a USING (pid) \
          WHERE l.locktype = 'advisory' AND l.granted AND l.classid = 0 AND l.objid IN ({first}, {second}) \
-         AND a.datname = pg_catalog.current_database() AND a.pid <> pg_catalog.pg_backend_pid() LIMIT 1\
-         ), 'another session') END"
-    )
+         AND a.datname = pg_catalog.current_database() AND a.pid <> pg_catalog.pg_backend_pid() LIMIT 1"
+    );
+    Ok(connection.value(DOING, &sql).await?.or_else(|| Some("another session".into())))
 }

@@ -23,8 +23,12 @@ fn at_the_gate(db: &Database) -> (Job, Running) {
 #[test]
 fn each_file_has_its_own_transaction_time_and_record() {
     let db = Database::new();
-    db.sql("CREATE TABLE seen (xid bigint, at timestamptz, version bigint, wait text, ahead bool)");
-    let text = "INSERT INTO seen SELECT txid_current(), now(), (SELECT max(version) FROM schema_migrations), \
+    db.sql(
+        "CREATE TABLE seen (xid bigint, at timestamptz, version bigint, wait text, ahead bool);
+         CREATE TABLE schema_migrations (version bigint PRIMARY KEY, dirty boolean NOT NULL);
+         CREATE VIEW current AS TABLE schema_migrations",
+    );
+    let text = "INSERT INTO seen SELECT txid_current(), now(), (SELECT max(version) FROM current), \
                 current_setting('lock_timeout'), current_query() LIKE 'SAVEPOINT%';";
     let job = Job::on(&db);
     (1..=FILES).for_each(|n| job.write(&format!("{n}_it's_$1.up.sql"), format!("BEGIN; {text} COMMIT; -- {n}")));
@@ -36,7 +40,7 @@ fn each_file_has_its_own_transaction_time_and_record() {
                    done_checksum, doubt_checksum, error, run_host, run_user, version_after, duration_ms < 60000, \
                    started_at BETWEEN now() - interval '1 hour' AND now() FROM schema_migrations_history ORDER BY id";
     let sent_ahead = db.sql(history);
-    db.sql("DROP TABLE schema_migrations, schema_migrations_history; TRUNCATE seen");
+    db.sql("TRUNCATE seen, schema_migrations, schema_migrations_history");
     job.url(db.url_with("x-statement-timeout=60000")).succeeds("up");
     assert_eq!((db.sql(history), db.sql("SELECT bool_or(ahead) FROM seen")), (sent_ahead, "f".into()));
 }
@@ -51,12 +55,16 @@ fn no_file_starts_after_one_that_failed_in_any_way() {
         ("CREATE TABLE a (n int);\nCREATE TABEL b (n int);", "5_x.up.sql failed at line 2, column 8"),
         ("CREATE TABLE a (n int);\nCREATE TABLE a (n int);", "5_x.up.sql failed at line 2"),
         (deferred, "23505"),
-        ("ALTER TABLE schema_migrations ADD CHECK (version <> 5);", "recording the new version"),
+        ("INSERT INTO refused VALUES (5);", "recording the new version"),
         (at_commit, "unsupported ON COMMIT"),
     ] {
         let db = Database::new();
         // A sequence does not roll back, so it shows a file that ran and was undone.
-        db.sql("CREATE SEQUENCE started");
+        db.sql(
+            "CREATE SEQUENCE started; CREATE TABLE refused (n int);
+             CREATE FUNCTION allows(v bigint) RETURNS bool LANGUAGE sql AS 'SELECT v NOT IN (TABLE public.refused)';
+             CREATE TABLE schema_migrations (version bigint PRIMARY KEY CHECK (allows(version)), dirty boolean NOT NULL)",
+        );
         let job = job_with(&db, fifth);
         job.write("6_t6.up.sql", "CREATE TABLE t6 AS SELECT nextval('started');");
         job.fails("up").ran("1/u 2/u 3/u 4/u").says(says).says("The database is at version 4");
@@ -130,6 +138,25 @@ fn files_may_alter_the_version_table_and_see_no_prepared_statement_of_ours() {
     job.succeeds("up");
     assert_at(&db, FILES);
     assert_eq!((db.sql("TABLE schema_migrations"), db.sql("TABLE t11")), ("20|f|7".into(), "mine".into()));
+}
+
+#[test]
+fn rule_on_the_version_table_fires_for_each_file() {
+    let db = Database::new();
+    let rule = "CREATE TABLE audit (version bigint);
+                CREATE RULE audit AS ON INSERT TO schema_migrations DO ALSO INSERT INTO audit VALUES (NEW.version);";
+    job_with(&db, rule).succeeds("up");
+    assert_at(&db, FILES);
+    assert_eq!(db.sql("SELECT min(version), count(*) FROM audit"), "5|16");
+}
+
+#[test]
+fn files_below_the_current_version_leave_its_row_in_place() {
+    let db = Database::new();
+    let job = Job::on(&db).tables([99]);
+    job.succeeds("up");
+    job.tables(1..=FILES).succeeds("up --out-of-order apply").says("20/u t20");
+    assert_eq!(db.sql("TABLE schema_migrations"), "99|f");
 }
 
 #[test]
