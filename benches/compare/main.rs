@@ -72,7 +72,7 @@ fn apply(title: &str, rounds: usize, server: &Server, contenders: &[Prepared]) {
 
 fn on_postgres() {
     let ((server, _), clients) = (durable_postgres(), [Tool::Client, Tool::HastyClient]);
-    apply("PostgreSQL, 1,000 bare tables", 7, &server, &contenders(&clients, &bare_tables(MIGRATIONS, "")));
+    apply("PostgreSQL, 1,000 bare tables", 15, &server, &contenders(&clients, &bare_tables(MIGRATIONS, "")));
     let keyed = (1..=MIGRATIONS).map(|n| format!("CREATE TABLE t{n} (id bigint PRIMARY KEY, name text);\n"));
     apply("PostgreSQL, 1,000 tables with a key", 5, &server, &contenders(&clients, &keyed.collect::<Vec<_>>()));
 }
@@ -140,10 +140,10 @@ fn at_ten_times_the_size() {
 
 fn on_mariadb() {
     let server = Server::MariaDb(mysql::Server::running(&[]));
-    apply("MariaDB, 1,000 bare tables", 3, &server, &contenders(&[Tool::Client], &bare_tables(MIGRATIONS, "")));
+    apply("MariaDB, 1,000 bare tables", 7, &server, &contenders(&[Tool::Client], &bare_tables(MIGRATIONS, "")));
     let inserts = (0..10_000).map(|n| format!("INSERT INTO t1 VALUES ({n});\n"));
     let contenders = contenders(&[Tool::Client], &[bare_tables(1, "").into_iter().chain(inserts).collect()]);
-    compare("MariaDB, one file of 10,000 inserts, ms", 3, &contenders, |at| {
+    compare("MariaDB, one file of 10,000 inserts, ms", 7, &contenders, |at| {
         let db = server.database();
         milliseconds(&mut contenders[at].up(&db.url()))
             .inspect(|_| assert_eq!(db.sql("SELECT count(*) FROM t1"), "10000"))
