@@ -91,8 +91,8 @@ pub(crate) trait Database: Send {
         0
     }
 
-    /// Commits each statement together with its record, up to the first failure, and counts those that are `done`.
-    /// After the first record, only the count moves.
+    /// Commits the statements up to the first failure, and counts those that are `done`. Each commit holds the record of
+    /// its last statement. Between those records only the count moves.
     async fn transact_each(&mut self, _: &[(Statement, Record)], _: &Progress, _done: &mut usize) -> Result<(), Fault> {
         Err(Error::Unfit("this kind of database has no room for a series of statements".into()).into())
     }

@@ -1,4 +1,4 @@
-//! Picks the small inserts that can be sent together. Each still commits with a record of its own.
+//! Picks the small inserts that can be sent together. None commits without a record that counts it.
 
 use super::journal::Journal;
 use crate::database::{Fault, Record, Shelter};

@@ -4,6 +4,7 @@ mod bridge;
 mod connection;
 mod drop;
 mod login;
+mod series;
 mod settings;
 mod statements;
 mod tables;

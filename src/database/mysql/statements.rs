@@ -1,15 +1,13 @@
 //! Running a file's statements, and knowing what each one leaves behind.
 
-use std::borrow::Cow;
-
 use mysql_async::consts::StatusFlags;
 
 use super::connection::{Answer, fault, literal, server_error};
 use super::{MySql, tables};
+use crate::Event;
 use crate::database::bookkeeping::{Row, cell};
-use crate::database::{Batch, Fault, Progress, Reason, Record, Rejection, Shelter};
+use crate::database::{Batch, Fault, Reason, Rejection, Shelter};
 use crate::sql::{Kind, Statement, Words, mysql};
-use crate::{Event, ServerError};
 
 /// Errors that come before a statement has done anything: syntax, unknown names, privileges, wrong counts.
 const AT_THE_OUTSET: &[u16] = &[1044, 1046, 1054, 1064, 1136, 1142, 1143, 1146, 1243, 1318];
@@ -58,56 +56,6 @@ impl MySql {
         let sql = format!("SELECT {ours} OR {current} OR @@default_storage_engine {without} LIMIT 1");
         let row = self.connection.row("look at the tables' engines", &sql).await?;
         Ok(*self.all_transactional.insert(cell(&row, 0) == "0"))
-    }
-
-    /// A change to rows commits with its record, in one round trip and one flush.
-    pub(super) async fn run_with_record(&mut self, batch: &mut Batch<'_>, record: &Record) -> Result<(), Fault> {
-        let chunk = batch.next_chunk()?;
-        let [statement @ Statement { kind: Kind::Plain, .. }] = &chunk[..] else {
-            let error = ServerError::new("MySQL commits most statements by themselves");
-            return Err(Rejection::new(error, Reason::NeedsNoTransaction, None).into());
-        };
-        self.run_series(&[(statement.clone(), record.clone())], &batch.progress, &mut 0).await
-    }
-
-    /// One message holds a transaction for each statement, and the server stops at the first error.
-    pub(super) async fn run_series(
-        &mut self,
-        series: &[(Statement, Record)],
-        progress: &Progress,
-        done: &mut usize,
-    ) -> Result<(), Fault> {
-        self.known_mark = None;
-        let [before, after] = self.without_autocommit();
-        // Each statement gives one result. `bounds` has the number of results before each transaction, and after the last.
-        let (mut statements, mut bounds) = (vec![Cow::from(before)], vec![1]);
-        for (at, (statement, record)) in series.iter().enumerate() {
-            statements.extend([Cow::from(&*statement.text), "SHOW WARNINGS".into()]);
-            match record.entry.as_ref().filter(|_| at > 0) {
-                Some(entry) => statements.push(self.tables.write_count(entry).into()),
-                None => statements.extend(self.record_statements(record).into_iter().map(Cow::from)),
-            }
-            statements.push(tables::COMMIT.into());
-            bounds.push(statements.len());
-        }
-        statements.push(after.into());
-        let finished = |results: usize| bounds[1..].partition_point(|&end| end <= results);
-        let follow =
-            |results| series.get(finished(results)).into_iter().for_each(|(next, _)| progress.set_running(next));
-        follow(0);
-        let Answer { results, completed, error, .. } =
-            self.connection.send_following(&statements.join("; "), follow).await?;
-        *done = if error.is_none() { series.len() } else { finished(completed).min(series.len() - 1) };
-        bounds[..*done].iter().filter_map(|start| results.get(start + 1)).for_each(|warnings| self.relay(warnings));
-        match error {
-            None => Ok(()),
-            Some(error) if completed <= bounds[*done] => Err(rejection(&error, Reason::Failed, &series[*done].0)),
-            Some(error) if completed + 1 < bounds[*done + 1] && error.code != 1062 => {
-                Err(Rejection::new(server_error(&error), Reason::Failed, None).into())
-            }
-            // It may have committed. A new session reads the truth from the records.
-            Some(error) => Err(Fault::Unavailable(server_error(&error).summary())),
-        }
     }
 
     pub(super) async fn run_alone(&mut self, batch: &mut Batch<'_>) -> Result<(), Fault> {
@@ -197,7 +145,7 @@ impl MySql {
         })
     }
 
-    fn relay(&self, warnings: &[Row]) {
+    pub(super) fn relay(&self, warnings: &[Row]) {
         for row in warnings {
             let message = format!("{} ({})", cell(row, 2), cell(row, 1));
             self.events.emit(Event::Notice { severity: cell(row, 0).to_uppercase(), message });
@@ -218,7 +166,7 @@ impl MySql {
     }
 }
 
-fn rejection(error: &mysql_async::ServerError, reason: Reason, statement: &Statement) -> Fault {
+pub(super) fn rejection(error: &mysql_async::ServerError, reason: Reason, statement: &Statement) -> Fault {
     let mut rejection = Rejection::new(server_error(error), reason, Some(statement));
     rejection.offset = (error.code == 1064).then(|| syntax_error_offset(&error.message, &statement.text)).flatten();
     // The quotation may run on into the statements that were sent with it, or cut a variable's value in two.
