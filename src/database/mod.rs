@@ -6,12 +6,14 @@ mod batch;
 mod bookkeeping;
 #[cfg(feature = "clickhouse")]
 mod clickhouse;
+mod fault;
 #[cfg(feature = "mysql")]
 mod mysql;
 #[cfg(feature = "tls")]
 pub(crate) mod net;
 #[cfg(feature = "postgres")]
 mod postgres;
+mod record;
 #[cfg(feature = "sqlite")]
 mod sqlite;
 #[cfg(test)]
@@ -27,14 +29,16 @@ use std::time::Duration;
 use async_trait::async_trait;
 
 pub(crate) use batch::{Batch, Carried, Progress};
+pub(crate) use fault::{Fault, Reason, Rejection};
+pub(crate) use record::{Record, Rows};
 pub use target::{Driver, Target, UnknownDriver};
 
 use self::bookkeeping::Row;
 use crate::event::Events;
 use crate::migration::Script;
 use crate::sql::{Pace, Statement, Syntax};
-use crate::state::{Borrowed, Entry, Listed, Mark, State};
-use crate::{Error, Layout, ServerError};
+use crate::state::{Borrowed, State};
+use crate::{Error, Layout};
 
 /// A logged-in session. Until `create_tables` is called it changes nothing.
 #[async_trait]
@@ -228,109 +232,6 @@ pub(crate) enum Shelter {
     Open,
     /// `transact` can commit it together with its record.
     Available,
-}
-
-/// A change to the two tables.
-#[derive(Clone, Debug)]
-pub(crate) struct Record {
-    /// For the version table, if it changes.
-    pub mark: Option<Mark>,
-    /// For a version table that lists the applied migrations, in place of the mark.
-    pub rows: Rows,
-    pub entry: Option<Entry>,
-    /// Whether the entry is a new row, or replaces the one with its id.
-    pub is_new: bool,
-    /// Whether it must be on disk before the call returns, with all that came before it.
-    pub durable: bool,
-}
-
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Rows {
-    pub added: Vec<Listed>,
-    pub removed: Vec<Listed>,
-}
-
-impl Record {
-    /// More bytes than the SQL for one takes.
-    pub const ROOM: usize = 2048;
-    pub const NOTHING: Self = Self {
-        mark: None,
-        rows: Rows { added: Vec::new(), removed: Vec::new() },
-        entry: None,
-        is_new: false,
-        durable: false,
-    };
-
-    pub fn is_empty(&self) -> bool {
-        self.mark.is_none() && self.entry.is_none()
-    }
-}
-
-/// Why a call did not succeed.
-#[derive(Debug)]
-pub(crate) enum Fault {
-    /// The server is not there, or the session is gone. A new connection may do better.
-    Unavailable(String),
-    /// The server rejected a migration's statement.
-    Rejected(Box<Rejection>),
-    Fatal(Error),
-}
-
-impl Fault {
-    /// For a fault that nothing more will be done about.
-    pub fn into_error(self) -> Error {
-        match self {
-            Self::Unavailable(cause) => Error::ConnectionLost { cause },
-            Self::Rejected(rejection) => Error::Database { doing: "go on", error: Box::new(rejection.error) },
-            Self::Fatal(error) => error,
-        }
-    }
-
-    /// The id of a new history entry is taken. That is the last defence if two runners ever hold the lock at once.
-    fn overtaken() -> Self {
-        Self::Unavailable("another runner has recorded a migration meanwhile".into())
-    }
-}
-
-impl From<Error> for Fault {
-    fn from(error: Error) -> Self {
-        Self::Fatal(error)
-    }
-}
-
-impl From<Rejection> for Fault {
-    fn from(rejection: Rejection) -> Self {
-        Self::Rejected(Box::new(rejection))
-    }
-}
-
-#[derive(Debug)]
-pub(crate) struct Rejection {
-    pub error: ServerError,
-    pub reason: Reason,
-    pub statement: Option<Statement>,
-    /// The byte of the statement's text that the server pointed at.
-    pub offset: Option<usize>,
-}
-
-impl Rejection {
-    pub fn new(error: ServerError, reason: Reason, statement: Option<&Statement>) -> Self {
-        Self { error, reason, statement: statement.cloned(), offset: None }
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Reason {
-    /// It failed and left nothing.
-    Failed,
-    /// It failed, and part of it may have taken effect.
-    Partly,
-    /// It cannot run in a transaction, and left nothing.
-    NeedsNoTransaction,
-    /// It gave up waiting for a lock, and left nothing.
-    LockWait,
-    /// It was sent ahead, left nothing, and must be sent again now that its turn has come.
-    OutOfTurn,
 }
 
 /// A connection of the caller's, to use in place of dialling.

@@ -74,7 +74,7 @@ impl Migration {
     }
 }
 
-/// The migrations in a source. Each file is read when it is first needed, and once.
+/// The migrations in a source. A file's checksum and its statements are each read once, however many runs use them.
 pub struct Migrations {
     source: Box<dyn Source>,
     /// Of every file in the source.

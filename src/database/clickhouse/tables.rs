@@ -208,9 +208,7 @@ impl Tables {
     }
 
     pub async fn write(&mut self, link: &mut Link, record: &Record) -> Result<(), Fault> {
-        // Without an entry, an unchanged mark asks only for a flush, and an insert has nothing more to flush.
-        let mark = record.mark.filter(|&mark| record.entry.is_some() || mark != self.top.mark);
-        let mark = mark.filter(|_| !self.sql.layout.lists_versions());
+        let mark = record.mark.filter(|_| !self.sql.layout.lists_versions());
         if self.sql.layout.lists_versions() {
             self.write_listed(link, &record.rows).await?;
         }

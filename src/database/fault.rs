@@ -1,0 +1,71 @@
+//! How a driver says what went wrong, and what that left behind.
+
+use crate::sql::Statement;
+use crate::{Error, ServerError};
+
+/// Why a call did not succeed.
+#[derive(Debug)]
+pub(crate) enum Fault {
+    /// The server is not there, or the session is gone. A new connection may do better.
+    Unavailable(String),
+    /// The server rejected a migration's statement.
+    Rejected(Box<Rejection>),
+    Fatal(Error),
+}
+
+impl Fault {
+    /// For a fault that nothing more will be done about.
+    pub fn into_error(self) -> Error {
+        match self {
+            Self::Unavailable(cause) => Error::ConnectionLost { cause },
+            Self::Rejected(rejection) => Error::Database { doing: "go on", error: Box::new(rejection.error) },
+            Self::Fatal(error) => error,
+        }
+    }
+
+    /// The id of a new history entry is taken. That is the last defence if two runners ever hold the lock at once.
+    pub(super) fn overtaken() -> Self {
+        Self::Unavailable("another runner has recorded a migration meanwhile".into())
+    }
+}
+
+impl From<Error> for Fault {
+    fn from(error: Error) -> Self {
+        Self::Fatal(error)
+    }
+}
+
+impl From<Rejection> for Fault {
+    fn from(rejection: Rejection) -> Self {
+        Self::Rejected(Box::new(rejection))
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct Rejection {
+    pub error: ServerError,
+    pub reason: Reason,
+    pub statement: Option<Statement>,
+    /// The byte of the statement's text that the server pointed at.
+    pub offset: Option<usize>,
+}
+
+impl Rejection {
+    pub fn new(error: ServerError, reason: Reason, statement: Option<&Statement>) -> Self {
+        Self { error, reason, statement: statement.cloned(), offset: None }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Reason {
+    /// It failed and left nothing.
+    Failed,
+    /// It failed, and part of it may have taken effect.
+    Partly,
+    /// It cannot run in a transaction, and left nothing.
+    NeedsNoTransaction,
+    /// It gave up waiting for a lock, and left nothing.
+    LockWait,
+    /// It was sent ahead, left nothing, and must be sent again now that its turn has come.
+    OutOfTurn,
+}

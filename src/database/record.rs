@@ -1,0 +1,39 @@
+//! What a run tells a driver to store.
+
+use crate::state::{Entry, Listed, Mark};
+
+/// A change to the two tables.
+#[derive(Clone, Debug)]
+pub(crate) struct Record {
+    /// For the version table, if it changes.
+    pub mark: Option<Mark>,
+    /// For a version table that lists the applied migrations, in place of the mark.
+    pub rows: Rows,
+    pub entry: Option<Entry>,
+    /// Whether the entry is a new row, or replaces the one with its id.
+    pub is_new: bool,
+    /// Whether it must be on disk before the call returns, with all that came before it.
+    pub durable: bool,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Rows {
+    pub added: Vec<Listed>,
+    pub removed: Vec<Listed>,
+}
+
+impl Record {
+    /// More bytes than the SQL for one takes.
+    pub const ROOM: usize = 2048;
+    pub const NOTHING: Self = Self {
+        mark: None,
+        rows: Rows { added: Vec::new(), removed: Vec::new() },
+        entry: None,
+        is_new: false,
+        durable: false,
+    };
+
+    pub fn is_empty(&self) -> bool {
+        self.mark.is_none() && self.entry.is_none()
+    }
+}
