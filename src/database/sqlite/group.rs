@@ -7,8 +7,9 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::Sqlite;
-use super::file::{File, rejection};
+use super::file::{File, Outcome, rejection};
 use crate::ServerError;
+use crate::database::bookkeeping::{cell, double_quoted};
 use crate::database::{Fault, Progress, Reason, Record, Rejection};
 use crate::sql::{Pace, Statement};
 
@@ -60,7 +61,7 @@ impl Sqlite {
             if self.with(move |file| commit_together(file, &files, &progress)).await?.is_err() {
                 self.group.alone = count.saturating_sub(1);
                 self.own("roll back", |file| file.roll_back()).await?;
-                return Err(Rejection::new(ServerError::new("rolled back"), Reason::OutOfTurn, None).into());
+                return Err(out_of_turn());
             }
             self.group.committed = count;
         }
@@ -69,9 +70,28 @@ impl Sqlite {
     }
 }
 
+fn out_of_turn() -> Fault {
+    Rejection::new(ServerError::new("the group left nothing"), Reason::OutOfTurn, None).into()
+}
+
+/// Without a journal, a rollback leaves whatever has spilled to the disk. A file may switch it off, or attach a
+/// database that has none.
+fn can_roll_back(file: &File) -> Outcome<bool> {
+    for database in file.rows("PRAGMA database_list")? {
+        let mode = file.rows(&format!("PRAGMA {}.journal_mode", double_quoted(cell(&database, 1))))?;
+        if mode.iter().any(|row| cell(row, 0) == "off") {
+            return Ok(false);
+        }
+    }
+    Ok(true)
+}
+
 fn commit_together(file: &mut File, files: &[(Vec<Statement>, Record)], progress: &Progress) -> Result<(), Fault> {
     let failed = |error| rejection(&error, None);
     progress.check()?;
+    if !can_roll_back(file).map_err(failed)? {
+        return Err(out_of_turn());
+    }
     file.begin().map_err(failed)?;
     let deadline = Instant::now() + PATIENCE;
     file.connection.progress_handler(INSTRUCTIONS, Some(move || Instant::now() > deadline)).map_err(failed)?;

@@ -68,3 +68,15 @@ fn later_file_cannot_make_up_for_a_broken_deferred_key() {
     job.url(db.url_with("_foreign_keys=on")).fails("up").says("FOREIGN KEY");
     assert_at(&db, 4);
 }
+
+#[test]
+fn files_commit_alone_where_a_rollback_would_not_undo_them() {
+    let attach = "ATTACH 'other.db' AS other; PRAGMA other.journal_mode = off;";
+    for (parameters, first) in [("_journal_mode=OFF", ""), ("", "PRAGMA journal_mode = off;"), ("", attach)] {
+        let db = Database::new();
+        let job = job_with(&db, "CREATE TABLE x (n int);");
+        job.write("0_first.up.sql", format!("-- dunlin:no-transaction\n{first}"));
+        job.url(db.url_with(parameters)).succeeds("up");
+        assert!(u64::from(commits(&db)) > FILES, "{parameters}{first}: {} commits", commits(&db));
+    }
+}
