@@ -93,7 +93,7 @@ impl<'a> Session<'a> {
     }
 
     pub async fn redial(self, cause: String) -> Result<Self, Error> {
-        let Self { migrator, database, writes, warned_of_history, losses, .. } = self;
+        let Self { migrator, database, writes, warned_of_history, unflushed, losses, .. } = self;
         // Whatever it still holds must go before the lock is taken again.
         drop(database);
         if losses >= MOST_LOSSES || migrator.stop.is_requested() {
@@ -101,7 +101,7 @@ impl<'a> Session<'a> {
         }
         migrator.events.emit(Event::Reconnecting { cause });
         let database = migrator.dial(writes, false).await?;
-        Ok(Self { warned_of_history, losses: losses + 1, ..Self::new(migrator, database, writes) })
+        Ok(Self { warned_of_history, unflushed, losses: losses + 1, ..Self::new(migrator, database, writes) })
     }
 
     /// Flushes what was committed without a flush, and unlocks.

@@ -1,5 +1,6 @@
 //! A file and its version commit together, so a failure never needs `force`.
 
+use crate::gate::{Gate, RUNNERS};
 use crate::support::database::TestDatabase;
 use crate::support::job::Job;
 use crate::support::postgres::{self, Server};
@@ -188,6 +189,25 @@ fn files_that_were_sent_ahead_survive_a_server_crash_too() {
         server.start(&LAZY);
         assert_eq!(db.version(), version, "{line}");
     }
+}
+
+#[test]
+fn files_from_before_a_lost_connection_are_flushed_too() {
+    let server = Server::running(&LAZY);
+    let db = postgres::Database::on(&server);
+    let job = Job::on(&db).tables([1]).file("2_b.up.sql", db.shut_gate());
+    let mut running = db.run_to_gate(&job, "up");
+    // This session is given the lock the moment that the runner loses it, so the runner writes nothing more.
+    let key = db.sql("SELECT min(objid::bigint) FROM pg_locks WHERE locktype = 'advisory'");
+    let mut rival = db.session();
+    let end_runner = format!("SELECT pg_terminate_backend(pid) FROM {RUNNERS} AND wait_event = 'PgSleep'");
+    rival.sql(&format!("SELECT pg_advisory_lock({key}) FROM ({end_runner}) AS ended"));
+    running.until_it_says("waiting for the lock");
+    running.signal("TERM");
+    running.fails().ran("1/u");
+    server.crash();
+    server.start(&LAZY);
+    assert_eq!(db.version(), "1");
 }
 
 #[test]
