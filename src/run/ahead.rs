@@ -40,8 +40,8 @@ pub(super) async fn send(session: &mut Session<'_>, steps: &[Step], scripts: &[A
     Ok(())
 }
 
-/// Those of a small, atomic file that only adds to the database. Once sent it may start in the moment after a signal,
-/// which nothing that removes data should do.
+/// Those of a small, atomic file that seems only to add to the database. Once sent it may start in the moment after a
+/// signal, so one that says it removes data waits.
 fn statements((step, script): (&Step, &Arc<Script>)) -> Option<Vec<Statement>> {
     let whole = Unit { statements: 0..script.kinds.len(), wrap: Wrap::Commit };
     let is_atomic = script.pace() == Pace::Together && next_unit(&script.kinds, 0, Pace::Together) == whole;
@@ -54,8 +54,9 @@ fn statements((step, script): (&Step, &Arc<Script>)) -> Option<Vec<Statement>> {
         room = room.checked_sub(statement.text.len() + WRAPPING)?;
         let words = statement.words();
         let adds = words.starts_with_any(&["create", "alter", "comment", "grant", "insert"]);
+        let removes = || ["drop", "delete from", "do update"].iter().any(|phrase| words.contains(phrase));
         match statement.kind {
-            Kind::Plain if adds && !words.contains("drop") => statements.push(statement),
+            Kind::Plain if adds && !removes() => statements.push(statement),
             Kind::Begin | Kind::End { .. } => {}
             _ => return None,
         }

@@ -5,6 +5,8 @@
 
 use std::time::{Duration, Instant};
 
+use tokio_postgres::error::SqlState;
+
 use super::Postgres;
 use super::index::ANY_INVALID_INDEX;
 use super::message::{Message, Sent};
@@ -12,7 +14,7 @@ use super::statements::{FIRE_TRIGGERS, blame_lock_wait};
 use super::tables::TRANSACTION_MS;
 use crate::Error;
 use crate::database::bookkeeping::{COLUMNS, Tables};
-use crate::database::{Fault, Progress, Record};
+use crate::database::{Fault, Progress, Reason, Record};
 use crate::sql::Statement;
 use crate::state::Entry;
 
@@ -57,7 +59,14 @@ impl Postgres {
 
     pub(super) async fn dequeue(&mut self, progress: &Progress) -> Result<(), Fault> {
         let awaited = self.awaited.pop_front().ok_or_else(|| Error::Unfit("no file was sent ahead".into()))?;
-        let result = blame_lock_wait(awaited.sent.finish(progress).await, awaited.lock_wait, awaited.since);
+        let mut result = blame_lock_wait(awaited.sent.finish(progress).await, awaited.lock_wait, awaited.since);
+        // A function that the file called has deallocated the record.
+        if let Err(Fault::Rejected(rejection)) = &mut result
+            && rejection.statement.is_none()
+            && rejection.error.code.as_deref() == Some(SqlState::INVALID_SQL_STATEMENT_NAME.code())
+        {
+            (rejection.reason, self.may_queue) = (Reason::OutOfTurn, false);
+        }
         if result.is_err() {
             self.awaited.clear();
         }
@@ -69,7 +78,7 @@ impl Postgres {
     }
 
     /// Planning a record costs the server more than storing it, so it is one prepared statement. That lasts only as long
-    /// as the queue, whose files neither deallocate it nor name its tables.
+    /// as the queue, whose files do not name its tables.
     async fn open_queue(&mut self, entry: &Entry) -> Result<bool, Fault> {
         let (tables, mut parameters) = (self.tables()?, 1..);
         let values = named_values(&tables, entry).map(|(name, value)| match name {

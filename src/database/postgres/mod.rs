@@ -222,7 +222,9 @@ impl Database for Postgres {
     }
 
     fn takes_files_ahead(&self) -> bool {
-        self.may_queue && self.settings().pace == Pace::Together && self.settings().time_limit.is_none()
+        // The user's own limits are timed from here, where the moment at which a queued file starts is not known.
+        let has_limit = self.settings().time_limit.is_some() || self.may_have_lock_timeout;
+        self.may_queue && self.settings().pace == Pace::Together && !has_limit
     }
 
     async fn send_ahead(&mut self, file: &[Statement], record: &Record, wait: Option<Duration>) -> Result<bool, Fault> {

@@ -116,13 +116,31 @@ fn file_gives_way_and_the_rest_follow_it() {
 }
 
 #[test]
-fn file_that_removes_data_waits_for_the_answer_to_the_one_before() {
+fn file_waits_for_its_turn_if_it_removes_data_or_the_user_has_a_lock_timeout() {
+    for (statement, parameters, is_ahead) in [
+        ("ALTER TABLE t1 ADD n int", "", "t"),
+        ("ALTER TABLE t1 ADD n int", "lock_timeout=200", "f"),
+        ("ALTER TABLE t1 DROP id", "", "f"),
+        ("CREATE TABLE x AS WITH gone AS (DELETE FROM t1 RETURNING 1) TABLE gone", "", "f"),
+    ] {
+        let db = Database::new();
+        let job =
+            job_with(&db, &format!("{statement}; CREATE TABLE seen AS SELECT current_query() LIKE 'SAVEPOINT%';"));
+        job.url(db.url_with(parameters)).succeeds("up");
+        assert_eq!(db.sql("TABLE seen"), is_ahead, "{statement} {parameters}");
+    }
+}
+
+#[test]
+fn file_whose_function_deallocates_everything_is_applied_once() {
     let db = Database::new();
-    db.sql("CREATE TABLE seen (ahead bool)");
-    let job = Job::on(&db).tables((1..=FILES).filter(|&n| n != 10));
-    job.write("10_x.up.sql", "ALTER TABLE t1 DROP id; INSERT INTO seen SELECT current_query() LIKE 'SAVEPOINT%';");
-    job.succeeds("up");
-    assert_eq!(db.sql("TABLE seen"), "f");
+    db.sql(
+        "CREATE TABLE log (n int);
+         CREATE FUNCTION forget() RETURNS int LANGUAGE plpgsql AS $$ BEGIN EXECUTE 'DEALLOCATE ALL'; RETURN 1; END $$",
+    );
+    job_with(&db, "INSERT INTO log VALUES (forget());").succeeds("up");
+    assert_at(&db, FILES);
+    assert_eq!(db.sql("TABLE log"), "1");
 }
 
 #[test]
