@@ -61,15 +61,20 @@ impl Context<'_> {
         options.policy = self.policy();
         options.host = gethostname::gethostname().to_string_lossy().into_owned();
         let (migrator, output) = (Migrator::with_target_from(move || connection.target()), self.output.clone());
-        let layout = self.layout.get().or(given.layout).unwrap_or_default();
+        let migrator = self.with_layout(migrator, self.layout.get().or(given.layout).unwrap_or_default());
+        Ok(migrator.options(options).on_event(move |event| output.event(&event)).stop_on(self.stop.clone()))
+    }
+
+    /// Points the migrator at that layout's version table, by the name that the user has given it.
+    fn with_layout(&self, migrator: Migrator, layout: Layout) -> Migrator {
+        let Invocation { arguments, environment, .. } = self.invocation;
         // Overlooking another tool's variable would start a second table, and run everything again.
         let variable = match layout {
-            Layout::Goose => self.invocation.environment.get("GOOSE_TABLE"),
-            Layout::Dbmate => self.invocation.environment.get("DBMATE_MIGRATIONS_TABLE"),
+            Layout::Goose => environment.get("GOOSE_TABLE"),
+            Layout::Dbmate => environment.get("DBMATE_MIGRATIONS_TABLE"),
             _ => None,
         };
-        let migrator = given.table.as_deref().or(variable).into_iter().fold(migrator.layout(layout), Migrator::table);
-        Ok(migrator.options(options).on_event(move |event| output.event(&event)).stop_on(self.stop.clone()))
+        arguments.options.table.as_deref().or(variable).into_iter().fold(migrator.layout(layout), Migrator::table)
     }
 
     /// The directory of migrations, if one was named.
@@ -125,8 +130,7 @@ impl Context<'_> {
                 output.event(&event);
             }
         });
-        let table = self.invocation.environment.get("GOOSE_TABLE").filter(|_| given.table.is_none());
-        match table.into_iter().fold(quiet.clone().layout(Layout::Goose), Migrator::table).version().await {
+        match self.with_layout(quiet.clone(), Layout::Goose).version().await {
             Ok(goose) if goose.version.is_some() && quiet.version().await.is_ok_and(|own| own.version.is_none()) => {
                 Err(Failure::new(format!(
                     "goose's version table is at {goose}, and no migration files show that it is the one to use.\n\

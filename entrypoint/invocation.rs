@@ -27,7 +27,7 @@ impl Invocation {
         let as_migrate =
             raw.first().and_then(|program| Path::new(program).file_stem()).is_some_and(|name| name == "migrate");
         let mut grammar = Arguments::command();
-        let mut line = go_flags::rewrite(&grammar, goose::translate(&raw)?.unwrap_or(raw));
+        let mut line = go_flags::rewrite(&grammar, goose::translate(&grammar, &raw)?.unwrap_or(raw));
         let settable = settable_options(&grammar, &line);
         let mut parse = |line: &Rewritten| {
             let matches = grammar.try_get_matches_from_mut(&line.arguments);

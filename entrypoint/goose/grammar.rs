@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::path::Path;
 
-use clap::{CommandFactory, Parser};
+use clap::{Command, Parser};
 
 use crate::cli::arguments::Arguments;
 use crate::cli::environment::Environment;
@@ -54,8 +54,7 @@ const RENAMED: &[(&str, &str, bool)] = &[
 ];
 
 /// The line in Dunlin's grammar, or `None` if it is not one of goose's.
-pub fn translate(raw: &[OsString]) -> Result<Option<Vec<OsString>>, Failure> {
-    let grammar = Arguments::command();
+pub fn translate(grammar: &Command, raw: &[OsString]) -> Result<Option<Vec<OsString>>, Failure> {
     let as_goose = raw.first().and_then(|program| Path::new(program).file_stem()).is_some_and(|name| name == "goose");
     let (mut options, mut words) = (Vec::new(), Vec::new());
     let mut rest = raw.iter().skip(1).map(|word| word.to_string_lossy().into_owned());

@@ -119,8 +119,7 @@ impl Dev {
     /// Without `needs_database`, a dev server will do. So will knowing that it is SQLite, which `wanted` may tell.
     fn tools(&self, context: &Context<'_>, needs_database: bool, wanted: Option<Driver>) -> Result<Tools, Failure> {
         refuse_many_targets(context)?;
-        self.server()?;
-        let connection = context.connection()?;
+        let (server, connection) = (self.server()?, context.connection()?);
         let stand_in = match &self.dev_url {
             _ if needs_database || connection.target().is_ok() => None,
             Some(url) => Some(url.as_str()),
@@ -132,7 +131,7 @@ impl Dev {
             }
         };
         let tools = Tools::new(context.migrator_for(stand_in.into_iter().fold(connection, Connection::with_url))?);
-        Ok(self.server()?.into_iter().fold(tools, Tools::dev_server))
+        Ok(server.into_iter().fold(tools, Tools::dev_server))
     }
 
     fn server(&self) -> Result<Option<Target>, Failure> {
