@@ -1,7 +1,5 @@
 //! `apply`: changes the database itself, with no migration file.
 
-use std::collections::BTreeSet;
-
 use super::compare::{differences, differing, listed};
 use super::diff::Comparison;
 use super::flavor::{Change, flavor};
@@ -112,22 +110,8 @@ fn without_loss(live: &Catalog, wanted: &Catalog) -> Catalog {
         Some(before) => can_change(live, wanted, before, after),
         None => !has_rival(live, wanted, after),
     };
-    let mut taken: BTreeSet<_> = taken.filter(is_harmless).map(|object| &object.id).collect();
-    // What rests on something that is held back waits with it. So does a table, for what is embedded in it.
-    loop {
-        let is_there = |need| taken.contains(need) || live.has(need) || !wanted.has(need);
-        let stranded = taken.iter().filter_map(|id| wanted.get(id)).filter(|object| !object.needs.iter().all(is_there));
-        let stranded: Vec<_> = stranded
-            .flat_map(|object| [Some(&object.id), object.embedded.as_ref().and(object.within.as_ref())])
-            .flatten()
-            .collect();
-        if stranded.is_empty() {
-            break;
-        }
-        taken.retain(|id| !stranded.contains(id));
-    }
     let mut goal = live.clone();
-    taken.into_iter().filter_map(|id| wanted.get(id)).for_each(|object| goal.add(object.clone()));
+    live.buildable(taken.filter(is_harmless).collect(), wanted).into_iter().for_each(|object| goal.add(object.clone()));
     goal
 }
 

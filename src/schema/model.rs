@@ -217,6 +217,24 @@ impl Catalog {
         }
     }
 
+    /// Those of `objects`, which come from `source`, whose needs are here or among themselves. What rests on something
+    /// that is held back waits with it. So does a table, for what is embedded in it.
+    pub fn buildable<'a>(&self, mut objects: Vec<&'a Object>, source: &Self) -> Vec<&'a Object> {
+        loop {
+            let ids: BTreeSet<_> = objects.iter().map(|object| &object.id).collect();
+            let is_there = |need| self.has(need) || ids.contains(need) || !source.has(need);
+            let stranded = objects.iter().filter(|object| !object.needs.iter().all(is_there));
+            let stranded: Vec<_> = stranded
+                .flat_map(|it| [Some(&it.id), it.embedded.as_ref().and(it.within.as_ref())])
+                .flatten()
+                .collect();
+            if stranded.is_empty() {
+                return objects;
+            }
+            objects.retain(|object| !stranded.contains(&&object.id));
+        }
+    }
+
     /// Takes out the objects that `unwanted` picks, with all that is within them.
     pub fn remove(&mut self, unwanted: impl Fn(&Self, &Object) -> bool) {
         let goes = |object: &&Object| self.lineage(object).any(|outer| unwanted(self, outer));

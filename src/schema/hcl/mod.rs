@@ -70,7 +70,7 @@ pub(super) async fn interpret(scratch: &mut Scratch, file: &str, text: &str, old
         built = if sql.is_empty() { built } else { scratch.read().await? };
         carried.retain(|object| !built.has(&object.id) && !kept.contains(&object.id));
         let mut next = built.clone();
-        buildable(&carried, &built, old).into_iter().for_each(|object| next.add(object.clone()));
+        built.buildable(carried.clone(), old).into_iter().for_each(|object| next.add(object.clone()));
         if next.objects.len() > built.objects.len() {
             kept.extend(next.objects.keys().filter(|id| !built.has(id)).cloned());
             let sql = Script::of(&plan(&built, &next)?, old.dialect).sql;
@@ -81,20 +81,4 @@ pub(super) async fn interpret(scratch: &mut Scratch, file: &str, text: &str, old
     note(&mut built, &kept, false);
     built.unread.extend(old.unread.iter().cloned());
     Ok(built)
-}
-
-/// Those of `objects` whose needs are in `built` or among themselves.
-fn buildable<'a>(objects: &[&'a Object], built: &Catalog, old: &Catalog) -> Vec<&'a Object> {
-    let mut ready = objects.to_vec();
-    loop {
-        let ids: BTreeSet<_> = ready.iter().map(|object| &object.id).collect();
-        let is_there = |need| built.has(need) || ids.contains(need) || !old.has(need);
-        let stranded = ready.iter().filter(|object| !object.needs.iter().all(is_there));
-        let stranded: Vec<_> =
-            stranded.flat_map(|it| [Some(&it.id), it.embedded.as_ref().and(it.within.as_ref())]).flatten().collect();
-        if stranded.is_empty() {
-            return ready;
-        }
-        ready.retain(|object| !stranded.contains(&&object.id));
-    }
 }
