@@ -107,7 +107,7 @@ impl Tables {
     /// `more_ms` is an expression for time to add to the entry's duration.
     pub fn write_entry(&self, record: &Record, more_ms: &str) -> Option<String> {
         let entry = record.entry.as_ref()?;
-        let columns = COLUMNS.map(|(name, ..)| name).into_iter().zip(self.values(entry, more_ms));
+        let columns = self.columns(entry, more_ms);
         if record.is_new {
             let (names, values): (Vec<_>, Vec<_>) = columns.filter(|(_, value)| value != "NULL").unzip();
             return Some(format!("INSERT INTO {} ({}) VALUES ({})", self.history, names.join(", "), values.join(", ")));
@@ -139,6 +139,11 @@ impl Tables {
             self.history,
             duration.as_millis()
         )
+    }
+
+    /// Each column's name, with its value.
+    pub fn columns(&self, entry: &Entry, more_ms: &str) -> impl Iterator<Item = (&'static str, String)> + use<> {
+        COLUMNS.map(|(name, ..)| name).into_iter().zip(self.values(entry, more_ms))
     }
 
     pub fn values(&self, entry: &Entry, more_ms: &str) -> [String; COLUMNS.len()] {

@@ -23,6 +23,18 @@ impl Fault {
         }
     }
 
+    /// Makes a plain failure of a wait for a lock, unless that is to be tried again.
+    #[cfg(any(feature = "postgres", feature = "sqlite"))]
+    pub(super) fn retried_if(mut self, gives_way: bool) -> Self {
+        if let Self::Rejected(rejection) = &mut self
+            && rejection.reason == Reason::LockWait
+            && !gives_way
+        {
+            rejection.reason = Reason::Failed;
+        }
+        self
+    }
+
     /// The id of a new history entry is taken. That is the last defence if two runners ever hold the lock at once.
     pub(super) fn overtaken() -> Self {
         Self::Unavailable("another runner has recorded a migration meanwhile".into())

@@ -73,7 +73,7 @@ impl Reader {
         loop {
             let piece = match &mut self.feed {
                 Feed::Whole(text) => text.next_piece(PIECE)?.map(|piece| (piece, false)),
-                Feed::Sections(sections) => sections.next_piece(PIECE)?,
+                Feed::Sections(sections) => sections.next_piece()?,
             };
             match piece {
                 None if self.splitter.is_finished() => return Ok(false),

@@ -112,10 +112,10 @@ impl Sections {
         }
     }
 
-    /// About `length` bytes of SQL, and whether any statement must end with them; `None` after the last.
-    pub fn next_piece(&mut self, length: usize) -> Result<Option<(String, bool)>, Unreadable> {
+    /// About [`PIECE`] bytes of SQL, and whether any statement must end with them; `None` after the last.
+    pub fn next_piece(&mut self) -> Result<Option<(String, bool)>, Unreadable> {
         let mut sql = std::mem::take(&mut self.due);
-        while sql.len() < length {
+        while sql.len() < PIECE {
             let Some((line, number, is_short)) = self.lines.next()? else {
                 return self.end(sql);
             };

@@ -144,7 +144,7 @@ pub(super) fn literal(text: &str) -> String {
     if text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b" _-+:.,".contains(&byte)) && !text.is_empty() {
         return format!("_utf8mb4 '{text}'");
     }
-    format!("_utf8mb4 X'{}'", text.bytes().map(|byte| format!("{byte:02x}")).collect::<String>())
+    format!("_utf8mb4 X'{:x}'", base16ct::HexDisplay(text.as_bytes()))
 }
 
 pub(super) fn quoted(name: &str) -> String {

@@ -91,7 +91,7 @@ impl MySql {
         if changes_engines && statement.kind != Kind::Plain {
             self.all_transactional = None;
         }
-        let names_table = || statement.text.to_lowercase().contains(&self.settings.table.to_lowercase());
+        let names_table = || statement.may_name(&self.settings.table);
         self.known_mark = self.known_mark.filter(|_| words.starts_with_any(&["create", "alter"]) && !names_table());
         let answer = self.connection.send(&self.with_our_tables(statement)).await?;
         if answer.error.is_none() && words.starts_with_any(&["flush"]) {

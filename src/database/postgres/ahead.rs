@@ -10,10 +10,10 @@ use tokio_postgres::error::SqlState;
 use super::Postgres;
 use super::index::ANY_INVALID_INDEX;
 use super::message::{Message, Sent};
-use super::statements::{FIRE_TRIGGERS, blame_lock_wait};
+use super::statements::{FIRE_TRIGGERS, gave_way};
 use super::tables::TRANSACTION_MS;
 use crate::Error;
-use crate::database::bookkeeping::{COLUMNS, Tables};
+use crate::database::bookkeeping::COLUMNS;
 use crate::database::{Fault, Progress, Reason, Record};
 use crate::sql::Statement;
 use crate::state::Entry;
@@ -38,8 +38,7 @@ impl Postgres {
         lock_wait: Option<Duration>,
     ) -> Result<bool, Fault> {
         let Some(entry) = &record.entry else { return Ok(false) };
-        let table = self.settings().table.1.to_lowercase();
-        let names_table = statements.iter().any(|statement| statement.text.to_lowercase().contains(&table));
+        let names_table = statements.iter().any(|statement| statement.may_name(&self.settings().table.1));
         if names_table || (self.awaited.is_empty() && !self.open_queue(entry).await?) {
             return Ok(false);
         }
@@ -59,7 +58,8 @@ impl Postgres {
 
     pub(super) async fn dequeue(&mut self, progress: &Progress) -> Result<(), Fault> {
         let awaited = self.awaited.pop_front().ok_or_else(|| Error::Unfit("no file was sent ahead".into()))?;
-        let mut result = blame_lock_wait(awaited.sent.finish(progress).await, awaited.lock_wait, awaited.since);
+        let result = awaited.sent.finish(progress).await;
+        let mut result = result.map_err(|fault| fault.retried_if(gave_way(awaited.lock_wait, awaited.since)));
         // A function that the file called has deallocated the record.
         if let Err(Fault::Rejected(rejection)) = &mut result
             && rejection.statement.is_none()
@@ -81,7 +81,7 @@ impl Postgres {
     /// as the queue, whose files do not name its tables.
     async fn open_queue(&mut self, entry: &Entry) -> Result<bool, Fault> {
         let (tables, mut parameters) = (self.tables()?, 1..);
-        let values = named_values(&tables, entry).map(|(name, value)| match name {
+        let values = tables.columns(entry, "0").map(|(name, value)| match name {
             // The file may wait its turn for a long time after the runner has read its own clock.
             "started_at" => "pg_catalog.now()".into(),
             "duration_ms" => TRANSACTION_MS.into(),
@@ -124,12 +124,8 @@ impl Postgres {
         let tables = self.tables()?;
         let mut statements = if self.prepares_mark()? { Vec::new() } else { tables.write_versions(record) };
         let arguments: Vec<_> =
-            named_values(&tables, entry).filter_map(|(name, value)| VARYING.contains(&name).then_some(value)).collect();
+            tables.columns(entry, "0").filter_map(|(name, value)| VARYING.contains(&name).then_some(value)).collect();
         statements.extend([format!("EXECUTE dunlin ({})", arguments.join(", ")), self.commit_level(record.durable)]);
         Ok(statements)
     }
-}
-
-fn named_values(tables: &Tables, entry: &Entry) -> impl Iterator<Item = (&'static str, String)> {
-    COLUMNS.map(|(name, ..)| name).into_iter().zip(tables.values(entry, "0"))
 }

@@ -31,7 +31,8 @@ impl Postgres {
         let started = Instant::now();
         self.check_lock()?;
         self.remember_path(batch.kinds).await?;
-        blame_lock_wait(self.send_transaction(batch, record).await, batch.lock_wait, started)?;
+        let result = self.send_transaction(batch, record).await;
+        result.map_err(|fault| fault.retried_if(gave_way(batch.lock_wait, started)))?;
         self.note_settings(&batch.settings);
         Ok(())
     }
@@ -252,23 +253,8 @@ impl Postgres {
 }
 
 /// `NOWAIT` and the user's own, shorter limits mean that the user wants to fail.
-fn gave_way(lock_wait: Option<Duration>, started: Instant) -> bool {
+pub(super) fn gave_way(lock_wait: Option<Duration>, started: Instant) -> bool {
     lock_wait.is_some_and(|limit| started.elapsed() >= limit)
-}
-
-/// Makes a plain failure of a wait for a lock that our own limit did not end.
-pub(super) fn blame_lock_wait(
-    mut result: Result<(), Fault>,
-    lock_wait: Option<Duration>,
-    started: Instant,
-) -> Result<(), Fault> {
-    if let Err(Fault::Rejected(rejection)) = &mut result
-        && rejection.reason == Reason::LockWait
-        && !gave_way(lock_wait, started)
-    {
-        rejection.reason = Reason::Failed;
-    }
-    result
 }
 
 fn may_set_role(statement: &Statement) -> bool {

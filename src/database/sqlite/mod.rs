@@ -160,13 +160,8 @@ impl Sqlite {
     }
 
     /// A limit that the user set is a wish to fail.
-    fn heed_busy_timeout(&self, mut result: Result<(), Fault>) -> Result<(), Fault> {
-        if let (Err(Fault::Rejected(rejection)), Some(_)) = (&mut result, self.settings.busy_timeout)
-            && rejection.reason == Reason::LockWait
-        {
-            rejection.reason = Reason::Failed;
-        }
-        result
+    fn heed_busy_timeout(&self, result: Result<(), Fault>) -> Result<(), Fault> {
+        result.map_err(|fault| fault.retried_if(self.settings.busy_timeout.is_none()))
     }
 }
 

@@ -74,7 +74,7 @@ fn is_as_listed(content: &Content, listed: &Listed) -> bool {
     };
     let mut digest = Digest(Context::new(if blob.len() == 64 { &SHA256 } else { &SHA1_FOR_LEGACY_USE_ONLY }));
     let is_read = write!(digest, "blob {length}\0").and_then(|()| io::copy(&mut content.reader(), &mut digest)).is_ok();
-    is_read && digest.0.finish().as_ref().iter().map(|byte| format!("{byte:02x}")).collect::<String>() == *blob
+    is_read && format!("{:x}", base16ct::HexDisplay(digest.0.finish().as_ref())) == *blob
 }
 
 struct Digest(Context);
