@@ -3,8 +3,9 @@
 mod postgres;
 mod sqlite;
 
+use crate::gate::Gate;
 use crate::support::database::TestDatabase;
-use crate::support::job::Job;
+use crate::support::job::{Job, Running};
 
 const FILES: u64 = 20;
 
@@ -22,4 +23,16 @@ fn assert_at(db: &impl TestDatabase, version: u64) {
     let mut tables: Vec<u64> = db.all_tables().iter().filter_map(|name| name.strip_prefix('t')?.parse().ok()).collect();
     tables.sort_unstable();
     assert_eq!(tables, Vec::from_iter((1..=version).filter(|&n| n != 5)));
+}
+
+/// For a run whose fifth file waits at the gate.
+#[track_caller]
+fn assert_signal_leaves_four_files(db: &impl Gate, job: &Job, running: Running, signal: &str) {
+    running.signal(signal);
+    running.finish().ran("1/u 2/u 3/u 4/u").never_says("failed");
+    db.settle();
+    assert_at(db, 4);
+    db.open_gate();
+    job.succeeds("up");
+    assert_at(db, FILES);
 }

@@ -1,6 +1,6 @@
 //! On PostgreSQL they wait in the connection, each a transaction of its own.
 
-use super::{FILES, assert_at, job_with};
+use super::{FILES, assert_at, assert_signal_leaves_four_files, job_with};
 use crate::gate::{Gate, RUNNERS, disconnect_runners};
 use crate::support::database::TestDatabase;
 use crate::support::job::{Job, Running};
@@ -81,13 +81,7 @@ fn stopped_or_killed_run_starts_none_of_the_files_behind_a_slow_one() {
     for signal in ["TERM", "KILL"] {
         let db = Database::new();
         let (job, running) = at_the_gate(&db);
-        running.signal(signal);
-        running.finish().ran("1/u 2/u 3/u 4/u").never_says("failed");
-        db.settle();
-        assert_at(&db, 4);
-        db.open_gate();
-        job.succeeds("up");
-        assert_at(&db, FILES);
+        assert_signal_leaves_four_files(&db, &job, running, signal);
     }
 }
 

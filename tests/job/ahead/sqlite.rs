@@ -1,6 +1,6 @@
 //! On SQLite a few share one commit, unless anything goes wrong.
 
-use super::{FILES, assert_at, job_with};
+use super::{FILES, assert_at, assert_signal_leaves_four_files, job_with};
 use crate::gate::Gate;
 use crate::support::database::TestDatabase;
 use crate::support::sqlite::Database;
@@ -49,12 +49,7 @@ fn signal_during_a_slow_file_finds_those_before_it_committed() {
         let mut running = job.start("up");
         running.until_it_says("4/u t4");
         running.until("it reached the gate", |_| db.someone_is_at_the_gate());
-        running.signal(signal);
-        running.finish().ran("1/u 2/u 3/u 4/u");
-        assert_at(&db, 4);
-        db.open_gate();
-        job.succeeds("up");
-        assert_at(&db, FILES);
+        assert_signal_leaves_four_files(&db, &job, running, signal);
     }
 }
 
