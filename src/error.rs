@@ -82,6 +82,13 @@ pub enum Error {
     ConnectionLost { cause: String },
 
     #[error(
+        "the connection to the database was lost, and with it {state}, which the remaining files may depend on.{}\n\
+         If they do not, run again. If they do, make that at the top of the next file first.", at(Some(*.mark))
+    )]
+    #[non_exhaustive]
+    SessionLost { state: String, mark: Mark },
+
+    #[error(
         "timeout: can't acquire database lock within {} s; it is held by {holder}.\n\
          Nothing was changed. Run again once that has finished, or raise -lock-timeout.", .waited.as_secs_f64()
     )]

@@ -105,7 +105,7 @@ pub struct Entry {
     pub(crate) doubt_checksum: Option<Fingerprint>,
     /// The server's message, for an attempt that failed.
     pub error: Option<String>,
-    /// By the runner's clock, or the server's for a file that was sent ahead of its turn.
+    /// By the runner's clock.
     pub started_at: SystemTime,
     /// How long it ran.
     pub duration: Duration,

@@ -129,18 +129,6 @@ impl Tables {
         Some(format!("UPDATE {} SET {} WHERE id = {}", self.history, changes.join(", "), entry.id))
     }
 
-    /// For an entry that differs from its row only in how far it has got.
-    #[cfg(feature = "mysql")]
-    pub fn write_count(&self, entry: &Entry) -> String {
-        let Entry { id, statements_done, done_checksum, duration, .. } = entry;
-        let checksum = done_checksum.map_or_else(|| "NULL".into(), |sum| (self.spelling.text)(&sum.to_string()));
-        format!(
-            "UPDATE {} SET statements_done = {statements_done}, done_checksum = {checksum}, duration_ms = {} WHERE id = {id}",
-            self.history,
-            duration.as_millis()
-        )
-    }
-
     /// Each column's name, with its value.
     pub fn columns(&self, entry: &Entry, more_ms: &str) -> impl Iterator<Item = (&'static str, String)> + use<> {
         COLUMNS.map(|(name, ..)| name).into_iter().zip(self.values(entry, more_ms))

@@ -78,6 +78,4 @@ pub(crate) enum Reason {
     NeedsNoTransaction,
     /// It gave up waiting for a lock, and left nothing.
     LockWait,
-    /// It was sent ahead, left nothing, and must be sent again now that its turn has come.
-    OutOfTurn,
 }

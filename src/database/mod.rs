@@ -74,12 +74,6 @@ pub(crate) trait Database: Send {
     /// one with a clean mark commits it.
     async fn record(&mut self, record: &Record) -> Result<(), Fault>;
 
-    /// Stores the record that ends a file and the one that opens the next in one transaction, if it can, and says whether
-    /// it did. `finish_file` then has nothing to do.
-    async fn record_both(&mut self, _ending: &Record, _opening: &Record) -> Result<bool, Fault> {
-        Ok(false)
-    }
-
     /// Waits until the records that were not durable are on disk. It changes nothing, so it does no harm if the server
     /// gets to it only after finishing work that we have given up on.
     async fn flush(&mut self) -> Result<(), Fault> {
@@ -89,38 +83,6 @@ pub(crate) trait Database: Send {
     /// Runs the statements and stores the record in one transaction, adding their time to the entry's duration.
     /// Where that cannot be done, it leaves nothing and reports [`Reason::NeedsNoTransaction`].
     async fn transact(&mut self, batch: &mut Batch<'_>, record: &Record) -> Result<(), Fault>;
-
-    /// How many bytes of statements and records `transact_each` takes.
-    fn room_for_series(&self) -> usize {
-        0
-    }
-
-    /// Commits the statements up to the first failure, and counts those that are `done`. Each commit holds the record of
-    /// its last statement. Between those records only the count moves.
-    async fn transact_each(&mut self, _: &[(Statement, Record)], _: &Progress, _done: &mut usize) -> Result<(), Fault> {
-        Err(Error::Unfit("this kind of database has no room for a series of statements".into()).into())
-    }
-
-    /// Whether `send_ahead` is worth trying.
-    fn takes_files_ahead(&self) -> bool {
-        false
-    }
-
-    /// Takes an up file and its record before their turn, and says whether it did. They commit together, and only if all
-    /// sent before them do. While any is not collected, nothing else may be sent.
-    async fn send_ahead(&mut self, _: &[Statement], _: &Record, _lock_wait: Option<Duration>) -> Result<bool, Fault> {
-        Ok(false)
-    }
-
-    /// How many files have been sent ahead and not collected.
-    fn sent_ahead(&self) -> usize {
-        0
-    }
-
-    /// Waits for the first of those files. If it fails, the others leave nothing and are forgotten.
-    async fn collect(&mut self, _: &Arc<Progress>) -> Result<(), Fault> {
-        Err(Error::Unfit("this kind of database takes no files ahead of their turn".into()).into())
-    }
 
     /// Runs the batch's one statement in no transaction.
     async fn execute(&mut self, batch: &mut Batch<'_>) -> Result<(), Fault>;
@@ -146,6 +108,11 @@ pub(crate) trait Database: Send {
     /// Whether the statement's effect is in place, if the catalog can tell for certain.
     async fn is_in_effect(&mut self, _statement: &Statement) -> Result<Option<bool>, Fault> {
         Ok(None)
+    }
+
+    /// What the session holds by now that replaying the files' constant settings in a new one would not rebuild.
+    fn lost_state(&self) -> Option<String> {
+        None
     }
 
     /// Runs settings from a session that is gone.

@@ -132,11 +132,6 @@ impl Script {
         Ok(())
     }
 
-    /// Whether its statements are SQL that is in memory.
-    pub fn is_held(&self) -> bool {
-        self.held.is_some() && self.function.is_none()
-    }
-
     /// The fastest pace that the file allows.
     pub fn pace(&self) -> Pace {
         if self.directives.no_transaction { Pace::Bare } else { Pace::allowed_by(&self.kinds) }

@@ -3,11 +3,11 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use super::function;
 use super::journal::Journal;
 use super::pauses::Pauses;
 use super::watch::{Cancelled, Seen, Watch};
-use super::{function, series};
-use crate::database::{Batch, Fault, Progress, Reason, Record, Rejection, Shelter};
+use crate::database::{Batch, Fault, Reason, Rejection, Shelter};
 use crate::error::{Failure, Remains};
 use crate::migration::Cursor;
 use crate::plan::Start;
@@ -51,49 +51,17 @@ impl<'a, 'm> Attempt<'a, 'm> {
     pub async fn run(mut self) -> Result<Vec<Statement>, Fault> {
         self.journal.session.replay(&self.settings).await?;
         loop {
-            if self.journal.session.must_stop() {
+            if self.journal.session.migrator.stop.is_requested() {
                 return Err(self.stop().await?.into());
             }
             let mut unit = next_unit(&self.journal.script.kinds, self.journal.at, self.pace);
-            match self.advance(&mut unit).await? {
+            match self.run_unit(&mut unit).await? {
                 None if self.journal.at == self.journal.script.kinds.len() => return Ok(self.settings),
                 None => self.giving_way = None,
                 Some(setback) if self.makes_way(&unit, &setback) => self.pause(&unit, setback).await?,
                 Some(setback) => return Err(self.fail(setback).await?.into()),
             }
         }
-    }
-
-    /// Gets at least `unit` done, in the quickest way that is open.
-    async fn advance(&mut self, unit: &mut Unit) -> Result<Option<Setback>, Fault> {
-        if self.journal.session.database.sent_ahead() > 0 {
-            return self.collect().await;
-        }
-        let is_special = [self.skip, self.unwrapped].contains(&Some(self.journal.at));
-        let series = if is_special { Vec::new() } else { series::gather(&mut self.journal, &mut self.cursor).await? };
-        if series.is_empty() { self.run_unit(unit).await } else { self.run_series(&series).await }
-    }
-
-    /// Waits for a file that was sent ahead.
-    async fn collect(&mut self) -> Result<Option<Setback>, Fault> {
-        let (watch, end) = (Watch::of(&self.journal, Arc::default(), true), self.journal.script.kinds.len());
-        let stop = &self.journal.session.migrator.stop;
-        if stop.is_requested() {
-            watch.progress.cancel();
-        }
-        match watch.over(self.journal.session.database.collect(&watch.progress), &mut self.reported).await {
-            (Ok(()), _) => self.journal.committed(end, &self.journal.record_at(end)),
-            (Err(Fault::Rejected(rejection)), _) if rejection.reason == Reason::OutOfTurn => {}
-            (Err(Fault::Rejected(rejection)), mut seen) => {
-                // The cancellation that was meant for the file before may have hit this one.
-                if stop.is_requested() {
-                    seen.cancelled = Some(Cancelled::OnRequest);
-                }
-                return Ok(Some(Setback { rejection: *rejection, seen, in_transaction: false }));
-            }
-            (Err(fault), _) => return Err(fault),
-        }
-        Ok(None)
     }
 
     async fn run_unit(&mut self, unit: &mut Unit) -> Result<Option<Setback>, Fault> {
@@ -139,19 +107,6 @@ impl<'a, 'm> Attempt<'a, 'm> {
             None => self.journal.after_bare().await?,
         }
         Ok(None)
-    }
-
-    async fn run_series(&mut self, series: &[(Statement, Record)]) -> Result<Option<Setback>, Fault> {
-        let (watch, mut done) = (Watch::of(&self.journal, Arc::<Progress>::default(), false), 0);
-        let work = self.journal.session.database.transact_each(series, &watch.progress, &mut done);
-        let (result, seen) = watch.over(work, &mut self.reported).await;
-        if let Some((statement, record)) = series[..done].last() {
-            self.journal.committed(statement.index + 1, record);
-        }
-        match result {
-            Err(Fault::Rejected(rejection)) => Ok(Some(Setback { rejection: *rejection, seen, in_transaction: false })),
-            other => other.map(|()| None),
-        }
     }
 
     /// Decides how the next statement, which stands alone, is protected against being run twice.

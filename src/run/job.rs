@@ -3,7 +3,6 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::ahead;
 use super::attempt::Attempt;
 use super::journal::Journal;
 use super::session::Session;
@@ -32,6 +31,8 @@ pub(super) struct Job<'a> {
     shortfall: Option<(Direction, u64)>,
     has_planned: bool,
     carried: Carried,
+    /// What the finished files have left in the session beside those settings.
+    lost_state: Option<String>,
     /// The rules that the files so far have left in force.
     syntax: Option<Syntax>,
     report: Report,
@@ -40,7 +41,16 @@ pub(super) struct Job<'a> {
 impl<'a> Job<'a> {
     pub fn new(migrations: &'a Migrations, goal: Goal) -> Self {
         let (carried, report) = Default::default();
-        Self { migrations, goal: Some(goal), shortfall: None, has_planned: false, carried, syntax: None, report }
+        Self {
+            migrations,
+            goal: Some(goal),
+            shortfall: None,
+            has_planned: false,
+            carried,
+            lost_state: None,
+            syntax: None,
+            report,
+        }
     }
 
     /// After a lost connection, call it again with the new session.
@@ -49,6 +59,9 @@ impl<'a> Job<'a> {
         let goal = self.goal.ok_or(Error::ConnectionLost { cause })?;
         let (plan, scripts) = self.plan(session, goal).await?;
         if !plan.steps.is_empty() {
+            if let Some(state) = self.lost_state.take() {
+                return Err(Error::SessionLost { state, mark: session.mark }.into());
+            }
             session.prepare().await?;
             session.replay(self.carried.as_slice()).await?;
             self.carry_out(session, goal, &plan, &scripts).await?;
@@ -111,19 +124,15 @@ impl<'a> Job<'a> {
         events.emit(Event::Planned { steps: plan.steps.len() });
         self.goal = plan.pinned_goal().filter(|_| session.migrator.options.versioned);
         for (number, (step, script)) in plan.steps.iter().zip(scripts).enumerate() {
-            if session.must_stop() {
+            if session.migrator.stop.is_requested() {
                 return Err(Error::Stopped { mark: Some(session.mark) }.into());
             }
             let resumes_at = (number == 0 && plan.continues.is_some()).then_some(start.at + 1);
-            if resumes_at.is_none() {
-                ahead::send(session, &plan.steps[number..], &scripts[number..]).await?;
-            }
             events.emit(Event::Started { step: step.clone(), resumes_at });
             // A crash can lose only whole files from the end, so only the last of a run waits for the disk.
             let durable = number + 1 == plan.steps.len();
             let started = Instant::now();
-            let mut journal = Journal::new(session, step, script, start.at, durable);
-            journal.successor = plan.steps.get(number + 1).zip(scripts.get(number + 1));
+            let journal = Journal::new(session, step, script, start.at, durable);
             let settings = Attempt::new(journal, std::mem::take(&mut start)).run().await?;
             let duration = started.elapsed();
             (session.losses, self.syntax) = (0, Some(script.syntax_after));
@@ -132,6 +141,7 @@ impl<'a> Job<'a> {
             self.report.steps.push((step.clone(), duration));
             events.emit(Event::Finished { step: step.clone(), duration });
             session.migrator.stop.allows(session.database.finish_file()).await??;
+            self.lost_state = session.database.lost_state();
         }
 
         Ok(())

@@ -24,8 +24,6 @@ pub(super) struct Journal<'a, 'm> {
     is_behind: bool,
     /// Whether the file's last record must reach the disk.
     durable: bool,
-    /// The file that runs next.
-    pub successor: Option<(&'a Step, &'a Arc<Script>)>,
 }
 
 impl<'a, 'm> Journal<'a, 'm> {
@@ -36,24 +34,21 @@ impl<'a, 'm> Journal<'a, 'm> {
         at: usize,
         durable: bool,
     ) -> Self {
-        let entry = session.opened.clone().unwrap_or_else(|| {
-            session.stamp(Entry {
-                name: step.name.clone(),
-                direction: Some(step.direction),
-                checksum: (step.file.is_some() && script.function.is_none()).then_some(script.checksum),
-                statements: script.kinds.len(),
-                ..Entry::new(Outcome::Partial, Some(step.version))
-            })
+        let entry = session.stamp(Entry {
+            name: step.name.clone(),
+            direction: Some(step.direction),
+            checksum: (step.file.is_some() && script.function.is_none()).then_some(script.checksum),
+            statements: script.kinds.len(),
+            ..Entry::new(Outcome::Partial, Some(step.version))
         });
         let started = Instant::now();
-        Self { session, step, script, started, at, first: at, entry, is_behind: false, durable, successor: None }
+        Self { session, step, script, started, at, first: at, entry, is_behind: false, durable }
     }
 
     /// Records what must be known before the next statement runs outside a transaction of ours.
     pub async fn before_bare(&mut self, shelter: Shelter) -> Result<(), Fault> {
         let (kind, in_transaction) = (self.script.kinds[self.at], self.session.database.in_transaction());
         match shelter {
-            _ if self.session.opened.take().is_some() => Ok(()),
             // The doubt recorded for the statement before it covers both.
             _ if kind == Kind::Sequel && self.is_behind => Ok(()),
             // This record also says that the statement before has finished.
@@ -78,30 +73,7 @@ impl<'a, 'm> Journal<'a, 'm> {
             return Ok(());
         }
         let ending = self.record_at(self.at);
-        if self.hand_over(&ending).await? { Ok(()) } else { self.session.record(&ending).await }
-    }
-
-    /// Where the next file would begin by recording a doubt, stores that with this file's `ending`, to save a flush.
-    async fn hand_over(&mut self, ending: &Record) -> Result<bool, Fault> {
-        let begins_in_doubt = |script: &Script| script.kinds.first() == Some(&Kind::Alone) && script.is_held();
-        let stop = &self.session.migrator.stop;
-        let Some((step, script)) = self.successor.filter(|(_, script)| begins_in_doubt(script)) else {
-            return Ok(false);
-        };
-        if stop.is_requested() || !self.session.keeps_history() {
-            return Ok(false);
-        }
-        let mut next = Journal::new(self.session, step, script, 0, true);
-        next.entry.id = self.entry.id + 1;
-        let (doubt, entry) = (next.in_doubt(), next.entry);
-        let opening = Record { mark: Some(doubt.mark()), ..self.session.record_of(&doubt, true) };
-        let is_stored = stop.allows(self.session.database.record_both(ending, &opening)).await??;
-        if is_stored {
-            self.session.note(ending);
-            self.session.note(&opening);
-            self.session.opened = Some(entry);
-        }
-        Ok(is_stored)
+        self.session.record(&ending).await
     }
 
     /// Records that the statements so far have finished, unless that is known.
@@ -134,12 +106,6 @@ impl<'a, 'm> Journal<'a, 'm> {
         } else {
             Record::NOTHING
         }
-    }
-
-    /// The same, if it would change nothing but the count in a row that is up to date.
-    pub fn count_at(&self, end: usize) -> Option<Record> {
-        let record = (!self.is_behind).then(|| self.record_at(end));
-        record.filter(|record| record.entry.is_some() && !record.is_new && record.mark.is_none())
     }
 
     pub fn committed(&mut self, end: usize, record: &Record) {

@@ -1,6 +1,5 @@
 //! Waits for the database, locks it, carries out a plan and emits events.
 
-mod ahead;
 mod amending;
 mod attempt;
 mod dial;
@@ -15,7 +14,6 @@ mod lent;
 pub(crate) mod pauses;
 mod reading;
 mod rehearsal;
-mod series;
 mod session;
 mod stop;
 mod watch;

@@ -36,8 +36,6 @@ pub(super) struct Session<'a> {
     /// Whether the mark is Atlas's, and not yet in our table.
     is_borrowed: bool,
     unflushed: bool,
-    /// The entry of a file whose first statement is recorded as in doubt, and has yet to be sent.
-    pub opened: Option<Entry>,
     /// Connections lost since the last file was finished.
     pub losses: u32,
 }
@@ -87,7 +85,6 @@ impl<'a> Session<'a> {
             listed: BTreeMap::new(),
             is_borrowed: false,
             unflushed: false,
-            opened: None,
             losses: 0,
         }
     }
@@ -119,11 +116,6 @@ impl<'a> Session<'a> {
         };
         let _ = timeout(Duration::from_secs(3), ending).await;
         result.map_err(Fault::into_error)
-    }
-
-    /// What the server already has, or the records show as started, must be seen through so that its outcome is known.
-    pub fn must_stop(&self) -> bool {
-        self.migrator.stop.is_requested() && self.database.sent_ahead() == 0 && self.opened.is_none()
     }
 
     pub fn is_locked(&self) -> bool {

@@ -106,10 +106,10 @@ impl Statement {
         bare.any(|token| token.text.contains(['\u{a0}', '\u{200b}', '\u{202f}', '\u{3000}', '\u{feff}']))
     }
 
-    /// Whether the name stands anywhere in the text, in any letter case, even as part of a longer one.
-    #[cfg(any(feature = "mysql", feature = "postgres"))]
-    pub fn may_name(&self, name: &str) -> bool {
-        self.text.to_lowercase().contains(&name.to_lowercase())
+    /// What a server is sent.
+    #[cfg(feature = "mysql")]
+    pub fn bytes(&self) -> std::borrow::Cow<'_, [u8]> {
+        self.text.as_bytes().into()
     }
 
     pub fn words(&self) -> Words<'_> {

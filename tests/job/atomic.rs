@@ -179,19 +179,6 @@ fn reported_migrations_survive_a_server_crash_however_the_run_ended() {
 }
 
 #[test]
-fn files_that_were_sent_ahead_survive_a_server_crash_too() {
-    let server = Server::running(&LAZY);
-    let db = postgres::Database::on(&server);
-    let job = Job::on(&db).tables(1..=20).file("21_bad.up.sql", "CREATE TABEL t ();");
-    for (line, code, version) in [("up 10", 0, "10"), ("up", 1, "20")] {
-        job.start(line).exits(code);
-        server.crash();
-        server.start(&LAZY);
-        assert_eq!(db.version(), version, "{line}");
-    }
-}
-
-#[test]
 fn files_from_before_a_lost_connection_are_flushed_too() {
     let server = Server::running(&LAZY);
     let db = postgres::Database::on(&server);

@@ -31,7 +31,6 @@ mod certificates;
 mod gate;
 
 mod adoption;
-mod ahead;
 mod atomic;
 mod clickhouse;
 mod commands;
@@ -40,6 +39,7 @@ mod create_database;
 mod directory;
 mod drop;
 mod errors;
+mod exact;
 mod flags;
 mod fleet;
 mod history;

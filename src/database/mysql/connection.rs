@@ -54,26 +54,17 @@ impl Connection {
     }
 
     /// Sends statements, of which the server runs those up to the first error. Fails only if the session is over.
-    pub async fn send(&mut self, sql: &str) -> Result<Answer, Fault> {
+    pub async fn send(&mut self, sql: &(impl AsRef<[u8]> + ?Sized)) -> Result<Answer, Fault> {
         self.send_keeping(sql, FEW_ROWS).await
     }
 
-    /// The same, saying how many results have been read each time that another begins.
-    pub async fn send_following(&mut self, sql: &str, follow: impl Fn(usize)) -> Result<Answer, Fault> {
-        self.exchange(sql, FEW_ROWS, follow).await
-    }
-
-    pub async fn send_keeping(&mut self, sql: &str, most_rows: usize) -> Result<Answer, Fault> {
-        self.exchange(sql, most_rows, drop).await
-    }
-
-    async fn exchange(&mut self, sql: &str, most_rows: usize, follow: impl Fn(usize)) -> Result<Answer, Fault> {
+    pub async fn send_keeping(&mut self, sql: &(impl AsRef<[u8]> + ?Sized), most_rows: usize) -> Result<Answer, Fault> {
+        let sql = sql.as_ref();
         let mut answer = Answer { results: Vec::new(), completed: 0, warnings: 0, error: None };
         let reading = async {
             let mut results = self.conn.query_iter(sql).await?;
             // Only this way of reading shows an error that follows a result without rows.
             while let Some(mut stream) = results.stream::<mysql_async::Row>().await? {
-                follow(answer.results.len());
                 let mut rows = Vec::new();
                 let (has_columns, mut error) = (!stream.columns_ref().is_empty(), None);
                 while let Some(row) = stream.try_next().await.unwrap_or_else(|failed| error.replace(failed).and(None)) {

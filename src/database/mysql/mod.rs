@@ -4,7 +4,6 @@ mod bridge;
 mod connection;
 mod drop;
 mod login;
-mod series;
 mod settings;
 mod statements;
 mod tables;
@@ -21,13 +20,13 @@ use self::settings::Settings;
 use super::bookkeeping::{Row, Tables, cell, lock_key};
 use super::net::Denied;
 use super::{
-    Batch, Database, Fault, Lent, Level, Lock, Manner, Progress, Purpose, Reason, Record, Rejection, Shelter, Target,
-    Unwatched, Watcher,
+    Batch, Database, Fault, Lent, Level, Lock, Manner, Purpose, Reason, Record, Rejection, Shelter, Target, Unwatched,
+    Watcher,
 };
 use crate::event::Events;
 use crate::migration::Script;
 use crate::sql::{Dialect, Pace, Statement, Syntax};
-use crate::state::{Borrowed, Mark, State};
+use crate::state::{Borrowed, State};
 use crate::{Error, Event};
 
 const DOING: &str = "set the session up";
@@ -49,8 +48,6 @@ pub(super) struct MySql {
     has_locked_tables: bool,
     /// Whether the file has flushed tables with a read lock, under which nothing can be written.
     is_frozen: bool,
-    /// The version table's one row, while nothing has run that could have touched it.
-    known_mark: Option<Mark>,
 }
 
 impl MySql {
@@ -111,7 +108,6 @@ impl MySql {
             all_transactional: None,
             has_locked_tables: false,
             is_frozen: false,
-            known_mark: None,
         })
     }
 
@@ -210,25 +206,8 @@ impl Database for MySql {
         self.store(record).await
     }
 
-    async fn record_both(&mut self, ending: &Record, opening: &Record) -> Result<bool, Fault> {
-        self.store_both(ending, opening).await
-    }
-
     async fn transact(&mut self, batch: &mut Batch<'_>, record: &Record) -> Result<(), Fault> {
         self.run_with_record(batch, record).await
-    }
-
-    fn room_for_series(&self) -> usize {
-        self.longest_packet.min(1 << 16)
-    }
-
-    async fn transact_each(
-        &mut self,
-        series: &[(Statement, Record)],
-        progress: &Progress,
-        done: &mut usize,
-    ) -> Result<(), Fault> {
-        self.run_series(series, progress, done).await
     }
 
     async fn execute(&mut self, batch: &mut Batch<'_>) -> Result<(), Fault> {
@@ -242,7 +221,7 @@ impl Database for MySql {
 
     async fn query(&mut self, statement: &Statement) -> Result<Vec<Row>, Fault> {
         self.all_transactional = None;
-        let mut answer = self.connection.send_keeping(&statement.text, usize::MAX).await?;
+        let mut answer = self.connection.send_keeping(&statement.bytes(), usize::MAX).await?;
         match answer.error {
             Some(error) => Err(Rejection::new(connection::server_error(&error), Reason::Failed, None).into()),
             None => Ok(answer.results.drain(..).next().unwrap_or_default()),

@@ -4,10 +4,10 @@ use mysql_async::consts::StatusFlags;
 
 use super::connection::{Answer, fault, literal, server_error};
 use super::{MySql, tables};
-use crate::Event;
 use crate::database::bookkeeping::{Row, cell};
-use crate::database::{Batch, Fault, Reason, Rejection, Shelter};
+use crate::database::{Batch, Fault, Reason, Record, Rejection, Shelter};
 use crate::sql::{Kind, Statement, Words, mysql};
+use crate::{Event, ServerError};
 
 /// Errors that come before a statement has done anything: syntax, unknown names, privileges, wrong counts.
 const AT_THE_OUTSET: &[u16] = &[1044, 1046, 1054, 1064, 1136, 1142, 1143, 1146, 1243, 1318];
@@ -58,6 +58,33 @@ impl MySql {
         Ok(*self.all_transactional.insert(cell(&row, 0) == "0"))
     }
 
+    /// A change to rows commits together with the record that counts it. The server stops at the first error.
+    pub(super) async fn run_with_record(&mut self, batch: &mut Batch<'_>, record: &Record) -> Result<(), Fault> {
+        let chunk = batch.next_chunk()?;
+        let [statement @ Statement { kind: Kind::Plain, .. }] = &chunk[..] else {
+            let error = ServerError::new("MySQL commits most statements by themselves");
+            return Err(Rejection::new(error, Reason::NeedsNoTransaction, None).into());
+        };
+        batch.progress.set_running(statement);
+        let [before, after] = self.without_autocommit();
+        let records = self.record_statements(record);
+        let rest = [&["SHOW WARNINGS".to_owned()], &records[..], &[tables::COMMIT.into(), after.into()]].concat();
+        let sql = [before.as_bytes(), b"; ", &statement.bytes(), b"; ", rest.join("; ").as_bytes()].concat();
+        let Answer { results, completed, error, .. } = self.connection.send(&sql).await?;
+        match error {
+            None => {
+                self.relay(results.get(2).map_or(&[], Vec::as_slice));
+                Ok(())
+            }
+            Some(error) if completed <= 1 => Err(rejection(&error, Reason::Failed, statement)),
+            Some(error) if completed < 3 + records.len() && error.code != 1062 => {
+                Err(Rejection::new(server_error(&error), Reason::Failed, None).into())
+            }
+            // It may have committed. A new session reads the truth from the records.
+            Some(error) => Err(Fault::Unavailable(server_error(&error).summary())),
+        }
+    }
+
     pub(super) async fn run_alone(&mut self, batch: &mut Batch<'_>) -> Result<(), Fault> {
         for statement in batch.next_chunk()? {
             batch.progress.set_running(&statement);
@@ -91,8 +118,6 @@ impl MySql {
         if changes_engines && statement.kind != Kind::Plain {
             self.all_transactional = None;
         }
-        let names_table = || statement.may_name(&self.settings.table);
-        self.known_mark = self.known_mark.filter(|_| words.starts_with_any(&["create", "alter"]) && !names_table());
         let answer = self.connection.send(&self.with_our_tables(statement)).await?;
         if answer.error.is_none() && words.starts_with_any(&["flush"]) {
             self.is_frozen |= words.contains("with read lock") || words.contains("for export");
@@ -103,11 +128,11 @@ impl MySql {
     }
 
     /// Under `LOCK TABLES` a session can use only the tables that it has locked, so ours are added.
-    fn with_our_tables(&self, statement: &Statement) -> String {
+    fn with_our_tables(&self, statement: &Statement) -> Vec<u8> {
         let mut words = statement.words();
         let Some(keyword) = (statement.kind == Kind::TableLock && words.eat("lock")).then(|| words.next()).flatten()
         else {
-            return statement.text.to_string();
+            return statement.bytes().into_owned();
         };
         let ours = tables::names(&self.settings).into_iter().zip([&self.tables.version, &self.tables.history]);
         let is_listed = |name: &str| words.clone().any(|token| token.unquoted() == name);
@@ -115,7 +140,7 @@ impl MySql {
             .take(usize::from(self.has_version_table) + usize::from(self.keeps_history))
             .filter(|(name, _)| !is_listed(name));
         let (start, rest) = statement.text.split_at(keyword.end());
-        format!("{start} {}{rest}", added.map(|(_, table)| format!("{table} WRITE, ")).collect::<String>())
+        format!("{start} {}{rest}", added.map(|(_, table)| format!("{table} WRITE, ")).collect::<String>()).into_bytes()
     }
 
     async fn failure_leaves_nothing(

@@ -7,7 +7,6 @@ use mysql_async::consts::StatusFlags;
 use super::MySql;
 use super::connection::{Answer, fault, literal, quoted, server_error};
 use super::settings::Settings;
-use crate::Version;
 use crate::database::bookkeeping::{Spelling, Tables, Type, companion};
 use crate::database::version_table::{ATLAS, Definitions, parse_atlas, select_atlas};
 use crate::database::{Fault, Record};
@@ -163,25 +162,7 @@ impl MySql {
         self.send_records(&sql).await
     }
 
-    pub(super) async fn store_both(&mut self, ending: &Record, opening: &Record) -> Result<bool, Fault> {
-        if self.is_frozen || self.has_locked_tables || self.connection.has(StatusFlags::SERVER_STATUS_IN_TRANS) {
-            return Ok(false);
-        }
-        // The clean mark would be replaced before anyone could see it.
-        let mut statements = self.record_statements(&Record { mark: None, ..ending.clone() });
-        let mut tables = self.tables.clone();
-        // Emptying the table walks over every earlier row that the server has yet to purge.
-        if let Some(mark) = self.known_mark {
-            tables.clear = format!("DELETE FROM {} WHERE version = {}", tables.version, Version::stored(mark.version));
-        }
-        statements.extend(tables.write_versions(opening).into_iter().chain(tables.write_entry(opening, "0")));
-        self.send_records(&format!("START TRANSACTION; {}; {COMMIT}", statements.join("; "))).await?;
-        self.known_mark = opening.mark;
-        Ok(true)
-    }
-
     async fn send_records(&mut self, sql: &str) -> Result<(), Fault> {
-        self.known_mark = None;
         match self.connection.send(sql).await?.error {
             Some(error) if error.code == 1062 => Err(Fault::overtaken()),
             Some(error) => Err(fault(RECORDING, &error)),

@@ -172,9 +172,8 @@ impl Postgres {
         let checks = format!("SET {scope} client_connection_check_interval = 500");
         let both = format!("SELECT 1; {checks}");
         let (_, checked) = tokio::join!(client.batch_execute(&keepalives), client.batch_execute(&both));
-        match &mut self.pool {
-            Some(pool) => pool.every_transaction.extend(checked.is_ok().then_some(checks)),
-            None => self.may_queue = checked.is_ok(),
+        if let Some(pool) = &mut self.pool {
+            pool.every_transaction.extend(checked.is_ok().then_some(checks));
         }
     }
 

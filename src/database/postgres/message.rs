@@ -51,11 +51,6 @@ impl Message {
         self.wrapper([format!("DO $$BEGIN RAISE INFO '{BEACON_TEXT}'; END$$")]);
     }
 
-    /// A last statement, whose failure does not matter to those before it.
-    pub fn sequel(&mut self, sql: &str) {
-        self.sql.push_str(sql);
-    }
-
     pub async fn send(self, client: &Client, progress: &Progress) -> Result<(), Fault> {
         self.start(client).await?.finish(progress).await
     }

@@ -1,6 +1,5 @@
 //! PostgreSQL, directly or behind a pooler.
 
-mod ahead;
 mod connection;
 mod create;
 mod drop;
@@ -18,9 +17,7 @@ mod tables;
 mod transport;
 mod watcher;
 
-use std::collections::VecDeque;
 use std::sync::Arc;
-use std::time::Duration;
 
 use async_trait::async_trait;
 
@@ -31,10 +28,10 @@ use self::settings::Settings;
 use self::survey::{Facts, Home, survey};
 use super::bookkeeping::{Row, cell};
 use super::net::Denied;
-use super::{Batch, Database, Fault, Lent, Level, Lock, Manner, Progress, Purpose, Record, Target, Unwatched, Watcher};
+use super::{Batch, Database, Fault, Lent, Level, Lock, Manner, Purpose, Record, Target, Unwatched, Watcher};
 
 use crate::Error;
-use crate::sql::{Dialect, Pace, Statement, Syntax};
+use crate::sql::{Dialect, Statement, Syntax};
 use crate::state::{Borrowed, State};
 
 pub(super) struct Postgres {
@@ -62,9 +59,6 @@ pub(super) struct Postgres {
     building: Option<index::Building>,
     /// `None` until it matters.
     has_invalid_index: Option<bool>,
-    /// Whether the session is ours alone, and ends soon after we do.
-    may_queue: bool,
-    awaited: VecDeque<ahead::Awaited>,
 }
 
 impl Postgres {
@@ -149,8 +143,6 @@ impl Postgres {
             path_before_dump: None,
             building: None,
             has_invalid_index: None,
-            may_queue: false,
-            awaited: VecDeque::new(),
         })
     }
 
@@ -219,24 +211,6 @@ impl Database for Postgres {
 
     async fn transact(&mut self, batch: &mut Batch<'_>, record: &Record) -> Result<(), Fault> {
         self.run_in_transaction(batch, Some(record)).await
-    }
-
-    fn takes_files_ahead(&self) -> bool {
-        // The user's own limits are timed from here, where the moment at which a queued file starts is not known.
-        let has_limit = self.settings().time_limit.is_some() || self.may_have_lock_timeout;
-        self.may_queue && self.settings().pace == Pace::Together && !has_limit
-    }
-
-    async fn send_ahead(&mut self, file: &[Statement], record: &Record, wait: Option<Duration>) -> Result<bool, Fault> {
-        self.queue(file, record, wait).await
-    }
-
-    fn sent_ahead(&self) -> usize {
-        self.awaited.len()
-    }
-
-    async fn collect(&mut self, progress: &Arc<Progress>) -> Result<(), Fault> {
-        self.dequeue(progress).await
     }
 
     async fn execute(&mut self, batch: &mut Batch<'_>) -> Result<(), Fault> {

@@ -2,7 +2,6 @@
 
 mod file;
 mod foreign_keys;
-mod group;
 mod lock;
 mod settings;
 mod transaction;
@@ -14,13 +13,10 @@ use async_trait::async_trait;
 use rusqlite::{Connection, InterruptHandle};
 
 use self::file::{File, Outcome, is_busy, rejection, server_error};
-use self::group::Group;
 use self::lock::LockFile;
 use self::settings::Settings;
 use super::bookkeeping::Row;
-use super::{
-    Batch, Database, Fault, Lent, Lock, Manner, Progress, Purpose, Reason, Record, Rejection, Target, Watcher,
-};
+use super::{Batch, Database, Fault, Lent, Lock, Manner, Purpose, Reason, Record, Rejection, Target, Watcher};
 use crate::sql::{Dialect, Pace, Statement};
 use crate::state::{Borrowed, State};
 use crate::{Error, ServerError};
@@ -42,7 +38,6 @@ pub(super) struct Sqlite {
     foreign_keys_before: Option<bool>,
     /// As it stands, unless something has run since that may have changed it.
     foreign_keys_now: Option<bool>,
-    group: Group,
 }
 
 impl Sqlite {
@@ -65,7 +60,6 @@ impl Sqlite {
             foreign_keys: false,
             foreign_keys_before: None,
             foreign_keys_now: None,
-            group: Group::default(),
         };
         let folder = database.settings.path.parent().filter(|folder| purpose.creates && !folder.as_os_str().is_empty());
         folder.map_or(Ok(()), std::fs::create_dir_all).map_err(|cause| database.cannot_open(&cause))?;
@@ -229,22 +223,6 @@ impl Database for Sqlite {
     async fn transact(&mut self, batch: &mut Batch<'_>, record: &Record) -> Result<(), Fault> {
         let result = self.run_in_transaction(batch, record).await;
         self.heed_busy_timeout(result)
-    }
-
-    fn takes_files_ahead(&self) -> bool {
-        self.may_group()
-    }
-
-    async fn send_ahead(&mut self, file: &[Statement], record: &Record, _: Option<Duration>) -> Result<bool, Fault> {
-        Ok(self.group.join(file, record))
-    }
-
-    fn sent_ahead(&self) -> usize {
-        self.group.len()
-    }
-
-    async fn collect(&mut self, progress: &Arc<Progress>) -> Result<(), Fault> {
-        self.collect_from_group(progress).await
     }
 
     async fn execute(&mut self, batch: &mut Batch<'_>) -> Result<(), Fault> {

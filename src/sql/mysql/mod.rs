@@ -136,12 +136,6 @@ fn is_global(words: &Words<'_>) -> bool {
         .any(|scope| ["set", ",", "set @ @", ", @ @"].iter().any(|before| words.contains(&format!("{before} {scope}"))))
 }
 
-/// Whether an `INSERT` lists its rows, and calls nothing that could take long to work them out.
-#[cfg(feature = "mysql")]
-pub(crate) fn inserts_constants(mut words: Words<'_>) -> bool {
-    words.seek("values") && only_reads(&words)
-}
-
 fn only_reads(words: &Words<'_>) -> bool {
     calls_only(words, &[CONSTANT, READING]) && !words.contains("next value")
 }

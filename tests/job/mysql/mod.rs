@@ -1,7 +1,6 @@
 //! What is particular to MySQL and MariaDB.
 
 mod connecting;
-mod handover;
 mod locks;
 mod resuming;
 mod scripts;

@@ -88,36 +88,6 @@ fn kill_among_many_inserts_repeats_none() {
 }
 
 #[test]
-fn inserts_that_share_a_commit_are_counted_only_if_it_happens() {
-    for ending in ["deadlock", "timeout", "KILL", "TERM"] {
-        let (db, job) = with_file(&inserts(0, ""));
-        let mut holder = db.session();
-        // The server ends a deadlock by rolling the smaller transaction back.
-        holder.sql("ALTER TABLE t ADD PRIMARY KEY (n); BEGIN; INSERT INTO t SELECT seq FROM seq_60_to_999");
-        let patience = if ending == "timeout" { 1 } else { 600 };
-        let mut running = job.url(db.url_with(&format!("innodb_lock_wait_timeout={patience}"))).start("up --grace 0");
-        let waiting = format!("SELECT count(*) FROM {RUNNERS} AND info LIKE 'INSERT INTO t VALUES (60)%'");
-        match ending {
-            "timeout" => {}
-            _ => running.until("it waits for row 60", |_| db.sql(&waiting) == "1"),
-        }
-        match ending {
-            "deadlock" => drop(holder.sql("INSERT INTO t VALUES (59)")),
-            "timeout" => {}
-            signal => running.signal(signal),
-        }
-        running.finish();
-        drop(holder);
-        db.settle();
-        let counted: usize = db.sql("SELECT statements_done FROM schema_migrations_history").parse().unwrap();
-        assert_eq!(rows(&db), up_to(counted), "{ending}");
-        assert_eq!(counted == 59, matches!(ending, "timeout" | "TERM"), "{ending}: {counted}");
-        job.succeeds("up");
-        assert_eq!((rows(&db), db.version()), (up_to(100), "1".into()), "{ending}");
-    }
-}
-
-#[test]
 fn transaction_that_a_failing_statement_committed_is_not_run_again() {
     let sql = "BEGIN; INSERT INTO t VALUES (1); CREATE TABLE t (n int); COMMIT";
     let (db, job) = with_file(sql);

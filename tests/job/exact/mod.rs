@@ -1,0 +1,1 @@
+//! A file has the effect that it has under its own tool.
