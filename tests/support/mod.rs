@@ -8,6 +8,7 @@ pub mod clickhouse;
 pub mod daemon;
 pub mod database;
 pub mod hosts;
+pub mod installed;
 pub mod job;
 pub mod mysql;
 pub mod port;

@@ -29,13 +29,12 @@ const RUNNERS: &str = "information_schema.processlist WHERE db = DATABASE() AND 
 /// Also provides `pass(n)`, which waits and returns `n`.
 impl Gate for Database {
     fn shut_gate(&self) -> &'static str {
-        // A sequence is visible through any snapshot. The database is another one, which `drop` leaves alone.
-        let name = &self.name;
+        // A file is visible through any snapshot, and reading it takes no lock.
+        let gate = self.server.install(&format!("{}.gate", self.name), "shut");
         self.sql(&format!(
-            "CREATE DATABASE {name}_gate; CREATE SEQUENCE {name}_gate.opened NOCACHE;
-             DELIMITER //
+            "DELIMITER //
              CREATE FUNCTION pass(n int) RETURNS int SQL SECURITY INVOKER BEGIN
-                 WHILE (SELECT next_not_cached_value FROM {name}_gate.opened) = 1 DO SET @slept = SLEEP(0.02); END WHILE;
+                 WHILE NOT (LOAD_FILE('{gate}') <=> 'open') DO SET @slept = SLEEP(0.02); END WHILE;
                  RETURN n;
              END"
         ));
@@ -47,7 +46,7 @@ impl Gate for Database {
     }
 
     fn open_gate(&self) {
-        self.sql(&format!("DO NEXTVAL({}_gate.opened)", self.name));
+        self.server.install(&format!("{}.gate", self.name), "open");
     }
 
     fn settle(&self) {

@@ -14,7 +14,6 @@ use std::fs;
 use crate::support::clickhouse::{self, Engine, Transport};
 use crate::support::database::TestDatabase;
 use crate::support::job::Job;
-use crate::support::process::{output, tool};
 use crate::support::{mysql, postgres, sqlite};
 
 /// A database whose schema can be seen without Dunlin.
@@ -60,7 +59,7 @@ impl Subject for postgres::Database {
     }
 
     fn schema(&self) -> String {
-        let dump = output(tool("pg_dump").args(["--schema-only", "--exclude-table=schema_migrations*", &self.url()]));
+        let dump = self.server().dump(self.name(), &["--schema-only", "--exclude-table=schema_migrations*"]);
         // Newer versions put a random key on these lines.
         dump.lines().filter(|line| !line.starts_with('\\')).collect::<Vec<_>>().join("\n")
     }
@@ -75,8 +74,8 @@ impl Subject for mysql::Database {
 
     fn schema(&self) -> String {
         let ignored = ["", "_history"].map(|suffix| format!("--ignore-table={}.schema_migrations{suffix}", self.name));
-        let options = ["--no-data", "--routines", "--skip-comments", &self.name];
-        let dump = output(self.server.program("mariadb-dump").args(ignored).args(options));
+        let dump =
+            self.server.dump(&self.name, &[&ignored[0], &ignored[1], "--no-data", "--routines", "--skip-comments"]);
         // It prints a trigger as it was typed.
         let words = dump.replace("EACH ROW\n", "EACH ROW ").replace('`', "");
         words.split(' ').filter(|word| !word.starts_with("AUTO_INCREMENT=")).collect::<Vec<_>>().join(" ")

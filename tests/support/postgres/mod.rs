@@ -10,7 +10,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 pub use super::session::Session;
 pub use server::Server;
 #[allow(unused_imports, reason = "the driver suite needs neither")]
-pub use {pooler::Pooler, server::program};
+pub use {super::installed::postgres as program, pooler::Pooler};
 
 use super::database::TestDatabase;
 use super::process::output;

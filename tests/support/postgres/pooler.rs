@@ -1,4 +1,4 @@
-//! PgBouncer in transaction mode, in front of one database.
+//! PgBouncer in front of one database.
 
 use std::fs;
 use std::process::Command;
@@ -6,6 +6,7 @@ use std::process::Command;
 use tempfile::TempDir;
 
 use super::super::daemon::{self, Daemon};
+use super::super::installed;
 use super::super::port::Port;
 use super::super::process::output;
 use super::super::scratch;
@@ -20,21 +21,27 @@ pub struct Pooler {
 }
 
 impl Pooler {
-    /// It hands out its `backends` in turn, so that two transactions of a client seldom meet the same one. It keeps no
-    /// prepared statements, and clears nothing between clients.
     pub fn before(database: &Database, backends: usize) -> Self {
-        let (home, port) = (scratch::directory(), Port::reserve());
+        Self::in_mode(database, backends, "transaction")
+    }
+
+    /// `mode` is `session`, `transaction` or `statement`. It hands out its `backends` in turn, so that two transactions
+    /// of a client seldom meet the same one. It keeps no prepared statements, and only in session mode does it clear
+    /// anything between clients.
+    pub fn in_mode(database: &Database, backends: usize, mode: &str) -> Self {
+        let home = scratch::directory();
+        let port = Port::reserve();
         daemon::hand_over(home.path());
         let (users, settings) = (home.path().join("users"), home.path().join("pgbouncer.ini"));
         fs::write(&users, format!("\"{USER}\" \"\"\n")).expect("a file of ours");
-        let mut pgbouncer = Command::new("/usr/sbin/pgbouncer");
+        let mut pgbouncer = Command::new(installed::pgbouncer());
         // Later versions keep prepared statements unless told not to, and earlier ones refuse the setting.
         let is_old = ["1.16", "1.17", "1.18", "1.19", "1.20"].map(|old| format!("PgBouncer {old}."));
         let version = output(Command::new(pgbouncer.get_program()).arg("--version"));
         let prepared = if is_old.iter().any(|old| version.contains(old)) { "" } else { "max_prepared_statements = 0" };
         let text = format!(
             "[databases]\n* = host=127.0.0.1 port={}\n[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {}\n\
-             unix_socket_dir =\nauth_type = trust\nauth_file = {}\npool_mode = transaction\n\
+             unix_socket_dir =\nauth_type = trust\nauth_file = {}\npool_mode = {mode}\n\
              default_pool_size = {backends}\nserver_round_robin = 1\n{prepared}\n",
             database.port(),
             port.number(),
@@ -51,7 +58,10 @@ impl Pooler {
         });
         daemon.wait_until_ready(psql().args(["--command", "SELECT 1"]));
         let pooler = Self { _daemon: daemon, port, url, psql, _home: home };
-        pooler.on_backends(backends, "SELECT 1");
+        // Statement mode refuses the transactions that would make it open every backend.
+        if mode != "statement" {
+            pooler.on_backends(backends, "SELECT 1");
+        }
         pooler
     }
 

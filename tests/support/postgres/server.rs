@@ -9,20 +9,11 @@ use std::sync::{Arc, LazyLock, Mutex};
 use tempfile::TempDir;
 
 use super::super::daemon::{self, Daemon};
+use super::super::installed::postgres as program;
 use super::super::port::Port;
 use super::super::process::{output, tool};
 use super::super::scratch;
 use super::USER;
-
-/// Debian keeps the server's programs off `PATH`, in a directory for each major version.
-pub fn program(name: &str) -> PathBuf {
-    let versions = fs::read_dir("/usr/lib/postgresql").into_iter().flatten();
-    versions
-        .flatten()
-        .filter(|version| version.path().join("bin/initdb").exists())
-        .max_by_key(|version| version.file_name().to_string_lossy().parse::<u32>().ok())
-        .map_or_else(|| name.into(), |new| new.path().join("bin").join(name))
-}
 
 pub struct Server {
     daemon: Mutex<Option<Daemon>>,
