@@ -7,6 +7,7 @@ pub(crate) mod support {
     pub mod daemon;
     pub mod database;
     pub mod hosts;
+    pub mod installed;
     pub mod mysql;
     pub mod port;
     pub mod postgres;
