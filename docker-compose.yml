@@ -37,14 +37,16 @@ services:
       - ALL
 
   # docker compose --profile mysql run mysql-migrations up
+  # For Oracle's MySQL, set MARIADB_IMAGE=mysql:9.7
   mysql:
     profiles: [mysql]
     image: ${MARIADB_IMAGE:-mariadb:11.4}
     environment:
-      MARIADB_DATABASE: app
-      MARIADB_USER: app
-      MARIADB_PASSWORD: app
-      MARIADB_RANDOM_ROOT_PASSWORD: "yes"
+      # MariaDB's image and Oracle's both read these names.
+      MYSQL_DATABASE: app
+      MYSQL_USER: app
+      MYSQL_PASSWORD: app
+      MYSQL_RANDOM_ROOT_PASSWORD: "yes"
     volumes:
       - mysql:/var/lib/mysql
 

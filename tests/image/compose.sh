@@ -39,24 +39,34 @@ test_compose_runs_up_and_down() {
     expect_output 'id email' sql "$columns"
 }
 
-ask_mariadb() {
-    docker exec "$(service_container mysql)" mariadb --user app --password=app --skip-column-names app --execute "$1"
+ask_mysql() {
+    docker exec "$(service_container mysql)" "$client" --user app --password=app --skip-column-names app --execute "$1"
 }
 
-test_compose_profile_runs_up_and_down_on_mariadb() {
+# Usage: mysql_profile_runs_up_and_down CLIENT
+mysql_profile_runs_up_and_down() {
+    local client=$1
     local columns="SELECT group_concat(column_name ORDER BY ordinal_position)
         FROM information_schema.columns WHERE table_schema = 'app' AND table_name = 'users'"
 
     compose --profile mysql run mysql-migrations up
-    expect_output $'3\t0' ask_mariadb 'SELECT version, dirty FROM schema_migrations'
-    expect_output id,email,display_name ask_mariadb "$columns"
+    expect_output $'3\t0' ask_mysql 'SELECT version, dirty FROM schema_migrations'
+    expect_output id,email,display_name ask_mysql "$columns"
 
     compose --profile mysql run mysql-migrations down 1
-    expect_output id,email ask_mariadb "$columns"
+    expect_output id,email ask_mysql "$columns"
 
     compose --profile mysql run mysql-migrations down -all
-    expect_output $'schema_migrations\nschema_migrations_history' ask_mariadb 'SHOW TABLES'
+    expect_output $'schema_migrations\nschema_migrations_history' ask_mysql 'SHOW TABLES'
     expect_output '' service_container database
+}
+
+test_compose_profile_runs_up_and_down_on_mariadb() {
+    mysql_profile_runs_up_and_down mariadb
+}
+
+test_compose_profile_runs_up_and_down_on_mysql() {
+    MARIADB_IMAGE=$MYSQL_IMAGE mysql_profile_runs_up_and_down mysql
 }
 
 ask_clickhouse() {
