@@ -18,7 +18,7 @@ jobs:
       - uses: actions/checkout@v4
       - name: Check that the tag is the package's version
         run: grep --line-regexp --fixed-strings "version = \"${GITHUB_REF_NAME#v}\"" Cargo.toml
-      - run: scripts/test cargo
+      - run: scripts/test cargo current
 
   # Each architecture is built on its own kind of machine: under emulation the build would take hours.
   build:
