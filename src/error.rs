@@ -244,6 +244,9 @@ pub enum Remains {
     /// The first `done` of its `total` statements, and perhaps part of the next.
     #[non_exhaustive]
     InDoubt { done: usize, total: usize },
+    /// The first `done` of its `total` statements, and perhaps any of those from there to the one that failed.
+    #[non_exhaustive]
+    Unsettled { done: usize, total: usize },
     /// An unknown part, because there is no history table to record progress in.
     Unrecorded,
 }
@@ -269,6 +272,13 @@ impl fmt::Display for Failure {
                 f,
                 "{done} of its {total} statements are applied, and statement {} may have taken effect in part.{state}\n\
                  Look at the database, then run `resume --retry` to run it again or `resume --skip` to go on after it.",
+                done + 1
+            ),
+            Remains::Unsettled { done, total } => write!(
+                f,
+                "{done} of its {total} statements are applied, and those from statement {} on may have taken \
+                 effect.{state}\n\
+                 Look at the database and undo what they left, then run `resume --retry` to run them again.",
                 done + 1
             ),
             Remains::Unrecorded => write!(

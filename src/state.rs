@@ -140,6 +140,11 @@ impl Entry {
         }
     }
 
+    /// Whether any of the statements after the finished ones may have taken effect, and not only the next.
+    pub(crate) fn is_open_ended(&self) -> bool {
+        self.doubt_checksum == Some(Fingerprint::OPEN_ENDED)
+    }
+
     pub(crate) fn mark(&self) -> Mark {
         Mark { version: self.version_after, dirty: self.outcome.is_unfinished() }
     }

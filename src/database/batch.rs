@@ -21,8 +21,6 @@ pub(crate) struct Batch<'a> {
     pub kinds: &'a [Kind],
     /// Whether the file rolls the statements back. The record is stored all the same.
     pub rolls_back: bool,
-    /// Whether the statement after them reads their result.
-    pub has_sequel: bool,
     /// How long a statement may wait for a table lock.
     pub lock_wait: Option<Duration>,
     pub progress: Arc<Progress>,
@@ -33,14 +31,13 @@ pub(crate) struct Batch<'a> {
 impl<'a> Batch<'a> {
     pub fn new(cursor: &'a mut Cursor, kinds: &'a [Kind], unit: &Unit, skip: Option<usize>) -> Self {
         let (remaining, rolls_back) = (unit.statements.clone(), unit.wrap == Wrap::Rollback);
-        let (has_sequel, kinds) = (kinds.get(remaining.end) == Some(&Kind::Sequel), &kinds[remaining.clone()]);
+        let kinds = &kinds[remaining.clone()];
         Self {
             cursor,
             remaining,
             skip,
             kinds,
             rolls_back,
-            has_sequel,
             lock_wait: None,
             progress: Arc::default(),
             settings: Vec::new(),

@@ -70,6 +70,11 @@ pub(crate) trait Database: Send {
         Ok(())
     }
 
+    /// Looks at a file that is about to run from statement `start`, before its settings are replayed.
+    async fn start_file(&mut self, _script: &Arc<Script>, _start: usize) -> Result<FileMode, Fault> {
+        Ok(FileMode::default())
+    }
+
     /// Stores a record by itself, all of it or none. Inside a file's own transaction the record joins that, and only
     /// one with a clean mark commits it.
     async fn record(&mut self, record: &Record) -> Result<(), Fault>;
@@ -187,6 +192,15 @@ pub(crate) struct Manner {
 pub(crate) enum Lock {
     Taken,
     HeldBy(String),
+}
+
+/// How a stepwise file is run.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct FileMode {
+    /// Whether it has the session to itself: one record precedes it, and nothing is sent between its statements.
+    pub is_exclusive: bool,
+    /// Whether its own tool opens a transaction before it, which then counts as the file's.
+    pub opens_transaction: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

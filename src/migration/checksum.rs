@@ -26,6 +26,9 @@ impl fmt::Display for Checksum {
 pub(crate) struct Fingerprint(u64);
 
 impl Fingerprint {
+    /// Stored for a doubt that has no last statement. It matches none, so no release will skip on the strength of it.
+    pub const OPEN_ENDED: Self = Self(0);
+
     pub fn from_stored(hex: &str) -> Option<Self> {
         u64::from_str_radix(hex, 16).ok().map(Self)
     }

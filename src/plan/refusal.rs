@@ -137,6 +137,9 @@ pub enum Obstacle {
     /// Statement `number`, which starts on `line` with `text`, may have taken effect.
     #[non_exhaustive]
     InDoubt { number: usize, line: usize, text: String },
+    /// Any of the statements from `number` on, which starts on `line`, may have taken effect.
+    #[non_exhaustive]
+    Unsettled { number: usize, line: usize },
     /// One of the first `statements` statements, which are finished, was edited.
     #[non_exhaustive]
     FinishedPartEdited { statements: usize },
@@ -163,6 +166,12 @@ impl fmt::Display for Unfinished {
                 writeln!(f, "Look at the database. If it did not take effect, run `resume --retry`.")?;
                 return write!(f, "If it did, run `resume --skip`.");
             }
+            Obstacle::Unsettled { number, line } => writeln!(
+                f,
+                "Statement {number}, at line {line}, and any after it may or may not have taken effect: \
+                 this file runs with no records between its statements.\n\
+                 Look at the database and undo what they left, then run `resume --retry`."
+            )?,
             Obstacle::FinishedPartEdited { statements } => writeln!(
                 f,
                 "Its finished part (up to statement {statements}) has been edited since. Restore that part and run again."

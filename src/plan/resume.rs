@@ -27,6 +27,10 @@ impl Start {
         if script.fingerprint(done) != entry.done_checksum {
             return Err(refuse(Obstacle::FinishedPartEdited { statements: done }));
         }
+        if entry.is_open_ended() && verdict != Some(Verdict::Retry) {
+            let line = script.statements().nth(done).transpose()?.map_or(1, |statement| statement.position.line);
+            return Err(refuse(Obstacle::Unsettled { number: done + 1, line }));
+        }
         let mut start = match verdict {
             None if entry.outcome == Outcome::InDoubt => return Err(refuse(doubt(script, done)?)),
             // A file that was stopped between statements has none to skip.

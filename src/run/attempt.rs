@@ -11,7 +11,7 @@ use crate::database::{Batch, Fault, Reason, Rejection, Shelter};
 use crate::error::{Failure, Remains};
 use crate::migration::Cursor;
 use crate::plan::Start;
-use crate::sql::{Kind, Pace, Statement, Unit, Wrap, next_unit};
+use crate::sql::{Pace, Statement, Unit, Wrap, next_unit};
 use crate::state::{Mark, Outcome};
 use crate::{Error, Event, ServerError};
 
@@ -49,9 +49,10 @@ impl<'a, 'm> Attempt<'a, 'm> {
 
     /// Gives the settings that the file made.
     pub async fn run(mut self) -> Result<Vec<Statement>, Fault> {
+        self.journal.open().await?;
         self.journal.session.replay(&self.settings).await?;
         loop {
-            if self.journal.session.migrator.stop.is_requested() {
+            if self.journal.session.migrator.stop.is_requested() && self.journal.can_stop() {
                 return Err(self.stop().await?.into());
             }
             let mut unit = next_unit(&self.journal.script.kinds, self.journal.at, self.pace);
@@ -111,22 +112,16 @@ impl<'a, 'm> Attempt<'a, 'm> {
 
     /// Decides how the next statement, which stands alone, is protected against being run twice.
     async fn shelter(&mut self) -> Result<Wrap, Fault> {
+        if self.journal.is_exclusive() {
+            return Ok(Wrap::None);
+        }
         let Journal { session, script, at, .. } = &mut self.journal;
         let statement = self.cursor.statement(*at)?;
-        let touches_sequel = script.kinds.get(*at + 1) == Some(&Kind::Sequel);
-        let shelter = match statement.kind {
-            // Even a question could change what it is about to read.
-            Kind::Sequel => Shelter::None,
-            _ => session.migrator.stop.allows(session.database.shelter(&statement)).await??,
-        };
-        let shelter = match shelter {
-            Shelter::Available
-                if !script.directives.no_transaction && !touches_sequel && self.unwrapped != Some(*at) =>
-            {
+        let shelter = match session.migrator.stop.allows(session.database.shelter(&statement)).await?? {
+            Shelter::Available if !script.directives.no_transaction && self.unwrapped != Some(*at) => {
                 return Ok(Wrap::Commit);
             }
             Shelter::Available => Shelter::None,
-            _ if touches_sequel => Shelter::None,
             shelter => shelter,
         };
         self.journal.before_bare(shelter).await?;
@@ -211,6 +206,7 @@ impl<'a, 'm> Attempt<'a, 'm> {
             (_, Err(fault)) => return Err(fault),
             (Outcome::Failed, _) => Remains::Nothing,
             _ if !session.keeps_history() => Remains::Unrecorded,
+            _ if entry.is_open_ended() => Remains::Unsettled { done, total },
             (Outcome::InDoubt, _) => Remains::InDoubt { done, total },
             _ => Remains::Some { done, total },
         };

@@ -5,11 +5,11 @@ use std::time::Instant;
 
 use super::session::Session;
 use crate::database::{Fault, Record, Shelter};
-use crate::migration::Script;
+use crate::migration::{Fingerprint, Script};
 use crate::plan::Start;
 use crate::sql::Kind;
 use crate::state::{Entry, Listed, Outcome};
-use crate::{Direction, Step};
+use crate::{Direction, Error, Step};
 
 pub(super) struct Journal<'a, 'm> {
     pub session: &'a mut Session<'m>,
@@ -24,6 +24,17 @@ pub(super) struct Journal<'a, 'm> {
     is_behind: bool,
     /// Whether the file's last record must reach the disk.
     durable: bool,
+    /// `Some` while the file has the session to itself.
+    exclusive: Option<Exclusive>,
+}
+
+/// One doubt is stored before such a file, and covers all of it.
+#[derive(Clone, Copy)]
+struct Exclusive {
+    /// Where the file last had no transaction open. All before that has been committed or rolled back.
+    settled: usize,
+    /// Whether the file has left the session unable to write, so that the first doubt has to stand.
+    is_stuck: bool,
 }
 
 impl<'a, 'm> Journal<'a, 'm> {
@@ -42,15 +53,40 @@ impl<'a, 'm> Journal<'a, 'm> {
             ..Entry::new(Outcome::Partial, Some(step.version))
         });
         let started = Instant::now();
-        Self { session, step, script, started, at, first: at, entry, is_behind: false, durable }
+        Self { session, step, script, started, at, first: at, entry, is_behind: false, durable, exclusive: None }
+    }
+
+    /// Asks the driver how the file must run, and stores what must be known before it does.
+    pub async fn open(&mut self) -> Result<(), Fault> {
+        let stop = &self.session.migrator.stop;
+        let mode = stop.allows(self.session.database.start_file(self.script, self.at)).await??;
+        if mode.is_exclusive {
+            self.write(&self.open_ended(self.at)).await?;
+            self.exclusive = Some(Exclusive { settled: self.at, is_stuck: false });
+        } else if mode.opens_transaction {
+            // Records made inside the transaction may roll back, so there must be one to roll back to.
+            self.write(&self.partial(self.at)).await?;
+        }
+        if mode.opens_transaction {
+            stop.allows(self.session.database.begin()).await??;
+        }
+        Ok(())
+    }
+
+    pub fn is_exclusive(&self) -> bool {
+        self.exclusive.is_some()
+    }
+
+    /// Whether a later run could take the file up from here without anyone's help.
+    pub fn can_stop(&self) -> bool {
+        let reads_last_result = self.script.kinds.get(self.at) == Some(&Kind::Sequel);
+        !self.is_exclusive() || !(self.session.database.in_transaction() || reads_last_result)
     }
 
     /// Records what must be known before the next statement runs outside a transaction of ours.
     pub async fn before_bare(&mut self, shelter: Shelter) -> Result<(), Fault> {
         let (kind, in_transaction) = (self.script.kinds[self.at], self.session.database.in_transaction());
         match shelter {
-            // The doubt recorded for the statement before it covers both.
-            _ if kind == Kind::Sequel && self.is_behind => Ok(()),
             // This record also says that the statement before has finished.
             Shelter::None => self.write(&self.in_doubt()).await,
             Shelter::Open if in_transaction => Ok(()),
@@ -68,7 +104,8 @@ impl<'a, 'm> Journal<'a, 'm> {
         self.at += 1;
         // Inside a transaction, a rollback to a savepoint may have taken the last record with it.
         let has_effect = !kind.is_session_only() && (kind != Kind::Control || self.session.database.in_transaction());
-        self.is_behind |= has_effect || self.script.kinds.get(self.at) == Some(&Kind::Sequel);
+        self.is_behind |= has_effect;
+        self.note_settled();
         if self.at < self.entry.statements {
             return Ok(());
         }
@@ -101,6 +138,8 @@ impl<'a, 'm> Journal<'a, 'm> {
                 Direction::Down => record.rows.removed.extend(self.session.listed.get(version).cloned()),
             }
             record
+        } else if self.is_exclusive() {
+            Record::NOTHING
         } else if self.is_behind || Start::rewind(&self.script.kinds, end) > self.at {
             self.session.record_of(&self.partial(end), false)
         } else {
@@ -111,11 +150,23 @@ impl<'a, 'm> Journal<'a, 'm> {
     pub fn committed(&mut self, end: usize, record: &Record) {
         (self.at, self.is_behind) = (end, false);
         self.session.note(record);
+        self.note_settled();
+    }
+
+    fn note_settled(&mut self) {
+        if let Some(exclusive) = &mut self.exclusive
+            && !self.session.database.in_transaction()
+        {
+            exclusive.settled = self.at;
+        }
     }
 
     /// Rolls back what is open, and gives the entry that ends the attempt. `partly` says that the next statement may
     /// have had an effect, and `in_transaction` that the file's own transaction was open before it.
     pub async fn wind_up(&mut self, partly: bool, in_transaction: bool) -> Result<Entry, Fault> {
+        if let Some(exclusive) = self.exclusive {
+            return self.wind_up_exclusive(exclusive, partly, in_transaction).await;
+        }
         self.session.recover().await?;
         let mut in_doubt = partly;
         if in_transaction {
@@ -128,13 +179,43 @@ impl<'a, 'm> Journal<'a, 'm> {
                 None => {}
             }
         }
-        Ok(match self.partial(self.at) {
+        Ok(self.last_entry(in_doubt))
+    }
+
+    /// The file is over, so its first doubt can be narrowed to what is known by now.
+    async fn wind_up_exclusive(
+        &mut self,
+        exclusive: Exclusive,
+        partly: bool,
+        in_transaction: bool,
+    ) -> Result<Entry, Fault> {
+        // Inside a transaction, `partly` speaks for all of its statements.
+        if in_transaction {
+            self.at = exclusive.settled;
+        }
+        let entry = if in_transaction && partly { self.open_ended(self.at) } else { self.last_entry(partly) };
+        let mut stored = self.session.recover().await;
+        if stored.is_ok() {
+            stored = self.write(&entry).await;
+        }
+        match stored {
+            Ok(()) => Ok(entry),
+            Err(Fault::Fatal(Error::Database { .. })) => {
+                self.exclusive = Some(Exclusive { is_stuck: true, ..exclusive });
+                Ok(self.open_ended(self.first))
+            }
+            Err(fault) => Err(fault),
+        }
+    }
+
+    fn last_entry(&self, in_doubt: bool) -> Entry {
+        match self.partial(self.at) {
             _ if in_doubt => self.in_doubt(),
             nothing if nothing.statements_done == 0 => {
                 Entry { outcome: Outcome::Failed, version_after: self.step.from, ..nothing }
             }
             partial => partial,
-        })
+        }
     }
 
     /// Whether stopping here leaves anything to record.
@@ -143,6 +224,9 @@ impl<'a, 'm> Journal<'a, 'm> {
     }
 
     pub async fn write(&mut self, entry: &Entry) -> Result<(), Fault> {
+        if self.exclusive.is_some_and(|exclusive| exclusive.is_stuck) {
+            return Ok(());
+        }
         self.is_behind = false;
         self.session.record(&self.session.record_of(entry, true)).await
     }
@@ -161,6 +245,11 @@ impl<'a, 'm> Journal<'a, 'm> {
     /// For a file that is known to have run as far as statement `at`, and no further.
     fn partial(&self, at: usize) -> Entry {
         self.entry(Outcome::Partial, Start::rewind(&self.script.kinds, at))
+    }
+
+    /// For a file of which any statement from `start` on may have run.
+    fn open_ended(&self, start: usize) -> Entry {
+        Entry { doubt_checksum: Some(Fingerprint::OPEN_ENDED), ..self.entry(Outcome::InDoubt, start) }
     }
 
     fn in_doubt(&self) -> Entry {

@@ -138,6 +138,16 @@ pub(super) fn literal(text: &str) -> String {
     format!("_utf8mb4 X'{:x}'", base16ct::HexDisplay(text.as_bytes()))
 }
 
+/// Frees a `SELECT` of ours from the session's limits, without changing them. Each server ignores the other's comment.
+pub(super) fn select_all(select: &str) -> String {
+    let rest = select.strip_prefix("SELECT ").unwrap_or(select);
+    let all_rows = format!("sql_select_limit = {}", u64::MAX);
+    format!(
+        "/*M!100102 SET STATEMENT sql_big_selects = 1, {all_rows} FOR */ \
+         SELECT /*+ SET_VAR(sql_big_selects = 1) SET_VAR({all_rows}) */ {rest}"
+    )
+}
+
 pub(super) fn quoted(name: &str) -> String {
     format!("`{}`", name.replace('`', "``"))
 }

@@ -5,11 +5,13 @@ mod connection;
 mod drop;
 mod login;
 mod settings;
+mod sharing;
 mod statements;
 mod tables;
 mod watcher;
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use async_trait::async_trait;
 use mysql_async::consts::StatusFlags;
@@ -17,11 +19,12 @@ use mysql_async::consts::StatusFlags;
 use self::connection::{Connection, fault, quoted};
 use self::login::log_in;
 use self::settings::Settings;
+use self::sharing::{Engines, File};
 use super::bookkeeping::{Row, Tables, cell, lock_key};
 use super::net::Denied;
 use super::{
-    Batch, Database, Fault, Lent, Level, Lock, Manner, Purpose, Reason, Record, Rejection, Shelter, Target, Unwatched,
-    Watcher,
+    Batch, Database, Fault, FileMode, Lent, Level, Lock, Manner, Purpose, Reason, Record, Rejection, Shelter, Target,
+    Unwatched, Watcher,
 };
 use crate::event::Events;
 use crate::migration::Script;
@@ -34,6 +37,9 @@ const DOING: &str = "set the session up";
 /// The server has no keepalives for one session, so this is how it notices a runner that is cut off, and frees its lock.
 const IDLE_SECONDS: u32 = 30;
 
+/// For a session that runs no migration, or none after this.
+const NO_LIMITS: &str = "SET SESSION sql_big_selects = 1, sql_select_limit = 18446744073709551615";
+
 pub(super) struct MySql {
     settings: Arc<Settings>,
     events: Events,
@@ -43,11 +49,17 @@ pub(super) struct MySql {
     longest_packet: usize,
     has_version_table: bool,
     keeps_history: bool,
-    /// Whether every table in reach has transactions, if that is known.
-    all_transactional: Option<bool>,
+    /// Tells this server from others behind the same address.
+    identity: Option<String>,
+    /// What the session would have had in place of [`IDLE_SECONDS`], until a file that looks is given it back.
+    usual_wait_timeout: Option<u64>,
+    file: File,
+    engines: Engines,
+    /// Whether the file holds table locks, with ours among them.
     has_locked_tables: bool,
-    /// Whether the file has flushed tables with a read lock, under which nothing can be written.
-    is_frozen: bool,
+    /// Whether any file of the run reads `LAST_INSERT_ID()`.
+    reads_insert_id: AtomicBool,
+    lost_state: Option<String>,
 }
 
 impl MySql {
@@ -58,7 +70,7 @@ impl MySql {
                 other => Error::Connect { target: "the pool's server".into(), cause: other.to_string() }.into(),
             })?;
             let (mut connection, mut target) = (Connection::new(conn, None), target.clone());
-            let login = connection.row(DOING, "SELECT SUBSTRING_INDEX(USER(), '@', 1), DATABASE()").await?;
+            let login = connection.row(DOING, "SELECT SUBSTRING_INDEX(USER(), '@', 1), DATABASE() LIMIT 1").await?;
             target.set("user", cell(&login, 0)).set("dbname", cell(&login, 1)).set("tls", "false");
             return Self::new(Arc::new(Settings::new(&target, purpose)?), connection, purpose.events.clone()).await;
         }
@@ -89,10 +101,19 @@ impl MySql {
                 None => break,
             }
         }
+        let mut statements = vec!["SELECT @@wait_timeout LIMIT 1".to_owned()];
         let variables: String = settings.variables.iter().map(|assignment| format!(", {assignment}")).collect();
-        let sql =
-            format!("SET SESSION wait_timeout = {IDLE_SECONDS}{variables}; SELECT @@sql_mode, @@max_allowed_packet");
-        let facts = connection.row(DOING, &sql).await?;
+        statements.push(format!("SET SESSION wait_timeout = {IDLE_SECONDS}{variables}"));
+        statements.push("SELECT @@sql_mode, @@max_allowed_packet LIMIT 1".into());
+        statements.push(watcher::IDENTITY.into());
+        let answer = connection.send(&statements.join("; ")).await?;
+        // A server that cannot give its identity can still be migrated.
+        if let Some(error) = answer.error.filter(|_| answer.completed + 1 < statements.len()) {
+            return Err(fault(DOING, &error));
+        }
+        let row = |at: usize| answer.results.get(at).and_then(|rows| rows.first()).cloned().unwrap_or_default();
+        let facts = row(2);
+        let url_sets_wait_timeout = variables.to_lowercase().contains("session wait_timeout =");
         Ok(Self {
             tables: tables::tables(&settings),
             syntax: Syntax {
@@ -105,9 +126,13 @@ impl MySql {
             connection,
             has_version_table: false,
             keeps_history: false,
-            all_transactional: None,
+            identity: row(3).into_iter().next().flatten(),
+            usual_wait_timeout: cell(&row(0), 0).parse().ok().filter(|_| !url_sets_wait_timeout),
+            file: File::default(),
+            engines: Engines::default(),
             has_locked_tables: false,
-            is_frozen: false,
+            reads_insert_id: AtomicBool::new(false),
+            lost_state: None,
         })
     }
 
@@ -116,9 +141,24 @@ impl MySql {
         lock_key(&format!("{}:{}", self.settings.database, self.settings.table))
     }
 
-    async fn unlock_tables(&mut self) -> Result<(), Fault> {
-        if std::mem::take(&mut self.has_locked_tables) | std::mem::take(&mut self.is_frozen) {
+    /// Commits what the file has left open, and releases its tables.
+    async fn end_file(&mut self) -> Result<(), Fault> {
+        if self.in_transaction() {
+            self.connection.rows("commit the file's transaction", tables::COMMIT).await?;
+        }
+        self.release_tables().await
+    }
+
+    /// Makes our tables reachable again. The file then no longer has the session to itself.
+    async fn release_tables(&mut self) -> Result<(), Fault> {
+        let file = std::mem::take(&mut self.file);
+        if self.has_locked_tables || file.is_exclusive {
             self.connection.rows("unlock the file's tables", "UNLOCK TABLES").await?;
+            self.has_locked_tables = false;
+        }
+        if file.shadows_our_tables {
+            let sql = format!("DROP TEMPORARY TABLE IF EXISTS {}, {}", self.tables.version, self.tables.history);
+            self.connection.rows("drop the temporary table that hides the version", &sql).await?;
         }
         Ok(())
     }
@@ -147,6 +187,7 @@ impl Database for MySql {
         Arc::new(watcher::Outside {
             settings: Arc::clone(&self.settings),
             id: self.connection.id(),
+            identity: self.identity.clone(),
             connection: None.into(),
         })
     }
@@ -166,7 +207,7 @@ impl Database for MySql {
         let (name, session) = (self.lock_name(), watcher::SESSION_NAME);
         let row = self
             .connection
-            .row("take the lock", &format!("SELECT GET_LOCK('{name}', 0), IS_USED_LOCK('{name}')"))
+            .row("take the lock", &format!("SELECT GET_LOCK('{name}', 0), IS_USED_LOCK('{name}') LIMIT 1"))
             .await?;
         if cell(&row, 0) == "1" {
             return Ok(Lock::Taken);
@@ -175,6 +216,7 @@ impl Database for MySql {
             return Ok(Lock::HeldBy("another session".into()));
         };
         let sql = format!("SELECT {session} FROM information_schema.processlist p WHERE p.id = {id}");
+        let sql = connection::select_all(&sql);
         let named = self.connection.row("take the lock", &sql).await?.into_iter().next().flatten();
         Ok(Lock::HeldBy(named.unwrap_or_else(|| format!("connection {id}"))))
     }
@@ -198,8 +240,15 @@ impl Database for MySql {
             if !self.settings.local_files && words.starts_with_any(&["load"]) && words.contains("local infile") {
                 return refuse(statement.position, "reading a local file needs allowAllFiles=true in the URL".into());
             }
+            if words.contains("last_insert_id") {
+                self.reads_insert_id.store(true, Ordering::Relaxed);
+            }
         }
         Ok(())
+    }
+
+    async fn start_file(&mut self, script: &Arc<Script>, start: usize) -> Result<FileMode, Fault> {
+        self.choose_mode(script, start).await
     }
 
     async fn record(&mut self, record: &Record) -> Result<(), Fault> {
@@ -211,16 +260,16 @@ impl Database for MySql {
     }
 
     async fn execute(&mut self, batch: &mut Batch<'_>) -> Result<(), Fault> {
-        self.run_alone(batch).await
+        if self.file.is_exclusive { self.run_exclusive(batch).await } else { self.run_alone(batch).await }
     }
 
     async fn begin(&mut self) -> Result<bool, Fault> {
-        let rolls_back = self.is_all_transactional().await?;
+        let rolls_back = !self.file.is_exclusive && self.is_all_transactional().await?;
         self.connection.rows("begin", "START TRANSACTION").await.map(|_| rolls_back)
     }
 
     async fn query(&mut self, statement: &Statement) -> Result<Vec<Row>, Fault> {
-        self.all_transactional = None;
+        self.engines.note(statement);
         let mut answer = self.connection.send_keeping(&statement.bytes(), usize::MAX).await?;
         match answer.error {
             Some(error) => Err(Rejection::new(connection::server_error(&error), Reason::Failed, None).into()),
@@ -236,43 +285,44 @@ impl Database for MySql {
         self.connection.has(StatusFlags::SERVER_STATUS_IN_TRANS)
     }
 
+    fn lost_state(&self) -> Option<String> {
+        self.lost_state.clone()
+    }
+
     async fn replay(&mut self, settings: &[Statement]) -> Result<(), Fault> {
         self.replay_settings(settings).await
     }
 
     async fn recover(&mut self) -> Result<(), Fault> {
         let autocommit = u8::from(self.connection.has(StatusFlags::SERVER_STATUS_AUTOCOMMIT));
-        self.connection
-            .rows("roll back", &format!("ROLLBACK AND NO CHAIN NO RELEASE; SET autocommit = {autocommit}"))
-            .await?;
-        self.unlock_tables().await
+        self.connection.rows("roll back", &format!("{}; SET autocommit = {autocommit}", tables::ROLLBACK)).await?;
+        self.release_tables().await
     }
 
     async fn finish_file(&mut self) -> Result<(), Fault> {
-        // The last record has done this, unless the run keeps none.
-        if self.in_transaction() {
-            self.connection.rows("commit", tables::COMMIT).await?;
-        }
-        self.unlock_tables().await
+        // The last record has committed, unless the run keeps none.
+        self.end_file().await
     }
 
     async fn drop_all(&mut self, dry_run: bool) -> Result<Vec<String>, Fault> {
+        self.connection.rows(DOING, NO_LIMITS).await?;
         self.drop_objects(dry_run).await
     }
 
     async fn list(&mut self, _: Level) -> Result<Vec<String>, Fault> {
-        let names = self.connection.rows("list the targets", "SHOW DATABASES").await?.into_iter().flatten().flatten();
+        let sql = format!("{NO_LIMITS}; SHOW DATABASES");
+        let names = self.connection.rows("list the targets", &sql).await?.into_iter().flatten().flatten();
         Ok(names.filter(|name| !is_system(name)).collect())
     }
 
     #[cfg(feature = "schema")]
     async fn ask(&mut self, doing: &'static str, sql: &str) -> Result<Vec<Row>, Fault> {
-        self.connection.rows(doing, sql).await
+        self.connection.rows(doing, &format!("{NO_LIMITS}; {sql}")).await
     }
 
     async fn close(mut self: Box<Self>) {
         // The lock would end with the session too, but only some time after we have gone.
-        let _ = self.connection.send(&format!("ROLLBACK; DO RELEASE_LOCK('{}')", self.lock_name())).await;
+        let _ = self.connection.send(&format!("{}; DO RELEASE_LOCK('{}')", tables::ROLLBACK, self.lock_name())).await;
         self.connection.close().await;
     }
 }

@@ -1,12 +1,11 @@
 //! Running a file's statements, and knowing what each one leaves behind.
 
-use mysql_async::consts::StatusFlags;
-
-use super::connection::{Answer, fault, literal, server_error};
-use super::{MySql, tables};
+use super::MySql;
+use super::connection::{Answer, fault, server_error};
+use super::tables::ROLLBACK;
 use crate::database::bookkeeping::{Row, cell};
-use crate::database::{Batch, Fault, Reason, Record, Rejection, Shelter};
-use crate::sql::{Kind, Statement, Words, mysql};
+use crate::database::{Batch, Database, Fault, Reason, Record, Rejection};
+use crate::sql::{Kind, Statement, mysql};
 use crate::{Event, ServerError};
 
 /// Errors that come before a statement has done anything: syntax, unknown names, privileges, wrong counts.
@@ -14,50 +13,10 @@ const AT_THE_OUTSET: &[u16] = &[1044, 1046, 1054, 1064, 1136, 1142, 1143, 1146, 
 
 const NO_SUCH_PREPARED_STATEMENT: u16 = 1243;
 
+/// These report an error as a row of their result, and do no harm if they run again.
+const MAINTENANCE: &[&str] = &["analyze", "check", "checksum", "optimize", "repair"];
+
 impl MySql {
-    pub(super) async fn shelter_of(&mut self, statement: &Statement) -> Result<Shelter, Fault> {
-        let (words, open) = (statement.words(), self.connection.has(StatusFlags::SERVER_STATUS_IN_TRANS));
-        let joins = open || !self.connection.has(StatusFlags::SERVER_STATUS_AUTOCOMMIT);
-        let begins = statement.kind == Kind::Control && words.starts_with_any(&["begin", "start"]);
-        Ok(match statement.kind {
-            Kind::Plain if self.is_frozen || !self.rolls_back(&words).await? => Shelter::None,
-            Kind::Plain | Kind::Session if joins => Shelter::Open,
-            Kind::Plain => Shelter::Available,
-            // Without autocommit, LOCK TABLES opens a transaction too.
-            Kind::TableLock if joins && !open => Shelter::Open,
-            // The records inside the transaction would roll back, and changes to such tables would not.
-            _ if begins && !self.is_all_transactional().await? => Shelter::None,
-            kind if kind == Kind::Control || kind.is_repeatable() => Shelter::Needless,
-            _ => Shelter::None,
-        })
-    }
-
-    /// Whether a rollback is sure to undo this `INSERT`, `UPDATE` or `DELETE`.
-    async fn rolls_back(&mut self, words: &Words<'_>) -> Result<bool, Fault> {
-        let ends_targets =
-            |word: &str| ["values", "value", "set", "select", "where", "on"].contains(&&*word.to_lowercase());
-        let mut targets = words.clone().zip(words.clone().skip(1)).take_while(|(token, _)| !ends_targets(token.text));
-        let elsewhere = targets.any(|(name, next)| next.is(".") && name.unquoted() != self.settings.database);
-        Ok(!elsewhere && self.is_all_transactional().await?)
-    }
-
-    /// Triggers and functions can write to any table, so one without transactions counts against them all.
-    pub(super) async fn is_all_transactional(&mut self) -> Result<bool, Fault> {
-        if let Some(known) = self.all_transactional {
-            return Ok(known);
-        }
-        let without = "NOT IN (SELECT engine FROM information_schema.engines WHERE transactions = 'YES')";
-        let any_in = |schema| {
-            format!(
-                "EXISTS (SELECT 1 FROM information_schema.tables WHERE table_schema = {schema} AND engine {without})"
-            )
-        };
-        let (ours, current) = (any_in(literal(&self.settings.database)), any_in("DATABASE()".into()));
-        let sql = format!("SELECT {ours} OR {current} OR @@default_storage_engine {without} LIMIT 1");
-        let row = self.connection.row("look at the tables' engines", &sql).await?;
-        Ok(*self.all_transactional.insert(cell(&row, 0) == "0"))
-    }
-
     /// A change to rows commits together with the record that counts it. The server stops at the first error.
     pub(super) async fn run_with_record(&mut self, batch: &mut Batch<'_>, record: &Record) -> Result<(), Fault> {
         let chunk = batch.next_chunk()?;
@@ -66,9 +25,9 @@ impl MySql {
             return Err(Rejection::new(error, Reason::NeedsNoTransaction, None).into());
         };
         batch.progress.set_running(statement);
-        let [before, after] = self.without_autocommit();
+        let [before, after] = self.transaction_brackets(false);
         let records = self.record_statements(record);
-        let rest = [&["SHOW WARNINGS".to_owned()], &records[..], &[tables::COMMIT.into(), after.into()]].concat();
+        let rest = [&["SHOW WARNINGS".to_owned()], &records[..], &[after.into()]].concat();
         let sql = [before.as_bytes(), b"; ", &statement.bytes(), b"; ", rest.join("; ").as_bytes()].concat();
         let Answer { results, completed, error, .. } = self.connection.send(&sql).await?;
         match error {
@@ -85,62 +44,85 @@ impl MySql {
         }
     }
 
+    /// No record shows what becomes of a transaction in a file that has the session to itself, so this keeps track. A
+    /// failure inside one is [`Reason::Failed`] only if nothing at all remains of the transaction.
+    pub(super) async fn run_exclusive(&mut self, batch: &mut Batch<'_>) -> Result<(), Fault> {
+        let was_open = self.in_transaction();
+        let mut result = self.run_alone(batch).await;
+        let may_commit = batch.progress.running().is_some_and(|statement| may_commit(&statement, was_open));
+        match &mut result {
+            Ok(()) => {
+                self.file.may_have_committed = self.in_transaction() && (self.file.may_have_committed || may_commit)
+            }
+            Err(Fault::Rejected(rejection)) if was_open => {
+                let never_started = rejection.error.code.as_deref() == Some("1064");
+                let mut is_undone = !self.file.may_have_committed && (never_started || !may_commit);
+                // The catalog can be asked only outside a transaction.
+                is_undone = is_undone && self.connection.send(ROLLBACK).await?.error.is_none();
+                is_undone = is_undone && self.is_all_transactional().await?;
+                rejection.reason = if is_undone { Reason::Failed } else { Reason::Partly };
+            }
+            Err(_) => {}
+        }
+        result
+    }
+
     pub(super) async fn run_alone(&mut self, batch: &mut Batch<'_>) -> Result<(), Fault> {
         for statement in batch.next_chunk()? {
             batch.progress.set_running(&statement);
-            let (words, Answer { completed, warnings, error, .. }) =
-                (statement.words(), self.send_statement(&statement).await?);
-            match error {
-                // A resumed file may tidy up after a session that is gone.
-                Some(error) if error.code == NO_SUCH_PREPARED_STATEMENT && !words.starts_with_any(&["execute"]) => {}
-                Some(error) => {
-                    let is_clean = completed == 0 && self.failure_leaves_nothing(&statement, &error).await?;
-                    return Err(rejection(&error, if is_clean { Reason::Failed } else { Reason::Partly }, &statement));
+            let Answer { completed, warnings, error, .. } = self.send_statement(&statement).await?;
+            if let Some(error) = error {
+                if self.tidies_lost_session(&statement, &error) {
+                    continue;
                 }
-                None if warnings > 0 && !batch.has_sequel => {
-                    let rows = self.connection.rows("read the warnings", "SHOW WARNINGS LIMIT 64").await?;
-                    self.relay(&rows);
-                }
-                None => {}
+                let is_clean = completed == 0 && self.failure_leaves_nothing(&statement, &error).await?;
+                return Err(rejection(&error, if is_clean { Reason::Failed } else { Reason::Partly }, &statement));
+            }
+            if batch.progress.check().is_err()
+                && let Some(reason) = hidden_cancellation(&statement)
+            {
+                return Err(Rejection::new(ServerError::new("cancelled"), reason, Some(&statement)).into());
+            }
+            if warnings > 0 && !self.file.is_exclusive {
+                let rows = self.connection.rows("read the warnings", "SHOW WARNINGS LIMIT 64").await?;
+                self.relay(&rows);
             }
         }
         Ok(())
     }
 
+    fn tidies_lost_session(&self, statement: &Statement, error: &mysql_async::ServerError) -> bool {
+        let deallocates = statement.words().starts_with_any(&["deallocate", "drop prepare"]);
+        self.file.is_resumed && deallocates && error.code == NO_SUCH_PREPARED_STATEMENT
+    }
+
     async fn send_statement(&mut self, statement: &Statement) -> Result<Answer, Fault> {
-        let words = statement.words();
-        let engines = words.clone().filter(|token| token.is("engine")).count();
-        let changes_engines = words.starts_with_any(&["use", "call", "execute", "rename", "drop table"])
-            || mysql::is_compound(&words)
-            || ["like", "default_storage_engine", "rename"].iter().any(|word| words.contains(word))
-            || engines > words.clone().filter(|token| token.unquoted().eq_ignore_ascii_case("innodb")).count()
-            || (engines > 0 && self.all_transactional == Some(false));
-        if changes_engines && statement.kind != Kind::Plain {
-            self.all_transactional = None;
+        self.engines.note(statement);
+        if statement.kind != Kind::TableLock || self.file.is_exclusive {
+            return self.connection.send(&statement.bytes()).await;
         }
-        let answer = self.connection.send(&self.with_our_tables(statement)).await?;
-        if answer.error.is_none() && words.starts_with_any(&["flush"]) {
-            self.is_frozen |= words.contains("with read lock") || words.contains("for export");
-        } else if answer.error.is_none() && statement.kind == Kind::TableLock {
-            (self.has_locked_tables, self.is_frozen) = (words.starts_with_any(&["lock"]), false);
+        let locks = statement.words().starts_with_any(&["lock"]);
+        let sql = if locks { self.with_our_tables(statement) } else { statement.bytes().into_owned() };
+        let answer = self.connection.send(&sql).await?;
+        if answer.error.is_none() {
+            self.has_locked_tables = locks;
         }
         Ok(answer)
     }
 
     /// Under `LOCK TABLES` a session can use only the tables that it has locked, so ours are added.
     fn with_our_tables(&self, statement: &Statement) -> Vec<u8> {
-        let mut words = statement.words();
-        let Some(keyword) = (statement.kind == Kind::TableLock && words.eat("lock")).then(|| words.next()).flatten()
-        else {
-            return statement.bytes().into_owned();
-        };
-        let ours = tables::names(&self.settings).into_iter().zip([&self.tables.version, &self.tables.history]);
-        let is_listed = |name: &str| words.clone().any(|token| token.unquoted() == name);
-        let added = ours
-            .take(usize::from(self.has_version_table) + usize::from(self.keeps_history))
-            .filter(|(name, _)| !is_listed(name));
-        let (start, rest) = statement.text.split_at(keyword.end());
-        format!("{start} {}{rest}", added.map(|(_, table)| format!("{table} WRITE, ")).collect::<String>()).into_bytes()
+        let mut ours = String::new();
+        if self.has_version_table {
+            ours += &format!(" {} WRITE,", self.tables.version);
+        }
+        if self.keeps_history {
+            ours += &format!(" {} WRITE,", self.tables.history);
+        }
+        let sql = statement.bytes();
+        let list_start = statement.words().nth(1).map_or(0, |keyword| keyword.end());
+        let (keywords, list) = sql.split_at(list_start.min(sql.len()));
+        [keywords, ours.as_bytes(), list].concat()
     }
 
     async fn failure_leaves_nothing(
@@ -164,7 +146,7 @@ impl MySql {
         } else if words.starts_with_any(&[
             "insert", "replace", "update", "delete", "load", "execute", "select", "do", "with", "set",
         ]) {
-            statement.kind.is_session_only() || self.rolls_back(&words).await?
+            statement.kind.is_session_only() || self.is_all_transactional().await?
         } else {
             true
         })
@@ -191,7 +173,31 @@ impl MySql {
     }
 }
 
-pub(super) fn rejection(error: &mysql_async::ServerError, reason: Reason, statement: &Statement) -> Fault {
+/// Whether the statement may end a transaction, or do what a plain `ROLLBACK` does not undo.
+fn may_commit(statement: &Statement, in_transaction: bool) -> bool {
+    const INSIDE: &[&str] = &["do", "release savepoint", "rollback to", "savepoint", "select", "show"];
+    let words = statement.words();
+    match statement.kind {
+        Kind::Plain | Kind::Setting | Kind::Session => false,
+        Kind::Sequel => !words.starts_with_any(INSIDE) && !words.starts_with_any(&["insert", "update", "set"]),
+        Kind::Control if words.starts_with_any(&["begin", "start"]) => in_transaction,
+        _ => !words.starts_with_any(INSIDE) || words.contains("into outfile") || words.contains("into dumpfile"),
+    }
+}
+
+/// What a cancelled statement has left, if it is of a kind that can report success although it was cut short.
+fn hidden_cancellation(statement: &Statement) -> Option<Reason> {
+    let words = statement.words();
+    if words.starts_with_any(MAINTENANCE) || statement.kind == Kind::Session {
+        Some(Reason::Failed)
+    } else if words.starts_with_any(&["do", "select"]) {
+        Some(Reason::Partly)
+    } else {
+        None
+    }
+}
+
+fn rejection(error: &mysql_async::ServerError, reason: Reason, statement: &Statement) -> Fault {
     let mut rejection = Rejection::new(server_error(error), reason, Some(statement));
     rejection.offset = (error.code == 1064).then(|| syntax_error_offset(&error.message, &statement.text)).flatten();
     // The quotation may run on into the statements that were sent with it, or cut a variable's value in two.

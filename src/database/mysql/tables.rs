@@ -1,15 +1,15 @@
 //! Reading, creating and writing the version table and the history.
 //!
-//! Records are written in the file's own session, so that they share the fate of its transactions.
+//! Records are written in the file's own session, so that they share the fate of its transactions and of the lock.
 
 use mysql_async::consts::StatusFlags;
 
 use super::MySql;
-use super::connection::{Answer, fault, literal, quoted, server_error};
+use super::connection::{Answer, fault, literal, quoted, select_all, server_error};
 use super::settings::Settings;
 use crate::database::bookkeeping::{Spelling, Tables, Type, companion};
 use crate::database::version_table::{ATLAS, Definitions, parse_atlas, select_atlas};
-use crate::database::{Fault, Record};
+use crate::database::{Database, Fault, Record};
 use crate::state::{Borrowed, State};
 
 const LONGEST_NAME: usize = 64;
@@ -19,6 +19,7 @@ const RECORDING: &str = "record the version";
 
 /// Whatever `completion_type` says.
 pub(super) const COMMIT: &str = "COMMIT AND NO CHAIN NO RELEASE";
+pub(super) const ROLLBACK: &str = "ROLLBACK AND NO CHAIN NO RELEASE";
 
 static SPELLING: Spelling = Spelling {
     type_name: |kind| match kind {
@@ -56,7 +57,8 @@ pub(super) fn tables(settings: &Settings) -> Tables {
 impl MySql {
     pub(super) async fn read_tables(&mut self) -> Result<State, Fault> {
         const DOING: &str = "read the version";
-        let (marks, history) = (self.tables.select_versions(), self.tables.select_history());
+        let marks = select_all(&self.tables.select_versions());
+        let history = select_all(&self.tables.select_history());
         let sql = format!("START TRANSACTION READ ONLY; {marks}; {history}; {COMMIT}");
 
         let Answer { mut results, error, .. } = self.connection.send_keeping(&sql, usize::MAX).await?;
@@ -91,12 +93,11 @@ impl MySql {
             "{tables} table_schema = {ours} AND table_name = '{ATLAS}' UNION ALL \
              {tables} table_schema = '{ATLAS}' AND table_name = '{ATLAS}' AND EXISTS ({tables} table_schema = {ours})"
         );
-        match self.connection.row(DOING, &sql).await?.into_iter().flatten().next() {
-            Some(found) => Ok(parse_atlas(
-                &self.connection.rows(DOING, &select_atlas(&format!("{}.{ATLAS}", quoted(&found)))).await?,
-            )),
-            None => Ok(None),
-        }
+        let Some(found) = self.connection.row(DOING, &select_all(&sql)).await?.into_iter().flatten().next() else {
+            return Ok(None);
+        };
+        let revisions = select_all(&select_atlas(&format!("{}.{ATLAS}", quoted(&found))));
+        Ok(parse_atlas(&self.connection.rows(DOING, &revisions).await?))
     }
 
     pub(super) async fn create_missing_tables(&mut self) -> Result<Option<String>, Fault> {
@@ -127,43 +128,40 @@ impl MySql {
         self.tables.write_versions(record).into_iter().chain(self.tables.write_entry(record, "0")).collect()
     }
 
-    /// The statements before and after some that end in [`COMMIT`], which make a transaction of them.
-    /// `START TRANSACTION` would release the tables that the file has locked.
-    pub(super) fn without_autocommit(&self) -> [&'static str; 2] {
-        match self.connection.has(StatusFlags::SERVER_STATUS_AUTOCOMMIT) {
-            true => ["SET autocommit = 0", "SET autocommit = 1"],
-            false => ["DO 0", "DO 0"],
+    /// The statement before, and those after, which make a transaction of ours. One that holds `only_records` can
+    /// write even if a file has made the session read-only.
+    pub(super) fn transaction_brackets(&self, only_records: bool) -> [&'static str; 2] {
+        if !self.has_locked_tables {
+            return [if only_records { "START TRANSACTION READ WRITE" } else { "START TRANSACTION" }, COMMIT];
+        }
+        // START TRANSACTION would release the locks.
+        if self.connection.has(StatusFlags::SERVER_STATUS_AUTOCOMMIT) {
+            ["SET autocommit = 0", "COMMIT AND NO CHAIN NO RELEASE; SET autocommit = 1"]
+        } else {
+            ["DO 0", COMMIT]
         }
     }
 
     pub(super) async fn store(&mut self, record: &Record) -> Result<(), Fault> {
         let ends_file = record.mark.is_some_and(|mark| !mark.dirty);
-        if self.is_frozen || self.connection.has(StatusFlags::SERVER_STATUS_IN_TRANS_READONLY) {
-            // Nothing can be written, by the file either.
-            if !ends_file {
-                return Ok(());
-            }
-            self.connection.rows(RECORDING, &format!("{COMMIT}; UNLOCK TABLES")).await?;
-            self.is_frozen = false;
+        let is_read_only = self.connection.has(StatusFlags::SERVER_STATUS_IN_TRANS_READONLY);
+        if ends_file && (self.file.is_exclusive || is_read_only) {
+            self.end_file().await?;
+        } else if is_read_only {
+            // A routine has opened this transaction, and the file cannot write in it either.
+            return Ok(());
         }
         let mut statements = self.record_statements(record);
-        statements.extend(statements.is_empty().then(|| "DO 0".into()));
-        let sql = match (self.connection.has(StatusFlags::SERVER_STATUS_IN_TRANS), ends_file) {
-            (true, false) => statements.join("; "),
-            (true, true) => format!("{}; {COMMIT}", statements.join("; ")),
-            (false, _) if statements.len() == 1 && self.connection.has(StatusFlags::SERVER_STATUS_AUTOCOMMIT) => {
-                statements.concat()
-            }
-            (false, _) => {
-                let [before, after] = self.without_autocommit();
-                format!("{before}; {}; {COMMIT}; {after}", statements.join("; "))
-            }
-        };
-        self.send_records(&sql).await
-    }
-
-    async fn send_records(&mut self, sql: &str) -> Result<(), Fault> {
-        match self.connection.send(sql).await?.error {
+        if !self.in_transaction() {
+            let [before, after] = self.transaction_brackets(true);
+            statements.insert(0, before.into());
+            statements.push(after.into());
+        } else if ends_file {
+            statements.push(COMMIT.into());
+        } else if statements.is_empty() {
+            return Ok(());
+        }
+        match self.connection.send(&statements.join("; ")).await?.error {
             Some(error) if error.code == 1062 => Err(Fault::overtaken()),
             Some(error) => Err(fault(RECORDING, &error)),
             None => Ok(()),

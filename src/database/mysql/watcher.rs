@@ -14,19 +14,37 @@ use crate::database::bookkeeping::Row;
 /// Names a row of `information_schema.processlist`, called `p`.
 pub(super) const SESSION_NAME: &str = "CONCAT('connection ', p.id, ' (user ', p.user, ', from ', p.host, ')')";
 
+/// MariaDB has no `server_uuid`, and does not run a comment with this version.
+pub(super) const IDENTITY: &str =
+    "SELECT CONCAT_WS(' ', @@hostname, @@port, @@server_id, @@datadir /*!80000 , @@server_uuid */) LIMIT 1";
+
 pub(super) struct Outside {
     pub settings: Arc<Settings>,
     pub id: u32,
+    /// What the session's server answered to [`IDENTITY`].
+    pub identity: Option<String>,
     pub connection: Mutex<Option<Connection>>,
 }
 
 impl Outside {
+    /// One address can lead to several servers, and on another one the session's id belongs to someone else.
+    async fn connect(&self) -> Option<Connection> {
+        let mut connection = log_in(&self.settings, None).await.ok()?;
+        let answer = connection.send(IDENTITY).await.ok()?;
+        let identity = answer.results.into_iter().flatten().flatten().next().flatten();
+        if identity != self.identity {
+            connection.close().await;
+            return None;
+        }
+        Some(connection)
+    }
+
     async fn ask(&self, sql: &str) -> Option<Row> {
         // Taken out, so that a question which is abandoned halfway takes its connection with it.
         let mut slot = self.connection.lock().await;
         let mut connection = match slot.take() {
             Some(connection) => connection,
-            None => log_in(&self.settings, None).await.ok()?,
+            None => self.connect().await?,
         };
         let row = connection.send(sql).await.ok()?.results.pop().and_then(|rows| rows.into_iter().next());
         *slot = Some(connection);

@@ -1,10 +1,15 @@
 //! What MySQL's and MariaDB's statements mean for a run.
 
 mod body;
+#[cfg(feature = "mysql")]
+mod survey;
 mod variables;
 
 pub(crate) use body::{is_compound, may_have_body, terminator};
+#[cfg(feature = "mysql")]
+pub(crate) use survey::{Survey, names_other_engine, runs_unseen_statements};
 pub(crate) use variables::Variables;
+use variables::system_assignments;
 
 use super::{Kind, Words};
 
@@ -74,8 +79,32 @@ const READING: &[&str] = &[
 /// `SET` statements that do more than change the session.
 const LASTING: &[&str] = &["set password", "set default role", "set statement", "set resource group"];
 
-const CONTROL: &[&str] =
-    &["begin", "start transaction", "commit", "rollback", "savepoint", "release savepoint", "set transaction"];
+const CONTROL: &[&str] = &["begin", "start transaction", "commit", "rollback", "savepoint", "release savepoint"];
+
+/// What gives another value each time, without looking like a call.
+const VARYING: &[&str] = &[
+    "current_date",
+    "current_time",
+    "current_timestamp",
+    "from",
+    "identity",
+    "last_insert_id",
+    "localtime",
+    "localtimestamp",
+    "next value",
+    "previous value",
+    "utc_date",
+    "utc_time",
+    "utc_timestamp",
+    "@ @ timestamp",
+];
+
+/// System variables whose value a later statement uses up.
+const USED_UP: &[&str] =
+    &["gtid_next", "gtid_seq_no", "identity", "insert_id", "last_insert_id", "rand_seed1", "rand_seed2"];
+
+/// Set as `@@name`, these last for the next transaction only.
+const OF_A_TRANSACTION: &[&str] = &["transaction_isolation", "transaction_read_only", "tx_isolation", "tx_read_only"];
 
 pub(super) fn classify(words: Words<'_>) -> Kind {
     if is_compound(&words)
@@ -90,17 +119,10 @@ pub(super) fn classify(words: Words<'_>) -> Kind {
         Kind::TableLock
     } else if words.starts_with_any(&["use"]) {
         Kind::Setting
-    } else if words.starts_with_any(&["prepare", "deallocate", "drop prepare"]) {
+    } else if words.starts_with_any(&["prepare", "deallocate", "drop prepare", "set transaction"]) {
         Kind::Session
     } else if words.starts_with_any(&["set"]) && !words.starts_with_any(LASTING) && !is_global(&words) {
-        let varies = ["from", "@ @ identity", "@ @ last_insert_id", "@ @ timestamp", "next value", "current_timestamp"];
-        match () {
-            () if calls_only(&words, &[CONSTANT]) && !varies.iter().any(|phrase| words.contains(phrase)) => {
-                Kind::Setting
-            }
-            () if only_reads(&words) => Kind::Session,
-            () => Kind::Alone,
-        }
+        classify_set(&words)
     } else if words.starts_with_any(&["select"])
         && !Variables::of(words.clone()).written.is_empty()
         && only_reads(&words)
@@ -108,6 +130,20 @@ pub(super) fn classify(words: Words<'_>) -> Kind {
         Kind::Session
     } else if words.starts_with_any(&["insert", "replace", "update", "delete"]) {
         Kind::Plain
+    } else {
+        Kind::Alone
+    }
+}
+
+fn classify_set(words: &Words<'_>) -> Kind {
+    let is_used_up = system_assignments(words.clone()).iter().any(|assignment| {
+        let name = assignment.name.as_str();
+        USED_UP.contains(&name) || (assignment.is_bare && OF_A_TRANSACTION.contains(&name))
+    });
+    if !is_used_up && calls_only(words, &[CONSTANT]) && !VARYING.iter().any(|phrase| words.contains(phrase)) {
+        Kind::Setting
+    } else if only_reads(words) {
+        Kind::Session
     } else {
         Kind::Alone
     }

@@ -1,7 +1,8 @@
-//! The user variables, such as `@id`, that a statement reads and writes.
+//! The variables that a statement reads and writes.
 
 use crate::sql::Words;
 
+/// User variables, such as `@id`.
 #[derive(Debug, Default, PartialEq, Eq)]
 pub(crate) struct Variables {
     pub read: Vec<String>,
@@ -20,7 +21,8 @@ impl Variables {
         {
             return found;
         }
-        let is_set = words.eat("set");
+        // `SET TRANSACTION` leaves nothing once that transaction is over.
+        let is_set = words.eat("set") && !words.eat("transaction");
         let (mut at_target, mut in_list, mut depth) = (is_set, false, 0_usize);
         while let Some(token) = words.next() {
             let is_system = token.is("@") && words.eat("@");
@@ -41,5 +43,44 @@ impl Variables {
             at_target = is_set && depth == 0 && token.is(",");
         }
         found
+    }
+}
+
+/// One item of a `SET` that is not for a user variable.
+pub(super) struct Assignment {
+    /// In lower case. For forms such as `SET NAMES` and `SET ROLE`, that keyword.
+    pub name: String,
+    /// Whether it is written `@@name`, with no scope.
+    pub is_bare: bool,
+}
+
+pub(super) fn system_assignments(mut words: Words<'_>) -> Vec<Assignment> {
+    let mut assignments = Vec::new();
+    if !words.eat("set") {
+        return assignments;
+    }
+    while !words.is_empty() {
+        let has_signs = words.eat("@ @");
+        let has_scope = words.eat_any(&["session", "local", "global", "persist", "persist_only"]);
+        words.eat(".");
+        if let Some(name) = words.next().filter(|name| !name.is("@")) {
+            assignments.push(Assignment { name: name.unquoted().to_lowercase(), is_bare: has_signs && !has_scope });
+        }
+        skip_item(&mut words);
+    }
+    assignments
+}
+
+/// Moves past the next comma that is outside brackets.
+fn skip_item(words: &mut Words<'_>) {
+    let mut depth = 0_usize;
+    for token in words {
+        if token.is("(") {
+            depth += 1;
+        } else if token.is(")") {
+            depth = depth.saturating_sub(1);
+        } else if token.is(",") && depth == 0 {
+            return;
+        }
     }
 }

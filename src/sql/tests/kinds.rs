@@ -72,7 +72,7 @@ fn mysql_statements_are_classified() {
     check(
         Dialect::MySql,
         &[
-            (Kind::Control, &["BEGIN", "START TRANSACTION READ ONLY", "ROLLBACK TO a", "SET TRANSACTION READ WRITE"]),
+            (Kind::Control, &["BEGIN", "START TRANSACTION READ ONLY", "ROLLBACK TO a"]),
             (
                 Kind::Setting,
                 &[
@@ -88,6 +88,8 @@ fn mysql_statements_are_classified() {
                     "SELECT MAX(a) INTO @b FROM t",
                     "PREPARE s FROM @sql",
                     "SET @a = LAST_INSERT_ID()",
+                    "SET TRANSACTION READ WRITE",
+                    "SET insert_id = 5",
                 ],
             ),
             (Kind::TableLock, &["LOCK TABLES a WRITE", "UNLOCK TABLES"]),

@@ -119,7 +119,6 @@ fn variable_that_was_computed_earlier_stops_the_resume() {
 fn failure_that_may_have_left_something_is_in_doubt() {
     for sql in [
         "CREATE TABLE m (n int PRIMARY KEY) ENGINE = MyISAM; INSERT INTO m VALUES (1), (1)",
-        "CREATE TABLE m (n int) ENGINE = MyISAM; BEGIN; INSERT INTO m VALUES (1); INSERT INTO missing VALUES (1); COMMIT",
         "CREATE PROCEDURE p() BEGIN INSERT INTO t VALUES (1); INSERT INTO missing VALUES (1); END; CALL p()",
         "DROP TABLE t, missing",
     ] {

@@ -1,0 +1,174 @@
+//! Whether records may share a file's session, and what then protects each statement from running twice.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use mysql_async::consts::StatusFlags;
+
+use super::connection::{literal, select_all};
+use super::{MySql, tables};
+use crate::database::{Database, Fault, FileMode, Shelter};
+use crate::migration::Script;
+use crate::sql::mysql::{self, Survey};
+use crate::sql::{Kind, Statement};
+
+/// The file that is running.
+#[derive(Default)]
+pub(super) struct File {
+    /// Whether nothing of ours may be sent between its statements.
+    pub is_exclusive: bool,
+    /// Whether its first statements ran in a session that is gone.
+    pub is_resumed: bool,
+    pub shadows_our_tables: bool,
+    /// In an exclusive file, whether anything may have been committed since it last had no transaction open.
+    pub may_have_committed: bool,
+}
+
+/// What is known of the storage engines of the tables that a file can change.
+#[derive(Default)]
+pub(super) struct Engines {
+    /// Those that the file names, which count beside ours and the current one.
+    databases: BTreeSet<String>,
+    all_transactional: bool,
+    is_current: bool,
+}
+
+impl Engines {
+    /// Takes note of a statement that is about to run.
+    pub fn note(&mut self, statement: &Statement) {
+        if statement.kind == Kind::Plain || statement.kind == Kind::Control {
+            return;
+        }
+        let words = statement.words();
+        let may_add = mysql::names_other_engine(words.clone())
+            || mysql::runs_unseen_statements(&words)
+            || words.starts_with_any(&["use"])
+            || words.contains("rename")
+            || words.contains("like");
+        let may_remove = !self.all_transactional && words.starts_with_any(&["alter", "drop", "set"]);
+        if may_add || may_remove {
+            self.is_current = false;
+        }
+    }
+}
+
+impl MySql {
+    pub(super) async fn choose_mode(&mut self, script: &Arc<Script>, start: usize) -> Result<FileMode, Fault> {
+        self.file = File::default();
+        if script.function.is_some() {
+            self.lost_state.get_or_insert_with(|| format!("whatever {} put there", script.file));
+            return Ok(FileMode::default());
+        }
+        let our_tables = tables::names(&self.settings);
+        let mut survey = Survey::default();
+        let mut opens_transaction = false;
+        for statement in script.statements() {
+            let statement = statement?;
+            survey.read(&statement, &our_tables);
+            if statement.index == 0 && start == 0 {
+                opens_transaction = self.is_wrapped_by_its_tool(script) && !commits_at_once(&statement);
+            }
+        }
+        self.note_lost_state(&survey, &script.file);
+
+        survey.databases.remove(&self.settings.database);
+        if survey.databases != self.engines.databases {
+            self.engines = Engines { databases: survey.databases, ..Engines::default() };
+        }
+        if survey.names_wait_timeout
+            && let Some(seconds) = self.usual_wait_timeout.take()
+        {
+            self.connection.rows("restore wait_timeout", &format!("SET SESSION wait_timeout = {seconds}")).await?;
+        }
+
+        // A record in a transaction would roll back and a change to a MyISAM table would not. With GTIDs the server
+        // also refuses to have both in one transaction, or under one LOCK TABLES.
+        let has_autocommit = self.connection.has(StatusFlags::SERVER_STATUS_AUTOCOMMIT);
+        let joins_the_file = survey.groups_statements || opens_transaction || !has_autocommit;
+        let is_exclusive = survey.is_unusual
+            || (joins_the_file && (survey.names_other_engine || !self.is_all_transactional().await?));
+        self.file = File {
+            is_exclusive,
+            is_resumed: start > 0,
+            shadows_our_tables: survey.shadows_our_tables,
+            may_have_committed: false,
+        };
+        Ok(FileMode { is_exclusive, opens_transaction })
+    }
+
+    /// goose and dbmate send `START TRANSACTION` before a file, unless it says otherwise.
+    fn is_wrapped_by_its_tool(&self, script: &Script) -> bool {
+        self.settings.layout.lists_versions() && !script.directives.no_transaction
+    }
+
+    fn note_lost_state(&mut self, survey: &Survey, file: &str) {
+        if self.lost_state.is_some() {
+            return;
+        }
+        if let Some(line) = survey.leaves_state {
+            self.lost_state = Some(format!("whatever line {line} of {file} put there"));
+        } else if survey.inserts && self.reads_insert_id.load(Ordering::Relaxed) {
+            self.lost_state = Some(format!("the value of LAST_INSERT_ID() after {file}"));
+        }
+    }
+
+    pub(super) async fn shelter_of(&mut self, statement: &Statement) -> Result<Shelter, Fault> {
+        let words = statement.words();
+        let is_open = self.in_transaction();
+        let joins = is_open || !self.connection.has(StatusFlags::SERVER_STATUS_AUTOCOMMIT);
+        let begins = statement.kind == Kind::Control && words.starts_with_any(&["begin", "start"]);
+        Ok(match statement.kind {
+            Kind::Plain if !self.is_all_transactional().await? => Shelter::None,
+            Kind::Plain | Kind::Session if joins => Shelter::Open,
+            Kind::Plain => Shelter::Available,
+            // No function can commit, so these stay inside the transaction.
+            _ if is_open && words.starts_with_any(&["select", "do", "with"]) && !words.contains("into") => {
+                Shelter::Open
+            }
+            // Without autocommit, LOCK TABLES opens a transaction too.
+            Kind::TableLock if joins && !is_open => Shelter::Open,
+            // A replica must be sent the history's new row before the log is switched off, or later updates stop it.
+            Kind::Setting if !is_open && words.contains("sql_log_bin") => Shelter::Open,
+            // A routine has made a table without transactions since the file began.
+            _ if begins && !self.is_all_transactional().await? => Shelter::None,
+            kind if kind == Kind::Control || kind.is_repeatable() => Shelter::Needless,
+            _ => Shelter::None,
+        })
+    }
+
+    /// Triggers and functions can write to any table, so one without transactions counts against them all.
+    pub(super) async fn is_all_transactional(&mut self) -> Result<bool, Fault> {
+        // The question could begin the transaction's snapshot. No engine changes without a commit.
+        if self.engines.is_current || self.in_transaction() {
+            return Ok(self.engines.all_transactional);
+        }
+        let without = "NOT IN (SELECT engine FROM information_schema.engines WHERE transactions = 'YES')";
+        let mut databases = vec![literal(&self.settings.database), "DATABASE()".to_owned()];
+        databases.extend(self.engines.databases.iter().map(|name| literal(name)));
+        let mut conditions = vec![format!("@@default_storage_engine {without}")];
+        for database in databases {
+            conditions.push(format!(
+                "EXISTS (SELECT 1 FROM information_schema.tables WHERE table_schema = {database} AND engine {without})"
+            ));
+        }
+        // Only the number of rows is read, because the file may have changed the character set of results.
+        let mut sql = select_all(&format!("SELECT 1 FROM DUAL WHERE {}", conditions.join(" OR ")));
+        if !self.connection.has(StatusFlags::SERVER_STATUS_AUTOCOMMIT) {
+            sql = format!("{sql}; {}", tables::COMMIT);
+        }
+        let answer = self.connection.send(&sql).await?;
+        self.engines.all_transactional = answer.error.is_none() && answer.results.iter().all(Vec::is_empty);
+        self.engines.is_current = true;
+        Ok(self.engines.all_transactional)
+    }
+}
+
+/// Whether a transaction opened before the statement would end before the statement starts.
+fn commits_at_once(statement: &Statement) -> bool {
+    let mut words = statement.words();
+    if !words.eat_any(&["create or replace", "create", "alter", "drop"]) {
+        return false;
+    }
+    words.starts_with_any(&["table", "index", "unique index", "view"])
+}
