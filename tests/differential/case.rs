@@ -55,8 +55,9 @@ impl Case {
         }
         match disturbance {
             Disturbance::HeldLock | Disturbance::UncommittedRow => tags.push("contended"),
-            Disturbance::Crash => tags.push("crash"),
-            Disturbance::None | Disturbance::DroppedConnection => {}
+            Disturbance::DroppedConnection => tags.push("interrupted"),
+            Disturbance::Crash => tags.extend(["interrupted", "crash"]),
+            Disturbance::None => {}
         }
         let mut files = File::all_in(&grammar::directory(engine.grammar(), &tags, &mut random));
         if tool == Tool::GolangMigrate {
@@ -65,7 +66,9 @@ impl Case {
             files.iter_mut().for_each(|file| file.unwrapped = unwrapped);
         }
 
-        let statements = &files[random.below(files.len())].statements;
+        // The later the cut, the more of a session there is to lose.
+        let file = random.below(files.len()).max(random.below(files.len()));
+        let statements = &files[file].statements;
         let cut = Cut {
             statement: statements[random.below(statements.len())].text.clone(),
             messages_later: random.weighted(&[(5, 0), (3, 1), (1, 2), (1, 3)]),

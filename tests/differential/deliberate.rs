@@ -3,7 +3,7 @@
 //! None of them excuses a directory. Each changes how the reference sends one file, and the results must then be equal.
 
 use crate::case::Case;
-use crate::file::{File, with_line_ending};
+use crate::file::{File, Statement, with_line_ending};
 use crate::reference::Failure;
 use crate::servers::Engine;
 use crate::trial::{DunlinRun, ReferenceRun};
@@ -42,7 +42,11 @@ fn needs_no_transaction(case: &mut Case, failure: &Failure) -> bool {
     if file.departure.one_by_one || !complaints.iter().any(|complaint| failure.message.contains(complaint)) {
         return false;
     }
-    file.unwrapped = true;
+    // A file that starts by committing the tool's transaction has its own way out, and begins another at its end.
+    let commits_first = file.statements.iter().map(Statement::nesting).find(|&nesting| nesting != 0) == Some(-1);
+    if !commits_first {
+        file.unwrapped = true;
+    }
     file.departure.one_by_one = true;
     true
 }

@@ -33,6 +33,18 @@ pub struct Statement {
     pub needs_next: bool,
 }
 
+impl Statement {
+    /// 1 if it begins a transaction, -1 if it ends one, and otherwise 0.
+    pub fn nesting(&self) -> i32 {
+        let text = String::from_utf8_lossy(&self.text);
+        if ["COMMIT;", "END;", "ROLLBACK;"].contains(&&*text) {
+            return -1;
+        }
+        let begins = text.starts_with("BEGIN") || text.starts_with("START TRANSACTION");
+        i32::from(begins && !text.starts_with("BEGIN NOT ATOMIC"))
+    }
+}
+
 #[derive(Clone, Default)]
 pub struct File {
     pub statements: Vec<Statement>,

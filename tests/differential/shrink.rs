@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use crate::case::{Case, Disturbance, Route};
+use crate::file::Statement;
 use crate::servers::Server;
 use crate::verdict::{self, Difference, Verdict};
 
@@ -45,7 +46,8 @@ impl Shrinker<'_> {
             }
             let mut ends = (start..statements.len()).filter(|&index| !statements[index].needs_next);
             let Some(end) = ends.nth(groups - 1) else { continue };
-            if end - start + 1 < statements.len() {
+            let is_balanced = statements[start..=end].iter().map(Statement::nesting).sum::<i32>() == 0;
+            if is_balanced && end - start + 1 < statements.len() {
                 self.attempt(|case| drop(case.files[file].statements.drain(start..=end)));
             }
         }

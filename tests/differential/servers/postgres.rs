@@ -13,8 +13,14 @@ use crate::support::postgres::{self, Database, Pooler, USER};
 use crate::support::wait;
 
 /// The long delay lets a crash lose the commits that did not wait for the disk.
-const SETTINGS: [&str; 5] =
-    ["wal_writer_delay=10s", "autovacuum=off", "jit=off", "full_page_writes=off", "max_connections=30"];
+const SETTINGS: [&str; 6] = [
+    "wal_writer_delay=10s",
+    "shared_buffers=16MB",
+    "autovacuum=off",
+    "jit=off",
+    "full_page_writes=off",
+    "max_connections=30",
+];
 
 const BACKENDS: usize = 3;
 
