@@ -1,5 +1,6 @@
 //! Turns a file's bytes into the text that its author saw.
 
+use std::borrow::Cow;
 use std::io::{self, Read};
 use std::str::FromStr;
 
@@ -7,7 +8,7 @@ use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
 use super::checksum::{Checksum, Hasher};
 use crate::source::Content;
-use crate::sql::{Malformed, Position};
+use crate::sql::{Malformed, Position, raw};
 
 pub(super) const PIECE: usize = 64 << 10;
 
@@ -47,11 +48,39 @@ pub(super) struct Form {
     /// What to put for each carriage return, when they are the file's line endings.
     /// In a file that also has bare line feeds they may be data, so they stay.
     returns: Option<&'static str>,
+    /// Whether the file is read as bytes, unchanged. `encoding` then serves only for checksums.
+    is_raw: bool,
 }
 
 impl Form {
+    fn text(encoding: &'static Encoding, returns: Option<&'static str>) -> Self {
+        Self { encoding, returns, is_raw: false }
+    }
+
     pub fn is_legacy(self) -> bool {
         ![UTF_8, UTF_16LE, UTF_16BE].contains(&self.encoding)
+    }
+
+    pub fn is_multibyte(self) -> bool {
+        !self.encoding.is_single_byte()
+    }
+
+    pub fn is_raw(self) -> bool {
+        self.is_raw
+    }
+
+    /// The form in which the file is read as bytes, if that gives anything else and can be SQL.
+    pub fn as_raw(self) -> Option<Self> {
+        let differs = self.is_legacy() || (self.encoding == UTF_8 && self.returns.is_some());
+        differs.then_some(Self { returns: None, is_raw: true, ..self })
+    }
+
+    /// What a checksum covers of some of the file's text. Reading a file as bytes does not change its checksums.
+    pub fn hashed(self, text: &str) -> Cow<'_, str> {
+        if !self.is_raw || text.is_ascii() {
+            return text.into();
+        }
+        self.encoding.decode_without_bom_handling(&raw::unescape(text)).0.into_owned().into()
     }
 }
 
@@ -64,28 +93,57 @@ pub(super) fn survey(content: &Content, code_page: Option<CodePage>) -> Result<(
     {
         let mut hasher = Hasher::default();
         hasher.update(text);
-        return Ok((Form { encoding: UTF_8, returns: None }, hasher.checksum()));
+        return Ok((Form::text(UTF_8, None), hasher.checksum()));
     }
-    let mut start = Vec::with_capacity(4);
-    content.reader().take(4).read_to_end(&mut start).map_err(Unreadable::Io)?;
-    let marked = match start[..] {
-        [0xff, 0xfe, 0, 0] | [0, 0, 0xfe, 0xff] => {
-            let problem = "the file is UTF-32; save it as UTF-8".into();
-            return Err(Unreadable::Text(Malformed { position: Position::START, problem }));
-        }
-        // SQL starts with an ASCII character and holds no NUL, so these can be nothing else.
-        [1..0x80, 0, ..] => Some(UTF_16LE),
-        [0, 1..0x80, ..] => Some(UTF_16BE),
-        _ => Encoding::for_bom(&start).map(|(encoding, _)| encoding),
-    };
+    let marked = marked_encoding(content)?;
     match (survey_as(content, marked.unwrap_or(UTF_8)), code_page) {
         (Err(Unreadable::Text(_)), Some(CodePage(named))) if marked.is_none() => survey_as(content, named),
         (result, _) => result,
     }
 }
 
+/// Like `survey`, but takes a file that is not text as bytes, and then also says why it is not text.
+pub(super) fn survey_any(
+    content: &Content,
+    code_page: Option<CodePage>,
+) -> Result<(Form, Checksum, Option<Malformed>), Unreadable> {
+    let flaw = match survey(content, code_page) {
+        Ok((form, checksum)) => return Ok((form, checksum, None)),
+        Err(Unreadable::Text(flaw)) if marked_encoding(content)?.is_none_or(|marked| marked == UTF_8) => flaw,
+        Err(other) => return Err(other),
+    };
+    let form = Form { encoding: CodePage::ANY.0, returns: None, is_raw: true };
+    let mut text = Text::new(content, form);
+    let mut hasher = Hasher::default();
+    while let Some(piece) = text.next_piece(PIECE)? {
+        hasher.update(&form.hashed(&piece));
+    }
+    Ok((form, hasher.checksum(), Some(flaw)))
+}
+
+pub(super) fn first_bytes(content: &Content, count: usize) -> Result<Vec<u8>, Unreadable> {
+    let mut start = Vec::with_capacity(count);
+    content.reader().take(count as u64).read_to_end(&mut start).map_err(Unreadable::Io)?;
+    Ok(start)
+}
+
+/// The encoding that the file's first bytes show.
+fn marked_encoding(content: &Content) -> Result<Option<&'static Encoding>, Unreadable> {
+    let start = first_bytes(content, 4)?;
+    match start[..] {
+        [0xff, 0xfe, 0, 0] | [0, 0, 0xfe, 0xff] => {
+            let problem = "the file is UTF-32; save it as UTF-8".into();
+            Err(Unreadable::Text(Malformed { position: Position::START, problem }))
+        }
+        // SQL starts with an ASCII character that no NUL follows, so these can be nothing else.
+        [1..0x80, 0, ..] => Ok(Some(UTF_16LE)),
+        [0, 1..0x80, ..] => Ok(Some(UTF_16BE)),
+        _ => Ok(Encoding::for_bom(&start).map(|(encoding, _)| encoding)),
+    }
+}
+
 fn survey_as(content: &Content, encoding: &'static Encoding) -> Result<(Form, Checksum), Unreadable> {
-    let (mut text, mut hasher) = (Text::new(content, Form { encoding, returns: None }), Hasher::default());
+    let (mut text, mut hasher) = (Text::new(content, Form::text(encoding, None)), Hasher::default());
     let (mut feeds, mut returns, mut pairs, mut previous) = (0_u64, 0_u64, 0_u64, 0);
     while let Some(piece) = text.next_piece(PIECE)? {
         hasher.update(&piece);
@@ -101,7 +159,7 @@ fn survey_as(content: &Content, encoding: &'static Encoding) -> Result<(Form, Ch
         0 => Some("\n"),
         _ => (feeds == pairs && returns == pairs).then_some(""),
     };
-    Ok((Form { encoding, returns }, hasher.checksum()))
+    Ok((Form::text(encoding, returns), hasher.checksum()))
 }
 
 /// A file's text, piece by piece.
@@ -112,13 +170,15 @@ pub(super) struct Text {
     form: Form,
     longest: usize,
     position: Position,
+    /// Of a file that is read as bytes: the start of a character that the last piece cut in two.
+    held_back: Vec<u8>,
 }
 
 impl Text {
     pub fn new(content: &Content, form: Form) -> Self {
         let decoder = Some(form.encoding.new_decoder_with_bom_removal());
         let longest = content.held().map_or(usize::MAX, <[u8]>::len);
-        Self { reader: content.reader(), decoder, form, longest, position: Position::START }
+        Self { reader: content.reader(), decoder, form, longest, position: Position::START, held_back: Vec::new() }
     }
 
     /// The text of the next `length` bytes.
@@ -129,18 +189,24 @@ impl Text {
         let mut bytes = Vec::with_capacity(length.min(self.longest));
         self.reader.by_ref().take(length as u64).read_to_end(&mut bytes).map_err(Unreadable::Io)?;
         let last = bytes.len() < length;
+        if self.form.is_raw {
+            return Ok(Some(self.raw_piece(&bytes, last)));
+        }
         let mut piece = String::with_capacity(decoder.max_utf8_buffer_length(bytes.len()).unwrap_or_default());
         let (result, _) = decoder.decode_to_string_without_replacement(&bytes, &mut piece, last);
         let refuse =
             |before, problem| Err(Unreadable::Text(Malformed { position: self.position.after(before), problem }));
         if let Some((before, _)) = piece.split_once('\0') {
-            return refuse(before, "a NUL character cannot be sent to a database; save the file as UTF-8 text".into());
+            return refuse(before, "a NUL character cannot be part of SQL; save the file as UTF-8 text, with any binary values in hexadecimal".into());
         }
         if result != DecoderResult::InputEmpty {
             let name = self.form.encoding.name();
             return refuse(
                 &piece,
-                format!("the text is not valid {name}; save the file as UTF-8, or name its code page with --encoding"),
+                format!(
+                    "the text is not valid {name}; if this is text, save the file as UTF-8 or name its code page with \
+                     --encoding; if it is binary data, which either would change, write it in hexadecimal"
+                ),
             );
         }
         if last {
@@ -151,6 +217,24 @@ impl Text {
             Some(ending) => piece.replace('\r', ending),
             None => piece,
         }))
+    }
+
+    fn raw_piece(&mut self, more: &[u8], last: bool) -> String {
+        let mut bytes = std::mem::take(&mut self.held_back);
+        bytes.extend_from_slice(more);
+        if last {
+            self.decoder = None;
+        } else {
+            let unfinished = bytes.utf8_chunks().last().map_or(0, |chunk| chunk.invalid().len());
+            self.held_back = bytes.split_off(bytes.len() - unfinished);
+        }
+        let mut piece = raw::escape(&bytes);
+        let is_first = self.position == Position::START;
+        self.position = self.position.after(&piece);
+        if is_first && piece.starts_with('\u{feff}') {
+            piece.remove(0);
+        }
+        piece
     }
 }
 

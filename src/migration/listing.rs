@@ -111,7 +111,7 @@ impl Listing {
         let unreadable = |cause| Error::Read { file: name.into(), cause };
         let content = source.fetch(name).await.map_err(unreadable)?;
         // Markers are ASCII, so any code page will do for finding them.
-        let read = decode::survey(&content, Some(CodePage::ANY)).and_then(|(form, checksum)| {
+        let read = decode::survey_any(&content, Some(CodePage::ANY)).and_then(|(form, checksum, _)| {
             self.checksums.extend((!form.is_legacy()).then(|| (name.into(), Some(checksum))));
             Outline::of(Text::new(&content, form))
         });

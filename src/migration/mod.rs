@@ -1,5 +1,6 @@
 //! Migration files: their names, their text and what they ask of a run.
 
+mod binary;
 mod checksum;
 mod cursor;
 mod decode;
@@ -133,7 +134,8 @@ impl Migrations {
         self.reading.layout
     }
 
-    /// Names the code page of the files that are not Unicode. Without it they are refused.
+    /// Names the code page of the files that are not Unicode. Without it they are refused. A MySQL dump is never
+    /// decoded, since its binary values would change.
     #[must_use]
     pub fn with_code_page(mut self, code_page: CodePage) -> Self {
         self.reading.code_page = Some(code_page);
@@ -187,8 +189,8 @@ impl Migrations {
     }
 
     fn checksum_of(&self, file: &str, content: &Content) -> Result<Option<Checksum>, Error> {
-        match decode::survey(content, self.reading.code_page) {
-            Ok((_, checksum)) => Ok(Some(checksum)),
+        match decode::survey_any(content, self.reading.code_page) {
+            Ok((_, checksum, _)) => Ok(Some(checksum)),
             Err(decode::Unreadable::Io(cause)) => Err(Error::Read { file: file.into(), cause }),
             Err(decode::Unreadable::Text(_)) => Ok(None),
         }

@@ -2,17 +2,21 @@
 
 use std::sync::Arc;
 
+use super::binary::{self, Inspector, SANDBOX_LINE};
 use super::checksum::{Checksum, Fingerprint};
 use super::decode::{self, CodePage, Form, PIECE, Text, Unreadable};
 use super::directive::Directives;
 use super::function::{Body, Function};
-use super::reader::{LONGEST_STATEMENT, Reader};
+use super::reader::Reader;
 use super::sections::{Outline, Part};
 use super::variables::Variables;
 use crate::error::Place;
 use crate::source::Content;
-use crate::sql::{self, Item, Kind, Malformed, Pace, Position, Splitter, Statement, Syntax};
+use crate::sql::{self, Dialect, Item, Kind, Malformed, Pace, Position, Statement, Syntax, raw};
 use crate::{Direction, Error, Layout};
+
+/// No message quotes more characters than this on either side of a place.
+const QUOTED_REACH: usize = 200;
 
 /// How files are to be read.
 #[derive(Clone, Default)]
@@ -56,8 +60,13 @@ impl Script {
             Unreadable::Io(cause) => Error::Read { file: file.into(), cause },
             Unreadable::Text(malformed) => undecodable(file, malformed),
         };
-        let ((form, checksum), layout) =
-            (decode::survey(&content, reading.code_page).map_err(unreadable)?, reading.layout);
+        let (form, checksum, flaw) = if syntax.dialect == Dialect::MySql {
+            decode::survey_any(&content, reading.code_page).map_err(unreadable)?
+        } else {
+            let (form, checksum) = decode::survey(&content, reading.code_page).map_err(unreadable)?;
+            (form, checksum, None)
+        };
+        let layout = reading.layout;
         let may_wrap = layout == Layout::Dbmate && syntax.dialect.has_transactional_ddl();
         let wraps_sections = may_wrap && Outline::of(Text::new(&content, form)).map_err(unreadable)?.ups > 1;
         let part = layout.lists_versions().then_some(Part { layout, direction, wraps_sections });
@@ -78,7 +87,13 @@ impl Script {
             part,
             held,
         };
-        script.outline().map_err(|why| script.error(why))?;
+        let has_code_page = reading.code_page.is_some();
+        if let Some(raw_form) = script.raw_form(has_code_page).map_err(unreadable)? {
+            script.form = raw_form;
+        } else if let Some(flaw) = flaw {
+            return Err(undecodable(&script.file, flaw));
+        }
+        script.outline(has_code_page).map_err(|why| script.error(why))?;
         Ok(script)
     }
 
@@ -101,18 +116,53 @@ impl Script {
         Ok(Self { function: function.body(direction).cloned(), ..script })
     }
 
-    fn reader(&self) -> Reader {
-        let splitter = Splitter::new(self.syntax, self.form.is_legacy());
-        Reader::new(Text::new(&self.content, self.form), self.part, splitter, Arc::clone(&self.variables))
+    fn reader(&self, form: Form) -> Reader {
+        Reader::new(&self.content, form, self.part, self.syntax, Arc::clone(&self.variables))
     }
 
-    fn outline(&mut self) -> Result<(), Unreadable> {
+    fn inspector(&self, has_code_page: bool) -> Result<Inspector, Unreadable> {
+        let is_dump = decode::first_bytes(&self.content, SANDBOX_LINE.len())? == SANDBOX_LINE;
+        Ok(Inspector { is_dump, has_code_page, is_multibyte: self.form.is_multibyte() })
+    }
+
+    /// The form in which the file is read as bytes, if it holds any that must not be changed.
+    fn raw_form(&self, has_code_page: bool) -> Result<Option<Form>, Unreadable> {
+        let Some(form) = self.form.as_raw().filter(|_| self.syntax.dialect == Dialect::MySql) else {
+            return Ok(None);
+        };
+        let mut inspector = self.inspector(has_code_page)?;
+        let mut reader = self.reader(form);
+        loop {
+            match reader.next() {
+                Ok(Some((Item::Statement(statement), _))) => {
+                    if binary::has_binary_return(&statement)
+                        || (form.is_legacy() && inspector.forbids_decoding(&statement))
+                    {
+                        return Ok(Some(form));
+                    }
+                }
+                Ok(Some(_)) => {}
+                // Text in a code page such as Shift JIS may make sense only once it is decoded.
+                Ok(None) | Err(Unreadable::Text(_)) => return Ok(None),
+                Err(other) => return Err(other),
+            }
+        }
+    }
+
+    fn outline(&mut self, has_code_page: bool) -> Result<(), Unreadable> {
         let refuse = |position, problem| Unreadable::Text(Malformed { position, problem });
-        let (mut reader, mut last_begin) = (self.reader(), Position::START);
+        let mut reader = self.reader(self.form);
+        let mut last_begin = Position::START;
+        let mut inspector = self.inspector(has_code_page)?;
         while let Some((item, fingerprint)) = reader.next()? {
             match &item {
                 Item::Comment(text, position) => self.directives.read(text).map_err(|why| refuse(*position, why))?,
                 Item::Statement(statement) => {
+                    if self.form.is_raw() {
+                        inspector.check_raw(statement).map_err(Unreadable::Text)?;
+                    } else if self.form.is_legacy() && self.syntax.dialect == Dialect::MySql {
+                        binary::check_decoded(statement).map_err(Unreadable::Text)?;
+                    }
                     self.kinds.push(statement.kind);
                     last_begin = if statement.kind.opens_transaction() { statement.position } else { last_begin };
                 }
@@ -123,7 +173,7 @@ impl Script {
                 held.push(item);
             }
         }
-        self.syntax_after = reader.splitter.syntax();
+        self.syntax_after = reader.splitter.syntax_after();
         self.directives.no_transaction |= reader.forbids_transaction();
         if sql::leaves_transaction_open(&self.kinds) {
             let problem = "this transaction is never committed; if the file is complete, end it with `COMMIT;`";
@@ -148,7 +198,7 @@ impl Script {
         if self.held.is_some() {
             return Box::new((0..).map_while(move |at| script.held.as_ref()?.get(at).cloned().map(Ok)));
         }
-        let mut reader = self.reader();
+        let mut reader = self.reader(self.form);
         Box::new(std::iter::from_fn(move || {
             let read = reader.next().map_err(|why| script.error(why)).transpose()?;
             Some(read.and_then(|(item, fingerprint)| {
@@ -176,21 +226,36 @@ impl Script {
 
     /// A place in the file, with its line quoted. `exact` says whether the column means anything.
     pub fn place(&self, position: Position, exact: bool) -> Place {
-        Place::new(&self.file, position, exact, self.line(position.line).as_deref())
+        // A line may be as long as the file, so only the part around the column is read.
+        let skipped = position.column.saturating_sub(QUOTED_REACH);
+        let within = Position { column: position.column - skipped, ..position };
+        let mut place = Place::new(&self.file, within, exact, self.part_of_line(position.line, skipped).as_deref());
+        place.column = exact.then_some(position.column);
+        place
     }
 
-    fn line(&self, number: usize) -> Option<String> {
-        let (mut text, mut line, mut at) = (Text::new(&self.content, self.form), String::new(), 1);
-        while let Some(piece) = text.next_piece(PIECE).ok()?.filter(|_| at <= number && line.len() < LONGEST_STATEMENT)
-        {
+    /// Some characters of a line, after the first `skipped`.
+    fn part_of_line(&self, number: usize, skipped: usize) -> Option<String> {
+        let wanted = skipped..skipped + 2 * QUOTED_REACH;
+        let mut text = Text::new(&self.content, self.form);
+        let mut found = String::new();
+        let mut line = 1;
+        let mut column = 0;
+        while line <= number && column < wanted.end {
+            let Some(piece) = text.next_piece(PIECE).ok()? else { break };
             for part in piece.split_inclusive('\n') {
-                if at == number {
-                    line.push_str(part);
+                if line == number {
+                    for character in part.chars() {
+                        if wanted.contains(&column) {
+                            found.push(character);
+                        }
+                        column += 1;
+                    }
                 }
-                at += usize::from(part.ends_with('\n'));
+                line += usize::from(part.ends_with('\n'));
             }
         }
-        Some(line)
+        Some(if self.form.is_raw() { raw::printable(&found) } else { found })
     }
 
     fn error(&self, why: Unreadable) -> Error {

@@ -88,6 +88,11 @@ impl Variables {
                     continue;
                 };
                 let value = value.map_err(|problem| (at, problem))?;
+                if !syntax.is_certain() && matches!(value, Value::Set(value) if value.contains('\\')) {
+                    let problem = "this variable's value holds a backslash, and whether the session reads that as an \
+                                   escape cannot be known before the run; set the mode to a constant first";
+                    return Err((at, problem.into()));
+                }
                 expanded += &text[copied..at];
                 expanded += &match value {
                     // goose's users have done their own escaping.

@@ -1,10 +1,12 @@
 //! Finds where one statement ends.
 
 use super::lexer::{Class, Lexer, Token};
+use super::mysql::oracle_mode;
 use super::nesting::Nesting;
+use super::syntax::Mode;
 use super::{Dialect, Syntax, Words, clickhouse, mysql};
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Boundary {
     /// The statement's text ends at `end`, and its terminator at `next`.
     Found { end: usize, next: usize },
@@ -31,6 +33,9 @@ pub(super) fn find(text: &str, syntax: Syntax, delimiter: Option<&str>) -> Bound
         };
     }
     let mut nesting = match (syntax.dialect, delimiter) {
+        (Dialect::MySql, None) if syntax.mode.has(Mode::ORACLE) && oracle_mode::may_have_body(&words) => {
+            Nesting::Until(oracle_mode::terminator(words).map_or(usize::MAX, |semicolon| semicolon.start))
+        }
         (Dialect::MySql, Some(_)) if mysql::may_have_body(&words) => Nesting::Until(usize::MAX),
         (Dialect::MySql, None) if mysql::may_have_body(&words) => {
             Nesting::Until(mysql::terminator(words).map_or(usize::MAX, |semicolon| semicolon.start))
@@ -57,8 +62,12 @@ pub(super) fn find(text: &str, syntax: Syntax, delimiter: Option<&str>) -> Bound
     conditional.map_or(Boundary::Open { end }, |start| Boundary::Unclosed { start, what: "comment" })
 }
 
-/// A delimiter may start in the middle of a word, as in `END$$`.
-fn position_in(token: &Token<'_>, text: &str, delimiter: &str) -> Option<usize> {
-    let mut candidates = (token.start..token.end()).filter(|_| matches!(token.class, Class::Word | Class::Symbol));
+/// A delimiter may start in the middle of a word, as in `END$$`. It goes before a dollar quote that looks the same.
+pub(super) fn position_in(token: &Token<'_>, text: &str, delimiter: &str) -> Option<usize> {
+    let mut candidates = match token.class {
+        Class::Word | Class::Symbol => token.start..token.end(),
+        _ if token.text.starts_with('$') => token.start..token.start + 1,
+        _ => return None,
+    };
     candidates.find(|&at| text.as_bytes()[at..].starts_with(delimiter.as_bytes()))
 }

@@ -1,5 +1,6 @@
 //! Cuts text into tokens, knowing only enough to tell code from strings, names and comments.
 
+use super::syntax::Mode;
 use super::{Dialect, Syntax};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -54,7 +55,7 @@ impl Token<'_> {
     /// `value` as it must be written inside this quoted token.
     pub fn escape(&self, value: &str, syntax: Syntax) -> String {
         let backslashes = match self.class {
-            Class::String => syntax.backslash_escapes || self.text.starts_with(['e', 'E']),
+            Class::String => syntax.backslash_escapes() || self.text.starts_with(['e', 'E']),
             _ => syntax.dialect == Dialect::ClickHouse,
         };
         let quote = &self.text[self.text.len() - 1..];
@@ -79,11 +80,13 @@ pub(crate) struct Lexer<'a> {
     text: &'a str,
     at: usize,
     syntax: Syntax,
+    /// Whether the last token that was not blank is `AS`.
+    follows_as: bool,
 }
 
 impl<'a> Lexer<'a> {
     pub fn new(text: &'a str, syntax: Syntax) -> Self {
-        Self { text, at: 0, syntax }
+        Self { text, at: 0, syntax, follows_as: false }
     }
 }
 
@@ -95,9 +98,15 @@ impl<'a> Iterator for Lexer<'a> {
         if rest.is_empty() {
             return None;
         }
-        let (class, length) = scan(rest, self.syntax);
+        // Anywhere else in MySQL, a dollar sign is part of a name or of a delimiter.
+        let is_body = self.follows_as && rest.starts_with('$') && self.syntax.has_dollar_bodies();
+        let (class, length) = if is_body { dollar_quoted(rest) } else { scan(rest, self.syntax) };
         self.at += length;
-        Some(Token { class, text: &rest[..length], start })
+        let token = Token { class, text: &rest[..length], start };
+        if !token.is_blank() {
+            self.follows_as = token.is("as");
+        }
+        Some(token)
     }
 }
 
@@ -125,11 +134,10 @@ fn scan(text: &str, syntax: Syntax) -> (Class, usize) {
         // SQLite lets the end of the text close a comment.
         (Sqlite, [b'/', b'*', ..]) => (Class::BlockComment, through(text, 2, "*/").unwrap_or(bytes.len())),
         (Postgres, [b'e' | b'E', b'\'', ..]) => string(escape_string(bytes)),
-        (Postgres | ClickHouse, [b'$', ..]) => match dollar_tag(text) {
-            Some(tag) => string(through(text, tag.len(), tag)),
-            None => (Class::Symbol, 1),
-        },
-        (_, [b'\'', ..]) | (MySql, [b'"', ..]) => string(quoted(bytes, syntax.backslash_escapes)),
+        (Postgres | ClickHouse, [b'$', ..]) => dollar_quoted(text),
+        (MySql, [b'"', ..]) if syntax.mode.has(Mode::ANSI_QUOTES) => name(quoted(bytes, false)),
+        (MySql, [b'[', ..]) if syntax.mode.has(Mode::MSSQL) => name(closed_by(b']', bytes, false)),
+        (_, [b'\'', ..]) | (MySql, [b'"', ..]) => string(quoted(bytes, syntax.backslash_escapes())),
         (ClickHouse, [b'"' | b'`', ..]) => name(quoted(bytes, true)),
         (_, [b'"', ..]) | (Sqlite | MySql, [b'`', ..]) => name(quoted(bytes, false)),
         (Sqlite, [b'[', ..]) => name(through(text, 1, "]")),
@@ -159,7 +167,11 @@ fn through(text: &str, from: usize, closer: &str) -> Option<usize> {
 
 /// The length of text enclosed by its first byte, in which a doubled quote stands for one.
 fn quoted(bytes: &[u8], backslash_escapes: bool) -> Option<usize> {
-    let (quote, mut at) = (bytes[0], 1);
+    closed_by(bytes[0], bytes, backslash_escapes)
+}
+
+fn closed_by(quote: u8, bytes: &[u8], backslash_escapes: bool) -> Option<usize> {
+    let mut at = 1;
     loop {
         match *bytes.get(at)? {
             b'\\' if backslash_escapes => at += 2,
@@ -191,6 +203,17 @@ fn condition(text: &str) -> Option<usize> {
     let after = text.strip_prefix("/*!").or(text.strip_prefix("/*M!"))?;
     let digits = run(after.as_bytes(), |byte| byte.is_ascii_digit()).min(6);
     (!after.starts_with("999999")).then_some(text.len() - after.len() + digits)
+}
+
+/// The token that starts with a dollar sign, where that may open a string.
+fn dollar_quoted(text: &str) -> (Class, usize) {
+    let Some(tag) = dollar_tag(text) else {
+        return (Class::Symbol, 1);
+    };
+    match through(text, tag.len(), tag) {
+        Some(length) => (Class::String, length),
+        None => (Class::Unclosed("string"), text.len()),
+    }
 }
 
 fn dollar_tag(text: &str) -> Option<&str> {

@@ -4,12 +4,16 @@ mod boundary;
 pub(crate) mod clickhouse;
 mod kind;
 mod lexer;
+mod lookahead;
 pub(crate) mod mysql;
 mod nesting;
 pub(crate) mod postgres;
+mod quoting;
+pub(crate) mod raw;
 mod session;
 mod split;
 mod sqlite;
+mod syntax;
 #[cfg(test)]
 mod tests;
 mod units;
@@ -21,6 +25,7 @@ pub(crate) use kind::Kind;
 pub(crate) use lexer::{Class, Lexer, Token};
 pub(crate) use session::{LostState, SessionAudit};
 pub(crate) use split::{Item, Malformed, Splitter};
+pub(crate) use syntax::{Charset, Syntax};
 pub(crate) use units::{Pace, Unit, Wrap, leaves_transaction_open, next_unit};
 pub(crate) use words::Words;
 
@@ -36,20 +41,6 @@ pub(crate) enum Dialect {
 impl Dialect {
     pub fn has_transactional_ddl(self) -> bool {
         matches!(self, Self::Postgres | Self::Sqlite)
-    }
-}
-
-/// A dialect, with the session settings that change how its text is read.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Syntax {
-    pub dialect: Dialect,
-    /// Whether a backslash escapes the next character in an ordinary string.
-    pub backslash_escapes: bool,
-}
-
-impl From<Dialect> for Syntax {
-    fn from(dialect: Dialect) -> Self {
-        Self { dialect, backslash_escapes: matches!(dialect, Dialect::MySql | Dialect::ClickHouse) }
     }
 }
 
@@ -82,7 +73,7 @@ pub(crate) struct Statement {
     pub index: usize,
     pub position: Position,
     pub text: Arc<str>,
-    /// The text in the file, if variables have been put into `text`.
+    /// The text in the file, if variables have been put into `text` or it holds bytes that cannot be shown.
     pub written: Option<Arc<str>>,
     pub kind: Kind,
     /// The rules that the text was read by.
@@ -109,7 +100,7 @@ impl Statement {
     /// What a server is sent.
     #[cfg(feature = "mysql")]
     pub fn bytes(&self) -> std::borrow::Cow<'_, [u8]> {
-        self.text.as_bytes().into()
+        if self.syntax.is_raw { raw::unescape(&self.text) } else { self.text.as_bytes().into() }
     }
 
     pub fn words(&self) -> Words<'_> {

@@ -1,6 +1,6 @@
 //! What PostgreSQL's statements mean for a run.
 
-use super::kind::{switch, transaction_end};
+use super::kind::transaction_end;
 use super::lexer::{Class, Token};
 use super::{Kind, Words};
 
@@ -90,13 +90,6 @@ fn assignment(mut words: Words<'_>) -> Option<(String, Option<Token<'_>>)> {
     let name = if words.eat("names") { "client_encoding".to_owned() } else { words.next()?.unquoted().to_owned() };
     words.eat_any(&["=", "to"]);
     Some((name, words.next()))
-}
-
-/// Whether backslashes escape in ordinary strings after this statement, if it decides that.
-pub(crate) fn backslash_escapes_after(words: Words<'_>) -> Option<bool> {
-    let (name, value) = assignment(words)?;
-    let standard = value.and_then(|value| switch(value.unquoted())).unwrap_or(true);
-    name.eq_ignore_ascii_case("standard_conforming_strings").then_some(!standard)
 }
 
 /// Whether the statement can commit part of its work and then fail.

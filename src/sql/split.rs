@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use super::boundary::{self, Boundary};
 use super::lexer::{Class, Lexer, Token};
-
-use super::{Dialect, Kind, Position, Statement, Syntax, Words, mysql, postgres};
+use super::lookahead::Lookahead;
+use super::quoting::{Quoting, declares_legacy_text};
+use super::{Dialect, Kind, Position, Statement, Syntax, Words, clickhouse};
 
 const BYTE_ORDER_MARK: char = '\u{feff}';
 
@@ -25,6 +26,12 @@ pub(crate) struct Malformed {
     pub problem: String,
 }
 
+impl Malformed {
+    pub(super) fn unclosed(what: &str, position: Position) -> Self {
+        Self { position, problem: format!("the {what} that starts here is never closed") }
+    }
+}
+
 enum Mode {
     Sql,
     /// After the semicolon of a `COPY`, on its line.
@@ -40,9 +47,7 @@ enum Scan {
 }
 
 pub(crate) struct Splitter {
-    syntax: Syntax,
-    /// Whether backslashes escaped at the start.
-    usual_escapes: bool,
+    quoting: Quoting,
     /// Whether the file was in a legacy encoding, which its statements may still declare.
     transcoded: bool,
     /// What MySQL's `DELIMITER` has put in the semicolon's place.
@@ -58,8 +63,7 @@ pub(crate) struct Splitter {
 impl Splitter {
     pub fn new(syntax: Syntax, transcoded: bool) -> Self {
         Self {
-            syntax,
-            usual_escapes: syntax.backslash_escapes,
+            quoting: Quoting::new(syntax),
             transcoded,
             delimiter: None,
             buffer: String::new(),
@@ -96,9 +100,31 @@ impl Splitter {
         self.position
     }
 
-    /// The rules in force after the statements found so far.
-    pub fn syntax(&self) -> Syntax {
-        self.syntax
+    /// For the text that follows the unfinished statement. `None` where quotes mean nothing, as in rows of data.
+    pub fn lookahead(&self) -> Option<Lookahead> {
+        let rest = self.rest();
+        let syntax = self.syntax();
+        let is_rows = match self.mode {
+            Mode::Sql => {
+                syntax.dialect == Dialect::ClickHouse && clickhouse::raw_rows_start(Words::new(rest, syntax)).is_some()
+            }
+            Mode::BeforeRows(_) | Mode::Rows(_) => true,
+        };
+        if is_rows || Lexer::new(rest, syntax).next()?.is_blank() {
+            return None;
+        }
+        let mut lookahead = Lookahead::new(syntax, self.delimiter.clone(), self.position);
+        lookahead.push(rest);
+        Some(lookahead)
+    }
+
+    /// The rules for the next file, if this one ends with the statements found so far.
+    pub fn syntax_after(&self) -> Syntax {
+        self.quoting.syntax_after()
+    }
+
+    fn syntax(&self) -> Syntax {
+        self.quoting.syntax()
     }
 
     /// The next item, or `None` when more text is needed or, after `finish`, at the end.
@@ -142,7 +168,7 @@ impl Splitter {
         if self.rest().starts_with(BYTE_ORDER_MARK) {
             return Ok(self.advance(BYTE_ORDER_MARK.len_utf8(), Scan::Skipped));
         }
-        let Some(first) = Lexer::new(self.rest(), self.syntax).next() else {
+        let Some(first) = Lexer::new(self.rest(), self.syntax()).next() else {
             return Ok(Scan::Stalled);
         };
         if first.end() == self.pending() && !self.finished && first.class != Class::Space {
@@ -151,8 +177,8 @@ impl Splitter {
         let scan = match first.class {
             Class::LineComment => Scan::Item(Item::Comment(first.text.to_owned(), self.position)),
             _ if first.is_blank() && !is_hint(&first) => Scan::Skipped,
-            _ if first.is("delimiter") && self.syntax.dialect == Dialect::MySql => return self.scan_delimiter(),
-            _ if first.is("\\") && self.syntax.dialect == Dialect::Postgres => return self.scan_psql_command(),
+            _ if first.is("delimiter") && self.syntax().dialect == Dialect::MySql => return self.scan_delimiter(),
+            _ if first.is("\\") && self.syntax().dialect == Dialect::Postgres => return self.scan_psql_command(),
             _ => return self.scan_statement(),
         };
         Ok(self.advance(first.end(), scan))
@@ -178,7 +204,7 @@ impl Splitter {
         let argument = line["delimiter".len()..].trim();
         let (delimiter, after) = argument.split_once(char::is_whitespace).unwrap_or((argument, ""));
         let delimiter = delimiter.trim_matches(['\'', '"', '`']);
-        if delimiter.is_empty() || delimiter.contains(['\\', '#']) || !Words::new(after, self.syntax).is_empty() {
+        if delimiter.is_empty() || delimiter.contains(['\\', '#']) || !Words::new(after, self.syntax()).is_empty() {
             return Err(
                 self.malformed(0, "DELIMITER takes one word, such as // or $$, and stands on a line of its own")
             );
@@ -190,7 +216,8 @@ impl Splitter {
 
     fn scan_statement(&mut self) -> Result<Scan, Malformed> {
         let rest = self.rest();
-        let (end, length) = match boundary::find(rest, self.syntax, self.delimiter.as_deref()) {
+        let boundary = boundary::find(rest, self.syntax(), self.delimiter.as_deref());
+        let (end, length) = match boundary {
             // What looks like a semicolon may be the start of a longer delimiter.
             Boundary::Found { end, next }
                 if self.finished || next + self.delimiter.as_ref().map_or(0, String::len) <= rest.len() =>
@@ -200,15 +227,17 @@ impl Splitter {
             _ if !self.finished => return Ok(Scan::Stalled),
             Boundary::Found { end, .. } | Boundary::Open { end } => (end, rest.len()),
             Boundary::Unclosed { start, what } => {
-                return Err(self.malformed(start, format!("the {what} that starts here is never closed")));
+                self.check_certainty(boundary)?;
+                return Err(Malformed::unclosed(what, self.position.after(&rest[..start])));
             }
         };
+        self.check_certainty(boundary)?;
         if end == 0 {
             return Ok(self.advance(length, Scan::Skipped));
         }
         let text = Arc::from(&rest[..end]);
-        let mut kind = Kind::of(&text, self.syntax).map_err(|problem| self.malformed(0, problem))?;
-        if self.transcoded && kind == Kind::Setting && mysql::declares_legacy_text(Words::new(&text, self.syntax)) {
+        let mut kind = Kind::of(&text, self.syntax()).map_err(|problem| self.malformed(0, problem))?;
+        if self.transcoded && kind == Kind::Setting && declares_legacy_text(Words::new(&text, self.syntax())) {
             kind = Kind::Encoding;
         }
         let statement = Statement {
@@ -217,26 +246,34 @@ impl Splitter {
             text,
             written: None,
             kind,
-            syntax: self.syntax,
+            syntax: self.syntax(),
         };
         self.statements += 1;
-        let escapes = match (kind, self.syntax.dialect) {
-            (Kind::Setting, Dialect::Postgres) => postgres::backslash_escapes_after(statement.words()),
-            (Kind::Setting, Dialect::MySql) => mysql::backslash_escapes_after(statement.words(), self.usual_escapes),
-            _ => None,
-        };
-        self.syntax.backslash_escapes = escapes.unwrap_or(self.syntax.backslash_escapes);
+        self.quoting.follow(&statement);
         if kind == Kind::Copy {
             self.mode = Mode::BeforeRows(self.position);
         }
         Ok(self.advance(length, Scan::Item(Item::Statement(statement))))
     }
 
+    /// Fails if the server may read the statement by other rules, and would then end it elsewhere.
+    fn check_certainty(&self, found: Boundary) -> Result<(), Malformed> {
+        let Some((possible, problem)) = self.quoting.doubt() else {
+            return Ok(());
+        };
+        for syntax in possible {
+            if boundary::find(self.rest(), syntax, self.delimiter.as_deref()) != found {
+                return Err(self.malformed(0, problem));
+            }
+        }
+        Ok(())
+    }
+
     fn scan_copy_line(&mut self, copy: Position) -> Result<Scan, Malformed> {
         let Some(line) = self.line() else {
             return Ok(Scan::Stalled);
         };
-        if !Words::new(line, self.syntax).is_empty() {
+        if !Words::new(line, self.syntax()).is_empty() {
             return Err(self.malformed(0, "the rows of COPY ... FROM stdin start on the next line; move this text"));
         }
         let length = line.len();

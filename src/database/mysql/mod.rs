@@ -28,7 +28,7 @@ use super::{
 };
 use crate::event::Events;
 use crate::migration::Script;
-use crate::sql::{Dialect, Pace, Statement, Syntax};
+use crate::sql::{Pace, Statement, Syntax};
 use crate::state::{Borrowed, State};
 use crate::{Error, Event};
 
@@ -104,7 +104,10 @@ impl MySql {
         let mut statements = vec!["SELECT @@wait_timeout LIMIT 1".to_owned()];
         let variables: String = settings.variables.iter().map(|assignment| format!(", {assignment}")).collect();
         statements.push(format!("SET SESSION wait_timeout = {IDLE_SECONDS}{variables}"));
-        statements.push("SELECT @@sql_mode, @@max_allowed_packet LIMIT 1".into());
+        statements.push(
+            "SELECT @@sql_mode, @@max_allowed_packet, @@global.sql_mode, @@character_set_client, @@version LIMIT 1"
+                .into(),
+        );
         statements.push(watcher::IDENTITY.into());
         let answer = connection.send(&statements.join("; ")).await?;
         // A server that cannot give its identity can still be migrated.
@@ -116,10 +119,7 @@ impl MySql {
         let url_sets_wait_timeout = variables.to_lowercase().contains("session wait_timeout =");
         Ok(Self {
             tables: tables::tables(&settings),
-            syntax: Syntax {
-                dialect: Dialect::MySql,
-                backslash_escapes: !cell(&facts, 0).contains("NO_BACKSLASH_ESCAPES"),
-            },
+            syntax: Syntax::mysql(cell(&facts, 0), cell(&facts, 2), cell(&facts, 3), cell(&facts, 4)),
             longest_packet: cell(&facts, 1).parse().unwrap_or(usize::MAX),
             settings,
             events,
@@ -230,7 +230,7 @@ impl Database for MySql {
             |position, problem| Err(Error::Malformed { place: Box::new(script.place(position, false)), problem });
         for statement in script.statements() {
             let (statement, limit) = (statement?, self.longest_packet);
-            let (words, length) = (statement.words(), statement.text.len());
+            let (words, length) = (statement.words(), statement.bytes().len());
             if length + Record::ROOM > limit {
                 let problem = format!(
                     "this statement has {length} bytes, too many for the server's max_allowed_packet of {limit}"

@@ -31,7 +31,7 @@ use super::net::Denied;
 use super::{Batch, Database, Fault, Lent, Level, Lock, Manner, Purpose, Record, Target, Unwatched, Watcher};
 
 use crate::Error;
-use crate::sql::{Dialect, Statement, Syntax};
+use crate::sql::{Statement, Syntax};
 use crate::state::{Borrowed, State};
 
 pub(super) struct Postgres {
@@ -155,7 +155,7 @@ impl Postgres {
 impl Database for Postgres {
     fn manner(&self) -> Manner {
         Manner {
-            syntax: Syntax { dialect: Dialect::Postgres, backslash_escapes: self.facts.backslash_escapes },
+            syntax: Syntax::postgres(self.facts.backslash_escapes),
             pace: self.settings().pace,
             time_limit: self.settings().time_limit,
             user: self.facts.user.clone(),

@@ -97,7 +97,7 @@ fn eat_label(words: &mut Words<'_>) -> bool {
     found
 }
 
-fn eat_conditions(words: &mut Words<'_>) {
+pub(super) fn eat_conditions(words: &mut Words<'_>) {
     loop {
         words.eat_any(&["sqlstate value", "sqlstate", "not"]);
         words.next();
@@ -119,7 +119,7 @@ fn eat_brackets(words: &mut Words<'_>) -> bool {
 }
 
 /// Moves up to the first of `phrases` that is outside any `CASE` expression, or else up to the semicolon.
-fn stop_at(words: &mut Words<'_>, phrases: &[&str]) -> bool {
+pub(super) fn stop_at(words: &mut Words<'_>, phrases: &[&str]) -> bool {
     let mut cases = 0_usize;
     while cases > 0 || !words.starts_with_any(phrases) {
         match words.next_unless(";") {
@@ -134,6 +134,6 @@ fn stop_at(words: &mut Words<'_>, phrases: &[&str]) -> bool {
     true
 }
 
-fn pass(words: &mut Words<'_>, phrases: &[&str]) -> bool {
+pub(super) fn pass(words: &mut Words<'_>, phrases: &[&str]) -> bool {
     stop_at(words, phrases) && words.eat_any(phrases)
 }

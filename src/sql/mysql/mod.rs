@@ -1,6 +1,7 @@
 //! What MySQL's and MariaDB's statements mean for a run.
 
 mod body;
+pub(super) mod oracle_mode;
 #[cfg(feature = "mysql")]
 mod survey;
 mod variables;
@@ -179,21 +180,4 @@ fn only_reads(words: &Words<'_>) -> bool {
 fn calls_only(words: &Words<'_>, known: &[&[&str]]) -> bool {
     let mut calls = words.clone().zip(words.clone().skip(1)).filter(|(name, next)| name.is_name() && next.is("("));
     calls.all(|(name, _)| known.iter().copied().flatten().any(|known| name.is(known)))
-}
-
-/// Whether backslashes escape after this statement, if it sets `sql_mode`. `usual` is for a mode from a variable.
-pub(super) fn backslash_escapes_after(mut words: Words<'_>, usual: bool) -> Option<bool> {
-    (words.eat("set") && (words.clone().seek("sql_mode =") || words.clone().seek("sql_mode : ="))).then_some(())?;
-    if words.mentions("no_backslash_escapes") {
-        return Some(words.contains("replace ("));
-    }
-    words.seek("sql_mode =");
-    Some(words.next().is_some_and(|value| value.is_string()) || usual)
-}
-
-/// Whether all that the statement does is to say that the text which follows is not UTF-8.
-pub(super) fn declares_legacy_text(mut words: Words<'_>) -> bool {
-    words.eat_any(&["set names", "set character set", "set charset", "set character_set_client ="])
-        && words.next().is_some_and(|name| !name.is("@") && !name.unquoted().to_ascii_lowercase().starts_with("utf8"))
-        && !words.contains(",")
 }

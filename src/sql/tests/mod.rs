@@ -1,4 +1,6 @@
 mod kinds;
+mod lookahead;
+mod quoting;
 mod sessions;
 mod splitting;
 mod units;

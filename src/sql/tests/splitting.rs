@@ -190,7 +190,7 @@ fn delimiter_replaces_the_semicolon_in_bodies() {
 
 #[test]
 fn sql_mode_decides_about_backslashes_until_it_is_restored() {
-    let text = r"SET sql_mode = 'NO_BACKSLASH_ESCAPES'; SELECT '\'; SET SQL_MODE=@old; SELECT '\';'";
+    let text = r"SET @old = @@sql_mode, sql_mode = 'NO_BACKSLASH_ESCAPES'; SELECT '\'; SET SQL_MODE=@old; SELECT '\';'";
     assert_eq!(texts(text, MySql).len(), 4);
 }
 

@@ -1,1 +1,5 @@
 //! A file has the effect that it has under its own tool.
+
+mod text_bytes;
+mod text_memory;
+mod text_quoting;
