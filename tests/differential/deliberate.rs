@@ -104,5 +104,6 @@ pub fn sequence_gaps(reference: &ReferenceRun, dunlin: &DunlinRun) -> bool {
 
 /// After an interruption Dunlin may stop, if it says that a statement is in doubt or that the session is lost.
 pub fn is_stop_after_interruption(error: &str) -> bool {
-    error.contains("resume --retry") || error.contains("session")
+    let reasons = ["`resume --retry`", "was lost, and with it", "session state that cannot be rebuilt"];
+    reasons.iter().any(|reason| error.contains(reason))
 }
