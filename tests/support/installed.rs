@@ -21,24 +21,37 @@ pub fn is_current() -> bool {
     }
 }
 
-/// Debian keeps the server's programs off `PATH`, in a directory for each major version.
 pub fn postgres(program: &str) -> PathBuf {
+    postgres_directory().join(program)
+}
+
+/// Where PostgreSQL's programs are. It is empty if they are left to `PATH`.
+pub fn postgres_directory() -> PathBuf {
     if let Some(directory) = path_in("DUNLIN_TEST_POSTGRES") {
-        return directory.join(program);
+        return directory;
     }
-    let versions = fs::read_dir(chosen_root().join("usr/lib/postgresql")).into_iter().flatten().flatten();
+    if is_current() { current_postgres_directory() } else { newest_postgres(Path::new("/")).unwrap_or_default() }
+}
+
+/// For the tests of what only a current PostgreSQL has.
+pub fn current_postgres_directory() -> PathBuf {
+    newest_postgres(&current_root()).expect("a current PostgreSQL: run scripts/install-servers")
+}
+
+/// Debian keeps the server's programs off `PATH`, in a directory for each major version.
+fn newest_postgres(root: &Path) -> Option<PathBuf> {
+    let versions = fs::read_dir(root.join("usr/lib/postgresql")).ok()?.flatten();
     let newest = versions
         .filter(|version| version.path().join("bin/initdb").exists())
-        .max_by_key(|version| version.file_name().to_string_lossy().parse::<u32>().ok());
-    match newest {
-        Some(version) => version.path().join("bin").join(program),
-        None if is_current() => panic!("{} has no PostgreSQL: run scripts/install-servers", chosen_root().display()),
-        None => program.into(),
-    }
+        .max_by_key(|version| version.file_name().to_string_lossy().parse::<u32>().ok())?;
+    Some(newest.path().join("bin"))
 }
 
 pub fn pgbouncer() -> PathBuf {
-    path_in("DUNLIN_TEST_PGBOUNCER").unwrap_or_else(|| chosen_root().join("usr/sbin/pgbouncer"))
+    if let Some(program) = path_in("DUNLIN_TEST_PGBOUNCER") {
+        return program;
+    }
+    if is_current() { current_root().join("usr/sbin/pgbouncer") } else { "/usr/sbin/pgbouncer".into() }
 }
 
 /// The base directory of Oracle's MySQL, which Debian's releases do not have.
@@ -49,10 +62,6 @@ pub fn mysql() -> PathBuf {
 /// The base directory of MariaDB.
 pub fn mariadb() -> PathBuf {
     path_in("DUNLIN_TEST_MARIADB").unwrap_or_else(|| "/usr".into())
-}
-
-fn chosen_root() -> PathBuf {
-    if is_current() { current_root() } else { "/".into() }
 }
 
 fn current_root() -> PathBuf {

@@ -143,14 +143,21 @@ pub(super) fn read(
         formula = Some((block.needs("expr", expression)?, block.word("type")?));
         block.finish()?;
     }
-    // MariaDB takes no NOT NULL after a formula.
-    let is_required = node.flag("null")? != Some(true) && !(is_mysql && formula.is_some());
-    parts.extend(is_required.then(|| "NOT NULL".into()).or((is_mysql && formula.is_none()).then(|| "NULL".into())));
-    parts.extend(
-        formula.map(|(sql, storage)| {
-            format!("GENERATED ALWAYS AS ({sql}) {}", storage.as_deref().unwrap_or(usual_storage))
-        }),
-    );
+    let is_required = node.flag("null")? != Some(true);
+    let is_generated = formula.is_some();
+    if is_mysql && !is_generated {
+        parts.push(if is_required { "NOT NULL" } else { "NULL" }.into());
+    }
+    if !is_mysql && is_required {
+        parts.push("NOT NULL".into());
+    }
+    if let Some((sql, storage)) = formula {
+        parts.push(format!("GENERATED ALWAYS AS ({sql}) {}", storage.as_deref().unwrap_or(usual_storage)));
+    }
+    if is_mysql && is_generated && is_required {
+        // MariaDB takes no NOT NULL after a formula, and skips comments that are meant for MySQL 5.7 and later.
+        parts.push("/*!50700 NOT NULL */".into());
+    }
     let default = node.read("default", "a constant or sql(\"...\")", |value| value_to_sql(value, dialect))?;
     parts.extend(default.map(|value| format!("DEFAULT {value}")));
     for mut block in node.blocks("identity") {

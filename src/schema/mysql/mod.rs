@@ -15,7 +15,8 @@ use crate::sql::{Dialect, Words};
 pub(super) use read::options;
 
 /// Types whose values are not text.
-const BYTES: &[&str] = &["binary", "blob", "bit", "geometry", "point", "linestring", "polygon", "geomcollection"];
+const BYTES: &[&str] =
+    &["binary", "blob", "bit", "geometry", "point", "linestring", "polygon", "geomcollection", "vector"];
 
 pub(super) struct MySql;
 
@@ -124,9 +125,8 @@ fn table(old: &Catalog, new: &Catalog, before: &Object, after: &Object) -> Chang
         disturbs.push(part.id.clone());
     }
     let columns = new.parts(name, Kind::Column);
-    let inherited = has.iter().find(|(key, _)| *key == "COLLATE").map(|(_, collation)| *collation);
     for part in coming {
-        let text = with_collation(part, inherited);
+        let text = with_collation(part, &has);
         actions.push(match columns.iter().position(|column| column.id == part.id) {
             _ if stays(part) => format!("MODIFY COLUMN {text}"),
             Some(0) => format!("ADD COLUMN {text} FIRST"),
@@ -139,14 +139,25 @@ fn table(old: &Catalog, new: &Catalog, before: &Object, after: &Object) -> Chang
     }
     actions.extend(has.iter().filter(|option| !had.contains(option)).map(|(key, value)| format!("{key}={value}")));
     let removed = had.iter().filter(|(key, _)| *key != "COLLATE" && has.iter().all(|(kept, _)| kept != key));
-    actions.extend(removed.map(|(key, _)| format!("{key}={}", if *key == "COMMENT" { "''" } else { "DEFAULT" })));
+    for (key, _) in removed {
+        let nothing = if ["COMMENT", "COMPRESSION"].contains(key) { "''" } else { "DEFAULT" };
+        actions.push(format!("{key}={nothing}"));
+    }
     Change::InPlace { statements: vec![format!("ALTER TABLE {name}\n  {}", actions.join(",\n  "))], disturbs }
 }
 
 /// The text of a column counts on its table's collation, which `apply` may have left as it was.
-fn with_collation(part: &Object, inherited: Option<&str>) -> String {
+fn with_collation(part: &Object, table_options: &[(&str, &str)]) -> String {
+    let option = |name: &str| table_options.iter().find(|(key, _)| *key == name).map(|(_, value)| *value);
+    let collation = part.members.first().map(String::as_str);
+    let character_set = part.members.get(1).map(String::as_str);
+    // MySQL does not print a collation that is its character set's default.
+    let is_inherited = match option("COLLATE") {
+        Some(inherited) => collation == Some(inherited),
+        None => character_set == option("DEFAULT CHARSET"),
+    };
     let column = Column::read(part.text(), Dialect::MySql);
-    match part.members.first().filter(|own| Some(own.as_str()) != inherited) {
+    match collation.filter(|_| !is_inherited) {
         Some(own) if column.clause("collate").is_none() && column.clause("character").is_none() => {
             let head = format!("{} {}", column.name, column.type_name);
             part.text().replacen(&head, &format!("{head} COLLATE {own}"), 1)

@@ -17,6 +17,9 @@ const COLLATIONS: &str = "SELECT table_name, column_name, collation_name, charac
 const ROUTINES: &str =
     "SELECT routine_name, routine_type FROM information_schema.routines WHERE routine_schema = DATABASE()";
 const EVENTS: &str = "SELECT event_name FROM information_schema.events WHERE event_schema = DATABASE()";
+const HAS_LIBRARIES: &str =
+    "SELECT 1 FROM information_schema.tables WHERE table_schema = 'information_schema' AND table_name = 'LIBRARIES'";
+const LIBRARIES: &str = "SELECT library_name FROM information_schema.libraries WHERE library_schema = DATABASE()";
 const TRIGGERS: &str = "SELECT trigger_name, event_object_table, CONCAT(action_timing, ' ', event_manipulation), \
     action_statement, sql_mode FROM information_schema.triggers WHERE trigger_schema = DATABASE() \
     ORDER BY BINARY event_object_table, 3, action_order";
@@ -180,6 +183,11 @@ async fn programs(database: &mut Direct, catalog: &mut Catalog, usual_mode: &str
     catalog
         .unread
         .extend(database.rows(EVENTS).await?.concat().iter().map(|name| Unread::new("event", &quote(name, MySql))));
+    if !database.rows(HAS_LIBRARIES).await?.is_empty() {
+        for name in database.rows(LIBRARIES).await?.concat() {
+            catalog.unread.insert(Unread::new("library", &quote(&name, MySql)));
+        }
+    }
     Ok(())
 }
 

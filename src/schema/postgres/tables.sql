@@ -88,6 +88,7 @@ FROM attribute a, format('ALTER TABLE ONLY %s ALTER COLUMN %s ', a.owner, a.name
     CASE WHEN attnotnull THEN 'DROP' ELSE 'SET' END || ' NOT NULL'
   WHERE NOT attislocal AND attnotnull <> EXISTS (
     SELECT FROM pg_inherits JOIN pg_attribute p ON p.attrelid = inhparent
-    WHERE inhrelid = a.attrelid AND p.attname = a.attname AND p.attnotnull)
+    WHERE inhrelid = a.attrelid AND p.attname = a.attname AND p.attnotnull AND NOT EXISTS (
+      SELECT FROM pg_constraint WHERE (conrelid, conkey[1], contype) = (inhparent, p.attnum, 'n') AND connoinherit))
 ) s (name, making, undoing)
 WHERE relkind IN ('r', 'p', 'm');

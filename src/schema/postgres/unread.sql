@@ -18,9 +18,11 @@ WHERE datname = current_database()
 UNION ALL SELECT 'security labels', provider, NULL FROM pg_seclabel
 UNION ALL SELECT 'tablespace of', name, key FROM relation WHERE reltablespace <> 0
 UNION ALL SELECT 'type of table', name, key FROM relation WHERE reloftype <> 0
-UNION ALL SELECT 'access method of', name, key FROM relation WHERE relkind IN ('r', 'm') AND relam <> 2
+UNION ALL SELECT 'access method of', name, key FROM relation WHERE relkind IN ('r', 'p', 'm') AND relam NOT IN (0, 2)
 UNION ALL SELECT 'unvalidated NOT NULL of', name, key FROM relation
 WHERE EXISTS (SELECT FROM pg_constraint WHERE conrelid = relation.oid AND contype = 'n' AND NOT convalidated)
+UNION ALL SELECT 'uninherited NOT NULL of', name, key FROM relation
+WHERE EXISTS (SELECT FROM pg_constraint WHERE conrelid = relation.oid AND contype = 'n' AND connoinherit)
 UNION ALL SELECT 'invalid index', name, key FROM relation JOIN pg_index ON indexrelid = oid WHERE NOT indisvalid
 UNION ALL SELECT 'options of index', name, key FROM relation r WHERE relkind IN ('i', 'I') AND (
   EXISTS (SELECT FROM pg_attribute WHERE attrelid = r.oid AND attstattarget >= 0)

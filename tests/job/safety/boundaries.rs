@@ -68,6 +68,17 @@ const MARIADB: Grammar = Grammar {
     ],
 };
 
+/// Oracle's server has no block outside a stored program.
+const MYSQL: Grammar = Grammar {
+    statements: &[
+        MARIADB.statements[0],
+        MARIADB.statements[1],
+        "CREATE PROCEDURE p@N() BEGIN @C IF 1 THEN INSERT INTO said VALUES (@N, IF(1, @S, '')); END IF; END; CALL p@N()",
+        MARIADB.statements[3],
+    ],
+    ..MARIADB
+};
+
 const SQLITE: Grammar = Grammar {
     strings: &[
         PLAIN,
@@ -124,9 +135,13 @@ fn postgres_agrees() {
 }
 
 #[test]
-fn mariadb_agrees() {
+fn mysql_agrees() {
+    let grammar = match mysql::Flavor::chosen() {
+        mysql::Flavor::MySql => MYSQL,
+        mysql::Flavor::MariaDb => MARIADB,
+    };
     // With a delimiter that is nowhere in the text, the client leaves the splitting to the server.
-    MARIADB.agrees([(); 2].map(|()| mysql::Database::new()), |db, text| {
+    grammar.agrees([(); 2].map(|()| mysql::Database::new()), |db, text| {
         output(db.server.client(&db.name).args(["--comments", "--binary-mode", "--delimiter=~~~", "--execute", text]));
     });
 }

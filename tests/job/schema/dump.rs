@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::text;
+use super::{Subject, text};
 use crate::support::database::TestDatabase;
 use crate::support::job::Job;
 use crate::support::{postgres, sqlite};
@@ -20,7 +20,7 @@ fn load_needs_an_empty_database(database: &impl TestDatabase) {
     assert_eq!((database.tables(), database.version()), ("b".into(), "4".into()));
 }
 
-fn inspect_gives_json_and_a_diagram(database: &impl TestDatabase) {
+fn inspect_gives_json_and_a_diagram(database: &impl Subject) {
     database.sql(
         "CREATE TABLE users (id bigint NOT NULL PRIMARY KEY); CREATE TABLE tmp_1 (n int);
          CREATE TABLE posts (n bigint DEFAULT 3, author bigint NOT NULL, FOREIGN KEY (author) REFERENCES users (id))",
@@ -29,7 +29,10 @@ fn inspect_gives_json_and_a_diagram(database: &impl TestDatabase) {
     let schema: Value =
         serde_json::from_str(&job.succeeds("schema inspect --format json --exclude tmp_*").stdout).unwrap();
     let [posts, users] = &schema["tables"].as_array().unwrap()[..] else { panic!("{schema}") };
-    assert_eq!((&posts["columns"][0]["default"], &posts["columns"][1]["null"]), (&json!("3"), &json!(false)));
+    assert_eq!(
+        (&posts["columns"][0]["default"], &posts["columns"][1]["null"]),
+        (&json!(database.printed_default(3)), &json!(false))
+    );
     assert_eq!((&posts["foreign_keys"][0]["ref_table"], &users["primary_key"]), (&json!("users"), &json!(["id"])));
 
     let diagram = job.succeeds("schema inspect --format mermaid").stdout;

@@ -6,6 +6,7 @@ mod dump;
 mod hcl;
 mod kinds;
 mod layouts;
+mod newer;
 mod scratch;
 mod squash;
 
@@ -26,6 +27,11 @@ trait Subject: TestDatabase + Sized {
 
     /// The schema, without Dunlin's tables.
     fn schema(&self) -> String;
+
+    /// How the server prints a number that is a column's default.
+    fn printed_default(&self, number: u32) -> String {
+        number.to_string()
+    }
 
     /// The schema's lines, in an order that does not depend on that of the columns.
     fn lines(&self) -> Vec<String> {
@@ -55,7 +61,7 @@ impl Subject for postgres::Database {
     const SAMPLES: [&str; 2] = samples!("postgres");
 
     fn sibling(&self) -> Self {
-        Self::new()
+        self.beside()
     }
 
     fn schema(&self) -> String {
@@ -70,6 +76,13 @@ impl Subject for mysql::Database {
 
     fn sibling(&self) -> Self {
         Self::on(&self.server)
+    }
+
+    fn printed_default(&self, number: u32) -> String {
+        match self.server.flavor() {
+            mysql::Flavor::MySql => format!("'{number}'"),
+            mysql::Flavor::MariaDb => number.to_string(),
+        }
     }
 
     fn schema(&self) -> String {

@@ -36,7 +36,7 @@ fn databases_past_the_squash_carry_on_and_one_partway_is_refused(database: &impl
 on_databases!([postgres, mysql, sqlite]: databases_past_the_squash_carry_on_and_one_partway_is_refused);
 
 /// Squashes two files, and gives what `query` says with the old ones and with the new one.
-fn answers(database: &impl Subject, sql: &str, query: &str) -> [String; 2] {
+pub(super) fn answers(database: &impl Subject, sql: &str, query: &str) -> [String; 2] {
     let (job, new) = (Job::on(database).tables([1]).file("2_rows.up.sql", sql), database.sibling());
     job.succeeds("up");
     job.succeeds("squash 2");

@@ -42,6 +42,11 @@ impl Database {
         database
     }
 
+    /// Another empty database on the same server.
+    pub fn beside(&self) -> Self {
+        Self::on(&self.server)
+    }
+
     /// A database that the test, or Dunlin, has yet to create.
     pub fn absent(server: &Arc<Server>, name: &str) -> Self {
         Self { server: Arc::clone(server), name: name.to_owned() }

@@ -9,13 +9,15 @@ use std::sync::{Arc, LazyLock, Mutex};
 use tempfile::TempDir;
 
 use super::super::daemon::{self, Daemon};
-use super::super::installed::postgres as program;
+use super::super::installed;
 use super::super::port::Port;
 use super::super::process::{output, tool};
 use super::super::scratch;
 use super::USER;
 
 pub struct Server {
+    /// The directory that holds its programs.
+    programs: PathBuf,
     daemon: Mutex<Option<Daemon>>,
     home: TempDir,
     port: Port,
@@ -28,6 +30,16 @@ impl Server {
         Arc::clone(&SHARED)
     }
 
+    /// Like `shared`, but a current version whatever `DUNLIN_TEST_SERVERS` says.
+    pub fn shared_current() -> Arc<Self> {
+        static SHARED: LazyLock<Arc<Server>> = LazyLock::new(|| {
+            let server = Server::initialized(installed::current_postgres_directory());
+            server.start(&[]);
+            server
+        });
+        Arc::clone(&SHARED)
+    }
+
     /// A new server, started with `settings` such as `fsync=on`.
     pub fn running(settings: &[&str]) -> Arc<Self> {
         let server = Self::stopped();
@@ -36,10 +48,19 @@ impl Server {
     }
 
     pub fn stopped() -> Arc<Self> {
-        let server = Self { daemon: Mutex::new(None), home: scratch::directory(), port: Port::reserve() };
-        daemon::hand_over(server.home.path());
+        Self::initialized(installed::postgres_directory())
+    }
+
+    fn empty(programs: PathBuf) -> Self {
+        let home = scratch::directory();
+        daemon::hand_over(home.path());
+        Self { programs, daemon: Mutex::new(None), home, port: Port::reserve() }
+    }
+
+    fn initialized(programs: PathBuf) -> Arc<Self> {
+        let server = Self::empty(programs);
         output(
-            daemon::unprivileged(program("initdb"))
+            daemon::unprivileged(server.programs.join("initdb"))
                 .args(["--no-sync", "--encoding=UTF8", "--locale=C"])
                 .args(["--username", USER])
                 .arg(server.data()),
@@ -50,9 +71,8 @@ impl Server {
 
     /// A running standby that streams from this server.
     pub fn standby(&self) -> Arc<Self> {
-        let standby = Self { daemon: Mutex::new(None), home: scratch::directory(), port: Port::reserve() };
-        daemon::hand_over(standby.home.path());
-        let mut backup = daemon::unprivileged(program("pg_basebackup"));
+        let standby = Self::empty(self.programs.clone());
+        let mut backup = daemon::unprivileged(self.programs.join("pg_basebackup"));
         backup.args(["--no-sync", "--checkpoint=fast", "--write-recovery-conf", "--username", USER]);
         backup.args(["--port", &self.port().to_string(), "--host"]).arg(self.socket_directory());
         output(backup.arg("--pgdata").arg(standby.data()));
@@ -74,7 +94,7 @@ impl Server {
     }
 
     pub fn start(&self, settings: &[&str]) {
-        let mut postgres = Command::new(program("postgres"));
+        let mut postgres = Command::new(self.programs.join("postgres"));
         postgres.arg("-D").arg(self.data());
         postgres.arg("-k").arg(self.socket_directory());
         postgres.args(["-h", "127.0.0.1", "-p", &self.port().to_string()]);
@@ -101,7 +121,7 @@ impl Server {
 
     /// Connects through the socket, so any TCP client in `pg_stat_activity` is the one under test.
     pub fn psql(&self, database: &str) -> Command {
-        let mut psql = tool(program("psql"));
+        let mut psql = tool(self.programs.join("psql"));
         psql.args(["--no-psqlrc", "--quiet", "--no-align", "--tuples-only"])
             .arg("--set=ON_ERROR_STOP=1")
             .env("PGCLIENTENCODING", "UTF8")
@@ -114,7 +134,7 @@ impl Server {
 
     /// What `pg_dump` writes for the database.
     pub fn dump(&self, database: &str, options: &[&str]) -> String {
-        let mut dump = tool(program("pg_dump"));
+        let mut dump = tool(self.programs.join("pg_dump"));
         dump.args(["--username", USER, "--port", &self.port().to_string(), "--host"]).arg(self.socket_directory());
         output(dump.args(options).arg(database))
     }

@@ -34,7 +34,9 @@ CREATE TABLE audit.events_2020 PARTITION OF audit.events FOR VALUES FROM ('2020-
 CREATE INDEX events_note ON audit.events (note);
 CREATE TABLE animals (name text NOT NULL DEFAULT 'x', legs smallint CHECK (legs < 9));
 CREATE TABLE dogs (breed text) INHERITS (animals);
-ALTER TABLE dogs ALTER name SET DEFAULT 'rex', ALTER name DROP NOT NULL, ALTER legs SET NOT NULL;
+ALTER TABLE dogs ALTER name SET DEFAULT 'rex', ALTER legs SET NOT NULL;
+-- From version 18 a child cannot drop the NOT NULL of its parent.
+DO $$ BEGIN IF current_setting('server_version_num')::int < 180000 THEN ALTER TABLE dogs ALTER name DROP NOT NULL; END IF; END $$;
 CREATE UNLOGGED TABLE "Old Schema".cache (key text);
 CREATE VIEW adults WITH (security_barrier) AS SELECT id, name, age FROM users WHERE age > 17;
 CREATE VIEW adult_names AS SELECT name FROM adults;
