@@ -276,6 +276,6 @@ suite!(
     Subject {
         server: Box::new(support::mysql::Database::new()),
         table: "int)",
-        endless: "SELECT SLEEP(1e6) FROM seq_1_to_9"
+        endless: "SELECT SLEEP(1e6) FROM (SELECT 1 UNION SELECT 2) t"
     }
 );
