@@ -114,6 +114,8 @@ pub enum Warning {
     SumLineEndings { files: Vec<String> },
     #[non_exhaustive]
     SumFinalNewline { files: Vec<String> },
+    #[non_exhaustive]
+    OtherDatabase { file: String, database: String },
 }
 
 impl Warning {
@@ -146,6 +148,11 @@ impl fmt::Display for Warning {
                  `force`: {cause}"
             ),
             Self::IgnoredParameter { name } => write!(f, "the URL parameter {name} is unknown, and is ignored"),
+            Self::OtherDatabase { file, database } => write!(
+                f,
+                "{file} ends with `USE {database}` in force, so the next files run in that database, but only in this \
+                 run; end the file with a USE of the database that is being migrated"
+            ),
             Self::SumLineEndings { files } => write!(
                 f,
                 "only the line endings of {} differ from what atlas.sum records; \

@@ -45,6 +45,11 @@ use crate::{Error, Layout};
 pub(crate) trait Database: Send {
     fn manner(&self) -> Manner;
 
+    /// The database that files start in, where `USE` can take them to another.
+    fn default_database(&self) -> Option<&str> {
+        None
+    }
+
     /// A handle that works while a statement is running.
     fn watcher(&self) -> Arc<dyn Watcher>;
 

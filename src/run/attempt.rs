@@ -57,7 +57,10 @@ impl<'a, 'm> Attempt<'a, 'm> {
             }
             let mut unit = next_unit(&self.journal.script.kinds, self.journal.at, self.pace);
             match self.run_unit(&mut unit).await? {
-                None if self.journal.at == self.journal.script.kinds.len() => return Ok(self.settings),
+                None if self.journal.at == self.journal.script.kinds.len() => {
+                    self.journal.warn_of_use(&self.settings);
+                    return Ok(self.settings);
+                }
                 None => self.giving_way = None,
                 Some(setback) if self.makes_way(&unit, &setback) => self.pause(&unit, setback).await?,
                 Some(setback) => return Err(self.fail(setback).await?.into()),

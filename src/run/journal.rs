@@ -7,9 +7,9 @@ use super::session::Session;
 use crate::database::{Fault, Record, Shelter};
 use crate::migration::{Fingerprint, Script};
 use crate::plan::Start;
-use crate::sql::Kind;
+use crate::sql::{Kind, Statement};
 use crate::state::{Entry, Listed, Outcome};
-use crate::{Direction, Error, Step};
+use crate::{Direction, Error, Step, Warning};
 
 pub(super) struct Journal<'a, 'm> {
     pub session: &'a mut Session<'m>,
@@ -111,6 +111,17 @@ impl<'a, 'm> Journal<'a, 'm> {
         }
         let ending = self.record_at(self.at);
         self.session.record(&ending).await
+    }
+
+    /// A later run starts in the default database again, so a `USE` that outlasts its file makes the next files depend
+    /// on where runs happen to end.
+    pub fn warn_of_use(&self, settings: &[Statement]) {
+        let Some(default) = self.session.database.default_database() else { return };
+        let Some(last_use) = settings.iter().rfind(|setting| setting.words().eat("use")) else { return };
+        if let Some(name) = last_use.words().nth(1).filter(|name| name.unquoted() != default) {
+            let database = self.script.variables.hide(name.text);
+            self.session.migrator.events.warn(Warning::OtherDatabase { file: self.script.file.clone(), database });
+        }
     }
 
     /// Records that the statements so far have finished, unless that is known.

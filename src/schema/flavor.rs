@@ -40,6 +40,11 @@ pub(super) trait Flavor: Sync {
     /// Reads everything, Dunlin's own tables included.
     async fn read(&self, database: &mut Direct) -> Result<Catalog, Error>;
 
+    /// Whether the server takes table names that differ only in letter case for the same.
+    async fn ignores_case(&self, _database: &mut Direct) -> Result<bool, Error> {
+        Ok(false)
+    }
+
     /// Whether `change` is asked once for a table, and not for each thing that is embedded in it.
     fn alters_tables_whole(&self) -> bool {
         true

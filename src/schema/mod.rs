@@ -108,7 +108,8 @@ impl Tools {
 /// Everything in a database but the tables that keep its version.
 async fn read(database: &mut Direct) -> Result<Catalog, Error> {
     let mut catalog = flavor::flavor(database.dialect()).read(database).await?;
-    scope::remove_tables(&mut catalog, &database.target()?.own_tables());
+    let ignores_case = flavor::flavor(database.dialect()).ignores_case(database).await?;
+    scope::remove_tables(&mut catalog, &database.target()?.own_tables(), ignores_case);
     Ok(catalog)
 }
 

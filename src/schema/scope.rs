@@ -42,9 +42,11 @@ impl fmt::Display for Uncompared {
 }
 
 /// Removes the tables with these names from every schema.
-pub(super) fn remove_tables(catalog: &mut Catalog, names: &[String]) {
+pub(super) fn remove_tables(catalog: &mut Catalog, names: &[String], ignores_case: bool) {
     let dialect = catalog.dialect;
-    let is_named = |name: &str| name_parts(name, dialect).last().is_some_and(|name| names.contains(name));
+    let folded = |name: &String| if ignores_case { name.to_lowercase() } else { name.clone() };
+    let names: Vec<_> = names.iter().map(folded).collect();
+    let is_named = |name: &str| name_parts(name, dialect).last().is_some_and(|name| names.contains(&folded(name)));
     let owners = catalog.of_kind(Kind::Ownership).filter(|link| is_named(&link.id.owner));
     let sequences: Vec<_> = owners.map(|link| link.definition.clone()).collect();
     catalog.remove(|_, object| match object.id.kind {

@@ -132,6 +132,10 @@ impl Database for ClickHouse {
         }
     }
 
+    fn default_database(&self) -> Option<&str> {
+        Some(&self.database.name)
+    }
+
     fn watcher(&self) -> Arc<dyn Watcher> {
         Arc::new(session::Outside { link: Link::new(&self.endpoint).into(), session_id: self.session_id() })
     }

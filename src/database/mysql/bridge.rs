@@ -10,6 +10,7 @@ use mysql_async::OptsBuilder;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::net::TcpListener;
 
+use super::password;
 use super::settings::Settings;
 use crate::database::net::{Address, Stream};
 use crate::database::tls::{self, Mode, Refused};
@@ -65,7 +66,7 @@ pub(super) struct Bridge {
     server: Box<dyn Stream>,
     greeting: Packet,
     listener: Listener,
-    pub encrypts: bool,
+    encrypts: bool,
     pub is_private: bool,
 }
 
@@ -91,34 +92,48 @@ impl Bridge {
     pub async fn join(mut self, settings: &Settings) -> Result<[Box<dyn Stream>; 2], Refused> {
         let mut client = self.listener.accept().await.map_err(Refused::Broken)?;
         self.greeting.write(0, &mut client).await.map_err(Refused::Broken)?;
+        let channel = password::Channel { is_private: self.is_private, encrypts: self.encrypts };
+        let screen = |request| password::screen(request, channel, settings);
+        let mut login = Packet::read(&mut client).await.map_err(Refused::Broken)?;
         let (Some(config), Address::Tcp { host, .. }, true) = (&settings.tls, &settings.address, self.encrypts) else {
+            authenticate(login, 0, &mut client, &mut self.server, screen).await?;
             return Ok([client, self.server]);
         };
-        let mut login = Packet::read(&mut client).await.map_err(Refused::Broken)?;
         login.payload.iter_mut().skip(1).take(1).for_each(|flags| *flags |= TLS_FLAG);
         let request =
             Packet { sequence: login.sequence, payload: login.payload.iter().copied().take(TLS_REQUEST).collect() };
         request.write(0, &mut self.server).await.map_err(Refused::Broken)?;
         let mut server = tls::secure(self.server, host, config).await?.stream;
-        let outcome = authenticate(login, &mut client, &mut server).await;
-        outcome.map_err(|error| tls::diagnose(&error, host).unwrap_or(Refused::Broken(error)))?;
-        Ok([client, server])
+        match authenticate(login, 1, &mut client, &mut server, screen).await {
+            Ok(()) => Ok([client, server]),
+            Err(Refused::Broken(error)) => Err(tls::diagnose(&error, host).unwrap_or(Refused::Broken(error))),
+            Err(refused) => Err(refused),
+        }
     }
 }
 
-async fn authenticate(login: Packet, client: &mut Box<dyn Stream>, server: &mut Box<dyn Stream>) -> io::Result<()> {
-    login.write(1, server).await?;
-    let ((mut from_client, mut to_client), (mut from_server, mut to_server)) =
-        (tokio::io::split(client), tokio::io::split(server));
+/// `screen` sees each packet from the server, and gives what the client is to get, or the reason to give up.
+async fn authenticate(
+    login: Packet,
+    shift: i8,
+    client: &mut Box<dyn Stream>,
+    server: &mut Box<dyn Stream>,
+    screen: impl Fn(Vec<u8>) -> Result<Vec<u8>, String>,
+) -> Result<(), Refused> {
+    login.write(shift, server).await.map_err(Refused::Broken)?;
+    let (mut from_client, mut to_client) = tokio::io::split(client);
+    let (mut from_server, mut to_server) = tokio::io::split(server);
     let requests = async {
         loop {
-            Packet::read(&mut from_client).await?.write(1, &mut to_server).await?;
+            let request = Packet::read(&mut from_client).await.map_err(Refused::Broken)?;
+            request.write(shift, &mut to_server).await.map_err(Refused::Broken)?;
         }
     };
     let answers = async {
         loop {
-            let answer = Packet::read(&mut from_server).await?;
-            answer.write(-1, &mut to_client).await?;
+            let mut answer = Packet::read(&mut from_server).await.map_err(Refused::Broken)?;
+            answer.payload = screen(answer.payload).map_err(Refused::Handshake)?;
+            answer.write(-shift, &mut to_client).await.map_err(Refused::Broken)?;
             // OK or ERR. The next command starts its own sequence.
             if matches!(answer.payload.first(), Some(0x00 | 0xff)) {
                 return Ok(());

@@ -13,7 +13,7 @@ use crate::{Error, ServerError};
 /// Shutting down, killed, a network error or a timeout, each of which ends the session.
 const ENDS_SESSION: &[u16] = &[1053, 1152, 1153, 1158, 1159, 1160, 1161, 1927, 4031];
 
-const READ_ONLY: &[u16] = &[1290, 1792, 1836];
+const READ_ONLY: &[u16] = &[1036, 1290, 1792, 1836, 1874, 3989];
 
 /// Of each result of a file's statement, no more rows than this are kept.
 const FEW_ROWS: usize = 64;

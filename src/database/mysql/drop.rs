@@ -1,7 +1,7 @@
-//! `drop`: every table, view, sequence, routine and event in the database.
+//! `drop`: every table, view, sequence, routine, library and event in the database.
 
 use super::MySql;
-use super::connection::{literal, quoted};
+use super::connection::{fault, literal, quoted};
 use super::tables;
 use crate::Error;
 use crate::database::Fault;
@@ -10,11 +10,17 @@ use crate::plan::list;
 
 const DOING: &str = "drop the database's objects";
 
+const NO_SUCH_TABLE: &[u16] = &[1109, 1146];
+
 impl MySql {
     pub(super) async fn drop_objects(&mut self, dry_run: bool) -> Result<Vec<String>, Fault> {
-        let (name, ours) = (&self.settings.database, tables::names(&self.settings));
+        let name = &self.settings.database.clone();
+        let mut ours = tables::names(&self.settings);
         if super::is_system(name) {
             return Err(Error::Unfit(format!("{name} is a system database; name the one to empty")).into());
+        }
+        if cell(&self.connection.row(DOING, "SELECT @@lower_case_table_names").await?, 0) == "1" {
+            ours = ours.map(|table| table.to_lowercase());
         }
         let schema = literal(name);
         let keys = format!(
@@ -43,6 +49,7 @@ impl MySql {
             let rows = self.connection.rows(DOING, &sql).await?;
             objects.extend(rows.iter().map(|row| (cell(row, 0).to_owned(), cell(row, 1).to_owned())));
         }
+        objects.extend(self.libraries().await?.into_iter().map(|library| ("library".to_owned(), library)));
         // Each drop commits, so the version is dirty meanwhile and goes last.
         objects.sort_by_key(|(kind, name)| ours.iter().rev().position(|table| kind == "table" && table == name));
         let is_versioned =
@@ -54,5 +61,18 @@ impl MySql {
             self.connection.rows(DOING, &sql).await?;
         }
         Ok(objects.iter().map(|(kind, name)| format!("{kind} {name}")).collect())
+    }
+
+    /// Only MySQL has them, since version 9.2.
+    async fn libraries(&mut self) -> Result<Vec<String>, Fault> {
+        let sql = format!(
+            "SELECT library_name FROM information_schema.libraries WHERE library_schema = {} ORDER BY 1",
+            literal(&self.settings.database)
+        );
+        let answer = self.connection.send_keeping(&sql, usize::MAX).await?;
+        match answer.error {
+            Some(error) if !NO_SUCH_TABLE.contains(&error.code) => Err(fault(DOING, &error)),
+            _ => Ok(answer.results.into_iter().flatten().flatten().flatten().collect()),
+        }
     }
 }

@@ -53,7 +53,9 @@ async fn attempt(settings: &Settings, database: Option<&str>, wants_tls: bool) -
         .user(Some(&settings.user))
         .pass(settings.password.as_ref().map(ExposeSecret::expose_secret))
         .db_name(database)
-        .enable_cleartext_plugin(bridge.is_private && (settings.cleartext || !bridge.encrypts))
+        // The bridge decides whether a request for the password itself gets this far.
+        .enable_cleartext_plugin(bridge.is_private)
+        .client_found_rows(settings.found_rows)
         .local_infile_handler(Some(LocalFiles { allowed: settings.local_files }))
         // Left unset, these three cost a query, and the first a second connection to wherever the server points.
         .prefer_socket(false)
@@ -96,11 +98,10 @@ impl From<Failed> for Denied {
                 (code, text) if PASSING.contains(&code) => Self::ForNow(text),
                 (_, text) => Self::ForGood(text),
             },
-            Failed::Login(Driver(DriverError::CleartextPluginDisabled)) => Self::ForGood(
-                "the server asks for the password in clear text, which is sent only over TLS.\n\
-                 Put tls=true in the URL, or set DB_SSLMODE to require or stricter."
-                    .into(),
-            ),
+            Failed::Login(Driver(DriverError::UnknownAuthPlugin { name })) => Self::ForGood(format!(
+                "the server asks for a login with the plugin {name}, which Dunlin does not have.\n\
+                 Check the user's name, or give the account another plugin."
+            )),
             Failed::Login(Io(error)) => Self::ForNow(error.to_string()),
             Failed::Login(Driver(DriverError::ConnectionClosed)) => Self::ForNow("connection closed".into()),
             Failed::Login(other) => Self::ForGood(other.to_string()),

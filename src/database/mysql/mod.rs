@@ -4,6 +4,8 @@ mod bridge;
 mod connection;
 mod drop;
 mod login;
+mod password;
+mod session_state;
 mod settings;
 mod sharing;
 mod statements;
@@ -11,13 +13,13 @@ mod tables;
 mod watcher;
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 
 use async_trait::async_trait;
 use mysql_async::consts::StatusFlags;
 
 use self::connection::{Connection, fault, quoted};
 use self::login::log_in;
+use self::session_state::SessionState;
 use self::settings::Settings;
 use self::sharing::{Engines, File};
 use super::bookkeeping::{Row, Tables, cell, lock_key};
@@ -57,9 +59,7 @@ pub(super) struct MySql {
     engines: Engines,
     /// Whether the file holds table locks, with ours among them.
     has_locked_tables: bool,
-    /// Whether any file of the run reads `LAST_INSERT_ID()`.
-    reads_insert_id: AtomicBool,
-    lost_state: Option<String>,
+    session_state: SessionState,
 }
 
 impl MySql {
@@ -131,8 +131,7 @@ impl MySql {
             file: File::default(),
             engines: Engines::default(),
             has_locked_tables: false,
-            reads_insert_id: AtomicBool::new(false),
-            lost_state: None,
+            session_state: SessionState::default(),
         })
     }
 
@@ -178,6 +177,10 @@ impl Database for MySql {
             user: self.settings.user.clone(),
             quote: connection::literal,
         }
+    }
+
+    fn default_database(&self) -> Option<&str> {
+        Some(&self.settings.database)
     }
 
     fn watcher(&self) -> Arc<dyn Watcher> {
@@ -240,9 +243,7 @@ impl Database for MySql {
             if !self.settings.local_files && words.starts_with_any(&["load"]) && words.contains("local infile") {
                 return refuse(statement.position, "reading a local file needs allowAllFiles=true in the URL".into());
             }
-            if words.contains("last_insert_id") {
-                self.reads_insert_id.store(true, Ordering::Relaxed);
-            }
+            self.session_state.foresee(&statement);
         }
         Ok(())
     }
@@ -286,7 +287,7 @@ impl Database for MySql {
     }
 
     fn lost_state(&self) -> Option<String> {
-        self.lost_state.clone()
+        self.session_state.lost()
     }
 
     async fn replay(&mut self, settings: &[Statement]) -> Result<(), Fault> {
@@ -300,6 +301,7 @@ impl Database for MySql {
     }
 
     async fn finish_file(&mut self) -> Result<(), Fault> {
+        self.session_state.finish_file();
         // The last record has committed, unless the run keeps none.
         self.end_file().await
     }

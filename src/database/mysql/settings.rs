@@ -20,7 +20,6 @@ const WITHOUT_EFFECT: &[&str] = &[
     "allowNativePasswords",
     "allowOldPasswords",
     "checkConnLiveness",
-    "clientFoundRows",
     "columnsWithAlias",
     "compress",
     "connectionAttributes",
@@ -46,6 +45,8 @@ pub(super) struct Settings {
     pub cleartext: bool,
     /// Whether `LOAD DATA LOCAL` may read files.
     pub local_files: bool,
+    /// Whether `ROW_COUNT()` counts the rows that an `UPDATE` matched, and not those that it changed.
+    pub found_rows: bool,
     pub connect_timeout: Option<Duration>,
     /// `SET NAMES` statements, of which the first that the server accepts counts.
     pub names: Vec<String>,
@@ -84,6 +85,7 @@ impl Settings {
             tls: (mode != Mode::Disable).then(|| tls::client_config(mode, files).map(Arc::new)).transpose()?,
             cleartext: parameters.take_flag("allowCleartextPasswords")?.unwrap_or(mode >= Mode::Require),
             local_files: parameters.take_flag("allowAllFiles")? == Some(true),
+            found_rows: parameters.take_flag("clientFoundRows")? == Some(true),
             connect_timeout: parameters
                 .take_as("timeout", "a time such as 5s", timeout)?
                 .filter(|time: &Duration| !time.is_zero()),

@@ -2,7 +2,6 @@
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 
 use mysql_async::consts::StatusFlags;
 
@@ -57,7 +56,7 @@ impl MySql {
     pub(super) async fn choose_mode(&mut self, script: &Arc<Script>, start: usize) -> Result<FileMode, Fault> {
         self.file = File::default();
         if script.function.is_some() {
-            self.lost_state.get_or_insert_with(|| format!("whatever {} put there", script.file));
+            self.session_state.start_file(&script.file, Some(1));
             return Ok(FileMode::default());
         }
         let our_tables = tables::names(&self.settings);
@@ -70,7 +69,7 @@ impl MySql {
                 opens_transaction = self.is_wrapped_by_its_tool(script) && !commits_at_once(&statement);
             }
         }
-        self.note_lost_state(&survey, &script.file);
+        self.session_state.start_file(&script.file, survey.leaves_state);
 
         survey.databases.remove(&self.settings.database);
         if survey.databases != self.engines.databases {
@@ -100,17 +99,6 @@ impl MySql {
     /// goose and dbmate send `START TRANSACTION` before a file, unless it says otherwise.
     fn is_wrapped_by_its_tool(&self, script: &Script) -> bool {
         self.settings.layout.lists_versions() && !script.directives.no_transaction
-    }
-
-    fn note_lost_state(&mut self, survey: &Survey, file: &str) {
-        if self.lost_state.is_some() {
-            return;
-        }
-        if let Some(line) = survey.leaves_state {
-            self.lost_state = Some(format!("whatever line {line} of {file} put there"));
-        } else if survey.inserts && self.reads_insert_id.load(Ordering::Relaxed) {
-            self.lost_state = Some(format!("the value of LAST_INSERT_ID() after {file}"));
-        }
     }
 
     pub(super) async fn shelter_of(&mut self, statement: &Statement) -> Result<Shelter, Fault> {

@@ -25,6 +25,7 @@ impl MySql {
             return Err(Rejection::new(error, Reason::NeedsNoTransaction, None).into());
         };
         batch.progress.set_running(statement);
+        self.session_state.note(statement);
         let [before, after] = self.transaction_brackets(false);
         let records = self.record_statements(record);
         let rest = [&["SHOW WARNINGS".to_owned()], &records[..], &[after.into()]].concat();
@@ -98,6 +99,7 @@ impl MySql {
 
     async fn send_statement(&mut self, statement: &Statement) -> Result<Answer, Fault> {
         self.engines.note(statement);
+        self.session_state.note(statement);
         if statement.kind != Kind::TableLock || self.file.is_exclusive {
             return self.connection.send(&statement.bytes()).await;
         }

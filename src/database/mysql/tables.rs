@@ -112,14 +112,16 @@ impl MySql {
             "UPDATE {history} SET id = id WHERE id = 0; INSERT INTO {history} SELECT * FROM {history} WHERE id = 0; {COMMIT}"
         );
         let mut error = self.connection.send(&trial).await?.error;
+        let mut doing = "write to the database";
         if error.as_ref().is_some_and(|error| error.code == NO_SUCH_TABLE) {
             let sql = format!("{} ENGINE = InnoDB CHARACTER SET utf8mb4", self.tables.create_history());
             error = self.connection.send(&sql).await?.error;
+            doing = "create the history table";
         }
         self.keeps_history = error.is_none();
         match error {
             Some(error) if error.code == DENIED => Ok(Some(server_error(&error).message)),
-            Some(error) => Err(fault("create the history table", &error)),
+            Some(error) => Err(fault(doing, &error)),
             None => Ok(None),
         }
     }

@@ -26,6 +26,10 @@ impl Flavor for MySql {
         read::read(database).await
     }
 
+    async fn ignores_case(&self, database: &mut Direct) -> Result<bool, Error> {
+        Ok(database.rows("SELECT @@lower_case_table_names").await?.concat().concat() != "0")
+    }
+
     fn change(&self, old: &Catalog, new: &Catalog, id: &Id) -> Change {
         match (id.kind, old.get(id), new.get(id)) {
             (Kind::Table, Some(before), Some(after)) => table(old, new, before, after),

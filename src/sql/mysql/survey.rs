@@ -108,9 +108,8 @@ pub(crate) struct Survey {
     pub shadows_our_tables: bool,
     /// The names that may stand for a database in which it changes rows.
     pub databases: BTreeSet<String>,
-    /// The first line that may leave something in the session which replaying constant settings would not rebuild.
+    /// The first line that leaves the next file something which replaying constant settings would not rebuild.
     pub leaves_state: Option<usize>,
-    pub inserts: bool,
 }
 
 impl Survey {
@@ -118,7 +117,6 @@ impl Survey {
         let words = statement.words();
         let mut names_ours = false;
         let mut has_variables = false;
-        let mut takes_lock = false;
         let mut rest = words.clone();
         while let Some(token) = rest.next() {
             if token.is("@") {
@@ -131,7 +129,6 @@ impl Survey {
             } else if token.is_name() {
                 let name = token.unquoted();
                 names_ours |= our_tables.iter().any(|table| table.eq_ignore_ascii_case(name));
-                takes_lock |= token.is("get_lock");
                 self.is_unusual |= INTROSPECTION.iter().any(|table| table.eq_ignore_ascii_case(name));
             }
         }
@@ -144,13 +141,10 @@ impl Survey {
         self.shadows_our_tables |= names_ours && is_temporary;
         self.groups_statements |= matches!(statement.kind, Kind::Control | Kind::TableLock);
         self.names_other_engine |= statement.kind != Kind::Plain && names_other_engine(words.clone());
-        self.inserts |= words.starts_with_any(&["insert", "replace", "load"]);
         self.read_databases(words.clone());
 
         let leaves_state = is_temporary
-            || takes_lock
             || statement.kind == Kind::Session
-            || runs_unseen_statements(&words)
             || words.starts_with_any(&["handler"])
             || (has_variables && computes_variables(statement));
         if leaves_state && self.leaves_state.is_none() {
@@ -201,6 +195,13 @@ fn computes_variables(statement: &Statement) -> bool {
         Kind::Setting => !variables.read.is_empty() || (words.seek("=") && words.contains("@ @")),
         _ => !variables.written.is_empty(),
     }
+}
+
+/// Whether the statement uses a value that any earlier one may have set, through a trigger or a function.
+pub(crate) fn reads_session_values(statement: &Statement) -> bool {
+    let words = statement.words();
+    let reads_variables = statement.kind != Kind::Setting && !Variables::of(words.clone()).read.is_empty();
+    reads_variables || words.clone().any(|token| ["last_insert_id", "lastval"].iter().any(|name| token.is(name)))
 }
 
 pub(crate) fn runs_unseen_statements(words: &Words<'_>) -> bool {

@@ -1,5 +1,7 @@
 //! A file has the effect that it has under its own tool.
 
+mod mysql_server;
+mod mysql_session;
 mod text_bytes;
 mod text_memory;
 mod text_quoting;

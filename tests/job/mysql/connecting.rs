@@ -3,7 +3,7 @@
 use super::{rows, with_file};
 use crate::support::database::TestDatabase;
 use crate::support::job::Job;
-use crate::support::mysql::{Database, Server};
+use crate::support::mysql::{Database, Flavor, Server};
 use crate::support::postgres::unique_name;
 
 #[test]
@@ -29,7 +29,7 @@ fn every_form_of_url_reaches_the_database() {
 fn awkward_user_and_password_work_from_variables_and_in_a_url() {
     let (db, password) = (Database::new(), "p@ss/w#rd%zz ?&)");
     let user = format!("{}@host", unique_name("u"));
-    db.sql(&format!("GRANT ALL ON {}.* TO '{user}' IDENTIFIED BY '{password}'", db.name));
+    db.sql(&format!("CREATE USER '{user}' IDENTIFIED BY '{password}'; GRANT ALL ON {}.* TO '{user}'", db.name));
     let job = Job::unconfigured().tables(1..=2);
     let parts = job
         .env("DB_DRIVER", "mysql")
@@ -82,15 +82,20 @@ fn user_who_may_not_create_the_history_still_migrates() {
 
 #[test]
 fn read_only_server_is_named_as_such() {
-    let db = Database::on(&Server::running(&["--read-only"]));
-    let job = Job::on(&db).url(db.url_as(&db.create_user("", "ALL"))).tables([1]);
+    let db = Database::on(&Server::running(&[]));
+    let job = Job::on(&db).url(db.url_as(&db.create_user("", "ALL"))).tables([1, 2]);
+    db.sql("SET GLOBAL read_only = 1");
     job.fails("up").says("point the job at the primary");
     job.fails("version").says("no migration");
+    db.sql("SET GLOBAL read_only = 0");
+    job.succeeds("up 1");
+    db.sql("SET GLOBAL read_only = 1");
+    job.fails("up").says("point the job at the primary").never_says("cannot create").never_says("reconnecting");
 }
 
 #[test]
 fn ed25519_login_works() {
-    let db = Database::on(&Server::running(&["--plugin-load-add=auth_ed25519"]));
+    let db = Database::on(&Server::running_of(Flavor::MariaDb, &["--plugin-load-add=auth_ed25519"]));
     let user = db.create_user("IDENTIFIED VIA ed25519 USING PASSWORD('secret')", "ALL");
     Job::on(&db).url(db.url_as(&format!("{user}:secret"))).tables([1]).succeeds("up");
 }

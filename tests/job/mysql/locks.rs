@@ -3,7 +3,7 @@
 use super::{rows, with_file};
 use crate::support::database::TestDatabase;
 use crate::support::job::Job;
-use crate::support::mysql::{Database, Server};
+use crate::support::mysql::{Database, Flavor, Server};
 use crate::support::session::Session;
 
 fn take_golang_migrates_lock(db: &Database) -> Session {
@@ -35,7 +35,11 @@ fn lock_can_be_switched_off() {
 /// Clusters that replicate by certification refuse SERIALIZABLE, and tables without a primary key.
 #[test]
 fn bookkeeping_suits_a_strict_cluster() {
-    let server = Server::running(&["--innodb-force-primary-key", "--general-log", "--log-output=TABLE"]);
+    let strict = match Flavor::chosen() {
+        Flavor::MySql => "--sql-require-primary-key",
+        Flavor::MariaDb => "--innodb-force-primary-key",
+    };
+    let server = Server::running(&[strict, "--general-log", "--log-output=TABLE"]);
     let db = Database::on(&server);
     Job::on(&db).file("1_a.up.sql", "DO 0").succeeds("up");
     let sent = db.sql("SELECT argument FROM mysql.general_log WHERE user_host LIKE 'app%'").to_uppercase();

@@ -9,22 +9,26 @@ mod tls;
 use crate::gate::Gate;
 use crate::support::database::TestDatabase;
 use crate::support::job::Job;
-use crate::support::mysql::Database;
+use crate::support::mysql::{Database, Flavor, Server};
 use crate::support::wait;
 
 /// A database with the table `t (n int)`, and a job whose one file holds `sql`.
-fn with_file(sql: &str) -> (Database, Job) {
+pub fn with_file(sql: &str) -> (Database, Job) {
     let db = Database::new();
     db.sql("CREATE TABLE t (n int)");
     let job = Job::on(&db).file("1_a.up.sql", sql);
     (db, job)
 }
 
-fn rows(db: &Database) -> String {
+pub fn database_of(flavor: Flavor) -> Database {
+    Database::on(&Server::shared_of(flavor))
+}
+
+pub fn rows(db: &Database) -> String {
     db.sql("SELECT n FROM t ORDER BY n").replace('\n', " ")
 }
 
-const RUNNERS: &str = "information_schema.processlist WHERE db = DATABASE() AND host LIKE '127.0.0.1:%'";
+pub const RUNNERS: &str = "information_schema.processlist WHERE db = DATABASE() AND host LIKE '127.0.0.1:%'";
 
 /// Also provides `pass(n)`, which waits and returns `n`.
 impl Gate for Database {

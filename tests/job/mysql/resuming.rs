@@ -144,6 +144,9 @@ fn killed_change_to_rows_needs_nobody() {
     for sql in [
         "INSERT INTO t VALUES (1); INSERT INTO t VALUES (pass(2))",
         "BEGIN; INSERT INTO t VALUES (1); INSERT INTO t VALUES (pass(2)); COMMIT",
+        "/*!40101 SET @OLD_SQL_MODE=@@SQL_MODE, SQL_MODE='NO_AUTO_VALUE_ON_ZERO' */; SET @@SESSION.SQL_LOG_BIN= 0;
+         LOCK TABLES t WRITE; INSERT INTO t VALUES (1); INSERT INTO t VALUES (pass(2)); UNLOCK TABLES;
+         /*!40101 SET SQL_MODE=@OLD_SQL_MODE */",
     ] {
         let (db, job) = with_file(sql);
         db.shut_gate();
@@ -168,15 +171,17 @@ fn statement_is_cancelled_after_the_grace_period_or_its_time_limit() {
 
 #[test]
 fn lost_connection_is_redialled() {
-    let (db, job) =
-        with_file("SET @v = 3; INSERT INTO t VALUES (1); INSERT INTO t VALUES (pass(2)); INSERT INTO t VALUES (@v)");
+    let (db, job) = with_file(
+        "SET group_concat_max_len = 30; INSERT INTO t VALUES (1); INSERT INTO t VALUES (pass(2));
+         INSERT INTO t VALUES (@@group_concat_max_len)",
+    );
     db.shut_gate();
     let mut running = db.run_to_gate(&job, "up");
     db.sql(&format!("KILL {}", db.sql(&format!("SELECT id FROM {RUNNERS} AND state = 'User sleep'"))));
     running.until_it_says("reconnecting");
     db.open_gate();
     running.succeeds();
-    assert_eq!(rows(&db), "1 2 3");
+    assert_eq!(rows(&db), "1 2 30");
 }
 
 #[test]

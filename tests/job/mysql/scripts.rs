@@ -1,10 +1,9 @@
 //! Files as people write them.
 
-use super::{rows, with_file};
+use super::{database_of, rows, with_file};
 use crate::support::database::TestDatabase;
 use crate::support::job::Job;
-use crate::support::mysql::{Database, Server};
-use crate::support::process::output;
+use crate::support::mysql::{Database, Flavor, Server};
 
 #[test]
 fn scripts_give_what_the_client_or_golang_migrate_would() {
@@ -21,17 +20,27 @@ fn scripts_give_what_the_client_or_golang_migrate_would() {
             "1 3",
         ),
         ("CREATE TRIGGER g BEFORE INSERT ON t FOR EACH ROW IF NEW.n < 5 THEN SET NEW.n = 5; END IF; INSERT INTO t VALUES (1)", "5"),
-        ("BEGIN NOT ATOMIC INSERT INTO t VALUES (1); INSERT INTO t VALUES (2); END; INSERT INTO t VALUES (3)", "1 2 3"),
-        ("/*!40101 INSERT INTO t VALUES (1) */; /*!99999 nonsense */; /*M!100100 INSERT INTO t VALUES (2) */;", "1 2"),
+        ("/*!40101 INSERT INTO t VALUES (1) */; /*!99999 nonsense */;", "1"),
         (r#"INSERT INTO t VALUES (LENGTH('\';')), (LENGTH("\";;")), (5--1); # it's done"#, "2 3 6"),
         (r"SET sql_mode = 'NO_BACKSLASH_ESCAPES'; INSERT INTO t VALUES (LENGTH('\')); INSERT INTO t VALUES (2)", "1 2"),
         ("SET @sql = (SELECT IF(COUNT(*), 'DO 0', 'INSERT INTO t VALUES (7)') FROM t); PREPARE s FROM @sql; EXECUTE s; DEALLOCATE PREPARE s", "7"),
-        ("SELECT 1; SELECT * FROM t; INSERT INTO t VALUES (1) RETURNING n; SHOW TABLES", "1"),
+        ("SELECT 1; SELECT * FROM t; INSERT INTO t VALUES (1); SHOW TABLES", "1"),
     ] {
         let (db, job) = with_file(sql);
         job.succeeds("up");
         assert_eq!((rows(&db).as_str(), db.version().as_str()), (wanted, "1"), "{sql}");
     }
+}
+
+#[test]
+fn mariadbs_own_syntax_runs() {
+    let db = database_of(Flavor::MariaDb);
+    let sql = "CREATE TABLE t (n int); BEGIN NOT ATOMIC INSERT INTO t VALUES (1); INSERT INTO t VALUES (2); END;
+               /*M!100100 INSERT INTO t VALUES (3) */; INSERT INTO t VALUES (4) RETURNING n; CREATE SEQUENCE s";
+    let job = Job::on(&db).file("1_a.up.sql", sql);
+    job.succeeds("up");
+    assert_eq!(rows(&db), "1 2 3 4");
+    job.succeeds("drop -f").says("dropped sequence s");
 }
 
 #[test]
@@ -43,7 +52,10 @@ fn bookkeeping_does_not_disturb_the_session() {
         ),
         ("INSERT INTO t VALUES (7), (8), (9); INSERT INTO t VALUES (ROW_COUNT())", "3 7 8 9"),
         ("INSERT IGNORE INTO t VALUES ('x'), (9); SET @n = ROW_COUNT(); INSERT INTO t VALUES (@n)", "0 2 9"),
-        ("SELECT SQL_CALC_FOUND_ROWS seq INTO @a FROM seq_1_to_4 LIMIT 1; INSERT INTO t VALUES (FOUND_ROWS())", "4"),
+        (
+            "INSERT INTO t VALUES (7), (8); SELECT SQL_CALC_FOUND_ROWS n FROM t LIMIT 1; INSERT INTO t VALUES (FOUND_ROWS())",
+            "2 7 8",
+        ),
         (
             "LOCK TABLES t WRITE; INSERT INTO t VALUES (1); ALTER TABLE t ADD KEY (n); UNLOCK TABLES; CREATE TABLE u (n int)",
             "1",
@@ -77,15 +89,9 @@ fn bookkeeping_does_not_disturb_the_session() {
 #[test]
 fn dump_of_a_database_rebuilds_it() {
     let dump = |db: &Database| {
-        let ours = ["schema_migrations", "schema_migrations_history"]
-            .map(|table| format!("--ignore-table={}.{table}", db.name));
-        output(
-            db.server
-                .program("mariadb-dump")
-                .args(["--routines", "--skip-comments", "--no-autocommit"])
-                .args(ours)
-                .arg(&db.name),
-        )
+        let version = format!("--ignore-table={}.schema_migrations", db.name);
+        let history = format!("{version}_history");
+        db.server.dump(&db.name, &["--routines", "--skip-comments", "--no-autocommit", &version, &history])
     };
     let (original, copy) = (Database::new(), Database::new());
     original.sql(
@@ -135,6 +141,7 @@ fn statement_too_long_for_the_server_is_refused_before_the_run() {
 #[test]
 fn local_files_are_read_only_if_the_url_allows_it() {
     let (db, job) = with_file("LOAD DATA LOCAL INFILE 'rows.txt' INTO TABLE t");
+    db.sql("SET GLOBAL local_infile = 1");
     job.put("rows.txt", "1\n2\n");
     job.fails("up").says("allowAllFiles");
     job.url(db.url_with("allowAllFiles=true")).succeeds("up");
@@ -145,7 +152,7 @@ fn local_files_are_read_only_if_the_url_allows_it() {
 fn drop_removes_every_kind_of_object_unless_another_database_depends_on_it() {
     let (db, job) = with_file(
         "CREATE TABLE p (id int PRIMARY KEY); CREATE TABLE `c; ``x` (id int, FOREIGN KEY (id) REFERENCES p (id));
-         CREATE VIEW v AS SELECT 1; CREATE SEQUENCE s; CREATE FUNCTION f() RETURNS int RETURN 1;
+         CREATE VIEW v AS SELECT 1; CREATE FUNCTION f() RETURNS int RETURN 1;
          CREATE PROCEDURE f() DO 0; CREATE EVENT e ON SCHEDULE EVERY 1 YEAR DO DO 0",
     );
     job.succeeds("up");

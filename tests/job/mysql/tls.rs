@@ -2,13 +2,18 @@
 
 use std::fs;
 
+use super::database_of;
 use crate::certificates::{Certificate, FOR_LOOPBACK};
 use crate::support::database::TestDatabase;
 use crate::support::job::Job;
-use crate::support::mysql::{Database, Server};
+use crate::support::mysql::{Database, Flavor, Server};
 
 fn serving(certificate: &Certificate, authority: &Certificate, more: &[&str]) -> Database {
-    let server = Server::stopped();
+    serving_with(Flavor::chosen(), certificate, authority, more)
+}
+
+fn serving_with(flavor: Flavor, certificate: &Certificate, authority: &Certificate, more: &[&str]) -> Database {
+    let server = Server::stopped_of(flavor);
     let files = [("cert", certificate.path()), ("key", certificate.key()), ("ca", authority.path())];
     let options = files.map(|(kind, path)| format!("--ssl-{kind}={}", server.install(kind, fs::read(path).unwrap())));
     server.start(&[&options.each_ref().map(String::as_str)[..], more].concat());
@@ -17,9 +22,15 @@ fn serving(certificate: &Certificate, authority: &Certificate, more: &[&str]) ->
 
 /// `tls`, `plain`, or the error.
 fn connection(db: &Database, url: &str) -> String {
-    let probe = "CREATE OR REPLACE TABLE probe AS SELECT IF(variable_value = '', 'plain', 'tls') AS how
-                 FROM information_schema.session_status WHERE variable_name = 'SSL_CIPHER'";
-    db.sql("DROP TABLE IF EXISTS schema_migrations");
+    let schema = match db.server.flavor() {
+        Flavor::MySql => "performance_schema",
+        Flavor::MariaDb => "information_schema",
+    };
+    let probe = format!(
+        "CREATE TABLE probe AS SELECT IF(variable_value = '', 'plain', 'tls') AS how
+         FROM {schema}.session_status WHERE variable_name = 'SSL_CIPHER'"
+    );
+    db.sql("DROP TABLE IF EXISTS schema_migrations, probe");
     let outcome = Job::on(db).url(url).file("1_probe.up.sql", probe).start("up").finish();
     outcome.never_says("waiting");
     if outcome.status.unwrap().success() { db.sql("SELECT how FROM probe") } else { outcome.stderr }
@@ -30,7 +41,9 @@ fn modes_check_as_much_as_they_say() {
     let (authority, stranger) = (Certificate::authority(), Certificate::authority());
     let right = serving(&Certificate::new("db", Some(&authority), &[FOR_LOOPBACK]), &authority, &[]);
     let misnamed_version_1 = serving(&Certificate::new("elsewhere", Some(&authority), &[]), &authority, &[]);
-    let (plain, bundle) = (Database::new(), Certificate::authority().followed_by(&authority));
+    // Oracle's server makes itself a certificate.
+    let plain = database_of(Flavor::MariaDb);
+    let bundle = Certificate::authority().followed_by(&authority);
     for (db, parameters, wanted) in [
         (&right, "parseTime=true", "tls"),
         (&right, "tls=false", "plain"),
@@ -77,7 +90,8 @@ fn client_certificate_is_presented_and_allow_falls_forward() {
 fn password_goes_in_clear_text_only_over_tls() {
     let authority = Certificate::authority();
     let pam = ["--plugin-load-add=auth_pam_v1", "--pam-use-cleartext-plugin"];
-    let db = serving(&Certificate::new("db", Some(&authority), &[FOR_LOOPBACK]), &authority, &pam);
+    let db =
+        serving_with(Flavor::MariaDb, &Certificate::new("db", Some(&authority), &[FOR_LOOPBACK]), &authority, &pam);
     let url = db.url_as(&format!("{}:secret", db.create_user("IDENTIFIED VIA pam USING 'dunlin-test'", "ALL")));
     assert!(connection(&db, &format!("{url}?tls=false&allowCleartextPasswords=true")).contains("only over TLS"));
     assert!(connection(&db, &format!("{url}?tls=skip-verify&allowCleartextPasswords=true")).contains("Access denied"));

@@ -1,0 +1,58 @@
+//! What a lost connection would take with it, beside the constant settings that can be made again.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use crate::sql::{Kind, Statement, mysql};
+
+#[derive(Default)]
+pub(super) struct SessionState {
+    /// Whether any file of the run reads a variable or `LAST_INSERT_ID()`.
+    has_readers: AtomicBool,
+    file: String,
+    /// The line of the running file whose state counts once the file ends. Until then the plan can judge it.
+    left_at_end: Option<usize>,
+    lost: Option<String>,
+}
+
+impl SessionState {
+    /// Takes note of a statement of any file, before the run.
+    pub fn foresee(&self, statement: &Statement) {
+        if !self.has_readers.load(Ordering::Relaxed) && mysql::reads_session_values(statement) {
+            self.has_readers.store(true, Ordering::Relaxed);
+        }
+    }
+
+    pub fn start_file(&mut self, file: &str, left_at_end: Option<usize>) {
+        self.file = file.to_owned();
+        self.left_at_end = left_at_end;
+    }
+
+    /// Takes note of a statement that is about to run.
+    pub fn note(&mut self, statement: &Statement) {
+        if self.lost.is_some() || statement.kind == Kind::Control || statement.kind.is_replayable() {
+            return;
+        }
+        let words = statement.words();
+        // A trigger or a function can set a variable, and the statement's text would not show it.
+        let may_set_values = self.has_readers.load(Ordering::Relaxed);
+        if may_set_values || mysql::runs_unseen_statements(&words) || words.contains("get_lock") {
+            self.lose(statement.position.line);
+        }
+    }
+
+    pub fn finish_file(&mut self) {
+        if let Some(line) = self.left_at_end.take() {
+            self.lose(line);
+        }
+    }
+
+    pub fn lost(&self) -> Option<String> {
+        self.lost.clone()
+    }
+
+    fn lose(&mut self, line: usize) {
+        if self.lost.is_none() {
+            self.lost = Some(format!("whatever {} put in the session from line {line} on", self.file));
+        }
+    }
+}
