@@ -89,6 +89,13 @@ pub enum Error {
     SessionLost { state: String, mark: Mark },
 
     #[error(
+        "the last changes are committed on this server, but the wait for its synchronous standby was cancelled, so a \
+         failover could lose them.\nBring the standby back, and let it catch up before you rely on them."
+    )]
+    #[non_exhaustive]
+    NotReplicated,
+
+    #[error(
         "timeout: can't acquire database lock within {} s; it is held by {holder}.\n\
          Nothing was changed. Run again once that has finished, or raise -lock-timeout.", .waited.as_secs_f64()
     )]

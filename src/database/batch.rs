@@ -17,6 +17,10 @@ pub(crate) struct Batch<'a> {
     cursor: &'a mut Cursor,
     remaining: Range<usize>,
     skip: Option<usize>,
+    /// Earlier statements that gave options to the transaction that this one is chained to, and so to this one.
+    inherited: Vec<usize>,
+    /// The first statement after the file's own `COMMIT`, or else the end of the unit.
+    pub after_commit: usize,
     /// Of all the unit's statements.
     pub kinds: &'a [Kind],
     /// Whether the file rolls the statements back. The record is stored all the same.
@@ -31,11 +35,16 @@ pub(crate) struct Batch<'a> {
 impl<'a> Batch<'a> {
     pub fn new(cursor: &'a mut Cursor, kinds: &'a [Kind], unit: &Unit, skip: Option<usize>) -> Self {
         let (remaining, rolls_back) = (unit.statements.clone(), unit.wrap == Wrap::Rollback);
+        let inherited = chained_options(&kinds[..remaining.start]);
+        let commit = remaining.clone().rfind(|&at| matches!(kinds[at], Kind::End { .. }));
+        let after_commit = commit.map_or(remaining.end, |at| at + 1);
         let kinds = &kinds[remaining.clone()];
         Self {
             cursor,
             remaining,
             skip,
+            inherited,
+            after_commit,
             kinds,
             rolls_back,
             lock_wait: None,
@@ -49,6 +58,9 @@ impl<'a> Batch<'a> {
     pub fn next_chunk(&mut self) -> Result<Vec<Statement>, Fault> {
         self.progress.check()?;
         let (mut chunk, mut bytes) = (Vec::<Statement>::new(), 0);
+        for index in std::mem::take(&mut self.inherited) {
+            chunk.push(self.cursor.statement(index)?);
+        }
         while !self.remaining.is_empty() && bytes < CHUNK && chunk.last().is_none_or(|last| last.kind != Kind::Copy) {
             let statement = self.cursor.statement(self.remaining.start)?;
             if chunk.last().is_some_and(|last| last.syntax != statement.syntax) {
@@ -76,6 +88,15 @@ impl<'a> Batch<'a> {
     }
 }
 
+/// Where the options stand of the chain of transactions that is open after these statements, if one is.
+fn chained_options(before: &[Kind]) -> Vec<usize> {
+    if !matches!(before.last(), Some(Kind::End { chain: true, .. })) {
+        return Vec::new();
+    }
+    let start = before.iter().rposition(|kind| matches!(kind, Kind::End { chain: false, .. })).unwrap_or(0);
+    (start..before.len()).filter(|&at| matches!(before[at], Kind::BeginWith | Kind::Characteristics)).collect()
+}
+
 /// Shared between a driver that is running a batch and the run that watches it.
 #[derive(Default)]
 pub(crate) struct Progress {
@@ -86,6 +107,11 @@ pub(crate) struct Progress {
 impl Progress {
     pub fn set_running(&self, statement: &Statement) {
         *self.running.lock().unwrap_or_else(PoisonError::into_inner) = Some(statement.clone());
+    }
+
+    #[cfg(feature = "postgres")]
+    pub fn clear_running(&self) {
+        *self.running.lock().unwrap_or_else(PoisonError::into_inner) = None;
     }
 
     pub fn running(&self) -> Option<Statement> {

@@ -24,7 +24,7 @@ impl Fault {
     }
 
     /// Makes a plain failure of a wait for a lock, unless that is to be tried again.
-    #[cfg(any(feature = "postgres", feature = "sqlite"))]
+    #[cfg(feature = "sqlite")]
     pub(super) fn retried_if(mut self, gives_way: bool) -> Self {
         if let Self::Rejected(rejection) = &mut self
             && rejection.reason == Reason::LockWait
@@ -33,6 +33,15 @@ impl Fault {
             rejection.reason = Reason::Failed;
         }
         self
+    }
+
+    /// For a rejected statement that was one of ours.
+    #[cfg(feature = "postgres")]
+    pub(super) fn not_the_files(self) -> Self {
+        match self {
+            Self::Rejected(_) => Self::Fatal(self.into_error()),
+            other => other,
+        }
     }
 
     /// The id of a new history entry is taken. That is the last defence if two runners ever hold the lock at once.

@@ -120,6 +120,11 @@ pub(crate) trait Database: Send {
         Ok(None)
     }
 
+    /// SQL that gives a new session the settings that this one has, where the server can show them.
+    fn saved_settings(&self) -> Option<String> {
+        None
+    }
+
     /// What the session holds by now that replaying the files' constant settings in a new one would not rebuild.
     fn lost_state(&self) -> Option<String> {
         None

@@ -184,7 +184,11 @@ impl Script {
 
     /// The fastest pace that the file allows.
     pub fn pace(&self) -> Pace {
-        if self.directives.no_transaction { Pace::Bare } else { Pace::allowed_by(&self.kinds) }
+        match self.part {
+            _ if self.directives.no_transaction => Pace::Bare,
+            Some(Part { layout: Layout::Goose, .. }) => Pace::allowed_by_goose(&self.kinds),
+            _ => Pace::allowed_by(&self.kinds),
+        }
     }
 
     /// Of the first `count` statements; `None` for none, or for more than there are.

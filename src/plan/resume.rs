@@ -55,7 +55,16 @@ impl Start {
         at - kinds[..at].iter().rev().take_while(|kind| kind.is_session_only()).count()
     }
 
-    fn rebuild_session(&mut self, script: &Arc<Script>) -> Result<Result<(), LostState>, Error> {
+    /// The statements that rebuild the session that the whole script leaves, as far as its text shows.
+    pub fn session_after(script: &Arc<Script>) -> Result<Result<Vec<Statement>, LostState>, Error> {
+        let mut end = Self { at: script.kinds.len(), ..Self::default() };
+        Ok(end.rebuild_session(script)?.and_then(|audit| match audit.leftover(script.syntax_after.dialect) {
+            Some(lost) => Err(lost.clone()),
+            None => Ok(end.replay),
+        }))
+    }
+
+    fn rebuild_session(&mut self, script: &Arc<Script>) -> Result<Result<SessionAudit, LostState>, Error> {
         let (mut audit, mut unit) = (SessionAudit::default(), next_unit(&script.kinds, 0, script.pace()));
         for statement in script.statements() {
             let statement = statement?;
@@ -73,7 +82,7 @@ impl Start {
                 self.replay.extend(statement.kind.is_replayable().then_some(statement));
             }
         }
-        Ok(Ok(()))
+        Ok(Ok(audit))
     }
 }
 

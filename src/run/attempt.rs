@@ -104,7 +104,10 @@ impl<'a, 'm> Attempt<'a, 'm> {
             }
             (Err(fault @ (Fault::Unavailable(_) | Fault::Fatal(Error::Stopped { .. }))), _) => return Err(fault),
             // A file that can no longer be read leaves its transaction open.
-            (Err(fault), _) => return session.recover().await.and(Err(fault)),
+            (Err(fault), _) => {
+                let _ = session.recover().await;
+                return Err(fault);
+            }
         }
         match record {
             Some(record) => self.journal.committed(end, &record),
@@ -141,7 +144,7 @@ impl<'a, 'm> Attempt<'a, 'm> {
             Reason::NeedsNoTransaction if unit.statements.len() == 1 && !own_transaction => {
                 self.unwrapped.replace(at) != Some(at)
             }
-            Reason::NeedsNoTransaction if self.pace == Pace::Together => {
+            Reason::NeedsNoTransaction if self.pace < Pace::Singly => {
                 self.pace = Pace::Singly;
                 true
             }

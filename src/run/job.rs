@@ -4,9 +4,10 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::attempt::Attempt;
+use super::carry::Carry;
 use super::journal::Journal;
 use super::session::Session;
-use crate::database::{Carried, Fault};
+use crate::database::Fault;
 use crate::migration::Script;
 use crate::plan::{Checksums, Plan, Situation, Start, statement_in_doubt};
 use crate::sql::Syntax;
@@ -30,26 +31,19 @@ pub(super) struct Job<'a> {
     /// The direction and the number of steps that were asked for and do not exist.
     shortfall: Option<(Direction, u64)>,
     has_planned: bool,
-    carried: Carried,
-    /// What the finished files have left in the session beside those settings.
-    lost_state: Option<String>,
-    /// The rules that the files so far have left in force.
-    syntax: Option<Syntax>,
+    carry: Carry,
     report: Report,
 }
 
 impl<'a> Job<'a> {
     pub fn new(migrations: &'a Migrations, goal: Goal) -> Self {
-        let (carried, report) = Default::default();
         Self {
             migrations,
             goal: Some(goal),
             shortfall: None,
             has_planned: false,
-            carried,
-            lost_state: None,
-            syntax: None,
-            report,
+            carry: Carry::default(),
+            report: Report::default(),
         }
     }
 
@@ -59,11 +53,9 @@ impl<'a> Job<'a> {
         let goal = self.goal.ok_or(Error::ConnectionLost { cause })?;
         let (plan, scripts) = self.plan(session, goal).await?;
         if !plan.steps.is_empty() {
-            if let Some(state) = self.lost_state.take() {
-                return Err(Error::SessionLost { state, mark: session.mark }.into());
-            }
+            let settings = self.carry.restore(session.database.manner().syntax, session.mark)?;
             session.prepare().await?;
-            session.replay(self.carried.as_slice()).await?;
+            session.replay(&settings).await?;
             self.carry_out(session, goal, &plan, &scripts).await?;
         }
         self.report.mark = session.mark;
@@ -96,7 +88,13 @@ impl<'a> Job<'a> {
             let direction = if matches!(goal, Goal::DownBy(_)) { Direction::Down } else { Direction::Up };
             self.shortfall = (plan.shortfall > 0).then_some((direction, plan.shortfall));
         }
-        let syntax = self.syntax.unwrap_or(session.database.manner().syntax);
+        let mut syntax = session.database.manner().syntax;
+        if let Some(next) = plan.steps.first() {
+            syntax = self.carry.go_to(next, plan.continues.is_some())?.syntax.unwrap_or(syntax);
+            while self.report.steps.last().is_some_and(|(step, _)| !self.carry.has_finished(step)) {
+                self.report.steps.pop();
+            }
+        }
         let scripts = migrator.stop.interrupts(scripts(self.migrations, &state, &plan, syntax)).await??;
         scripts.iter().try_for_each(|script| session.database.vet(script))?;
         Ok((plan, scripts))
@@ -129,21 +127,34 @@ impl<'a> Job<'a> {
             }
             let resumes_at = (number == 0 && plan.continues.is_some()).then_some(start.at + 1);
             events.emit(Event::Started { step: step.clone(), resumes_at });
-            // A crash can lose only whole files from the end, so only the last of a run waits for the disk.
-            let durable = number + 1 == plan.steps.len();
-            let started = Instant::now();
-            let journal = Journal::new(session, step, script, start.at, durable);
-            let settings = Attempt::new(journal, std::mem::take(&mut start)).run().await?;
-            let duration = started.elapsed();
-            (session.losses, self.syntax) = (0, Some(script.syntax_after));
-            self.carried.extend(settings);
-            self.carried.finish_file();
-            self.report.steps.push((step.clone(), duration));
-            events.emit(Event::Finished { step: step.clone(), duration });
-            session.migrator.stop.allows(session.database.finish_file()).await??;
-            self.lost_state = session.database.lost_state();
+            let is_last = number + 1 == plan.steps.len();
+            let result = self.run_step(session, step, script, std::mem::take(&mut start), is_last).await;
+            if let Err(Fault::Unavailable(_)) = result {
+                self.carry.interrupt(step, script, &*session.database);
+            }
+            result?;
         }
+        Ok(())
+    }
 
+    async fn run_step(
+        &mut self,
+        session: &mut Session<'_>,
+        step: &Step,
+        script: &Arc<Script>,
+        start: Start,
+        is_last: bool,
+    ) -> Result<(), Fault> {
+        let started = Instant::now();
+        // A crash can lose only whole files from the end, so only the last of a run waits for the disk.
+        let journal = Journal::new(session, step, script, start.at, is_last);
+        let settings = Attempt::new(journal, start).run().await?;
+        let duration = started.elapsed();
+        session.losses = 0;
+        self.report.steps.push((step.clone(), duration));
+        session.migrator.events.emit(Event::Finished { step: step.clone(), duration });
+        session.migrator.stop.allows(session.database.finish_file()).await??;
+        self.carry.finish(step, script, settings, &*session.database);
         Ok(())
     }
 }

@@ -9,7 +9,7 @@ use crate::{Driver, Target};
 
 impl Migrator {
     /// Uses an open PostgreSQL connection, which must be in no transaction and not behind a pooler. What the files set
-    /// stays set on it. Statements are not cancelled on the server, and a lost connection is not made again.
+    /// stays set on it. Statements are not cancelled on the server, so none gives way to others, and a lost connection is not made again.
     #[cfg(feature = "postgres")]
     pub fn on_postgres(client: Arc<tokio_postgres::Client>) -> Self {
         Self::on(Driver::Postgres, Lent::Postgres(client))

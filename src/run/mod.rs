@@ -2,6 +2,7 @@
 
 mod amending;
 mod attempt;
+mod carry;
 mod dial;
 #[cfg(feature = "schema")]
 mod direct;
@@ -41,6 +42,7 @@ pub struct Options {
     /// How long to wait for another runner. No limit by default.
     pub lock_timeout: Option<Duration>,
     /// How long a transaction waits for a table lock before it gives way and is tried again. 5 s by default.
+    /// On PostgreSQL that takes a second connection for a moment, so a lent connection waits.
     pub ddl_lock_timeout: Option<Duration>,
     /// How long a statement of a stepwise file may go on after a request to stop. 20 s by default.
     pub grace: Duration,

@@ -90,7 +90,9 @@ impl<'a> Session<'a> {
     }
 
     pub async fn redial(self, cause: String) -> Result<Self, Error> {
-        let Self { migrator, database, writes, warned_of_history, unflushed, losses, .. } = self;
+        // A commit may have been waiting for the disk or for a standby, and be visible all the same.
+        let unflushed = self.unflushed || self.keeps_history();
+        let Self { migrator, database, writes, warned_of_history, losses, .. } = self;
         // Whatever it still holds must go before the lock is taken again.
         drop(database);
         if losses >= MOST_LOSSES || migrator.stop.is_requested() {
@@ -103,8 +105,17 @@ impl<'a> Session<'a> {
 
     /// Flushes what was committed without a flush, and unlocks.
     pub async fn close<T>(mut self, mut result: Result<T, Fault>) -> Result<T, Error> {
-        if self.unflushed {
-            let flushed = self.migrator.stop.allows(self.database.flush()).await.unwrap_or_else(|why| Err(why.into()));
+        // A flush would wait for the same standby.
+        if self.unflushed && !matches!(result, Err(Fault::Fatal(Error::NotReplicated))) {
+            let mut flushed = self.flush().await;
+            // The failure may have ended the session. Files that were reported before it must still reach the disk.
+            if result.is_err()
+                && matches!(flushed, Err(Fault::Unavailable(_)))
+                && let Ok(database) = self.migrator.dial(self.writes, false).await
+            {
+                self.database = database;
+                flushed = self.flush().await;
+            }
             result = result.and_then(|value| flushed.map(|()| value));
         }
         let (mut database, spares) = (self.database, self.migrator.spares.as_ref().filter(|_| result.is_ok()));
@@ -116,6 +127,10 @@ impl<'a> Session<'a> {
         };
         let _ = timeout(Duration::from_secs(3), ending).await;
         result.map_err(Fault::into_error)
+    }
+
+    async fn flush(&mut self) -> Result<(), Fault> {
+        self.migrator.stop.allows(self.database.flush()).await?
     }
 
     pub fn is_locked(&self) -> bool {

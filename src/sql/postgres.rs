@@ -1,10 +1,16 @@
 //! What PostgreSQL's statements mean for a run.
 
+mod effects;
+mod routine;
+
+pub(crate) use effects::{CANCEL_CONDITIONS, Effects, Reach, takes_snapshot};
+pub(crate) use routine::Routine;
+
 use super::kind::transaction_end;
 use super::lexer::{Class, Token};
 use super::{Kind, Words};
 
-/// The server knows of more, and says so; these spare a wasted first attempt.
+/// The server knows of more, and says so.
 const ALONE: &[&str] = &[
     "create index concurrently",
     "create unique index concurrently",
@@ -14,6 +20,8 @@ const ALONE: &[&str] = &[
     "create tablespace",
     "drop tablespace",
     "alter system",
+    "commit prepared",
+    "rollback prepared",
 ];
 
 pub(super) fn classify(mut words: Words<'_>) -> Result<Kind, &'static str> {
@@ -31,7 +39,6 @@ pub(super) fn classify(mut words: Words<'_>) -> Result<Kind, &'static str> {
     }
     if let Some((name, value)) = assignment(words.clone()) {
         return Ok(match value {
-            _ if name.eq_ignore_ascii_case("client_encoding") => Kind::Encoding,
             Some(value) if name.eq_ignore_ascii_case("search_path") && value.text == "''" => Kind::BlankPath,
             _ => Kind::Setting,
         });

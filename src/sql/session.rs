@@ -1,6 +1,7 @@
 //! Decides whether the rest of a file can run in a new session.
 
 use super::mysql::Variables;
+use super::postgres::Routine;
 use super::{Dialect, Kind, Statement, Words};
 
 /// State that a finished statement left in its session, and that the rest of the file may need.
@@ -68,6 +69,12 @@ impl SessionAudit {
             result_readers(statement.syntax.dialect).iter().for_each(|function| self.forget(function));
         }
         Ok(())
+    }
+
+    /// Something that the finished statements have left, and that a later file could use without failing.
+    pub fn leftover(&self, dialect: Dialect) -> Option<&LostState> {
+        let mut objects = self.named.iter().filter(|(name, _)| !result_readers(dialect).contains(&name.as_str()));
+        self.unnamed.as_ref().or(objects.next().map(|(_, lost)| lost))
     }
 
     fn lost_among(&self, names: &[String]) -> Option<&LostState> {
@@ -139,9 +146,14 @@ fn unnamed_state(statement: &Statement) -> Option<&'static str> {
         Some("a temporary trigger")
     } else if words.starts_with_any(&["select", "with", "do"]) && words.mentions("set_config") {
         Some("a computed setting")
-    } else if words.starts_with_any(&["do"]) && ["search_path", "temp", "temporary"].iter().any(|w| words.mentions(w)) {
+    } else if words.starts_with_any(&["do"]) && changes_session(&words) {
         Some("whatever its DO block put in the session")
     } else {
         None
     }
+}
+
+fn changes_session(block: &Words<'_>) -> bool {
+    ["search_path", "temp", "temporary"].iter().any(|word| block.mentions(word))
+        || Routine::run_by(block.clone()).is_some_and(|routine| routine.sets)
 }

@@ -11,6 +11,9 @@ use super::Kind;
 pub(crate) enum Pace {
     /// Neighbours share a transaction, as they do when a server is sent the whole file.
     Together,
+    /// Together until the file first ends its transaction, and singly after that. goose opens a transaction, and then
+    /// sends one statement at a time.
+    Wrapped,
     /// Each has a transaction to itself, if it can run in one.
     Singly,
     /// None is put in a transaction.
@@ -21,6 +24,14 @@ impl Pace {
     /// The fastest pace that statements of these kinds allow.
     pub fn allowed_by(kinds: &[Kind]) -> Self {
         if kinds.iter().any(|kind| matches!(kind, Kind::Alone | Kind::Upkeep)) { Self::Singly } else { Self::Together }
+    }
+
+    /// The same for a goose file.
+    pub fn allowed_by_goose(kinds: &[Kind]) -> Self {
+        match kinds.iter().position(|kind| matches!(kind, Kind::End { .. })) {
+            Some(end) if end + 1 < kinds.len() => Self::allowed_by(&kinds[..end]).max(Self::Wrapped),
+            _ => Self::allowed_by(kinds),
+        }
     }
 }
 
@@ -47,7 +58,8 @@ pub(crate) fn next_unit(kinds: &[Kind], start: usize, pace: Pace) -> Unit {
     };
     let chained = start > 0 && matches!(kinds[start - 1], Kind::End { chain: true, .. });
     let find = |wanted: fn(&Kind) -> bool| kinds[start..].iter().position(wanted).map(|offset| start + offset);
-    if pace != Pace::Together && !chained && !first.controls_transaction() {
+    let shares = pace == Pace::Together || (pace == Pace::Wrapped && start == 0);
+    if !shares && !chained && !first.controls_transaction() {
         let bare = pace == Pace::Bare || matches!(first, Kind::Alone | Kind::Upkeep);
         return unit(start + 1, if bare { Wrap::None } else { Wrap::Commit });
     }

@@ -3,6 +3,7 @@
 use std::error::Error as _;
 use std::future::poll_fn;
 use std::pin::pin;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use futures_util::TryStreamExt;
@@ -10,13 +11,16 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio_postgres::error::{DbError, SqlState};
 use tokio_postgres::{AsyncMessage, Client, SimpleQueryMessage, SimpleQueryRow};
 
-use super::message::BEACON_TEXT;
+use super::message::is_progress_marker;
 use super::transport::{Negotiated, Transport};
 use crate::database::Fault;
 use crate::database::bookkeeping::Row;
 use crate::database::net::Task;
 use crate::event::Events;
 use crate::{Error, Event, ServerError};
+
+/// Opens the empty transaction that keeps a backend behind a pooler.
+pub(super) const HOLD: [&str; 2] = ["BEGIN", "SET LOCAL idle_in_transaction_session_timeout = 0"];
 
 type Taker<'a> = &'a mut (dyn FnMut(&SimpleQueryRow) -> bool + Send);
 
@@ -25,6 +29,10 @@ pub(super) struct Connection {
     pub encrypted: bool,
     /// Whether the login had to be made without the target's run-time settings.
     pub refused_settings: bool,
+    /// Whether each message starts in an empty transaction, and must end in one.
+    pub holds_backend: bool,
+    /// Set when a commit has stopped waiting for a synchronous standby, of which the server only warns.
+    skipped_standby: Arc<AtomicBool>,
     /// Where notices go.
     pub events: Arc<Mutex<Events>>,
     /// `None` for a lent connection.
@@ -40,12 +48,15 @@ impl Connection {
     ) -> Self {
         let events = Arc::new(Mutex::new(events));
         let listener = Arc::clone(&events);
+        let skipped_standby = Arc::new(AtomicBool::new(false));
+        let flag = Arc::clone(&skipped_standby);
         let driver = Task::spawn(async move {
             while let Some(Ok(message)) = poll_fn(|cx| socket.poll_message(cx)).await {
                 match message {
+                    AsyncMessage::Notice(notice) if notice.routine() == Some("SyncRepWaitForLSN") => {
+                        flag.store(true, Ordering::Relaxed);
+                    }
                     AsyncMessage::Notice(notice) if !is_about_us(&notice) => {
-                        // Files that answered before it are reported first.
-                        tokio::task::yield_now().await;
                         let ServerError { message, notes, .. } = server_error(&notice);
                         let notes = notes.into_iter().filter(|(label, _)| *label != "context");
                         let message = notes.fold(message, |all, (label, text)| format!("{all}\n  {label}: {text}"));
@@ -56,26 +67,59 @@ impl Connection {
                 }
             }
         });
-        Self { client: Arc::new(client), encrypted, refused_settings: false, events, driver: Some(driver) }
+        Self { encrypted, skipped_standby, events, driver: Some(driver), ..Self::lent(Arc::new(client)) }
     }
 
     pub fn lent(client: Arc<Client>) -> Self {
-        Self { client, encrypted: false, refused_settings: false, events: Arc::default(), driver: None }
+        Self {
+            client,
+            encrypted: false,
+            refused_settings: false,
+            holds_backend: false,
+            skipped_standby: Arc::default(),
+            events: Arc::default(),
+            driver: None,
+        }
+    }
+
+    /// Whether a commit has done so since the last call.
+    pub fn has_skipped_standby(&self) -> bool {
+        self.skipped_standby.swap(false, Ordering::Relaxed)
+    }
+
+    /// The statements with which a message begins a transaction.
+    pub fn begin(&self) -> Vec<String> {
+        self.holds_backend.then_some("ROLLBACK").into_iter().chain(["BEGIN"]).map(str::to_owned).collect()
+    }
+
+    /// The statements that follow the end of a message's last transaction.
+    pub fn hold(&self) -> &'static [&'static str] {
+        if self.holds_backend { &HOLD } else { &[] }
+    }
+
+    /// A message that runs `sql` as one transaction, as the server does by itself unless one is open.
+    pub fn own_transaction(&self, sql: &str) -> String {
+        if self.holds_backend { format!("ROLLBACK; BEGIN; {sql}; COMMIT; {}", HOLD.join("; ")) } else { sql.into() }
+    }
+
+    /// Ends the open transaction, and gives the first value of `question` from the same message.
+    pub async fn roll_back(&self, question: &str) -> Result<Option<String>, Fault> {
+        self.value("roll back", &format!("{}{question}", if self.holds_backend { "" } else { "ROLLBACK; " })).await
     }
 
     pub fn is_lent(&self) -> bool {
         self.driver.is_none()
     }
 
-    /// The rows of each statement that returns any. A failure leaves no transaction open.
+    /// The rows of each statement that returns any. A failure leaves none of their work pending.
     pub async fn query(&self, sql: &str) -> Result<Vec<Vec<Row>>, tokio_postgres::Error> {
         self.query_taking(sql, &mut |_| false).await
     }
 
     /// The same, without the rows that `take` says it has dealt with.
     pub async fn query_taking(&self, sql: &str, take: Taker<'_>) -> Result<Vec<Vec<Row>>, tokio_postgres::Error> {
-        let results = self.results(sql, take).await;
-        if results.is_err() {
+        let results = self.results(&self.own_transaction(sql), take).await;
+        if results.is_err() && !self.holds_backend {
             // The first error is the one to report, and a lost connection shows again at the next statement.
             let _ = self.client.batch_execute("ROLLBACK").await;
         }
@@ -136,7 +180,7 @@ pub(super) fn text(row: &SimpleQueryRow, at: usize) -> Option<&str> {
 /// Whether a notice comes from the way a file is wrapped, and not from the file.
 fn is_about_us(notice: &DbError) -> bool {
     let nested = [SqlState::ACTIVE_SQL_TRANSACTION, SqlState::NO_ACTIVE_SQL_TRANSACTION].contains(notice.code());
-    notice.message() == BEACON_TEXT
+    is_progress_marker(notice)
         || (nested
             && notice.routine().is_some_and(|name| name.ends_with("TransactionBlock") && !name.starts_with("Check")))
 }
@@ -156,7 +200,28 @@ pub(super) fn objection(error: &tokio_postgres::Error) -> Result<&DbError, Fault
         let severity = error.parsed_severity().map_or_else(|| error.severity().to_owned(), |s| s.to_string());
         severity == "FATAL" || severity == "PANIC"
     };
-    error.as_db_error().filter(|error| !ends_session(error)).ok_or_else(|| Fault::Unavailable(describe(error)))
+    match error.as_db_error() {
+        Some(objection) if !ends_session(objection) => Ok(objection),
+        Some(objection) => {
+            Err(lasting_cause(objection).map_or_else(|| Fault::Unavailable(describe(error)), Fault::from))
+        }
+        None => Err(Fault::Unavailable(describe(error))),
+    }
+}
+
+/// For an error that has ended the session, and would end the next one too.
+fn lasting_cause(error: &DbError) -> Option<Error> {
+    let advice = match error.code().code() {
+        "25P04" => {
+            "That transaction was rolled back. Raise transaction_timeout for this job, as a URL parameter or with \
+             `SET transaction_timeout = 0` at the top of the file, and run again."
+        }
+        _ if error.message().contains("statement pooling") => {
+            "Migrations need transactions. Use a pool in session or transaction mode, or connect to the database directly."
+        }
+        _ => return None,
+    };
+    Some(Error::Unfit(format!("{}.\n{advice}", server_error(error).summary())))
 }
 
 /// For an error in one of Dunlin's own statements.

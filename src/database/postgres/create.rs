@@ -4,13 +4,12 @@ use tokio_postgres::error::SqlState;
 
 use super::connection::{Connection, fault, literal, read_only};
 use super::login::Endpoint;
-use super::settings::Settings;
+use super::settings::{Settings, list_of_names};
 use crate::Event;
 use crate::database::Fault;
 use crate::database::bookkeeping::double_quoted;
 use crate::database::net::Denied;
 use crate::event::Events;
-use crate::sql::{Dialect, Words};
 
 /// The outer error is about logging in to a database that exists; the inner one about creating.
 pub(super) async fn database(endpoint: &Endpoint) -> Result<Result<(), Fault>, Denied> {
@@ -38,12 +37,7 @@ pub(super) async fn schemas(connection: &Connection, settings: &Settings, events
 }
 
 fn first_schema(path: &str) -> Option<String> {
-    let name = match path.trim_start() {
-        quoted if quoted.starts_with('"') => {
-            Words::new(quoted, Dialect::Postgres.into()).next()?.unquoted().replace("\"\"", "\"")
-        }
-        bare => bare.split(',').next()?.trim().to_ascii_lowercase(),
-    };
+    let name = list_of_names(path).into_iter().next()?;
     (!name.is_empty() && name != "$user").then_some(name)
 }
 

@@ -94,6 +94,10 @@ fn survey(schema: &str, our_tables: &str, spared: &str) -> String {
         SELECT true, i.type, i.identity, (classid, objid) IN (SELECT * FROM ours) AS last
         FROM roots, pg_identify_object(classid, objid, 0) i
         UNION ALL SELECT false, i.type, i.identity, false FROM outside, pg_identify_object(classid, objid, objsubid) i
+        -- What an extension keeps in an internal schema of its own, such as a hypertable's chunks, is its to remove.
+        WHERE NOT EXISTS (
+            SELECT FROM pg_depend e WHERE e.classid = 'pg_namespace'::regclass AND e.deptype = 'e'
+            AND e.objid = to_regnamespace(i.schema) AND starts_with(i.schema, '_'))
         ORDER BY last, 2, 3"
     )
 }

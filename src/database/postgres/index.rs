@@ -6,10 +6,10 @@ use super::message::Message;
 use crate::database::bookkeeping::cell;
 use crate::database::{Fault, Progress, Reason, Rejection};
 use crate::sql::Statement;
-use crate::sql::postgres::IndexBuild;
+use crate::sql::postgres::{Effects, IndexBuild};
 use crate::{Event, ServerError};
 
-pub(super) const ANY_INVALID_INDEX: &str = "SELECT 1 FROM pg_catalog.pg_index WHERE NOT indisvalid LIMIT 1";
+const ANY_INVALID_INDEX: &str = "SELECT 1 FROM pg_catalog.pg_index WHERE NOT indisvalid LIMIT 1";
 
 /// A build that has started and has not been seen to succeed.
 pub(super) struct Building {
@@ -24,59 +24,86 @@ struct Index {
     valid: bool,
     /// Whether it is the one that the statement names.
     named: bool,
+    /// The process that is building it now, which is why it is not valid yet.
+    builder: Option<String>,
 }
 
 impl Postgres {
+    /// An expression for the other process that is building the index `i`. Which index that is shows only to some roles.
+    fn builder(&self) -> &'static str {
+        if self.facts.version < 120_000 {
+            return "NULL::int";
+        }
+        "(SELECT p.pid FROM pg_catalog.pg_stat_progress_create_index p JOIN pg_catalog.pg_locks l USING (pid) \
+         WHERE l.relation = i.indrelid AND l.granted AND l.mode = 'ShareUpdateExclusiveLock' \
+         AND p.datname = pg_catalog.current_database() AND coalesce(p.index_relid, i.indexrelid) = i.indexrelid LIMIT 1)"
+    }
+
     async fn indexes(&self, build: &IndexBuild) -> Result<Vec<Index>, Fault> {
         let wanted = build.index.as_deref().map_or("NULL".into(), literal);
         let sql = format!(
             "SELECT pg_catalog.format('%s.%I', c.relnamespace::regnamespace, c.relname), i.indisvalid, \
-             c.relname = (pg_catalog.parse_ident({wanted}))[1]::name \
+             c.relname = (pg_catalog.parse_ident({wanted}))[1]::name, {} \
              FROM pg_catalog.pg_index i JOIN pg_catalog.pg_class c ON c.oid = i.indexrelid \
              WHERE i.indrelid = pg_catalog.to_regclass({}) AND c.relkind = 'i'",
+            self.builder(),
             literal(&build.table)
         );
-        let rows = match self.ask("look at the table's indexes", &sql).await {
+        let rows = match self.connection.rows("look at the table's indexes", &sql).await {
             // The names are malformed or out of reach, which the statement itself will report better.
             Err(Fault::Fatal(_)) => Vec::new(),
             rows => rows?,
         };
-        let index = |row| Index { name: cell(row, 0).into(), valid: cell(row, 1) == "t", named: cell(row, 2) == "t" };
+        let index = |row| Index {
+            name: cell(row, 0).into(),
+            valid: cell(row, 1) == "t",
+            named: cell(row, 2) == "t",
+            builder: Some(cell(row, 3).to_owned()).filter(|pid| !pid.is_empty()),
+        };
         Ok(rows.iter().map(index).collect())
     }
 
     async fn drop_invalid(&self, index: &Index) -> Result<(), Fault> {
         let mut message = Message::default();
         message.wrapper([format!("DROP INDEX CONCURRENTLY IF EXISTS {}", index.name)]);
-        self.send_alone(message, &Progress::default()).await?;
+        self.send_alone(message, &Effects::default(), &Progress::default()).await?;
         let message = format!("removed the invalid index {}, which a failed build had left", index.name);
         self.endpoint.events.emit(Event::Notice { severity: "NOTICE".into(), message });
         Ok(())
     }
 
-    /// A block that removes an invalid index which the statement, in its transaction, would take for a finished one.
-    pub(super) async fn way_for_index(&mut self, statement: &Statement) -> Result<Option<String>, Fault> {
-        let Some(IndexBuild { index: Some(index), table }) = IndexBuild::conditional(statement.words()) else {
-            return Ok(None);
-        };
-        // Asking once is cheaper than a block before each such statement.
-        if self.has_invalid_index.is_none() {
+    /// Asking once is cheaper than a block before each build. `is_whole` says that no more statements follow these.
+    pub(super) async fn look_for_invalid_indexes(
+        &mut self,
+        statements: &[Statement],
+        is_whole: bool,
+    ) -> Result<(), Fault> {
+        let may_build = || !is_whole || statements.iter().any(|it| IndexBuild::conditional(it.words()).is_some());
+        if self.has_invalid_index.is_none() && may_build() {
             let any = self.connection.value("look for invalid indexes", ANY_INVALID_INDEX).await?;
             self.has_invalid_index = Some(any.is_some());
         }
+        Ok(())
+    }
+
+    /// A block that removes an invalid index which the statement, in its transaction, would take for a finished one.
+    pub(super) fn way_for_index(&self, statement: &Statement) -> Option<String> {
+        let Some(IndexBuild { index: Some(index), table }) = IndexBuild::conditional(statement.words()) else {
+            return None;
+        };
         let block = || {
             format!(
                 "DECLARE stale regclass := (SELECT c.oid FROM pg_catalog.pg_index i \
-                 JOIN pg_catalog.pg_class c ON c.oid = i.indexrelid AND c.relkind = 'i' AND NOT i.indisvalid \
+                 JOIN pg_catalog.pg_class c ON c.oid = i.indexrelid AND c.relkind = 'i' AND NOT i.indisvalid AND {} IS NULL \
                  WHERE i.indrelid = pg_catalog.to_regclass({}) AND c.relname = (pg_catalog.parse_ident({}))[1]::name); \
                  BEGIN IF stale IS NOT NULL THEN EXECUTE 'DROP INDEX ' || stale; \
                  RAISE NOTICE 'removed the invalid index %, which a failed build had left', stale; END IF; END",
+                self.builder(),
                 literal(&table),
                 literal(&index)
             )
         };
-        Ok((self.has_invalid_index == Some(true) && self.facts.has_plpgsql)
-            .then(|| format!("DO {}", literal(&block()))))
+        (self.has_invalid_index == Some(true) && self.facts.has_plpgsql).then(|| format!("DO {}", literal(&block())))
     }
 
     pub(super) async fn index_is_built(&self, statement: &Statement) -> Result<Option<bool>, Fault> {
@@ -93,7 +120,16 @@ impl Postgres {
         };
         let mut invalid_before = Vec::new();
         for index in self.indexes(&build).await?.into_iter().filter(|index| !index.valid) {
-            if index.named { self.drop_invalid(&index).await? } else { invalid_before.push(index.name) }
+            match &index.builder {
+                _ if !index.named => invalid_before.push(index.name),
+                None => self.drop_invalid(&index).await?,
+                Some(pid) => {
+                    let problem = format!("process {pid} is still building the index {}", index.name);
+                    let mut error = ServerError::new(problem);
+                    error.notes.push(("hint", "run again when it has finished, or cancel it".into()));
+                    return Err(Rejection::new(error, Reason::Failed, Some(statement)).into());
+                }
+            }
         }
         self.building = Some(Building { build, invalid_before });
         Ok(())
@@ -117,8 +153,11 @@ impl Postgres {
         let Some(Building { build, invalid_before }) = self.building.take() else {
             return Ok(());
         };
-        for index in
-            self.indexes(&build).await?.iter().filter(|index| !index.valid && !invalid_before.contains(&index.name))
+        for index in self
+            .indexes(&build)
+            .await?
+            .iter()
+            .filter(|index| !index.valid && index.builder.is_none() && !invalid_before.contains(&index.name))
         {
             if let Err(Fault::Rejected(rejection)) = self.drop_invalid(index).await {
                 let message =

@@ -15,7 +15,7 @@ use crate::run::pauses::Pauses;
 
 const DOING: &str = "take the lock";
 
-/// The first half of the key that a runner's transactions hold behind a pooler: "dunl".
+/// The first half of the key that a runner's commits hold behind a pooler: "dunl".
 const BUSY: i32 = 0x6475_6e6c;
 
 /// A pool that has no second connection to give within this time is taken to be too small.
@@ -63,9 +63,18 @@ impl Postgres {
         Ok(names.map(|database| lock_key(&format!("{schema}\0{table}\0{database}"))))
     }
 
-    /// The two halves of the key that shows which backend is running this runner's transaction behind a pooler.
+    /// The two halves of the key that a runner holds behind a pooler from its record to its commit.
     pub(super) fn busy_key(&self) -> Result<(i32, i32), Error> {
         Ok((BUSY, (self.keys()?[1] >> 1).cast_signed()))
+    }
+
+    /// The `FROM` and `WHERE` of a query for the advisory locks that a backend has beside ours.
+    pub(super) fn files_advisory_locks(&self, pid: &str) -> String {
+        let [first, second] = self.keys().unwrap_or_default();
+        format!(
+            "FROM pg_catalog.pg_locks WHERE pid = {pid} AND locktype = 'advisory' AND granted \
+             AND classid <> {BUSY} AND (classid <> 0 OR objid NOT IN ({first}, {second}))"
+        )
     }
 
     pub(super) async fn try_to_lock(&mut self) -> Result<Lock, Fault> {
@@ -133,7 +142,7 @@ impl Postgres {
         Ok(Ok(Held::Guard(Guard { connection, heartbeat })))
     }
 
-    /// A dead runner's guard ends at once, but its transaction may still be running, and may still commit.
+    /// A dead runner's guard ends at once, but its last message may still be running, and may still commit.
     async fn pooled_work_has_ended(&self) -> Result<bool, Fault> {
         let sql = format!("SELECT pg_catalog.pg_try_advisory_xact_lock{:?}", self.busy_key()?);
         Ok(self.connection.value(DOING, &sql).await?.as_deref() == Some("t"))

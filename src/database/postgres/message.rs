@@ -1,21 +1,27 @@
 //! Several statements in one round trip, with an error traced back to the one that caused it.
 
-use std::pin::Pin;
+use std::collections::HashMap;
+use std::pin::pin;
 
 use futures_util::StreamExt;
-use tokio_postgres::error::{ErrorPosition, SqlState};
-use tokio_postgres::{Client, SimpleQueryMessage, SimpleQueryStream};
+use tokio_postgres::error::{DbError, ErrorPosition, SqlState};
+use tokio_postgres::{Client, SimpleQueryMessage};
 
-use super::connection::{objection, server_error};
+use super::connection::{describe, objection, server_error, text};
 use crate::database::{Fault, Progress, Reason, Rejection};
 use crate::sql::{Kind, Statement};
 
-pub(super) const BEACON_TEXT: &str = "dunlin: next statement";
+/// An empty search query, which the server answers with a notice. Unlike `RAISE`, it needs no procedural language.
+const PROGRESS_MARKER: &str = "SELECT '     '::pg_catalog.tsquery";
+
+/// The values that a message's questions gave, by column name. A null is left out.
+pub(super) type Answers = HashMap<String, String>;
 
 enum Part {
     File(Statement),
     /// Ours, but its failure is the file's: a deferred constraint, say.
     Wrapper,
+    Question,
     Record,
 }
 
@@ -24,6 +30,10 @@ pub(super) struct Message {
     sql: String,
     /// One for each statement, with the byte at which it starts.
     parts: Vec<(usize, Part)>,
+    /// How many parts there are up to the `COMMIT` that stores the record.
+    committed_after: Option<usize>,
+    /// Whether the server holds back the notices that would show which statement is running.
+    pub hides_progress: bool,
 }
 
 impl Message {
@@ -41,24 +51,63 @@ impl Message {
         statements.into_iter().for_each(|sql| self.push(sql.as_ref(), Part::Wrapper));
     }
 
+    pub fn question(&mut self, sql: &str) {
+        self.push(sql, Part::Question);
+    }
+
     pub fn record(&mut self, statements: impl IntoIterator<Item = String>) {
         statements.into_iter().for_each(|sql| self.push(&sql, Part::Record));
     }
 
+    /// What fails after this has not failed the file.
+    pub fn commit(&mut self) {
+        self.wrapper(["COMMIT"]);
+        self.committed_after = Some(self.parts.len());
+    }
+
     /// The server holds its answers back until the end of a message, unless a notice pushes them out. Counting them
     /// is the only way to know which statement is running.
-    pub fn beacon(&mut self) {
-        self.wrapper([format!("DO $$BEGIN RAISE INFO '{BEACON_TEXT}'; END$$")]);
+    pub fn mark_progress(&mut self) {
+        self.wrapper([PROGRESS_MARKER]);
     }
 
-    pub async fn send(self, client: &Client, progress: &Progress) -> Result<(), Fault> {
-        self.start(client).await?.finish(progress).await
+    pub async fn send(self, client: &Client, progress: &Progress) -> Result<Answers, Fault> {
+        let stream = client.simple_query_raw(&self.sql).await.map_err(|error| self.blame(&error, 0))?;
+        let mut stream = pin!(stream);
+        let mut answers = Answers::new();
+        let mut completed = 0;
+        self.show_running(completed, progress);
+        while let Some(item) = stream.next().await {
+            match item {
+                Ok(SimpleQueryMessage::CommandComplete(_)) => {
+                    completed += 1;
+                    self.show_running(completed, progress);
+                }
+                Ok(SimpleQueryMessage::Row(row)) if matches!(self.parts.get(completed), Some((_, Part::Question))) => {
+                    for (at, column) in row.columns().iter().enumerate() {
+                        answers.extend(text(&row, at).map(|value| (column.name().to_owned(), value.to_owned())));
+                    }
+                }
+                Ok(_) => {}
+                // A cancellation can land after the last statement has finished, and committed.
+                Err(_) if completed == self.parts.len() => break,
+                // A new session finds the record, and is given the settings that this one was about to make.
+                Err(error) if self.committed_after.is_some_and(|parts| completed >= parts) => {
+                    return Err(Fault::Unavailable(describe(&error)));
+                }
+                Err(error) => return Err(self.blame(&error, completed)),
+            }
+        }
+        Ok(answers)
     }
 
-    /// Sends it without waiting for the answer.
-    pub async fn start(self, client: &Client) -> Result<Sent, Fault> {
-        let answers = client.simple_query_raw(&self.sql).await.map_err(|error| self.blame(&error, 0))?;
-        Ok(Sent { message: self, answers: Box::pin(answers) })
+    fn show_running(&self, completed: usize, progress: &Progress) {
+        let mut coming = self.parts.iter().skip(completed).filter_map(|(_, part)| part.statement());
+        match coming.find(|statement| !statement.kind.is_session_only()) {
+            Some(_) if self.hides_progress && coming.next().is_some() => progress.clear_running(),
+            Some(statement) => progress.set_running(statement),
+            None => {}
+        }
     }
 
     fn blame(&self, error: &tokio_postgres::Error, completed: usize) -> Fault {
@@ -90,30 +139,6 @@ impl Message {
     }
 }
 
-/// A message on its way.
-pub(super) struct Sent {
-    message: Message,
-    answers: Pin<Box<SimpleQueryStream>>,
-}
-
-impl Sent {
-    pub async fn finish(self, progress: &Progress) -> Result<(), Fault> {
-        let (Self { message, mut answers }, mut completed) = (self, 0);
-        loop {
-            if let Some(statement) = message.parts.iter().skip(completed).find_map(|(_, part)| part.statement()) {
-                progress.set_running(statement);
-            }
-            match answers.next().await {
-                Some(Ok(SimpleQueryMessage::CommandComplete(_))) => completed += 1,
-                Some(Ok(_)) => {}
-                Some(Err(error)) if completed < message.parts.len() => return Err(message.blame(&error, completed)),
-                // A cancellation can land after the last statement has finished, and committed.
-                Some(Err(_)) | None => return Ok(()),
-            }
-        }
-    }
-}
-
 impl Part {
     fn statement(&self) -> Option<&Statement> {
         match self {
@@ -123,22 +148,23 @@ impl Part {
     }
 }
 
+/// The message is in the server's language, but quotes the query.
+pub(super) fn is_progress_marker(notice: &DbError) -> bool {
+    notice.routine() == Some("parse_tsquery") && notice.message().contains("     ")
+}
+
 /// The server's objection to a statement, or else the reason why the session is over.
 pub(super) fn rejection(error: &tokio_postgres::Error, statement: Option<&Statement>) -> Result<Rejection, Fault> {
     let objection = objection(error)?;
-    let (mut error, kind) = (server_error(objection), statement.map(|statement| statement.kind));
+    let mut error = server_error(objection);
+    let may_stand_alone = statement.is_some_and(|it| matches!(it.kind, Kind::Plain | Kind::Alone | Kind::Upkeep));
     let reason = match objection.code().code() {
-        "25001" | "2D000" if matches!(kind, Some(Kind::Plain | Kind::Alone | Kind::Upkeep)) => {
-            Reason::NeedsNoTransaction
-        }
-        "55P03" => Reason::LockWait,
-        "55P04" => {
-            error
-                .notes
-                .push(("hint", "put `-- dunlin:no-transaction` in the file, or use the value in the next one".into()));
-            Reason::Failed
-        }
+        "25001" | "2D000" if may_stand_alone => Reason::NeedsNoTransaction,
         _ => Reason::Failed,
     };
+    if objection.code() == &SqlState::UNSAFE_NEW_ENUM_VALUE_USAGE {
+        let hint = "put `-- dunlin:no-transaction` in the file, or use the value in the next one";
+        error.notes.push(("hint", hint.into()));
+    }
     Ok(Rejection::new(error, reason, statement))
 }

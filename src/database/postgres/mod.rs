@@ -3,17 +3,23 @@
 mod connection;
 mod create;
 mod drop;
+mod give_way;
+mod history;
 mod index;
 mod lock;
 mod login;
 mod message;
 mod passfile;
 mod pool;
+mod procedures;
+mod publication;
 mod reuse;
+mod session;
 mod settings;
 mod statements;
 mod survey;
 mod tables;
+mod transaction;
 mod transport;
 mod watcher;
 
@@ -22,15 +28,20 @@ use std::sync::Arc;
 use async_trait::async_trait;
 
 use self::connection::Connection;
+use self::history::History;
 use self::login::Endpoint;
 use self::pool::Pool;
+use self::publication::Publication;
+use self::session::FileSession;
 use self::settings::Settings;
 use self::survey::{Facts, Home, survey};
+use self::watcher::Outside;
 use super::bookkeeping::{Row, cell};
 use super::net::Denied;
 use super::{Batch, Database, Fault, Lent, Level, Lock, Manner, Purpose, Record, Target, Unwatched, Watcher};
 
 use crate::Error;
+use crate::sql::postgres::Effects;
 use crate::sql::{Statement, Syntax};
 use crate::state::{Borrowed, State};
 
@@ -39,7 +50,7 @@ pub(super) struct Postgres {
     /// The target, for messages.
     description: String,
     connection: Connection,
-    cancel_request: Vec<u8>,
+    outside: Arc<Outside>,
     facts: Facts,
     /// `None` if the schema for the version table does not exist.
     home: Option<Home>,
@@ -53,8 +64,9 @@ pub(super) struct Postgres {
     holds_lock_row: bool,
     /// Whether `begin` has opened a transaction.
     has_begun: bool,
-    may_have_lock_timeout: bool,
-    may_have_other_role: bool,
+    session: FileSession,
+    history: History,
+    publication: Publication,
     path_before_dump: Option<String>,
     building: Option<index::Building>,
     /// `None` until it matters.
@@ -119,17 +131,16 @@ impl Postgres {
         // A pooler invents the process id that it announces at login.
         let cancel_request = connection.cancel_request().await;
         let pooled = connection.refused_settings || cancel_request.get(8..12) != Some(&facts.pid.to_be_bytes());
-        let pool = pooled.then(|| Pool::new(settings));
-        let prelude = pool.as_ref().map_or_else(|| settings.tenant_prelude(), Pool::prelude);
+        let pool = pooled.then(Pool::default);
+        let prelude = if pooled { settings.prelude(true) } else { settings.tenant_prelude() };
         if !prelude.is_empty() {
             (facts, home) = survey(&connection, settings, &prelude, None).await?;
         }
         Ok(Self {
-            may_have_lock_timeout: facts.has_lock_timeout,
+            outside: Arc::new(Outside::new(endpoint.clone(), cancel_request, connection.encrypted, &facts)),
             endpoint,
             description,
             connection,
-            cancel_request,
             facts,
             home,
             survey_is_fresh: true,
@@ -139,7 +150,9 @@ impl Postgres {
             crowding: None,
             holds_lock_row: false,
             has_begun: false,
-            may_have_other_role: false,
+            session: FileSession::default(),
+            history: History::default(),
+            publication: Publication::default(),
             path_before_dump: None,
             building: None,
             has_invalid_index: None,
@@ -148,6 +161,15 @@ impl Postgres {
 
     fn settings(&self) -> &Settings {
         &self.endpoint.settings
+    }
+
+    /// Statements that give one query the target's settings, where the session does not have them.
+    fn prelude(&self) -> String {
+        if self.pool.is_some() && !self.connection.holds_backend {
+            self.settings().prelude(true)
+        } else {
+            String::new()
+        }
     }
 }
 
@@ -167,15 +189,7 @@ impl Database for Postgres {
         if self.connection.is_lent() {
             return Arc::new(Unwatched);
         }
-        let backend = match self.pool.as_ref().and_then(|_| self.busy_key().ok()) {
-            Some((class, key)) => format!(
-                "SELECT pid FROM pg_catalog.pg_locks WHERE locktype = 'advisory' AND (classid, objid) = ({class}, {key}) LIMIT 1"
-            ),
-            None => self.facts.pid.to_string(),
-        };
-        let (endpoint, cancel_request) = (self.endpoint.clone(), self.cancel_request.clone());
-        let encrypted = self.connection.encrypted;
-        Arc::new(watcher::Outside { endpoint, cancel_request, encrypted, backend, connection: None.into() })
+        self.outside.clone()
     }
 
     async fn read_state(&mut self) -> Result<State, Fault> {
@@ -183,7 +197,10 @@ impl Database for Postgres {
     }
 
     fn hidden_history(&self) -> Option<String> {
-        self.home.as_ref().filter(|home| home.has_history && !home.may_read_history)?;
+        let home = self.home.as_ref().filter(|home| home.has_history && !home.may_read_history)?;
+        if home.is_history_unlogged && self.facts.read_only {
+            return Some("it is unlogged, so only the primary has it".into());
+        }
         Some(self.grant(&format!("SELECT ON {}", self.tables().ok()?.history)))
     }
 
@@ -201,8 +218,7 @@ impl Database for Postgres {
 
     async fn record(&mut self, record: &Record) -> Result<(), Fault> {
         self.check_lock()?;
-        let teardown = self.pool.as_ref().filter(|_| std::mem::take(&mut self.has_begun)).map(Pool::teardown);
-        self.store(record, teardown.unwrap_or_default()).await
+        if std::mem::take(&mut self.has_begun) { self.commit_function(record).await } else { self.store(record).await }
     }
 
     async fn flush(&mut self) -> Result<(), Fault> {
@@ -219,12 +235,14 @@ impl Database for Postgres {
 
     async fn begin(&mut self) -> Result<bool, Fault> {
         self.check_lock()?;
+        self.hold_backend().await?;
         self.has_begun = true;
-        self.connection.rows("begin", &format!("BEGIN; {}", self.opening(None)?.join("; "))).await.map(|_| true)
+        let begun = self.connection.client.batch_execute(&self.opening().join("; ")).await;
+        begun.map(|()| true).map_err(|error| connection::fault("begin", &error))
     }
 
     async fn query(&mut self, statement: &Statement) -> Result<Vec<Row>, Fault> {
-        self.may_have_other_role = true;
+        self.session.expect(&Effects::of(statement));
         let results = self.connection.results(&statement.text, &mut |_| false).await;
         Ok(results
             .map_err(|error| message::rejection(&error, None).map_or_else(|lost| lost, Fault::from))?
@@ -233,7 +251,16 @@ impl Database for Postgres {
     }
 
     async fn is_in_effect(&mut self, statement: &Statement) -> Result<Option<bool>, Fault> {
+        self.hold_backend().await?;
         self.index_is_built(statement).await
+    }
+
+    fn saved_settings(&self) -> Option<String> {
+        Some(self.session.script())
+    }
+
+    fn lost_state(&self) -> Option<String> {
+        self.session.lost_state()
     }
 
     async fn replay(&mut self, settings: &[Statement]) -> Result<(), Fault> {
@@ -242,13 +269,23 @@ impl Database for Postgres {
 
     async fn recover(&mut self) -> Result<(), Fault> {
         self.has_begun = false;
-        let statements: Vec<_> = ["ROLLBACK"].into_iter().chain(self.pool.iter().flat_map(Pool::release)).collect();
-        self.connection.rows("roll back", &statements.join("; ")).await?;
+        self.connection.roll_back("").await?;
         self.clear_failed_build().await
     }
 
     async fn finish_file(&mut self) -> Result<(), Fault> {
-        self.restore_path().await
+        // The file's last record has done this, unless the run keeps none.
+        if std::mem::take(&mut self.has_begun) {
+            self.commit_function(&Record { durable: true, ..Record::NOTHING }).await?;
+        }
+        self.restore_path().await?;
+        if self.session.publishes && self.history.is_kept {
+            self.touch_history().await?;
+            self.read_publications().await?;
+            self.keep_history_unpublished().await?;
+        }
+        self.session.finish_file();
+        Ok(())
     }
 
     async fn drop_all(&mut self, dry_run: bool) -> Result<Vec<String>, Fault> {
@@ -275,12 +312,12 @@ impl Database for Postgres {
 
     #[cfg(feature = "schema")]
     async fn ask(&mut self, doing: &'static str, sql: &str) -> Result<Vec<Row>, Fault> {
-        let prelude = self.pool.as_ref().map(Pool::prelude).unwrap_or_default();
-        self.connection.rows(doing, &format!("{prelude}{sql}")).await
+        self.connection.rows(doing, &format!("{}{sql}", self.prelude())).await
     }
 
     async fn close(mut self: Box<Self>) {
         self.unlock().await;
+        self.release_backend().await;
         self.connection.close().await;
     }
 }

@@ -3,6 +3,9 @@
 use std::sync::{Arc, PoisonError};
 
 use super::Postgres;
+use super::history::History;
+use super::publication::Publication;
+use super::session::FileSession;
 use super::settings::Settings;
 use super::survey::survey;
 use crate::database::{Fault, Purpose, Target};
@@ -15,6 +18,9 @@ impl Postgres {
         }
         // It releases the advisory locks too.
         self.lock = None;
+        self.session = FileSession::default();
+        self.history = History::default();
+        self.publication = Publication::default();
         self.connection.client.batch_execute("DISCARD ALL").await.is_ok()
     }
 

@@ -156,16 +156,14 @@ impl Settings {
     }
 
     /// Statements that make the run-time settings, for the transaction if `local`.
-    pub fn assignments(&self, local: bool) -> impl Iterator<Item = (&str, String)> {
-        let set =
-            move |name, value| format!("SELECT pg_catalog.set_config({}, {}, {local})", literal(name), literal(value));
-        self.session.iter().map(move |(name, value)| (name.as_str(), set(name, value)))
+    pub fn prelude(&self, local: bool) -> String {
+        self.session.iter().map(|(name, value)| assignment(name, value, local) + "; ").collect()
     }
 
     /// Statements that give a tenant's session its search path.
     pub fn tenant_prelude(&self) -> String {
-        let paths = self.assignments(false).filter(|(name, _)| self.is_tenant && *name == "search_path");
-        paths.map(|(_, sql)| sql + "; ").collect()
+        let paths = self.session.iter().filter(|(name, _)| self.is_tenant && name == "search_path");
+        paths.map(|(name, value)| assignment(name, value, false) + "; ").collect()
     }
 
     /// `RESET` returns to the settings of the login. Where ours were made later, these statements make them again.
@@ -176,7 +174,8 @@ impl Settings {
             && (words.starts_with_any(&["reset"]) || words.contains("default"));
         let was_reset =
             |name: &str| resets && ((words.starts_with_any(&["reset all"]) && name != "role") || words.mentions(name));
-        self.assignments(local).filter(|(name, _)| was_reset(name)).map(|(_, sql)| sql).collect()
+        let reset = self.session.iter().filter(|(name, _)| was_reset(name));
+        reset.map(|(name, value)| assignment_without_snapshot(name, value, local)).collect()
     }
 
     /// The run-time settings as the `options` of a login. A tenant's login may go on to serve others, and a `RESET` that
@@ -190,6 +189,32 @@ impl Settings {
         let options = settings.map(|(name, value)| format!("-c {}={}", escaped(name), escaped(value)));
         options.collect::<Vec<_>>().join(" ")
     }
+}
+
+fn assignment(name: &str, value: &str, local: bool) -> String {
+    format!("SELECT pg_catalog.set_config({}, {}, {local})", literal(name), literal(value))
+}
+
+/// For use among a file's statements. `SET` takes a list of names one by one, where `set_config` takes it as one text.
+fn assignment_without_snapshot(name: &str, value: &str, local: bool) -> String {
+    let is_list = ["search_path", "temp_tablespaces"].iter().any(|list| name.eq_ignore_ascii_case(list));
+    let values = if is_list { list_of_names(value) } else { vec![value.into()] };
+    let values: Vec<_> = values.iter().map(|value| literal(value)).collect();
+    format!("SET {} {} = {}", if local { "LOCAL" } else { "SESSION" }, double_quoted(name), values.join(", "))
+}
+
+/// Reads a list such as a search path, as the server does. An empty text gives one empty name.
+pub(super) fn list_of_names(list: &str) -> Vec<String> {
+    let mut is_quoted = false;
+    let items = list.split(|c| {
+        is_quoted ^= c == '"';
+        c == ',' && !is_quoted
+    });
+    let name = |item: &str| match item.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) {
+        Some(quoted) => quoted.replace("\"\"", "\""),
+        None => item.to_ascii_lowercase(),
+    };
+    items.map(str::trim).map(name).collect()
 }
 
 fn servers(

@@ -24,6 +24,12 @@ pub(super) struct Facts {
     pub durable_commit: String,
     pub has_lock_timeout: bool,
     pub has_plpgsql: bool,
+    pub message_level: String,
+    /// The database's.
+    pub encoding: String,
+    /// As [`SERVER_START`] gives it.
+    pub server_start: String,
+    pub has_publications: bool,
 }
 
 /// The two tables in one schema, whether or not they exist.
@@ -36,6 +42,7 @@ pub(super) struct Home {
     pub has_history: bool,
     pub may_read_history: bool,
     pub may_write_history: bool,
+    pub is_history_unlogged: bool,
     on_path: bool,
     may_write: bool,
     owned: bool,
@@ -59,7 +66,13 @@ const FACTS: &str = "SELECT pg_catalog.current_database(), pg_catalog.current_sc
     current_setting('transaction_read_only'), current_setting('standard_conforming_strings'), \
     current_setting('synchronous_commit'), current_setting('lock_timeout'), \
     CASE WHEN pg_catalog.to_regproc('pg_catalog.plpgsql_call_handler') IS NOT NULL \
-    THEN has_language_privilege('plpgsql', 'USAGE') END";
+    THEN has_language_privilege('plpgsql', 'USAGE') END, \
+    current_setting('client_min_messages'), current_setting('server_encoding'), \
+    EXISTS (SELECT FROM pg_catalog.pg_publication)";
+
+/// Tells one server from another.
+pub(super) const SERVER_START: &str =
+    "(pg_catalog.date_part('epoch', pg_catalog.pg_postmaster_start_time()) * 1000000)::bigint::text";
 
 /// `prelude` runs first, in the same transaction. `schema` settles where the tables are, once that must not change.
 pub(super) async fn survey(
@@ -81,7 +94,7 @@ pub(super) async fn survey(
 }
 
 async fn ask(connection: &Connection, prelude: &str, homes: &str) -> Result<(Facts, Vec<Home>), Fault> {
-    let sql = format!("{prelude}{FACTS}; {homes}");
+    let sql = format!("{prelude}{FACTS}, {SERVER_START}; {homes}");
     let mut results = connection.query(&sql).await.map_err(|error| fault("look at the database", &error))?;
     let (homes, facts) = (results.pop().unwrap_or_default(), results.pop().unwrap_or_default());
     Ok((Facts::new(&facts.into_iter().next().unwrap_or_default()), homes.iter().map(Home::new).collect()))
@@ -92,7 +105,8 @@ fn access(version: &str, history: &str) -> String {
     format!(
         "{version} IS NOT NULL, has_table_privilege({version}, 'DELETE') IS NOT FALSE, \
          {history} IS NOT NULL, has_table_privilege({history}, 'SELECT'), \
-         has_table_privilege({history}, 'INSERT') AND has_table_privilege({history}, 'UPDATE')"
+         has_table_privilege({history}, 'INSERT') AND has_table_privilege({history}, 'UPDATE'), \
+         (SELECT relpersistence = 'u' FROM pg_catalog.pg_class WHERE oid = {history}), pg_catalog.pg_is_in_recovery()"
     )
 }
 
@@ -159,6 +173,10 @@ impl Facts {
             durable_commit: if text(9) == "off" { "local".into() } else { text(9) },
             has_lock_timeout: text(10) != "0",
             has_plpgsql: text(11) == "t",
+            message_level: text(12),
+            encoding: text(13),
+            has_publications: text(14) == "t",
+            server_start: text(15),
         }
     }
 }
@@ -171,12 +189,14 @@ impl Home {
             has_version_table: flag(1),
             may_delete: flag(2),
             has_history: flag(3),
-            may_read_history: flag(4),
+            // A standby has no rows of an unlogged table.
+            may_read_history: flag(4) && !(flag(6) && flag(7)),
             may_write_history: flag(5),
-            on_path: flag(6),
-            may_write: flag(7),
-            owned: flag(8),
-            label: row.get(9).cloned().flatten(),
+            is_history_unlogged: flag(6),
+            on_path: flag(8),
+            may_write: flag(9),
+            owned: flag(10),
+            label: row.get(11).cloned().flatten(),
         }
     }
 }

@@ -29,8 +29,7 @@ static SPELLING: Spelling = Spelling {
     },
 };
 
-pub(super) const TRANSACTION_MS: &str =
-    "pg_catalog.date_part('epoch', pg_catalog.clock_timestamp() - pg_catalog.now()) * 1000";
+const TRANSACTION_MS: &str = "pg_catalog.date_part('epoch', pg_catalog.clock_timestamp() - pg_catalog.now()) * 1000";
 
 impl Postgres {
     pub(super) fn home(&self) -> Result<&Home, Error> {
@@ -47,7 +46,8 @@ impl Postgres {
         let schema = double_quoted(&self.home()?.schema);
         let [version, history] = [&self.settings().table.1, &survey::history_name(self.settings())]
             .map(|name| format!("{schema}.{}", double_quoted(name)));
-        let clear = format!("{} {version}", if self.home()?.may_delete { "DELETE FROM" } else { "TRUNCATE" });
+        let deletes = self.home()?.may_delete && !self.publication.truncates;
+        let clear = format!("{} {version}", if deletes { "DELETE FROM" } else { "TRUNCATE" });
         Ok(Tables { version, history, clear, layout: self.settings().layout, spelling: &SPELLING })
     }
 
@@ -56,15 +56,16 @@ impl Postgres {
         ["SET LOCAL SESSION AUTHORIZATION DEFAULT".into(), format!("SET LOCAL ROLE {}", literal(&self.facts.role))]
     }
 
-    /// A transaction of Dunlin's own.
+    /// A message of Dunlin's own, which is one transaction whatever the files have set.
     pub(super) fn own(&self, statements: &str) -> String {
-        format!("BEGIN; {}; {statements}; COMMIT", self.as_ourselves().join("; "))
+        let mode = if self.facts.read_only { "" } else { "SET TRANSACTION READ WRITE; " };
+        format!("{mode}{}; {statements}", self.as_ourselves().join("; "))
     }
 
     pub(super) async fn read_tables(&mut self) -> Result<State, Fault> {
         if !std::mem::take(&mut self.survey_is_fresh) {
             let settled = self.home.as_ref().filter(|_| self.lock.is_some()).map(|home| home.schema.as_str());
-            let prelude = self.pool.as_ref().map(|pool| pool.prelude()).unwrap_or_default();
+            let prelude = self.prelude();
             self.home = survey::survey(&self.connection, self.settings(), &prelude, settled).await?.1;
         }
         let Some(home) = self.home.as_ref().filter(|home| home.has_version_table || home.may_read_history) else {
@@ -104,6 +105,9 @@ impl Postgres {
                 );
             }
         };
+        if self.lock.is_some() {
+            self.history.entries = history.iter().map(|entry| (entry.id, entry.clone())).collect();
+        }
         Ok(flaw.map_or_else(|| tables.state_of(&marks, history), Err)?)
     }
 
@@ -138,24 +142,38 @@ impl Postgres {
             let created = self.connection.rows("create the version table", &self.own(&sql)).await;
             created.map_err(|fault| self.with_grant(fault, &grant))?;
         }
-        if home.has_history {
-            let usable = home.may_read_history && home.may_write_history;
-            return Ok((!usable).then(|| self.grant(&format!("SELECT, INSERT, UPDATE ON {}", tables.history))));
+        if self.facts.has_publications {
+            self.read_publications().await?;
         }
-        let label = literal(&survey::label(self.settings()));
-        let sql = format!("{}; COMMENT ON TABLE {} IS {label}", tables.create_history(), tables.history);
-        match self.connection.query(&self.own(&sql)).await {
-            Ok(_) => Ok(None),
-            Err(error) if error.code() == Some(&SqlState::INSUFFICIENT_PRIVILEGE) => Ok(Some(self.grant(&grant))),
+        let obstacle = self.prepare_history(&grant).await?;
+        self.history.is_kept = obstacle.is_none();
+        Ok(obstacle)
+    }
+
+    /// Gives the reason if the history cannot be used. `grant` is what creating it needs.
+    async fn prepare_history(&mut self, grant: &str) -> Result<Option<String>, Fault> {
+        let home = self.home()?;
+        if home.has_history && !(home.may_read_history && home.may_write_history) {
+            return Ok(Some(self.grant(&format!("SELECT, INSERT, UPDATE ON {}", self.tables()?.history))));
+        }
+        if home.has_history {
+            return self.keep_history_unpublished().await;
+        }
+        match self.connection.query(&self.own(&self.create_history()?.join("; "))).await {
+            Ok(_) => {
+                let is_unlogged = self.publication.covers_history;
+                self.home.iter_mut().for_each(|home| home.is_history_unlogged = is_unlogged);
+                Ok(None)
+            }
+            Err(error) if error.code() == Some(&SqlState::INSUFFICIENT_PRIVILEGE) => Ok(Some(self.grant(grant))),
             Err(error) => Err(fault("create the history table", &error)),
         }
     }
 
-    /// `first` runs before it. Inside an open transaction, this commits that.
-    pub(super) async fn store(&self, record: &Record, first: Vec<String>) -> Result<(), Fault> {
+    pub(super) async fn store(&mut self, record: &Record) -> Result<(), Fault> {
         let sql = format!("SET LOCAL statement_timeout = 0; {}", self.record_statements(record)?.join("; "));
-        match self.connection.query(&format!("{}; {}", first.join("; "), self.own(&sql))).await {
-            Ok(_) => Ok(()),
+        match self.connection.query(&self.own(&sql)).await {
+            Ok(_) => self.note_record(Some(record)),
             Err(error) if error.code() == Some(&SqlState::UNIQUE_VIOLATION) => Err(Fault::overtaken()),
             Err(error) => {
                 let privileges = format!("INSERT, DELETE ON {}", self.tables()?.version);
@@ -167,14 +185,26 @@ impl Postgres {
     /// The statements that store `record`, last in their transaction.
     pub(super) fn record_statements(&self, record: &Record) -> Result<Vec<String>, Error> {
         let tables = self.tables()?;
-        let mut statements = tables.write_versions(record);
-        statements.extend(tables.write_entry(record, TRANSACTION_MS));
-        statements.push(self.commit_level(record.durable));
+        let record = Record { entry: record.entry.as_ref().map(|entry| self.storable(entry)), ..record.clone() };
+        let mut statements = tables.write_versions(&record);
+        statements.extend(tables.write_entry(&record, TRANSACTION_MS));
+        // Touching an unlogged history later would flush nothing.
+        statements.extend(self.commit_level(record.durable || self.home()?.is_history_unlogged));
         Ok(statements)
     }
 
-    pub(super) fn commit_level(&self, durable: bool) -> String {
-        format!("SET LOCAL synchronous_commit = {}", literal(if durable { &self.facts.durable_commit } else { "off" }))
+    fn commit_level(&self, durable: bool) -> Vec<String> {
+        if !durable {
+            return vec!["SET LOCAL synchronous_commit = off".into()];
+        }
+        // Only a warning tells of a wait for a standby that was cancelled.
+        let level = format!("SET LOCAL synchronous_commit = {}", literal(&self.facts.durable_commit));
+        vec![level, "SET LOCAL client_min_messages = notice".into()]
+    }
+
+    /// Fails if the last commit did not get the standby's confirmation that it was meant to wait for.
+    pub(super) fn check_replication(&self) -> Result<(), Fault> {
+        if self.connection.has_skipped_standby() { Err(Error::NotReplicated.into()) } else { Ok(()) }
     }
 
     /// A commit that wrote nothing is not flushed, and nor are those before it.
@@ -182,9 +212,10 @@ impl Postgres {
         let sql = format!(
             "SET LOCAL statement_timeout = 0; UPDATE {0} SET id = id WHERE id = (SELECT max(id) FROM {0}); {1}",
             self.tables()?.history,
-            self.commit_level(true)
+            self.commit_level(true).join("; ")
         );
-        self.connection.rows("flush the migrations to disk", &self.own(&sql)).await.map(drop)
+        self.connection.rows("flush the migrations to disk", &self.own(&sql)).await?;
+        self.check_replication()
     }
 
     pub(super) fn grant(&self, privileges: &str) -> String {

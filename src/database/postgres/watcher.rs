@@ -1,22 +1,54 @@
 //! Cancelling a session's statement, and finding out what it waits for, through connections of their own.
 
+use std::sync::atomic::{AtomicI32, Ordering};
+
 use async_trait::async_trait;
 use tokio::io::AsyncWriteExt;
-use tokio::sync::Mutex;
 
-use super::connection::Connection;
+use super::connection::literal;
 use super::lock::SESSION_NAME;
 use super::login::Endpoint;
+use super::survey::{Facts, SERVER_START};
 use super::transport::Transport;
 use crate::database::Watcher;
+use crate::database::bookkeeping::Row;
 
 pub(super) struct Outside {
-    pub endpoint: Endpoint,
-    pub cancel_request: Vec<u8>,
-    pub encrypted: bool,
-    /// A query for the id of the process that runs our statements.
-    pub backend: String,
-    pub connection: Mutex<Option<Connection>>,
+    endpoint: Endpoint,
+    cancel_request: Vec<u8>,
+    encrypted: bool,
+    /// Of the process that runs our statements.
+    pid: AtomicI32,
+    server_start: String,
+}
+
+impl Outside {
+    pub fn new(endpoint: Endpoint, cancel_request: Vec<u8>, encrypted: bool, facts: &Facts) -> Self {
+        Self { endpoint, cancel_request, encrypted, pid: facts.pid.into(), server_start: facts.server_start.clone() }
+    }
+
+    pub fn pid(&self) -> i32 {
+        self.pid.load(Ordering::Relaxed)
+    }
+
+    pub fn follow(&self, pid: i32) {
+        self.pid.store(pid, Ordering::Relaxed);
+    }
+
+    /// A condition. One address may lead to several servers, and on another our process id is somebody else's.
+    pub fn is_same_server(&self) -> String {
+        format!("{SERVER_START} = {}", literal(&self.server_start))
+    }
+
+    /// The first row of the answer. The connection lasts for one question, since those are seconds apart, and a
+    /// question that is abandoned must not be left waiting in a pooler.
+    pub async fn ask(&self, sql: &str) -> Option<Row> {
+        let connection = self.endpoint.log_in(&self.endpoint.settings.database).await.ok()?;
+        // The session belongs to the user who logged in, whatever role the target asks for.
+        let rows = connection.rows("look at the session", &format!("SET LOCAL ROLE NONE; {sql}")).await;
+        connection.close().await;
+        rows.ok()?.into_iter().next()
+    }
 }
 
 #[async_trait]
@@ -33,17 +65,14 @@ impl Watcher for Outside {
     }
 
     async fn blockers(&self) -> Option<String> {
-        let mut connection = self.connection.lock().await;
-        if connection.is_none() {
-            *connection = self.endpoint.log_in(&self.endpoint.settings.database).await.ok();
-        }
         // Their statements are left out: those may hold other people's data.
         let sql = format!(
             "SELECT pg_catalog.string_agg({SESSION_NAME} || coalesce(', ' || a.state, '') || coalesce(', in a transaction \
              for ' || pg_catalog.date_part('epoch', pg_catalog.now() - a.xact_start)::bigint || ' s', ''), '; ') \
-             FROM pg_catalog.pg_stat_activity a WHERE a.pid = ANY (pg_catalog.pg_blocking_pids(({})))",
-            self.backend
+             FROM pg_catalog.pg_stat_activity a WHERE a.pid = ANY (pg_catalog.pg_blocking_pids({})) AND {}",
+            self.pid(),
+            self.is_same_server()
         );
-        connection.as_ref()?.value("look for blockers", &sql).await.ok()?
+        self.ask(&sql).await?.into_iter().next()?
     }
 }

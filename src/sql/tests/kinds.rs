@@ -21,7 +21,7 @@ fn postgres_statements_are_classified() {
             (Kind::Characteristics, &["SET TRANSACTION READ WRITE"]),
             (Kind::Setting, &["SET ROLE a", "SET SESSION a.b TO 1", "RESET ALL", "SELECT set_config('a', 'b', false)"]),
             (Kind::BlankPath, &["SELECT pg_catalog.set_config('search_path', '', false)", "SET search_path = ''"]),
-            (Kind::Encoding, &["SET client_encoding = 'LATIN1'", "SET NAMES 'WIN1252'"]),
+            (Kind::Setting, &["SET client_encoding = 'LATIN1'", "SET NAMES 'WIN1252'"]),
             (Kind::Copy, &["COPY a.b (c, d) FROM STDIN WITH (FORMAT csv)"]),
             (
                 Kind::Alone,

@@ -30,7 +30,7 @@ fn items(text: &str, dialect: Dialect) -> Result<Vec<Item>, Malformed> {
     items_by(text, dialect, usize::MAX)
 }
 
-fn statements(text: &str, dialect: Dialect) -> Vec<Statement> {
+pub(super) fn statements(text: &str, dialect: Dialect) -> Vec<Statement> {
     let statement = |item| if let Item::Statement(statement) = item { Some(statement) } else { None };
     items(text, dialect).unwrap().into_iter().filter_map(statement).collect()
 }

@@ -31,6 +31,7 @@ fn statements_are_grouped_as_the_server_would_commit_them() {
         ("a; BEGIN; b; ROLLBACK; c", Pace::Together, "(1) <3> (1)"),
         ("a; b; VACUUM; BEGIN; c; COMMIT", Pace::Together, "(1) (1) 1 (3)"),
         ("BEGIN; a; COMMIT AND CHAIN; b; c; COMMIT; d; e", Pace::Singly, "(3) (3) (1) (1)"),
+        ("a; b; COMMIT; c; d; BEGIN; e", Pace::Wrapped, "(3) (1) (1) (2)"),
         ("a; BEGIN; b; COMMIT; c", Pace::Bare, "1 (3) 1"),
     ] {
         assert_eq!(shape(text, pace), units, "{text}");

@@ -2,6 +2,7 @@
 
 mod mysql_server;
 mod mysql_session;
+mod postgres;
 mod text_bytes;
 mod text_memory;
 mod text_quoting;

@@ -85,7 +85,7 @@ fn connections_are_bounded_by_jobs_and_used_again() {
         "CREATE TABLE passed AS SELECT gate.pass(1); INSERT INTO public.seen SELECT pg_backend_pid();",
     );
     db.sql("CREATE TABLE seen (process int)");
-    let mut running = job.start("up --schemas t_* --jobs 3 --ddl-lock-timeout 60ms");
+    let mut running = job.start("up --schemas t_* --jobs 3 --ddl-lock-timeout 1h");
     let waiting =
         format!("SELECT count(*) FROM {RUNNERS} AND wait_event = 'PgSleep' AND now() - query_start > '200ms'");
     running.until("three were at the gate", |_| db.sql(&waiting) == "3");

@@ -74,19 +74,21 @@ fn reader_gets_past_a_waiting_alter_which_completes_once_the_table_is_free() {
 }
 
 #[test]
-fn limit_is_five_seconds_unless_it_is_changed_and_a_files_own_is_kept() {
+fn limit_does_not_show_in_the_session() {
     let db = postgres::Database::new();
     let job = Job::on(&db).file("1_a.up.sql", "CREATE TABLE seen AS SELECT current_setting('lock_timeout');");
-    for (parameters, options, seen) in [
-        ("", "", "5s"),
-        ("", "--ddl-lock-timeout 0", "0"),
-        ("", "--ddl-lock-timeout 2m", "2min"),
-        ("lock_timeout=9s", "", "9s"),
-    ] {
+    for (parameters, options, seen) in
+        [("", "", "0"), ("", "--ddl-lock-timeout 2m", "0"), ("lock_timeout=9s", "", "9s")]
+    {
         job.url(db.url_with(parameters)).succeeds(&format!("up {options}"));
         assert_eq!(db.sql("TABLE seen"), seen);
         job.succeeds("drop -f");
     }
+}
+
+#[test]
+fn limit_is_five_seconds_by_default() {
+    assert_eq!(dunlin::Options::default().ddl_lock_timeout, Some(std::time::Duration::from_secs(5)));
 }
 
 #[test]

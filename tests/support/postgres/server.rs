@@ -32,12 +32,15 @@ impl Server {
 
     /// Like `shared`, but a current version whatever `DUNLIN_TEST_SERVERS` says.
     pub fn shared_current() -> Arc<Self> {
-        static SHARED: LazyLock<Arc<Server>> = LazyLock::new(|| {
-            let server = Server::initialized(installed::current_postgres_directory());
-            server.start(&[]);
-            server
-        });
+        static SHARED: LazyLock<Arc<Server>> = LazyLock::new(|| Server::running_current(&[]));
         Arc::clone(&SHARED)
+    }
+
+    /// Like `running`, but a current version.
+    pub fn running_current(settings: &[&str]) -> Arc<Self> {
+        let server = Self::initialized(installed::current_postgres_directory());
+        server.start(settings);
+        server
     }
 
     /// A new server, started with `settings` such as `fsync=on`.

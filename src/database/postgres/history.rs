@@ -1,0 +1,135 @@
+//! Keeps the history usable when a file goes through every table but the version table.
+//!
+//! Such a file was written before the history existed. It may drop it, empty it or put a trigger on it.
+
+use std::collections::BTreeMap;
+
+use super::Postgres;
+use super::connection::literal;
+use super::message::{Answers, Message};
+use super::survey::{history_name, label};
+use crate::Error;
+use crate::database::bookkeeping::COLUMNS;
+use crate::database::{Fault, Record, Rejection};
+use crate::state::Entry;
+
+/// A copy of the history table.
+#[derive(Default)]
+pub(super) struct History {
+    /// Whether this run writes to it.
+    pub is_kept: bool,
+    pub entries: BTreeMap<u64, Entry>,
+}
+
+impl Postgres {
+    /// The statements that create the table.
+    pub(super) fn create_history(&self) -> Result<Vec<String>, Error> {
+        let tables = self.tables()?;
+        let mut statements = vec![tables.create_history()];
+        statements.push(format!("COMMENT ON TABLE {} IS {}", tables.history, literal(&label(self.settings()))));
+        if self.publication.covers_history {
+            statements.push(format!("ALTER TABLE {} SET UNLOGGED", tables.history));
+        }
+        Ok(statements)
+    }
+
+    /// Adds the question that `mend_history` needs answered. It is about what the open transaction has done, unless the
+    /// file's statement `has_committed`.
+    pub(super) fn ask_about_history(&self, message: &mut Message, has_committed: bool) {
+        let (true, Ok(home)) = (self.history.is_kept, self.home()) else {
+            return;
+        };
+        let is_new = |row: &str| format!("({has_committed} OR pg_catalog.age({row}.xmin) <= 0)");
+        message.question(&format!(
+            "SELECT true AS has_history, \
+             {} OR pg_catalog.pg_stat_get_xact_tuples_deleted(c.oid) > 0 AS history_may_lack_rows, \
+             EXISTS (SELECT FROM pg_catalog.pg_trigger t WHERE t.tgrelid = c.oid AND NOT t.tgisinternal \
+             AND t.tgenabled <> 'D' AND {}) AS history_has_triggers \
+             FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace \
+             WHERE c.relname = {}::name AND n.nspname = {}::name",
+            is_new("c"),
+            is_new("t"),
+            literal(&history_name(self.settings())),
+            literal(&home.schema)
+        ));
+    }
+
+    /// The statements that undo what a file has done to the table. A trigger stays, for a down file to drop, but is off.
+    pub(super) fn mend_history(&self, answers: &Answers) -> Result<Vec<String>, Error> {
+        if !self.history.is_kept {
+            return Ok(Vec::new());
+        }
+        let tables = self.tables()?;
+        let says = |question: &str| answers.get(question).is_some_and(|answer| answer == "t");
+        let mut statements = if says("has_history") { Vec::new() } else { self.create_history()? };
+        if says("history_has_triggers") {
+            statements.push(format!("ALTER TABLE {} DISABLE TRIGGER USER", tables.history));
+        }
+        if (!says("has_history") || says("history_may_lack_rows")) && !self.history.entries.is_empty() {
+            let row = |entry| format!("({})", tables.values(&self.storable(entry), "0").join(", "));
+            statements.push(format!(
+                "INSERT INTO {} ({}) VALUES {} ON CONFLICT DO NOTHING",
+                tables.history,
+                COLUMNS.map(|(name, ..)| name).join(", "),
+                self.history.entries.values().map(row).collect::<Vec<_>>().join(", ")
+            ));
+        }
+        Ok(statements)
+    }
+
+    /// The same, after a statement that ran in no transaction.
+    pub(super) async fn mend_history_now(&self) -> Result<(), Fault> {
+        if !self.history.is_kept {
+            return Ok(());
+        }
+        let mut message = Message::default();
+        self.ask_about_history(&mut message, true);
+        let answers = message.send(&self.connection.client, &Default::default()).await;
+        let statements = self.mend_history(&answers.map_err(Fault::not_the_files)?)?;
+        if !statements.is_empty() {
+            self.connection.rows("mend the history table", &self.own(&statements.join("; "))).await?;
+        }
+        Ok(())
+    }
+
+    /// Takes note of a record that has been committed.
+    pub(super) fn note_record(&mut self, record: Option<&Record>) -> Result<(), Fault> {
+        if let Some(entry) = record.and_then(|record| record.entry.as_ref()) {
+            self.history.entries.insert(entry.id, entry.clone());
+        }
+        self.check_replication()
+    }
+
+    /// Explains an error about the history in a statement that does not name it.
+    pub(super) fn hint_at_history(&self, rejection: &mut Rejection) {
+        let name = history_name(self.settings());
+        let error = &mut rejection.error;
+        let is_about_it = error.message.contains(&name) || error.notes.iter().any(|(_, text)| text.contains(&name));
+        if is_about_it && rejection.statement.as_ref().is_none_or(|statement| !statement.text.contains(&name)) {
+            let hint = format!(
+                "{name} is Dunlin's history. Where a file goes through all tables, leave it out together with {}",
+                self.settings().table.1
+            );
+            error.notes.push(("hint", hint));
+        }
+    }
+
+    /// The server refuses a whole message for one character that the database's encoding lacks, so such characters in
+    /// names and errors are written as escapes.
+    pub(super) fn storable(&self, entry: &Entry) -> Entry {
+        let highest = match self.facts.encoding.as_str() {
+            "UTF8" | "SQL_ASCII" => return entry.clone(),
+            "LATIN1" => '\u{ff}',
+            _ => '\u{7f}',
+        };
+        let escape = |text: &str| -> String {
+            text.chars().map(|c| if c > highest { c.escape_unicode().to_string() } else { c.to_string() }).collect()
+        };
+        Entry {
+            name: escape(&entry.name),
+            host: escape(&entry.host),
+            error: entry.error.as_deref().map(escape),
+            ..entry.clone()
+        }
+    }
+}

@@ -1,0 +1,71 @@
+//! Statements that turn out to need no transaction around them.
+//!
+//! Trying one in a transaction first is not free of effects: a rollback does not undo `nextval`. So a block or a procedure
+//! that commits is found before it runs, and any other statement is run again only if the first try has left no trace.
+
+use super::Postgres;
+use crate::ServerError;
+use crate::database::bookkeeping::cell;
+use crate::database::{Fault, Reason, Rejection};
+use crate::sql::postgres::{Effects, Reach, Routine};
+use crate::sql::{Kind, Statement};
+
+const PROCEDURES: &str = "SELECT proname, prosrc FROM pg_catalog.pg_proc WHERE prokind = 'p'";
+
+/// The session's counts are kept until it is next idle outside a transaction, so they can include the files just before.
+const USED_SEQUENCE: &str = "SELECT oid::pg_catalog.regclass FROM pg_catalog.pg_class WHERE relkind = 'S' \
+    AND (pg_catalog.pg_stat_get_xact_blocks_fetched(oid) > 0 OR NOT pg_catalog.current_setting('track_counts')::boolean) \
+    LIMIT 1";
+
+impl Postgres {
+    /// Fails with [`Reason::NeedsNoTransaction`] if one of the statements would end the transaction. `kinds` are those
+    /// of the whole unit.
+    pub(super) async fn check_that_nothing_commits(
+        &self,
+        kinds: &[Kind],
+        statements: &[Statement],
+    ) -> Result<(), Fault> {
+        // In the file's own transaction there is no other way to run it.
+        if kinds.iter().any(|kind| kind.controls_transaction()) {
+            return Ok(());
+        }
+        let runs: Vec<_> = statements.iter().filter_map(|it| Some((it, Routine::run_by(it.words())?))).collect();
+        let mut procedures = Vec::new();
+        if runs.iter().any(|(_, routine)| !routine.calls.is_empty()) {
+            let rows = self.connection.rows("look at the procedures", PROCEDURES).await?;
+            procedures.extend(rows.iter().map(|row| (cell(row, 0).to_owned(), Routine::of_body(cell(row, 1)))));
+            procedures.extend(statements.iter().filter_map(|statement| Routine::created_by(statement.words())));
+        }
+        match runs.iter().find(|(_, routine)| routine.ends_transaction(&procedures)) {
+            Some((statement, _)) => {
+                let error = ServerError::new("this statement commits, and cannot run in a transaction");
+                Err(Rejection::new(error, Reason::NeedsNoTransaction, Some(statement)).into())
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// For a transaction that the server has refused. It is rolled back here.
+    pub(super) async fn forbid_retry_after_a_trace(
+        &self,
+        rejection: &mut Rejection,
+        effects: &Effects,
+    ) -> Result<(), Fault> {
+        let trace = if effects.prepares {
+            Some("prepared a statement".into())
+        } else if effects.reach > Reach::Schema {
+            self.connection.roll_back(USED_SEQUENCE).await?.map(|sequence| format!("used the sequence {sequence}"))
+        } else {
+            None
+        };
+        if let Some(trace) = trace {
+            rejection.reason = Reason::Failed;
+            let hint = format!(
+                "put `-- dunlin:no-transaction` in the file. It was not run again that way, because this try may have \
+                 {trace}, which a rollback does not undo"
+            );
+            rejection.error.notes.push(("hint", hint));
+        }
+        Ok(())
+    }
+}

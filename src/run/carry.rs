@@ -1,0 +1,108 @@
+//! Carries the files' session across a lost connection: the new one is given the same state, or the run stops.
+
+use std::sync::Arc;
+
+use crate::database::{Carried, Database};
+use crate::migration::Script;
+use crate::plan::Start;
+use crate::sql::{Statement, Syntax};
+use crate::{Error, Mark, Step};
+
+/// The session between two files.
+#[derive(Clone, Default)]
+pub(super) struct Checkpoint {
+    settings: Carried,
+    /// What the server showed the settings to be. It is exact, and so stands in for the files' own statements.
+    saved_settings: Option<Arc<str>>,
+    /// What it holds beside the settings.
+    lost_state: Option<String>,
+    /// The rules for reading text that the files so far have left in force.
+    pub syntax: Option<Syntax>,
+}
+
+/// The file that was running when the connection was lost.
+struct Interruption {
+    step: Step,
+    script: Arc<Script>,
+    lost_state: Option<String>,
+}
+
+#[derive(Default)]
+pub(super) struct Carry {
+    /// Each finished file, with the session that it started in. A crash of the server can undo the last few.
+    finished: Vec<(Step, Checkpoint)>,
+    current: Checkpoint,
+    interruption: Option<Interruption>,
+}
+
+impl Carry {
+    /// `settings` are the file's constant ones.
+    pub fn finish(&mut self, step: &Step, script: &Script, settings: Vec<Statement>, database: &dyn Database) {
+        self.finished.push((step.clone(), self.current.clone()));
+        self.current.settings.extend(settings);
+        self.current.settings.finish_file();
+        self.current.saved_settings = database.saved_settings().map(Into::into);
+        self.current.lost_state = database.lost_state();
+        self.current.syntax = Some(script.syntax_after);
+    }
+
+    pub fn interrupt(&mut self, step: &Step, script: &Arc<Script>, database: &dyn Database) {
+        let lost_state = database.lost_state();
+        self.interruption = Some(Interruption { step: step.clone(), script: Arc::clone(script), lost_state });
+    }
+
+    /// Goes to the session in which `next` must run, which `continues` if part of it is applied.
+    pub fn go_to(&mut self, next: &Step, continues: bool) -> Result<&Checkpoint, Error> {
+        let is_next = |step: &Step| (step.version, step.direction) == (next.version, next.direction);
+        let interruption = self.interruption.take();
+        if let Some(undone) = self.finished.iter().position(|(step, _)| is_next(step)) {
+            self.current = self.finished[undone].1.clone();
+            self.finished.truncate(undone);
+        } else if let Some(Interruption { step, script, lost_state }) = interruption {
+            if continues || !is_next(&step) {
+                self.current.lost_state = lost_state;
+            }
+            if !is_next(&step) {
+                self.finish_unseen(&step, &script)?;
+            }
+        }
+        Ok(&self.current)
+    }
+
+    /// For a file whose commit was not answered. Only its text can say what it left in the session.
+    fn finish_unseen(&mut self, step: &Step, script: &Arc<Script>) -> Result<(), Error> {
+        let before = self.current.clone();
+        let mut settings = Carried::default();
+        settings.extend(self.settings(script.syntax_after)?);
+        match Start::session_after(script)? {
+            Ok(made) => settings.extend(made),
+            Err(lost) => self.current.lost_state = Some(script.variables.hide(&lost.what)),
+        }
+        settings.finish_file();
+        self.current.settings = settings;
+        self.current.saved_settings = None;
+        self.current.syntax = Some(script.syntax_after);
+        self.finished.push((step.clone(), before));
+        Ok(())
+    }
+
+    /// Whether this run has applied the step, and nothing has undone it since.
+    pub fn has_finished(&self, step: &Step) -> bool {
+        self.finished.iter().any(|(finished, _)| finished == step)
+    }
+
+    /// The statements that rebuild the session. `mark` is for the error.
+    pub fn restore(&self, syntax: Syntax, mark: Mark) -> Result<Vec<Statement>, Error> {
+        match &self.current.lost_state {
+            Some(state) => Err(Error::SessionLost { state: state.clone(), mark }),
+            None => self.settings(syntax),
+        }
+    }
+
+    fn settings(&self, syntax: Syntax) -> Result<Vec<Statement>, Error> {
+        match &self.current.saved_settings {
+            Some(sql) => Arc::new(Script::of_text("the session's settings", sql, syntax)?).statements().collect(),
+            None => Ok(self.current.settings.as_slice().to_vec()),
+        }
+    }
+}
