@@ -76,7 +76,10 @@ impl<'a, 'm> Attempt<'a, 'm> {
             self.journal.committed(end, &record);
             return Ok(None);
         }
-        if unit.wrap == Wrap::None || self.unwrapped == Some(at) {
+        // A transaction that a savepoint has opened is the file's to end.
+        let is_inside =
+            self.journal.session.database.in_transaction() && !self.journal.script.kinds[at].controls_transaction();
+        if unit.wrap == Wrap::None || self.unwrapped == Some(at) || is_inside {
             unit.wrap = self.shelter().await?;
         }
         let wrapped = unit.wrap != Wrap::None;

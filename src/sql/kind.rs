@@ -17,6 +17,8 @@ pub(crate) enum Kind {
     },
     /// Transaction control on MySQL, where only the server knows what ends a transaction. It is sent like any other.
     Control,
+    /// SQLite's `SAVEPOINT`, which opens a transaction if none is open.
+    Savepoint,
     /// Sets something in the session to a constant, so running it again in a new session rebuilds that state.
     Setting,
     /// Changes only the session, but to something that depends on the data at that moment.

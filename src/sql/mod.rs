@@ -12,7 +12,7 @@ mod quoting;
 pub(crate) mod raw;
 mod session;
 mod split;
-mod sqlite;
+pub(crate) mod sqlite;
 mod syntax;
 #[cfg(test)]
 mod tests;

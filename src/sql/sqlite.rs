@@ -27,6 +27,9 @@ pub(super) fn classify(mut words: Words<'_>) -> Kind {
         words.eat("transaction");
         return if words.is_empty() { Kind::Begin } else { Kind::BeginWith };
     }
+    if words.eat("savepoint") {
+        return Kind::Savepoint;
+    }
     if words.eat("pragma") {
         return pragma(words).unwrap_or(Kind::Plain);
     }
@@ -34,6 +37,16 @@ pub(super) fn classify(mut words: Words<'_>) -> Kind {
         return if words.contains("into") { Kind::Alone } else { Kind::Upkeep };
     }
     if words.eat("detach") { Kind::Upkeep } else { Kind::Plain }
+}
+
+/// Whether the statement would notice a record that is stored just before or after it.
+#[cfg(feature = "sqlite")]
+pub(crate) fn notices_records(words: &Words<'_>) -> bool {
+    let sets = |name| words.starts_with_any(&["pragma"]) && words.contains(name);
+    words.contains("changes ( )")
+        || words.contains("total_changes ( )")
+        || sets("query_only")
+        || sets("defer_foreign_keys")
 }
 
 fn pragma(mut words: Words<'_>) -> Option<Kind> {

@@ -60,7 +60,7 @@ pub(crate) fn next_unit(kinds: &[Kind], start: usize, pace: Pace) -> Unit {
     let find = |wanted: fn(&Kind) -> bool| kinds[start..].iter().position(wanted).map(|offset| start + offset);
     let shares = pace == Pace::Together || (pace == Pace::Wrapped && start == 0);
     if !shares && !chained && !first.controls_transaction() {
-        let bare = pace == Pace::Bare || matches!(first, Kind::Alone | Kind::Upkeep);
+        let bare = pace == Pace::Bare || matches!(first, Kind::Alone | Kind::Upkeep | Kind::Savepoint);
         return unit(start + 1, if bare { Wrap::None } else { Wrap::Commit });
     }
     let Some(last) = find(|kind| matches!(kind, Kind::End { .. })) else {

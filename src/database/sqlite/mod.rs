@@ -16,8 +16,12 @@ use self::file::{File, Outcome, is_busy, rejection, server_error};
 use self::lock::LockFile;
 use self::settings::Settings;
 use super::bookkeeping::Row;
-use super::{Batch, Database, Fault, Lent, Lock, Manner, Purpose, Reason, Record, Rejection, Target, Watcher};
-use crate::sql::{Dialect, Pace, Statement};
+use super::{
+    Batch, Database, Fault, FileMode, Lent, Lock, Manner, Purpose, Reason, Record, Rejection, Shelter, Target, Watcher,
+};
+use crate::migration::Script;
+use crate::sql::sqlite::notices_records;
+use crate::sql::{Dialect, Kind, Pace, Statement, next_unit};
 use crate::state::{Borrowed, State};
 use crate::{Error, ServerError};
 
@@ -31,8 +35,12 @@ pub(super) struct Sqlite {
     is_lent: bool,
     /// Whether `begin` has opened a transaction.
     has_begun: bool,
+    /// Whether a statement that ran by itself, which can only be a savepoint, has left a transaction open.
+    in_savepoint: bool,
+    /// Whether the current file's `PRAGMA foreign_keys` reaches the next file, as it does under the file's own tool.
+    keeps_foreign_keys: bool,
     lock: Option<LockFile>,
-    /// As the target sets it.
+    /// As it is between files.
     foreign_keys: bool,
     /// What to go back to if the open transaction fails.
     foreign_keys_before: Option<bool>,
@@ -57,6 +65,8 @@ impl Sqlite {
             open,
             lock: None,
             has_begun: false,
+            in_savepoint: false,
+            keeps_foreign_keys: false,
             foreign_keys: false,
             foreign_keys_before: None,
             foreign_keys_now: None,
@@ -211,9 +221,40 @@ impl Database for Sqlite {
         Ok(None)
     }
 
+    async fn start_file(&mut self, script: &Arc<Script>, start: usize) -> Result<FileMode, Fault> {
+        let pace = script.pace().max(self.settings.pace);
+        let first_control = script.kinds.iter().find(|kind| kind.controls_transaction());
+        // Inside the transaction that a tool puts around the file, the pragma has no effect.
+        self.keeps_foreign_keys = pace == Pace::Bare || matches!(first_control, Some(Kind::End { .. }));
+        let mut is_exclusive = false;
+        if next_unit(&script.kinds, start, pace).statements.end < script.kinds.len() {
+            for statement in script.statements().skip(start) {
+                is_exclusive |= notices_records(&statement?.words());
+            }
+        }
+        Ok(FileMode { is_exclusive, ..FileMode::default() })
+    }
+
+    async fn shelter(&mut self, statement: &Statement) -> Result<Shelter, Fault> {
+        let may_commit = statement.words().starts_with_any(&["release"]);
+        Ok(match statement.kind {
+            Kind::Savepoint => Shelter::Open,
+            _ if self.in_savepoint && !may_commit => Shelter::Open,
+            kind if kind.is_repeatable() => Shelter::Needless,
+            _ => Shelter::None,
+        })
+    }
+
+    fn in_transaction(&self) -> bool {
+        self.in_savepoint
+    }
+
     async fn record(&mut self, record: &Record) -> Result<(), Fault> {
         let record = record.clone();
-        if std::mem::take(&mut self.has_begun) {
+        if self.in_savepoint && record.mark.is_none_or(|mark| mark.dirty) {
+            return self.wrapping(move |file| file.store(&record, 0)).await;
+        }
+        if std::mem::take(&mut self.has_begun) | std::mem::take(&mut self.in_savepoint) {
             self.check_transaction().await?;
             return self.wrapping(move |file| file.commit_with(&record, 0)).await;
         }
@@ -227,6 +268,7 @@ impl Database for Sqlite {
 
     async fn execute(&mut self, batch: &mut Batch<'_>) -> Result<(), Fault> {
         let result = self.run(batch).await;
+        self.in_savepoint = !self.with(|file| file.connection.is_autocommit()).await?;
         let mut result = self.heed_busy_timeout(result);
         // `OR FAIL` keeps the rows that came before the one that failed.
         if let Err(Fault::Rejected(rejection)) = &mut result
@@ -258,6 +300,7 @@ impl Database for Sqlite {
 
     async fn recover(&mut self) -> Result<(), Fault> {
         self.has_begun = false;
+        self.in_savepoint = false;
         self.own("roll back", |file| file.roll_back()).await?;
         match self.foreign_keys_before.take() {
             Some(on) => self.set_foreign_keys(on).await,
@@ -266,8 +309,14 @@ impl Database for Sqlite {
     }
 
     async fn finish_file(&mut self) -> Result<(), Fault> {
-        // Under golang-migrate's wrapping the pragma never reached the next file, whose rebuilds may count on that.
-        if self.settings.pace == Pace::Bare { Ok(()) } else { self.set_foreign_keys(self.foreign_keys).await }
+        // The last record has committed, unless the run keeps none.
+        if std::mem::take(&mut self.in_savepoint) {
+            self.wrapping(|file| file.connection.execute_batch("COMMIT")).await?;
+        }
+        if self.keeps_foreign_keys {
+            self.foreign_keys = self.own("read the foreign-key pragma", |file| file.foreign_keys()).await?;
+        }
+        self.set_foreign_keys(self.foreign_keys).await
     }
 
     async fn drop_all(&mut self, dry_run: bool) -> Result<Vec<String>, Fault> {

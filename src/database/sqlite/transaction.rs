@@ -14,6 +14,8 @@ struct Transaction {
     started: Instant,
     keys: Enforcement,
     rolls_back: bool,
+    /// Whether a savepoint has opened it already.
+    is_open: bool,
     /// `None` until it has begun.
     orphans_before: Option<Vec<Row>>,
 }
@@ -26,8 +28,13 @@ impl Sqlite {
             None => self.wrapping(|file| file.foreign_keys()).await?,
         };
         let keys = Enforcement::of(batch.kinds, before);
-        let mut transaction =
-            Transaction { started: Instant::now(), keys, rolls_back: batch.rolls_back, orphans_before: None };
+        let mut transaction = Transaction {
+            started: Instant::now(),
+            keys,
+            rolls_back: batch.rolls_back,
+            is_open: self.in_savepoint,
+            orphans_before: None,
+        };
         self.foreign_keys_before = Some(before);
         while transaction.orphans_before.is_none() || !batch.is_exhausted() {
             let (chunk, progress) = (batch.next_chunk()?, Arc::clone(&batch.progress));
@@ -39,7 +46,9 @@ impl Sqlite {
             };
             transaction = self.with(work).await??;
         }
-        (self.foreign_keys_before, self.foreign_keys_now) = (None, Some(keys.during));
+        let during = if std::mem::take(&mut self.in_savepoint) { before } else { keys.during };
+        self.foreign_keys_before = None;
+        self.foreign_keys_now = Some(during);
         self.set_foreign_keys(keys.after).await
     }
 }
@@ -47,8 +56,10 @@ impl Sqlite {
 impl Transaction {
     fn begin(&mut self, file: &File) -> Outcome<()> {
         if self.orphans_before.is_none() {
-            file.set_foreign_keys(self.keys.during)?;
-            file.begin()?;
+            if !self.is_open {
+                file.set_foreign_keys(self.keys.during)?;
+                file.begin()?;
+            }
             // A key that names no usable parent cannot be checked, and the file may be about to mend it.
             self.orphans_before = Some(self.keys.checked.then(|| file.orphans().ok()).flatten().unwrap_or_default());
         }

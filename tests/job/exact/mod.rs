@@ -3,6 +3,7 @@
 mod mysql_server;
 mod mysql_session;
 mod postgres;
+mod sqlite;
 mod text_bytes;
 mod text_memory;
 mod text_quoting;
