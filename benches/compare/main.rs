@@ -157,8 +157,8 @@ fn on_sqlite() {
 /// Of the peers, only dbmate is built with ClickHouse, and it never finishes logging in to Debian's old server.
 fn on_clickhouse() {
     let contenders = dunlin_and_dbmate(&bare_tables(MIGRATIONS, " ENGINE = MergeTree ORDER BY id"));
-    let packaged = Server::ClickHouse(clickhouse::Server::shared(), Transport::Native);
+    let packaged = Server::ClickHouse(clickhouse::Server::packaged(), Transport::Native);
     apply("ClickHouse from Debian, native port, 1,000 bare tables", 3, &packaged, &contenders[..1]);
-    let current = Server::ClickHouse(clickhouse::Engine::shared(), Transport::Http);
+    let current = Server::ClickHouse(clickhouse::Server::current(), Transport::Http);
     apply("ClickHouse as chdb, HTTP, 1,000 bare tables", 1, &current, &contenders);
 }

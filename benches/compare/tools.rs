@@ -14,7 +14,7 @@ pub enum Server {
     Postgres(Arc<postgres::Server>),
     MariaDb(Arc<mysql::Server>),
     Sqlite,
-    ClickHouse(Arc<dyn clickhouse::Host>, clickhouse::Transport),
+    ClickHouse(Arc<clickhouse::Server>, clickhouse::Transport),
 }
 
 impl Server {

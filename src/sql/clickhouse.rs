@@ -3,13 +3,19 @@
 use super::{Kind, Words};
 
 pub(super) fn classify(words: Words<'_>) -> Kind {
-    if words.starts_with_any(&["set", "use"]) && !words.starts_with_any(&["set default role"]) {
+    let sets = words.starts_with_any(&["set", "use"]) && !words.starts_with_any(&["set default role"]);
+    if sets || switches_user(words.clone()) {
         Kind::Setting
     } else if only_reads(&words) || words.starts_with_any(&["optimize", "system reload", "system sync"]) {
         Kind::Upkeep
     } else {
         Kind::Alone
     }
+}
+
+/// `EXECUTE AS name` holds for the session, unless a statement follows the name.
+fn switches_user(mut words: Words<'_>) -> bool {
+    words.eat("execute as") && words.count() == 1
 }
 
 fn only_reads(words: &Words<'_>) -> bool {
@@ -89,4 +95,17 @@ pub(super) fn raw_rows_end(rows: &str, is_csv: bool) -> Option<(usize, usize)> {
         }
     }
     None
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::sql::Dialect;
+
+    #[test]
+    fn switching_user_is_a_setting_unless_a_statement_follows() {
+        let kind = |sql| classify(Words::new(sql, Dialect::ClickHouse.into()));
+        assert_eq!(kind("EXECUTE AS app"), Kind::Setting);
+        assert_eq!(kind("EXECUTE AS app DROP TABLE t"), Kind::Alone);
+    }
 }

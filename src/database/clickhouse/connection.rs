@@ -14,6 +14,13 @@ pub(super) enum Connection {
     Native(Native),
 }
 
+/// What becomes of a statement's result.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Answer {
+    Discarded,
+    Rows,
+}
+
 impl Connection {
     /// For our own queries, which name the database of every table.
     pub async fn open(endpoint: &Arc<Endpoint>) -> Result<Self, Trouble> {
@@ -31,27 +38,31 @@ impl Connection {
         })
     }
 
-    /// Every column of the result must be text.
-    pub async fn rows(&mut self, sql: &str) -> Result<Vec<Row>, Trouble> {
+    /// Every column of the result must be text. With an empty `id` the server makes up a query id.
+    pub async fn rows(&mut self, sql: &str, id: &str) -> Result<Vec<Row>, Trouble> {
         match self {
-            Self::Http(http) => http.rows(sql).await,
-            Self::Native(native) => native.rows(sql).await,
+            Self::Http(http) => http.rows(sql, id).await,
+            Self::Native(native) => native.rows(sql, id).await,
         }
     }
 
-    /// Runs a statement under the query id `id`, and discards its result.
-    pub async fn run(&mut self, statement: &Statement, id: &str) -> Result<(), Trouble> {
-        match self {
-            Self::Http(http) => http.run(statement, id).await,
-            Self::Native(native) => native.run(statement, id).await,
+    /// Runs a migration's statement under the query id `id`.
+    pub async fn request(&mut self, statement: &Statement, id: &str, answer: Answer) -> Result<Vec<Row>, Trouble> {
+        if answer == Answer::Rows {
+            return self.rows(&statement.text, id).await;
         }
+        match self {
+            Self::Http(http) => http.run(statement, id).await?,
+            Self::Native(native) => native.run(statement, id).await?,
+        }
+        Ok(Vec::new())
     }
 
     /// Gives a setting to every later query, with no need for a session.
     pub async fn pin(&mut self, name: &str, value: i64) -> Result<(), Trouble> {
         match self {
             Self::Http(http) => http.pin(name, value),
-            Self::Native(native) => drop(native.rows(&format!("SET {name} = {value}")).await?),
+            Self::Native(native) => drop(native.rows(&format!("SET {name} = {value}"), "").await?),
         }
         Ok(())
     }

@@ -11,6 +11,7 @@ use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use clickhouse::Client;
 use clickhouse::error::Error;
+use clickhouse::query::Query;
 use futures_util::future::BoxFuture;
 use hyper::Uri;
 use hyper::rt::{Read, ReadBufCursor, Write};
@@ -19,6 +20,7 @@ use hyper_util::rt::{TokioExecutor, TokioIo};
 use secrecy::ExposeSecret;
 
 use super::endpoint::Endpoint;
+use super::quote;
 use super::trouble::Trouble;
 use crate::database::bookkeeping::Row;
 use crate::database::net::Stream;
@@ -29,7 +31,7 @@ const IDLE: Duration = Duration::from_secs(2);
 
 pub(super) struct Http {
     client: Client,
-    /// Sent with each statement, which it would override, until the session has a `USE` of its own.
+    /// Sent with each statement until the session holds something. Until then any node may take a request.
     database: Option<String>,
 }
 
@@ -62,12 +64,16 @@ impl Http {
         self.client.set_setting(name, value.to_string());
     }
 
-    fn query(&self, sql: &str) -> clickhouse::query::Query {
-        self.database.iter().fold(self.client.query_raw(sql), |query, name| query.with_setting("database", name))
+    fn query(&self, sql: &str, id: &str) -> Query {
+        let query = self.client.query_raw(sql).with_setting("query_id", id);
+        match &self.database {
+            Some(name) => query.with_setting("database", name),
+            None => query,
+        }
     }
 
-    pub async fn rows(&mut self, sql: &str) -> Result<Vec<Row>, Trouble> {
-        let body = self.query(sql).fetch_bytes("TabSeparated")?.collect().await?;
+    pub async fn rows(&mut self, sql: &str, id: &str) -> Result<Vec<Row>, Trouble> {
+        let body = self.query(sql, id).fetch_bytes("TabSeparated")?.collect().await?;
         Ok(String::from_utf8_lossy(&body)
             .split_terminator('\n')
             .map(|row| row.split('\t').map(cell).collect())
@@ -75,15 +81,25 @@ impl Http {
     }
 
     pub async fn run(&mut self, statement: &Statement, id: &str) -> Result<(), Trouble> {
-        let mut answer = self.query(&statement.text).with_setting("query_id", id).fetch_bytes("Null")?;
-        while answer.next().await?.is_some() {}
-        if statement.kind == Kind::Setting {
-            // From here on a session that has vanished must be an error, and not an empty new one.
-            self.client.set_setting("session_check", "1");
-            self.database.take_if(|_| statement.words().eat("use"));
-        }
+        let is_kept_in_session = statement.kind == Kind::Setting
+            || statement.words().starts_with_any(&["create temporary", "create or replace temporary"]);
+        let Some(database) = self.database.as_ref().filter(|_| is_kept_in_session) else {
+            return discard(self.query(&statement.text, id)).await;
+        };
+        // The statement may change the database, so the session takes that over from the requests.
+        discard(self.client.query_raw(&format!("USE {}", quote::name(database)))).await?;
+        discard(self.client.query_raw(&statement.text).with_setting("query_id", id)).await?;
+        self.database = None;
+        // From here on a session that has vanished must be an error, and not an empty new one.
+        self.client.set_setting("session_check", "1");
         Ok(())
     }
+}
+
+async fn discard(query: Query) -> Result<(), Trouble> {
+    let mut answer = query.fetch_bytes("Null")?;
+    while answer.next().await?.is_some() {}
+    Ok(())
 }
 
 fn cell(text: &str) -> Option<String> {

@@ -35,6 +35,17 @@ pub(super) struct Runner {
     pub host: String,
 }
 
+impl Runner {
+    /// Of all its migrations' statements. The next runner can work it out from the claim, and so find one that is left.
+    pub fn query_id(&self) -> String {
+        self.query_id_of(&self.owner)
+    }
+
+    fn query_id_of(&self, owner: &str) -> String {
+        format!("{}{owner}", self.family)
+    }
+}
+
 /// Renews itself until it is released or dropped.
 pub(super) struct Lease {
     claimant: Arc<Mutex<Claimant>>,
@@ -61,6 +72,7 @@ struct Claimant {
 /// The newest row of a claim.
 struct Claim {
     term: u64,
+    owner: String,
     is_ours: bool,
     is_live: bool,
     is_withdrawn: bool,
@@ -174,8 +186,9 @@ impl Claimant {
         if let Some(held) = holder(&claims) {
             return Ok(held);
         }
-        if let Some(held) = self.orphan().await {
-            return Ok(held);
+        if let Some(id) = self.orphan(&claims).await? {
+            let kill = format!("KILL QUERY WHERE query_id = {}", quote::text(&id));
+            return Ok(Lock::HeldBy(format!("a statement that outlived its runner ({kill} ends it)")));
         }
         let (term, sent) = (claims.first().map_or(0, |claim| claim.term).saturating_add(1), Instant::now());
         self.term = Some(term);
@@ -192,14 +205,24 @@ impl Claimant {
     }
 
     /// A server goes on with a statement whose runner is dead, and nothing may be decided about it until it has ended.
-    async fn orphan(&mut self) -> Option<Lock> {
+    /// Gives its query id.
+    async fn orphan(&mut self, claims: &[Claim]) -> Result<Option<String>, Trouble> {
         let query = format!("SELECT query_id FROM system.processes WHERE query_id LIKE '{}%'", self.runner.family);
-        // Not every user may look.
-        let [id] = self.link.cells(&query).await.ok()?.pop()?;
-        Some(Lock::HeldBy(format!(
-            "a statement that outlived its runner (KILL QUERY WHERE query_id = {} ends it)",
-            quote::text(&id)
-        )))
+        match self.link.cells(&query).await {
+            Err(trouble) if trouble.is(code::ACCESS_DENIED) => {}
+            rows => return Ok(rows?.pop().map(|[id]| id)),
+        }
+        // It takes no grant to learn that a query id is in use. A claim of the same term may have lost the race.
+        let Some(last) = claims.iter().find(|claim| !claim.is_withdrawn) else { return Ok(None) };
+        for claim in claims.iter().filter(|claim| claim.term == last.term) {
+            let id = self.runner.query_id_of(&claim.owner);
+            match self.link.ask_with_id("SELECT '' SETTINGS replace_running_query = 0", &id).await {
+                Ok(_) => {}
+                Err(trouble) if trouble.is(code::QUERY_ID_IN_USE) => return Ok(Some(id)),
+                Err(trouble) => return Err(trouble),
+            }
+        }
+        Ok(None)
     }
 
     async fn renew(&mut self) -> Result<(), Trouble> {
@@ -251,6 +274,7 @@ impl Claimant {
             is_ours: owner == self.runner.owner,
             is_live: state == HELD && is_fresh == "1",
             is_withdrawn: state == WITHDRAWN,
+            owner,
             host,
         };
         Ok(self.link.cells(&query).await?.into_iter().map(claim).collect())

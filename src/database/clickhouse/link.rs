@@ -4,9 +4,18 @@ use std::sync::Arc;
 
 use super::connection::Connection;
 use super::endpoint::Endpoint;
+use super::quote;
 use super::trouble::Trouble;
+use crate::Error;
 use crate::database::Fault;
 use crate::database::bookkeeping::Row;
+
+/// From this major version on, a server may put an `INSERT ... SELECT`, as ours are, in its queue of asynchronous inserts.
+const QUEUES_SELECTS: u64 = 26;
+
+/// A table can ask for the queue too, so waiting for it is set as well as avoiding it.
+const SYNCHRONOUS: [(&str, i64); 3] =
+    [("async_insert", 0), ("async_insert_select_as_async_insert", 0), ("wait_for_async_insert", 1)];
 
 pub(super) struct Link {
     endpoint: Arc<Endpoint>,
@@ -31,11 +40,48 @@ impl Link {
         self.connection = None;
     }
 
+    /// A claim on the lock, or a record, must be in its table when the server acknowledges it. The user's profile may
+    /// say otherwise, and may forbid a change.
+    pub async fn make_inserts_synchronous(&mut self, major: u64) -> Result<(), Fault> {
+        if major < QUEUES_SELECTS {
+            return Ok(());
+        }
+        let names = SYNCHRONOUS.map(|(name, _)| quote::text(name)).join(", ");
+        let query = format!("SELECT name, value, toString(readonly) FROM system.settings WHERE name IN ({names})");
+        let found = self.cells(&query).await.map_err(|trouble| trouble.fault("read the user's settings"))?;
+        let mut forbidden = 0;
+        for [name, value, is_fixed] in &found {
+            let Some(&(name, wanted)) = SYNCHRONOUS.iter().find(|(known, _)| known == name) else { continue };
+            if *value == wanted.to_string() {
+                continue;
+            }
+            if is_fixed == "0" {
+                self.pin(name, wanted);
+            } else {
+                forbidden += 1;
+            }
+        }
+        // Any one of the settings is enough, and a server that lacks one does not queue our inserts.
+        if forbidden == SYNCHRONOUS.len() {
+            return Err(Error::Unfit(
+                "this user's inserts are acknowledged before they are written, so the lock would not hold.\n\
+                 In its settings profile, allow it to set async_insert = 0 or wait_for_async_insert = 1."
+                    .into(),
+            )
+            .into());
+        }
+        Ok(())
+    }
+
     /// `sql` must do no harm if it runs twice: a connection that sat idle through a long migration may have been
     /// closed, and the query is then sent again.
     pub async fn ask(&mut self, sql: &str) -> Result<Vec<Row>, Trouble> {
+        self.ask_with_id(sql, "").await
+    }
+
+    pub async fn ask_with_id(&mut self, sql: &str, id: &str) -> Result<Vec<Row>, Trouble> {
         if let Some(connection) = self.connection.take() {
-            match self.ask_on(connection, sql).await {
+            match self.ask_on(connection, sql, id).await {
                 Err(Trouble::Broken(_)) => {}
                 answer => return answer,
             }
@@ -44,11 +90,11 @@ impl Link {
         for &(name, value) in &self.pinned {
             connection.pin(name, value).await?;
         }
-        self.ask_on(connection, sql).await
+        self.ask_on(connection, sql, id).await
     }
 
-    async fn ask_on(&mut self, mut connection: Connection, sql: &str) -> Result<Vec<Row>, Trouble> {
-        let rows = connection.rows(sql).await?;
+    async fn ask_on(&mut self, mut connection: Connection, sql: &str, id: &str) -> Result<Vec<Row>, Trouble> {
+        let rows = connection.rows(sql, id).await?;
         self.connection = Some(connection);
         Ok(rows)
     }

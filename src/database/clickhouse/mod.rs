@@ -1,5 +1,6 @@
 //! ClickHouse, over HTTP or the native protocol, on one server or a cluster.
 
+mod cancel;
 mod connection;
 mod drop;
 mod effect;
@@ -10,6 +11,7 @@ mod lease;
 mod link;
 mod listed;
 mod native;
+mod query_log;
 mod quote;
 mod session;
 mod settings;
@@ -21,7 +23,8 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 
-use self::connection::Connection;
+use self::cancel::Canceller;
+use self::connection::{Answer, Connection};
 use self::endpoint::Endpoint;
 use self::home::{Home, Presence};
 use self::lease::{Lease, Runner};
@@ -51,8 +54,8 @@ pub(super) struct ClickHouse {
     lease: Lease,
     /// Opened once there is something to run.
     session: Option<Connection>,
-    /// How many statements the session has been sent.
-    sent: u64,
+    /// The error codes of the session's statements that failed.
+    failures: Vec<i32>,
 }
 
 impl ClickHouse {
@@ -88,6 +91,9 @@ impl ClickHouse {
         };
         let major = version.split('.').next().and_then(|major| major.parse().ok());
         let major = major.ok_or_else(|| denied("what answers there is not ClickHouse. Check the port.".into()))?;
+        if purpose.writes {
+            link.make_inserts_synchronous(major).await?;
+        }
         let missing = |name| {
             let cause = format!("the database {name} does not exist, or this user may not see it");
             Error::NoDatabase { target: target.to_string(), cause }
@@ -111,7 +117,7 @@ impl ClickHouse {
             events: purpose.events.clone(),
             writes: purpose.writes,
             session: None,
-            sent: 0,
+            failures: Vec::new(),
             endpoint,
             runner,
             database,
@@ -137,7 +143,7 @@ impl Database for ClickHouse {
     }
 
     fn watcher(&self) -> Arc<dyn Watcher> {
-        Arc::new(session::Outside { link: Link::new(&self.endpoint).into(), session_id: self.session_id() })
+        Arc::new(Canceller::new(Link::new(&self.endpoint), self.runner.query_id(), self.events.clone()))
     }
 
     async fn read_state(&mut self) -> Result<State, Fault> {
@@ -194,13 +200,15 @@ impl Database for ClickHouse {
     }
 
     async fn query(&mut self, statement: &Statement) -> Result<Vec<Row>, Fault> {
-        match self.session.as_mut().filter(|_| statement.words().starts_with_any(&["select", "with", "show"])) {
-            Some(session) => session.rows(&statement.text).await.map_err(|trouble| match trouble.fault("") {
-                Fault::Fatal(Error::Database { error, .. }) => Rejection::new(*error, Reason::Failed, None).into(),
-                other => other,
-            }),
-            None => self.run_statement(statement, &Progress::default()).await.map(|()| Vec::new()),
+        if !statement.words().starts_with_any(&["select", "with", "show"]) {
+            self.run_statement(statement, &Progress::default()).await?;
+            return Ok(Vec::new());
         }
+        self.open_session().await?;
+        self.request(statement, Answer::Rows).await.map_err(|trouble| match trouble.fault("") {
+            Fault::Fatal(Error::Database { error, .. }) => Rejection::new(*error, Reason::Failed, None).into(),
+            other => other,
+        })
     }
 
     async fn replay(&mut self, settings: &[Statement]) -> Result<(), Fault> {

@@ -3,16 +3,14 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use async_trait::async_trait;
-use tokio::sync::Mutex;
 use tokio::time::sleep;
 
 use super::ClickHouse;
-use super::connection::Connection;
-use super::effect::{Left, left_by};
-use super::link::Link;
+use super::connection::{Answer, Connection};
+use super::effect::Failure;
 use super::trouble::{Trouble, code};
-use crate::database::{Fault, Progress, Reason, Rejection, Watcher};
+use crate::database::bookkeeping::Row;
+use crate::database::{Fault, Progress, Reason, Rejection};
 use crate::migration::Script;
 use crate::sql::clickhouse::{Rows, inserted_rows};
 use crate::sql::{Dialect, Kind, Position, Statement};
@@ -29,16 +27,11 @@ pub(super) fn statement(sql: &str) -> Statement {
 }
 
 impl ClickHouse {
-    /// Begins the query id of each statement of this session.
-    pub(super) fn session_id(&self) -> String {
-        format!("{}{}-", self.runner.family, self.runner.owner)
-    }
-
     pub(super) async fn open_session(&mut self) -> Result<(), Fault> {
         if self.session.is_some() {
             return Ok(());
         }
-        let opened = Connection::open_session(&self.endpoint, &self.database.name, &self.session_id()).await;
+        let opened = Connection::open_session(&self.endpoint, &self.database.name, &self.runner.query_id()).await;
         self.session = Some(opened.map_err(|trouble| trouble.fault("open a session"))?);
         for (name, set) in self.settings.session.clone() {
             match self.send(&statement(&set)).await {
@@ -51,18 +44,26 @@ impl ClickHouse {
         Ok(())
     }
 
-    async fn send(&mut self, statement: &Statement) -> Result<(), Trouble> {
-        self.sent += 1;
-        let id = format!("{}{}", self.session_id(), self.sent);
+    pub(super) async fn send(&mut self, statement: &Statement) -> Result<(), Trouble> {
+        self.request(statement, Answer::Discarded).await.map(drop)
+    }
+
+    pub(super) async fn request(&mut self, statement: &Statement, answer: Answer) -> Result<Vec<Row>, Trouble> {
+        let id = self.runner.query_id();
         let session = self.session.as_mut().ok_or_else(|| Trouble::Broken("the session is gone".into()))?;
-        // A server may answer a request before it lets go of the session.
+        let mut result = session.request(statement, &id, answer).await;
+        // A server may answer a request before it lets go of the session and the query id.
         for pause in [1, 10, 100, 1000] {
-            match session.run(statement, &id).await {
-                Err(trouble) if trouble.is(code::SESSION_IS_LOCKED) => sleep(Duration::from_millis(pause)).await,
-                result => return result,
+            if !result.as_ref().is_err_and(is_too_early) {
+                break;
             }
+            sleep(Duration::from_millis(pause)).await;
+            result = session.request(statement, &id, answer).await;
         }
-        session.run(statement, &id).await
+        if let Err(Trouble::Server { code, .. }) = &result {
+            self.failures.push(*code);
+        }
+        result
     }
 
     pub(super) async fn run_statement(&mut self, statement: &Statement, progress: &Progress) -> Result<(), Fault> {
@@ -74,7 +75,7 @@ impl ClickHouse {
             progress.check()?;
             self.lease.check().await?;
             let Err(trouble) = self.send(statement).await else { return Ok(()) };
-            let reason = self.reason(statement, &trouble).await?;
+            let reason = self.reason(statement, &trouble, progress).await?;
             if !(trouble.is(code::CANNOT_ASSIGN_ALTER) && reason == Reason::Failed && started.elapsed() < CATCHING_UP) {
                 return Err(rejection(statement, trouble, reason).into());
             }
@@ -87,26 +88,17 @@ impl ClickHouse {
         }
     }
 
-    async fn reason(&mut self, statement: &Statement, trouble: &Trouble) -> Result<Reason, Fault> {
-        let left = match trouble {
+    async fn reason(&mut self, statement: &Statement, trouble: &Trouble, progress: &Progress) -> Result<Reason, Fault> {
+        let left_nothing = match trouble {
             Trouble::Broken(cause) => return Err(Fault::Unavailable(cause.clone())),
             // The transport could not send the statement's rows, or could not read a query's.
-            Trouble::Unfit(_) => Left::Nothing,
-            _ if trouble.is(code::SESSION_NOT_FOUND) || trouble.is(code::SESSION_IS_LOCKED) => Left::Nothing,
-            Trouble::Server { code, message } => left_by(statement, *code, message),
+            Trouble::Unfit(_) => true,
+            _ if trouble.is(code::SESSION_NOT_FOUND) || is_too_early(trouble) => true,
+            Trouble::Server { code, message } => {
+                self.left_nothing(statement, Failure { code: *code, message }, progress).await
+            }
         };
-        let is_clean = left == Left::Nothing || (left == Left::NothingOfOneBlock && self.is_one_block(statement).await);
-        Ok(if is_clean { Reason::Failed } else { Reason::Partly })
-    }
-
-    /// A row takes at least a byte.
-    async fn is_one_block(&mut self, insert: &Statement) -> bool {
-        let bytes = insert.text.len();
-        let check = format!(
-            "SELECT throwIf(toUInt64OrZero(value) BETWEEN 1 AND {bytes}) FROM system.settings \
-             WHERE name LIKE '%insert_block_size%' OR name = 'min_chunk_bytes_for_parallel_parsing'"
-        );
-        self.send(&statement(&check)).await.is_ok()
+        Ok(if left_nothing { Reason::Failed } else { Reason::Partly })
     }
 
     pub(super) fn refuse_what_cannot_be_sent(&self, script: &Arc<Script>) -> Result<(), Error> {
@@ -127,6 +119,12 @@ impl ClickHouse {
     }
 }
 
+/// The server refused to start the statement. A refusal by another server, which the statement had called, is not meant.
+fn is_too_early(trouble: &Trouble) -> bool {
+    let is_busy = trouble.is(code::SESSION_IS_LOCKED) || trouble.is(code::QUERY_ID_IN_USE);
+    is_busy && !trouble.to_string().contains("Received ")
+}
+
 fn rejection(statement: &Statement, trouble: Trouble, reason: Reason) -> Rejection {
     let (is_timeout, is_lost) = (trouble.is(code::TIMEOUT_EXCEEDED), trouble.is(code::SESSION_NOT_FOUND));
     let mut error = trouble.into_server_error();
@@ -134,7 +132,7 @@ fn rejection(statement: &Statement, trouble: Trouble, reason: Reason) -> Rejecti
         Some("the statement stays in the cluster's queue. Once every node has run it, use `resume --skip`")
     } else {
         is_lost
-            .then_some("SET and USE need every request to reach the same node. Connect to one, or to the native port")
+            .then_some("SET, USE and temporary tables need every request to reach the same node. Connect to one, or to the native port")
     };
     error.notes.extend(hint.map(|hint| ("hint", hint.into())));
     // The server counts bytes from 1. In rows it counts from their start, or in the text that was sent in their place.
@@ -148,17 +146,4 @@ fn rejection(statement: &Statement, trouble: Trouble, reason: Reason) -> Rejecti
         error.message += " ...";
     }
     Rejection { offset, ..Rejection::new(error, reason, Some(statement)) }
-}
-
-pub(super) struct Outside {
-    pub link: Mutex<Link>,
-    pub session_id: String,
-}
-
-#[async_trait]
-impl Watcher for Outside {
-    async fn cancel(&self) {
-        let _ =
-            self.link.lock().await.ask(&format!("KILL QUERY WHERE query_id LIKE '{}%' ASYNC", self.session_id)).await;
-    }
 }

@@ -254,8 +254,7 @@ impl Tables {
     }
 }
 
-/// A `SELECT` takes the same path on both transports and on servers of any age, and is never queued as an asynchronous
-/// insert.
+/// A `SELECT` takes the same path on both transports and on servers of any age.
 pub(super) fn insert<'a>(table: &str, values: impl IntoIterator<Item = (&'a str, String)>) -> String {
     let (names, values): (Vec<_>, Vec<_>) =
         values.into_iter().map(|(name, value)| (name, format!("{value} AS {}", quote::name(name)))).unzip();

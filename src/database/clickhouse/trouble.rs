@@ -13,9 +13,11 @@ pub(super) mod code {
     pub const TABLE_ALREADY_EXISTS: i32 = 57;
     pub const UNKNOWN_TABLE: i32 = 60;
     pub const SYNTAX_ERROR: i32 = 62;
+    pub const UNKNOWN_DATABASE: i32 = 81;
     pub const DATABASE_ALREADY_EXISTS: i32 = 82;
     pub const UNKNOWN_SETTING: i32 = 115;
     pub const TIMEOUT_EXCEEDED: i32 = 159;
+    pub const QUERY_ID_IN_USE: i32 = 216;
     pub const TABLE_IS_DROPPED: i32 = 218;
     pub const SESSION_NOT_FOUND: i32 = 372;
     pub const SESSION_IS_LOCKED: i32 = 373;

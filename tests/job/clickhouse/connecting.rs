@@ -1,7 +1,7 @@
 //! URLs, variables, logins and ports.
 
 use super::{MARKS, is_in_slow_mark, marking, marks, slow_mark};
-use crate::support::clickhouse::{Database, Host, Server, Transport, encoded};
+use crate::support::clickhouse::{Database, Server, Transport, encoded, users};
 use crate::support::database::TestDatabase;
 use crate::support::job::Job;
 use crate::support::port::Port;
@@ -14,7 +14,7 @@ fn login_may_be_in_the_url_in_its_query_or_in_variables() {
         [(Transport::Http, "clickhouse+http", "http"), (Transport::Native, "clickhouse", "native")]
     {
         let db = Database::new(transport);
-        let (name, port, password) = (db.name(), db.port(transport), encoded(Server::PASSWORD));
+        let (name, port, password) = (db.name(), db.port(transport), encoded(users::PASSWORD));
         db.sql(MARKS);
         let job = marking(&db, 3);
         let variables = [
@@ -23,7 +23,7 @@ fn login_may_be_in_the_url_in_its_query_or_in_variables() {
             ("DB_PORT", &port.to_string()),
             ("DB_NAME", name),
             ("DB_USER", "app"),
-            ("DB_PASSWORD", Server::PASSWORD),
+            ("DB_PASSWORD", users::PASSWORD),
             ("DB_PARAMS", &format!("protocol={protocol}")),
             ("MIGRATIONS_DIR", &job.path("migrations").display().to_string()),
         ];
@@ -43,7 +43,8 @@ fn login_may_be_in_the_url_in_its_query_or_in_variables() {
         );
 
         let wrong = job.url(format!("{scheme}://app:s3cret@127.0.0.1:{port}/{name}"));
-        wrong.fails("up").says("cannot connect").says("Wrong password").never_says("cret");
+        let refusal = if db.is_current() { "password is incorrect" } else { "Wrong password" };
+        wrong.fails("up").says("cannot connect").says(refusal).never_says("cret");
     }
 }
 

@@ -5,7 +5,7 @@ use crate::support::clickhouse::Database;
 use crate::support::database::TestDatabase;
 use crate::support::job::Job;
 
-on_each_transport!(current:
+on_each_transport!(
     failed_file_resumes_at_the_statement_that_failed,
     half_done_insert_waits_for_a_verdict,
     empty_and_comment_only_files_move_the_version,
@@ -89,7 +89,8 @@ fn file_names_stay_text(db: &Database) {
 
 fn statement_is_cancelled_when_the_grace_period_ends(db: &Database) {
     db.sql(MARKS);
-    let job = Job::on(db).file("1_a.up.sql", slow_mark(db, 1, 6000));
+    // With no query log to say what it wrote, it is left in doubt.
+    let job = Job::on(&db.with("log_queries", "0")).file("1_a.up.sql", slow_mark(db, 1, 6000));
     let mut running = job.start("up --grace 0");
     running.until("the statement ran", |_| is_in_slow_mark(db));
     running.signal("TERM");
@@ -105,5 +106,7 @@ fn statement_is_cancelled_at_its_time_limit(db: &Database) {
     db.sql(MARKS);
     let job = Job::on(&db.with("x-statement-timeout", "200")).file("1_a.up.sql", slow_mark(db, 1, 6000));
     job.fails("up").says("x-statement-timeout of 200 ms");
-    assert_eq!((db.version(), marks(db)), ("1 dirty".into(), String::new()));
+    // A current server's query log says that it wrote nothing.
+    let version = if db.is_current() { "none" } else { "1 dirty" };
+    assert_eq!((db.version(), marks(db)), (version.into(), String::new()));
 }

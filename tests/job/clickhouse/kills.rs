@@ -8,11 +8,10 @@ use crate::random_kills::Random;
 use crate::support::clickhouse::{Database, Transport};
 use crate::support::database::TestDatabase;
 use crate::support::job::Job;
-use crate::support::wait;
+use crate::support::{installed, wait};
 
 /// A killed runner's lease takes seconds to run out, so the rounds go side by side.
 const LANES: u64 = 10;
-const INTERRUPTED_RUNS_IN_A_LANE: usize = 5;
 const FILES: u64 = 6;
 
 /// Whether the next `up` stopped at a statement in doubt, or `None` if the run ended before its signal.
@@ -52,17 +51,19 @@ fn round(signal: &str, transport: Transport, random: &mut Random) -> Option<bool
 
 /// How many of the interrupted runs left a statement in doubt.
 fn left_in_doubt(signal: &str, seed: u64) -> usize {
+    // A round costs a current server several times as much.
+    let runs_in_a_lane = if installed::is_current() { 2 } else { 5 };
     let lane = |lane: u64| {
         let (mut random, transport) =
             (Random(seed * LANES + lane), [Transport::Http, Transport::Native][lane as usize % 2]);
-        let rounds = (0..INTERRUPTED_RUNS_IN_A_LANE * 20).filter_map(|_| round(signal, transport, &mut random));
-        rounds.take(INTERRUPTED_RUNS_IN_A_LANE).collect::<Vec<_>>()
+        let rounds = (0..runs_in_a_lane * 20).filter_map(|_| round(signal, transport, &mut random));
+        rounds.take(runs_in_a_lane).collect::<Vec<_>>()
     };
     let rounds: Vec<_> = thread::scope(|scope| {
         let lanes: Vec<_> = (0..LANES).map(|number| scope.spawn(move || lane(number))).collect();
         lanes.into_iter().flat_map(|lane| lane.join().unwrap()).collect()
     });
-    assert_eq!(rounds.len(), LANES as usize * INTERRUPTED_RUNS_IN_A_LANE, "too few runs were cut short");
+    assert_eq!(rounds.len(), LANES as usize * runs_in_a_lane, "too few runs were cut short");
     let in_doubt = rounds.iter().filter(|&&in_doubt| in_doubt).count();
     println!("SIG{signal}: {} runs cut short, {in_doubt} of them with a statement in doubt", rounds.len());
     in_doubt

@@ -1,12 +1,12 @@
 //! One runner at a time, on a server that has no locks.
 
-use super::{MARKS, is_in_slow_mark, marking, marks, slow_mark};
+use super::{MARKS, UNHEEDING, is_in_slow_mark, marking, marks, slow_mark};
 use crate::support::clickhouse::Database;
 use crate::support::database::TestDatabase;
 use crate::support::job::{Job, Running};
 use crate::support::wait;
 
-on_each_transport!(current: eight_runners_apply_each_file_once);
+on_each_transport!(eight_runners_apply_each_file_once);
 
 on_each_transport!(
     live_runner_keeps_its_lease_through_a_long_statement,
@@ -43,7 +43,7 @@ fn live_runner_keeps_its_lease_through_a_long_statement(db: &Database) {
 }
 
 fn killed_runners_lease_frees_itself_once_its_statement_has_ended(db: &Database) {
-    let (job, running) = holder(db, &slow_mark(db, 1, 6000));
+    let (job, running) = holder(db, &format!("{UNHEEDING} {}", slow_mark(db, 1, 6000)));
     drop(running);
     let mut waiting = None;
     wait::until("the lease ran out", || {

@@ -5,7 +5,7 @@ use crate::support::clickhouse::{Database, Transport};
 use crate::support::database::TestDatabase;
 use crate::support::job::Job;
 
-on_each_transport!(current:
+on_each_transport!(
     values_of_every_common_type_land_exactly,
     value_that_does_not_fit_leaves_nothing,
     results_of_queries_are_discarded,
@@ -55,12 +55,12 @@ fn rows_from_a_local_file_are_refused_before_the_run(db: &Database) {
 }
 
 #[test]
-fn rows_that_only_http_can_carry_are_refused_on_the_native_port() {
+fn rows_that_only_http_can_carry_are_refused_on_an_old_native_port() {
     let values = |count: u32| format!("VALUES {}", (1..=count).map(|n| format!("({n})")).collect::<Vec<_>>().join(","));
     for (rows, count) in
         [("FORMAT CSV\n1\n2".into(), "2"), ("FORMAT JSONEachRow {\"n\": 1}".into(), "1"), (values(2001), "2001")]
     {
-        let (native, http) = (Database::new(Transport::Native), Database::new(Transport::Http));
+        let (native, http) = (Database::packaged(Transport::Native), Database::packaged(Transport::Http));
         let job =
             Job::on(&native).file("1_a.up.sql", MARKS).file("2_b.up.sql", format!("\nINSERT INTO marks {rows};\n"));
         job.fails("up").says("2_b.up.sql cannot be run: see line 2").says("clickhouse+http://127.0.0.1:8123");
@@ -69,7 +69,7 @@ fn rows_that_only_http_can_carry_are_refused_on_the_native_port() {
         job.url(http.url()).succeeds("up");
         assert_eq!(http.sql("SELECT count() FROM marks"), count);
     }
-    let native = Database::new(Transport::Native);
+    let native = Database::packaged(Transport::Native);
     Job::on(&native).file("1_a.up.sql", format!("{MARKS}; INSERT INTO marks {}", values(2000))).succeeds("up");
     assert_eq!(native.sql("SELECT uniqExact(n) FROM marks"), "2000");
 }

@@ -5,7 +5,7 @@ use crate::support::clickhouse::Database;
 use crate::support::database::TestDatabase;
 use crate::support::job::Job;
 
-on_each_transport!(current:
+on_each_transport!(
     golang_migrates_table_is_taken_up_whatever_its_engine,
     narrow_version_column_holds_no_version_and_refuses_a_wide_one,
     dirty_flag_of_another_tool_stops_the_run,

@@ -4,7 +4,7 @@ use std::sync::{Arc, LazyLock};
 
 use super::MARKS;
 use crate::certificates::{Certificate, FOR_LOOPBACK};
-use crate::support::clickhouse::{Host, Server};
+use crate::support::clickhouse::Server;
 use crate::support::job::Job;
 use crate::support::port::Port;
 use crate::support::postgres::unique_name;
@@ -21,7 +21,7 @@ static OPEN: LazyLock<Secured> = LazyLock::new(|| Secured::start("none"));
 impl Secured {
     /// `clients` is the server's way of verifying them.
     fn start(clients: &str) -> Self {
-        let (server, authority) = (Server::stopped(), Certificate::authority());
+        let (server, authority) = (Server::stopped_standalone(), Certificate::authority());
         let (own, https, native) =
             (Certificate::new("db", Some(&authority), &[FOR_LOOPBACK]), Port::reserve(), Port::reserve());
         let files = [("certificateFile", own.path()), ("privateKeyFile", own.key()), ("caConfig", authority.path())];

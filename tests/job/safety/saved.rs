@@ -100,6 +100,6 @@ fn bad_row_or_psql_command_leaves_nothing_of_the_dump() {
 on_all_databases!(pasted_no_break_space_is_named);
 
 fn pasted_no_break_space_is_named(db: &impl TestDatabase) {
-    Job::on(db).file("1_a.up.sql", "SELECT\u{a0}1;").fails("up").says("no-break");
+    Job::on(db).file("1_a.up.sql", "SELECT nosuch\u{a0}x;").fails("up").says("no-break");
     Job::on(db).file("1_a.up.sql", "SELEC '\u{a0}';").fails("up").never_says("no-break");
 }

@@ -12,7 +12,7 @@ mod squash;
 
 use std::fs;
 
-use crate::support::clickhouse::{self, Engine, Transport};
+use crate::support::clickhouse::{self, Transport};
 use crate::support::database::TestDatabase;
 use crate::support::job::Job;
 use crate::support::{mysql, postgres, sqlite};
@@ -132,11 +132,11 @@ impl Subject for clickhouse::Database {
 }
 
 fn old_clickhouse() -> clickhouse::Database {
-    clickhouse::Database::new(Transport::Native)
+    clickhouse::Database::packaged(Transport::Native)
 }
 
 fn current_clickhouse() -> clickhouse::Database {
-    Engine::database()
+    clickhouse::Database::current(Transport::Http)
 }
 
 /// A job whose one migration is `present`, with `wanted` in `wanted.sql`.

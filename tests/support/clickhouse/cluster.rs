@@ -13,7 +13,7 @@ use super::super::daemon::{self, Daemon};
 use super::super::port::Port;
 use super::super::postgres::unique_name;
 use super::super::{scratch, wait};
-use super::{Database, Host, Server, Transport};
+use super::{Database, Server, Transport};
 
 struct Keeper {
     _daemon: Daemon,
@@ -70,7 +70,8 @@ impl Cluster {
     }
 
     fn start() -> Self {
-        let (nodes, ports) = ([Server::stopped(), Server::stopped()], [(); 3].map(|()| Port::reserve()));
+        let (nodes, ports) =
+            ([Server::stopped_standalone(), Server::stopped_standalone()], [(); 3].map(|()| Port::reserve()));
         let keeper = Keeper::start();
         let replica = |port: u16| format!("<replica><host>127.0.0.1</host><port>{port}</port></replica>");
         let [a, b] = nodes.each_ref().map(|node| replica(node.port(Transport::Native)));

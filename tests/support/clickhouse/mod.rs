@@ -1,17 +1,18 @@
 //! ClickHouse databases, observed through the server's HTTP port.
 
 mod cluster;
-mod engine;
+mod program;
 mod server;
+pub mod users;
 
 use std::io::{Read, Write};
 use std::net::{Ipv4Addr, TcpStream};
 use std::sync::Arc;
 
+#[allow(unused_imports, reason = "the driver suite does not need it")]
+pub use cluster::Cluster;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 pub use server::Server;
-#[allow(unused_imports, reason = "the driver suite needs neither")]
-pub use {cluster::Cluster, engine::Engine};
 
 use super::database::TestDatabase;
 use super::postgres::unique_name;
@@ -22,20 +23,9 @@ pub enum Transport {
     Native,
 }
 
-/// What must keep running for a database to answer.
-pub trait Host: Send + Sync {
-    fn port(&self, transport: Transport) -> u16;
-
-    /// The rows of one statement, as [`TestDatabase::sql`] gives them.
-    #[track_caller]
-    fn sql(&self, query: &str) -> String {
-        expect_rows(self.port(Transport::Http), "/", query)
-    }
-}
-
 #[derive(Clone)]
 pub struct Database {
-    host: Arc<dyn Host>,
+    server: Arc<Server>,
     transport: Transport,
     name: String,
     parameters: String,
@@ -47,20 +37,30 @@ impl Database {
         Self::on(Server::shared(), transport)
     }
 
-    pub fn on(host: Arc<dyn Host>, transport: Transport) -> Self {
-        let database = Self::absent(host, transport, &unique_name("db"));
-        database.host.sql(&format!("CREATE DATABASE {}", database.name));
+    /// An empty database on a current server, whatever `DUNLIN_TEST_SERVERS` says.
+    pub fn current(transport: Transport) -> Self {
+        Self::on(Server::current(), transport)
+    }
+
+    /// An empty database on Debian's old server, whatever `DUNLIN_TEST_SERVERS` says.
+    pub fn packaged(transport: Transport) -> Self {
+        Self::on(Server::packaged(), transport)
+    }
+
+    pub fn on(server: Arc<Server>, transport: Transport) -> Self {
+        let database = Self::absent(server, transport, &unique_name("db"));
+        database.server.sql(&format!("CREATE DATABASE {}", database.name));
         database
     }
 
     /// A database that the test, or Dunlin, has yet to create.
-    pub fn absent(host: Arc<dyn Host>, transport: Transport, name: &str) -> Self {
-        Self { host, transport, name: name.into(), parameters: String::new() }
+    pub fn absent(server: Arc<Server>, transport: Transport, name: &str) -> Self {
+        Self { server, transport, name: name.into(), parameters: String::new() }
     }
 
-    /// Another database on the same host, which has yet to be created.
+    /// Another database on the same server, which has yet to be created.
     pub fn beside(&self, name: &str) -> Self {
-        Self::absent(Arc::clone(&self.host), self.transport, name)
+        Self::absent(Arc::clone(&self.server), self.transport, name)
     }
 
     /// A variant whose URL has one more parameter.
@@ -69,18 +69,22 @@ impl Database {
         Self { parameters: format!("{}&{name}={}", self.parameters, encoded(value)), ..self.clone() }
     }
 
+    pub fn is_current(&self) -> bool {
+        self.server.is_current()
+    }
+
     pub fn name(&self) -> &str {
         &self.name
     }
 
     pub fn port(&self, transport: Transport) -> u16 {
-        self.host.port(transport)
+        self.server.port(transport)
     }
 
     /// Whether a migration's statement with this text in it is running.
     pub fn is_running(&self, text: &str) -> bool {
         let ours = format!("query_id LIKE 'dunlin-%' AND position(query, '{text}') > 0");
-        self.host.sql(&format!("SELECT count() FROM system.processes WHERE {ours}")) != "0"
+        self.server.sql(&format!("SELECT count() FROM system.processes WHERE {ours}")) != "0"
     }
 }
 

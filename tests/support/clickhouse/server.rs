@@ -2,41 +2,68 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::process::Command;
 use std::sync::{Arc, LazyLock, Mutex};
 
 use tempfile::TempDir;
 
-use super::super::daemon::{self, Daemon};
 use super::super::port::Port;
-use super::super::{scratch, wait};
-use super::{Host, Transport, post};
+use super::super::{daemon, installed, scratch, wait};
+use super::program::{Process, Program};
+use super::{Transport, expect_rows, post, users};
 
 pub struct Server {
-    daemon: Mutex<Option<Daemon>>,
+    program: Program,
+    process: Mutex<Option<Process>>,
     home: TempDir,
     http: Port,
     native: Port,
 }
 
 impl Server {
-    /// The password of the user `app`. The user `default` has none.
-    pub const PASSWORD: &str = " s3cret:é/#?%41'\\ ";
-
-    /// The running server for tests that neither configure nor stop it.
+    /// The running server that `DUNLIN_TEST_SERVERS` asks for, for tests that neither configure nor stop it.
     pub fn shared() -> Arc<Self> {
-        static SHARED: LazyLock<Arc<Server>> = LazyLock::new(|| {
-            let server = Server::stopped();
-            server.start("");
-            server
-        });
+        if installed::is_current() { Self::current() } else { Self::packaged() }
+    }
+
+    /// Debian's 18.16, shared.
+    pub fn packaged() -> Arc<Self> {
+        static SHARED: LazyLock<Arc<Server>> = LazyLock::new(|| Server::running(Program::Packaged));
         Arc::clone(&SHARED)
     }
 
+    /// A current server, shared.
+    pub fn current() -> Arc<Self> {
+        static SHARED: LazyLock<Arc<Server>> = LazyLock::new(|| Server::running(Program::current()));
+        Arc::clone(&SHARED)
+    }
+
+    /// A server of the test's own, of the kind that `DUNLIN_TEST_SERVERS` asks for.
     pub fn stopped() -> Arc<Self> {
+        Self::new(if installed::is_current() { Program::current() } else { Program::Packaged })
+    }
+
+    /// The same, but able to serve TLS and to replicate, which chdb is not.
+    pub fn stopped_standalone() -> Arc<Self> {
+        match Program::current() {
+            program @ Program::Standalone(_) if installed::is_current() => Self::new(program),
+            _ => Self::new(Program::Packaged),
+        }
+    }
+
+    fn new(program: Program) -> Arc<Self> {
         let home = scratch::directory();
         daemon::hand_over(home.path());
-        Arc::new(Self { daemon: Mutex::new(None), home, http: Port::reserve(), native: Port::reserve() })
+        Arc::new(Self { program, process: Mutex::new(None), home, http: Port::reserve(), native: Port::reserve() })
+    }
+
+    fn running(program: Program) -> Arc<Self> {
+        let server = Self::new(program);
+        server.start("");
+        server
+    }
+
+    pub fn is_current(&self) -> bool {
+        self.program != Program::Packaged
     }
 
     /// Copies a file to where the server may read it.
@@ -49,40 +76,39 @@ impl Server {
 
     /// `more` is further elements of the configuration.
     pub fn start(&self, more: &str) {
-        let (home, http, native) = (self.home.path().display(), self.http.number(), self.native.number());
-        let user = "<networks><ip>127.0.0.1</ip></networks><profile>default</profile><quota>default</quota>";
-        let digest = <sha2::Sha256 as sha2::Digest>::digest(Self::PASSWORD);
-        let digest: String = digest.iter().map(|byte| format!("{byte:02x}")).collect();
+        let home = self.home.path();
+        let directory = home.display();
+        let http = self.http.number();
+        let native = self.native.number();
         let configuration = format!(
             "<yandex>
                <logger><console>1</console><level>warning</level></logger>
                <listen_host>127.0.0.1</listen_host><http_port>{http}</http_port><tcp_port>{native}</tcp_port>
-               <path>{home}/data/</path><mark_cache_size>67108864</mark_cache_size>
-               <profiles><default/></profiles><quotas><default/></quotas>
-               <users>
-                 <default><password/>{user}</default>
-                 <app><password_sha256_hex>{digest}</password_sha256_hex>{user}</app>
-               </users>
+               <path>{directory}/data/</path><mark_cache_size>67108864</mark_cache_size>
+               <users_config>{directory}/users.xml</users_config>
+               <query_log><database>system</database><table>query_log</table></query_log>
                {more}
              </yandex>"
         );
-        let (path, log) = (self.home.path().join("config.xml"), self.home.path().join("log"));
-        fs::write(&path, configuration).expect("a file of ours");
-        // Debian keeps it where only root's `PATH` looks.
-        let program = ["/usr/sbin/clickhouse-server"].into_iter().find(|path| Path::new(path).exists());
-        let mut server = Command::new(program.unwrap_or("clickhouse-server"));
-        *self.daemon.lock().unwrap() = Some(Daemon::start(server.arg("--config-file").arg(path), "KILL", &log));
+        fs::write(home.join("config.xml"), configuration).expect("a file of ours");
+        fs::write(home.join("users.xml"), users::configuration(self.is_current())).expect("a file of ours");
+        let log = home.join("log");
+        *self.process.lock().unwrap() = Some(self.program.start(home, &log));
         let started = wait::eventually(|| post(http, "/", "SELECT 1").is_ok());
         assert!(started, "the server did not start:\n{}", fs::read_to_string(log).unwrap_or_default());
     }
 
     pub fn crash(&self) {
-        self.daemon.lock().unwrap().take();
+        self.process.lock().unwrap().take();
     }
-}
 
-impl Host for Server {
-    fn port(&self, transport: Transport) -> u16 {
+    pub fn port(&self, transport: Transport) -> u16 {
         if transport == Transport::Http { self.http.number() } else { self.native.number() }
+    }
+
+    /// The rows of one statement, as `TestDatabase::sql` gives them.
+    #[track_caller]
+    pub fn sql(&self, query: &str) -> String {
+        expect_rows(self.http.number(), "/", query)
     }
 }

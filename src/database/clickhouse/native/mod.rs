@@ -66,8 +66,8 @@ impl Native {
         Err(Trouble::Unfit(stranger.into()))
     }
 
-    pub async fn rows(&mut self, sql: &str) -> Result<Vec<Row>, Trouble> {
-        self.send(sql, "").await?;
+    pub async fn rows(&mut self, sql: &str, id: &str) -> Result<Vec<Row>, Trouble> {
+        self.send(sql, id).await?;
         let mut rows = Vec::new();
         while let Some(mut block) = self.next_block().await? {
             rows.append(&mut block.rows);
