@@ -220,7 +220,8 @@ impl Database for MySql {
         };
         let sql = format!("SELECT {session} FROM information_schema.processlist p WHERE p.id = {id}");
         let sql = connection::select_all(&sql);
-        let named = self.connection.row("take the lock", &sql).await?.into_iter().next().flatten();
+        // MySQL cannot list its sessions while one runs a statement with raw bytes, which is no reason to fail.
+        let named = self.connection.send(&sql).await?.results.into_iter().flatten().flatten().next().flatten();
         Ok(Lock::HeldBy(named.unwrap_or_else(|| format!("connection {id}"))))
     }
 

@@ -164,6 +164,8 @@ impl MySql {
     pub(super) async fn replay_settings(&mut self, settings: &[Statement]) -> Result<(), Fault> {
         // Earlier locks are over, and their tables may be gone.
         let last_lock = settings.iter().rposition(|setting| setting.kind == Kind::TableLock);
+        // Until the file starts, it is not known whether our tables may be locked with its own.
+        let last_lock = last_lock.filter(|_| self.file.is_resumed);
         for (at, setting) in settings.iter().enumerate() {
             if (setting.kind != Kind::TableLock || Some(at) == last_lock)
                 && let Some(error) = self.send_statement(setting).await?.error

@@ -8,17 +8,17 @@ use crate::support::mysql::{Database, Flavor, Server};
 
 const MISSING: &str = "INSERT INTO missing VALUES (9)";
 
-/// Another session has inserted a row and not committed, which only READ UNCOMMITTED can count.
-const COUNT_UNCOMMITTED: &str = "SET TRANSACTION ISOLATION LEVEL READ UNCOMMITTED; START TRANSACTION;
-                                 SELECT COUNT(*) INTO @n FROM busy; INSERT INTO t VALUES (@n)";
+const READ_UNCOMMITTED: &str = "SET TRANSACTION ISOLATION LEVEL READ UNCOMMITTED";
+
+/// Another session has inserted a row and not committed, which only that isolation level can count.
+const COUNT_BUSY: &str = "START TRANSACTION; SELECT COUNT(*) INTO @n FROM busy; INSERT INTO t VALUES (@n)";
 
 #[test]
 fn next_transaction_is_the_files() {
-    for setting in ["SET TRANSACTION ISOLATION LEVEL READ UNCOMMITTED", "SET @@ISOLATION = 'READ-UNCOMMITTED'"] {
-        let variable = if Flavor::chosen() == Flavor::MySql { "transaction_isolation" } else { "tx_isolation" };
-        let setting = setting.replace("@@ISOLATION", &format!("@@{variable}"));
-        let (_, transaction) = COUNT_UNCOMMITTED.split_once(';').unwrap();
-        let (db, job) = with_file(&format!("{setting};{transaction}; COMMIT"));
+    let variable = if Flavor::chosen() == Flavor::MySql { "transaction_isolation" } else { "tx_isolation" };
+    for setting in [READ_UNCOMMITTED, &format!("SET @@{variable} = 'READ-UNCOMMITTED'")] {
+        // The first statement makes a record due just before the transaction.
+        let (db, job) = with_file(&format!("DO 0; {setting}; {COUNT_BUSY}; COMMIT"));
         let mut other = db.session();
         other.sql("CREATE TABLE busy (n int); BEGIN; INSERT INTO busy VALUES (1)");
         job.succeeds("up");
@@ -28,7 +28,8 @@ fn next_transaction_is_the_files() {
 
 #[test]
 fn resumed_transaction_has_its_isolation_level_again() {
-    let (db, job) = with_file(&format!("INSERT INTO t VALUES (7); {COUNT_UNCOMMITTED}; {MISSING}; COMMIT"));
+    let (db, job) =
+        with_file(&format!("INSERT INTO t VALUES (7); {READ_UNCOMMITTED}; {COUNT_BUSY}; {MISSING}; COMMIT"));
     let mut other = db.session();
     other.sql("CREATE TABLE busy (n int); BEGIN; INSERT INTO busy VALUES (1)");
     job.fails("up").says("1 of its 7 statements");
@@ -83,6 +84,16 @@ fn transaction_may_change_a_myisam_table_in_another_database() {
     job.fails("up").says("from statement 1 on may have taken effect");
     job.fails("up").says("resume --retry");
     assert_eq!(other.sql("SELECT n FROM m"), "1");
+}
+
+#[test]
+fn unrecorded_transaction_that_may_have_committed_is_not_run_again() {
+    for commit in ["COMMIT AND CHAIN", "BEGIN", "CREATE TABLE t (n int)"] {
+        let (db, job) = with_file(&format!("SET timestamp = 1; BEGIN; INSERT INTO t VALUES (1); {commit}; {MISSING}"));
+        job.fails("up").says("from statement 2 on may have taken effect");
+        job.fails("up").says("resume --retry");
+        assert_eq!(rows(&db), "1", "{commit}");
+    }
 }
 
 #[test]

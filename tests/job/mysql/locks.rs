@@ -1,14 +1,20 @@
 //! One runner at a time, golang-migrate included.
 
 use super::{rows, with_file};
+use crate::gate::Gate;
 use crate::support::database::TestDatabase;
 use crate::support::job::Job;
 use crate::support::mysql::{Database, Flavor, Server};
 use crate::support::session::Session;
+use crate::support::wait;
+
+fn lock_name(db: &Database) -> String {
+    format!("CONCAT(CAST(CRC32('{}:schema_migrations') AS DECIMAL(30)) * 1486364155 % 4294967296)", db.name)
+}
 
 fn take_golang_migrates_lock(db: &Database) -> Session {
     let mut session = db.session();
-    let key = format!("CONCAT(CAST(CRC32('{}:schema_migrations') AS DECIMAL(30)) * 1486364155 % 4294967296)", db.name);
+    let key = lock_name(db);
     assert_eq!(session.sql(&format!("SELECT GET_LOCK({key}, 0)")), "1");
     session
 }
@@ -23,6 +29,22 @@ fn runner_waits_for_golang_migrate_and_names_it() {
     drop(holder);
     running.succeeds();
     assert_eq!(rows(&db), "1");
+}
+
+#[test]
+fn runner_waits_for_one_that_is_sending_raw_bytes() {
+    // On the shared server, the statement would keep other tests from listing its sessions.
+    let db = Database::on(&Server::running(&[]));
+    db.sql("CREATE TABLE t (n int)");
+    db.shut_gate();
+    let job = Job::on(&db).file("1_a.up.sql", b"INSERT INTO t VALUES (pass(LENGTH(_binary '\xff\xc3')))");
+    let first = job.start("up");
+    let key = lock_name(&db);
+    wait::until("the first runner has the lock", || db.sql(&format!("SELECT IS_FREE_LOCK({key})")) == "0");
+    job.fails("up -lock-timeout 1").says("can't acquire database lock");
+    db.open_gate();
+    first.succeeds();
+    assert_eq!(rows(&db), "2");
 }
 
 #[test]
