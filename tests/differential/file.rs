@@ -59,6 +59,7 @@ pub struct File {
 pub struct Departure {
     pub one_by_one: bool,
     pub unrecorded: bool,
+    pub keeps_carriage_returns: bool,
     pub before: Vec<String>,
     pub after: Vec<String>,
 }
@@ -117,11 +118,11 @@ impl File {
 
     /// What the tool sends, message by message.
     pub fn messages(&self, tool: Tool) -> Vec<Vec<u8>> {
-        if tool == Tool::Goose {
+        if tool == Tool::Goose && !self.departure.keeps_carriage_returns {
             // goose reads a file line by line, which drops every carriage return at the end of a line.
             return self.statements.iter().map(|statement| with_line_ending(&statement.text, b"\n")).collect();
         }
-        if self.departure.one_by_one {
+        if tool == Tool::Goose || self.departure.one_by_one {
             return self.statements.iter().map(|statement| statement.text.clone()).collect();
         }
         vec![self.contents(Tool::GolangMigrate)]

@@ -4,7 +4,7 @@ use crate::case::Case;
 use crate::file::{File, Tool};
 use crate::servers::{Connection, Engine};
 
-#[derive(Clone, Debug)]
+#[derive(PartialEq)]
 pub struct Failure {
     pub version: usize,
     /// A statement of the tool's failed, and none of the file's.

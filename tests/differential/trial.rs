@@ -14,6 +14,7 @@ use crate::servers::Server;
 
 const POLL: Duration = Duration::from_millis(4);
 
+#[derive(PartialEq)]
 pub struct ReferenceRun {
     pub failure: Option<Failure>,
     pub dump: Dump,

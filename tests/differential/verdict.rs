@@ -65,8 +65,11 @@ pub fn judge(server: &mut dyn Server, case: &Case, binary: &Path) -> Verdict {
         let Some(reason) = deliberate::adjust(&mut case, reference.failure.as_ref()) else {
             return Verdict::Unexplained(describe(&reference, &dunlin, &reasons));
         };
-        reasons.push(reason);
-        reference = trial::under_reference(server, &case, &setup);
+        let adjusted = trial::under_reference(server, &case, &setup);
+        if adjusted != reference {
+            reasons.push(reason);
+        }
+        reference = adjusted;
     }
 
     if !reasons.is_empty() {
