@@ -41,6 +41,9 @@ pub fn adjust(case: &mut Case, failure: Option<&Failure>) -> Option<&'static str
     if needs_no_transaction(case, failure) {
         return Some("needs_no_transaction");
     }
+    if is_postgres && late_syntax_error(case, failure) {
+        return Some("late_syntax_error");
+    }
     if breaks_the_tools_bookkeeping(case, failure) {
         return Some("breaks_the_tools_bookkeeping");
     }
@@ -126,6 +129,18 @@ fn text_after_client_encoding(files: &mut [File]) -> bool {
         }
     }
     has_changed
+}
+
+/// The server parses a whole message before it runs any of it. Dunlin sends a file's transactions one at a time, so a
+/// syntax error strikes when its turn comes, like any other error.
+fn late_syntax_error(case: &mut Case, failure: &Failure) -> bool {
+    let statements = &mut case.files[failure.version - 1].statements;
+    let Some(wrong) = statements.iter().position(|statement| statement.text == b"SELEC 1;") else { return false };
+    if !failure.message.contains("syntax error") || statements[..wrong].iter().all(|earlier| earlier.nesting() != -1) {
+        return false;
+    }
+    statements[wrong].text = b"SELECT 1 / 0;".to_vec();
+    true
 }
 
 /// Every statement of the file succeeds, but it leaves a session in which the tool cannot write its version.
