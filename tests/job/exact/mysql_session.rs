@@ -100,9 +100,12 @@ fn unrecorded_transaction_that_may_have_committed_is_not_run_again() {
 fn gtid_next_goes_to_the_files_transaction() {
     let db = database_of(Flavor::MySql);
     let gtid = format!("{}:1", db.sql("SELECT UUID()"));
-    let transaction = |n| format!("SET gtid_next = '{gtid}'; BEGIN; INSERT INTO t VALUES ({n}); COMMIT");
     // The server skips a transaction whose GTID it has executed.
-    let sql = format!("CREATE TABLE t (n int); {}; {}; SET gtid_next = 'AUTOMATIC'", transaction(1), transaction(2));
+    let sql = format!(
+        "SET gtid_next = '{gtid}'; CREATE TABLE t AS SELECT 1 AS n;
+         SET gtid_next = '{gtid}'; BEGIN; INSERT INTO t VALUES (2); COMMIT;
+         SET gtid_next = 'AUTOMATIC'"
+    );
     Job::on(&db).file("1_a.up.sql", sql).succeeds("up");
     assert_eq!((rows(&db), db.version()), ("1".into(), "1".into()));
 }
