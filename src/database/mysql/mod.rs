@@ -30,7 +30,7 @@ use super::{
 };
 use crate::event::Events;
 use crate::migration::Script;
-use crate::sql::{Pace, Statement, Syntax};
+use crate::sql::{Pace, Statement, Syntax, mysql};
 use crate::state::{Borrowed, State};
 use crate::{Error, Event};
 
@@ -243,6 +243,10 @@ impl Database for MySql {
             }
             if !self.settings.local_files && words.starts_with_any(&["load"]) && words.contains("local infile") {
                 return refuse(statement.position, "reading a local file needs allowAllFiles=true in the URL".into());
+            }
+            if mysql::asks_for_wide_results(words) {
+                let problem = "Dunlin cannot read the server's answers in this character set; leave the setting out";
+                return refuse(statement.position, problem.into());
             }
             self.session_state.foresee(&statement);
         }

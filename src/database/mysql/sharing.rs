@@ -19,6 +19,8 @@ pub(super) struct File {
     pub is_exclusive: bool,
     /// Whether its first statements ran in a session that is gone.
     pub is_resumed: bool,
+    /// Whether those left tables locked.
+    pub resumes_locked: bool,
     pub shadows_our_tables: bool,
     /// In an exclusive file, whether anything may have been committed since it last had no transaction open.
     pub may_have_committed: bool,
@@ -62,9 +64,13 @@ impl MySql {
         let our_tables = tables::names(&self.settings);
         let mut survey = Survey::default();
         let mut opens_transaction = false;
+        let mut resumes_locked = false;
         for statement in script.statements() {
             let statement = statement?;
             survey.read(&statement, &our_tables);
+            if statement.index < start {
+                resumes_locked = mysql::locks_tables(&statement).unwrap_or(resumes_locked);
+            }
             if statement.index == 0 && start == 0 {
                 opens_transaction = self.is_wrapped_by_its_tool(script) && !commits_at_once(&statement);
             }
@@ -90,6 +96,7 @@ impl MySql {
         self.file = File {
             is_exclusive,
             is_resumed: start > 0,
+            resumes_locked,
             shadows_our_tables: survey.shadows_our_tables,
             may_have_committed: false,
         };
@@ -140,7 +147,6 @@ impl MySql {
                 "EXISTS (SELECT 1 FROM information_schema.tables WHERE table_schema = {database} AND engine {without})"
             ));
         }
-        // Only the number of rows is read, because the file may have changed the character set of results.
         let mut sql = select_all(&format!("SELECT 1 FROM DUAL WHERE {}", conditions.join(" OR ")));
         if !self.connection.has(StatusFlags::SERVER_STATUS_AUTOCOMMIT) {
             sql = format!("{sql}; {}", tables::COMMIT);

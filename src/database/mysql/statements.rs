@@ -100,10 +100,9 @@ impl MySql {
     async fn send_statement(&mut self, statement: &Statement) -> Result<Answer, Fault> {
         self.engines.note(statement);
         self.session_state.note(statement);
-        if statement.kind != Kind::TableLock || self.file.is_exclusive {
+        let Some(locks) = mysql::locks_tables(statement).filter(|_| !self.file.is_exclusive) else {
             return self.connection.send(&statement.bytes()).await;
-        }
-        let locks = statement.words().starts_with_any(&["lock"]);
+        };
         let sql = if locks { self.with_our_tables(statement) } else { statement.bytes().into_owned() };
         let answer = self.connection.send(&sql).await?;
         if answer.error.is_none() {
@@ -165,7 +164,7 @@ impl MySql {
         // Earlier locks are over, and their tables may be gone.
         let last_lock = settings.iter().rposition(|setting| setting.kind == Kind::TableLock);
         // Until the file starts, it is not known whether our tables may be locked with its own.
-        let last_lock = last_lock.filter(|_| self.file.is_resumed);
+        let last_lock = last_lock.filter(|_| self.file.resumes_locked);
         for (at, setting) in settings.iter().enumerate() {
             if (setting.kind != Kind::TableLock || Some(at) == last_lock)
                 && let Some(error) = self.send_statement(setting).await?.error

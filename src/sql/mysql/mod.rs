@@ -8,7 +8,9 @@ mod variables;
 
 pub(crate) use body::{is_compound, may_have_body, terminator};
 #[cfg(feature = "mysql")]
-pub(crate) use survey::{Survey, names_other_engine, reads_session_values, runs_unseen_statements};
+pub(crate) use survey::{
+    Survey, asks_for_wide_results, locks_tables, names_other_engine, reads_session_values, runs_unseen_statements,
+};
 pub(crate) use variables::Variables;
 use variables::system_assignments;
 

@@ -204,6 +204,24 @@ pub(crate) fn reads_session_values(statement: &Statement) -> bool {
     reads_variables || words.clone().any(|token| ["last_insert_id", "lastval"].iter().any(|name| token.is(name)))
 }
 
+/// Whether the session holds table locks after the statement, if it changes that.
+pub(crate) fn locks_tables(statement: &Statement) -> Option<bool> {
+    match statement.kind {
+        Kind::TableLock => Some(statement.words().eat("lock")),
+        Kind::Control if statement.words().starts_with_any(&["begin", "start"]) => Some(false),
+        _ => None,
+    }
+}
+
+/// Whether the statement asks for results in a character set that does not contain ASCII.
+pub(crate) fn asks_for_wide_results(mut words: Words<'_>) -> bool {
+    if !words.eat("set") || !words.seek("character_set_results =") {
+        return false;
+    }
+    let name = words.next().map(|name| name.unquoted().to_lowercase()).unwrap_or_default();
+    ["ucs2", "utf16", "utf16le", "utf32"].contains(&name.as_str())
+}
+
 pub(crate) fn runs_unseen_statements(words: &Words<'_>) -> bool {
     words.starts_with_any(&["call", "execute"]) || is_compound(words)
 }

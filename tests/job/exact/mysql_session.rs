@@ -58,7 +58,7 @@ fn files_that_records_would_disturb_run() {
         ("INSERT INTO t VALUES (1); SET SESSION TRANSACTION READ ONLY", "1"),
         ("INSERT INTO t VALUES (1); FLUSH TABLES t WITH READ LOCK", "1"),
         ("INSERT INTO t VALUES (1); HANDLER t OPEN; HANDLER t READ FIRST; HANDLER t READ NEXT; HANDLER t CLOSE", "1"),
-        ("SET sql_select_limit = 0, max_join_size = 1, character_set_results = utf16; INSERT INTO t VALUES (1)", "1"),
+        ("SET sql_select_limit = 0, max_join_size = 1, character_set_results = latin1; INSERT INTO t VALUES (1)", "1"),
         ("INSERT INTO t SELECT version + dirty FROM schema_migrations", "2"),
         ("CREATE TEMPORARY TABLE schema_migrations (version bigint, dirty boolean); INSERT INTO t VALUES (1)", "1"),
         ("CREATE TEMPORARY TABLE schema_migrations_history (n int); INSERT INTO t VALUES (1)", "1"),
@@ -139,6 +139,13 @@ fn limits_on_selects_hide_no_records_and_stay_in_force() {
     assert_eq!(rows(&db), "1");
     job.succeeds("drop -f");
     assert_eq!(db.all_tables(), [""; 0]);
+}
+
+#[test]
+fn character_set_in_which_answers_cannot_be_read_is_refused_before_the_run() {
+    let (db, job) = with_file("INSERT INTO t VALUES (1);\nSET character_set_results = utf16");
+    job.fails("up").says("line 2").says("this character set");
+    assert_eq!(rows(&db), "");
 }
 
 #[test]

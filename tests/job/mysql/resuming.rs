@@ -27,6 +27,7 @@ fn fixed_file_resumes_with_nothing_repeated_or_lost() {
             "1 dirty",
             "1 2 9",
         ),
+        ("LOCK TABLES t READ; BEGIN; INSERT INTO t VALUES (1); COMMIT; BAD", "1", "1 dirty", "1 9"),
         ("SET autocommit = 0; LOCK TABLES t WRITE; INSERT INTO t VALUES (1); BAD; UNLOCK TABLES", "", "none", "1 9"),
         (
             "SET @v = 5; LOCK TABLES t WRITE; INSERT INTO t VALUES (1); BAD; INSERT INTO t VALUES (@v)",
