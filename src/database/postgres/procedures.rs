@@ -7,7 +7,7 @@ use super::Postgres;
 use crate::ServerError;
 use crate::database::bookkeeping::cell;
 use crate::database::{Fault, Reason, Rejection};
-use crate::sql::postgres::{Effects, Reach, Routine};
+use crate::sql::postgres::{Effects, Routine};
 use crate::sql::{Kind, Statement};
 
 const PROCEDURES: &str = "SELECT proname, prosrc FROM pg_catalog.pg_proc WHERE prokind = 'p'";
@@ -45,18 +45,25 @@ impl Postgres {
         }
     }
 
-    /// For a transaction that the server has refused. It is rolled back here.
+    /// For a transaction that the server has refused. It is rolled back here. `first_query` is the index of its first
+    /// statement that could have used a sequence.
     pub(super) async fn forbid_retry_after_a_trace(
         &self,
         rejection: &mut Rejection,
         effects: &Effects,
+        first_query: Option<usize>,
     ) -> Result<(), Fault> {
-        let trace = if effects.prepares {
-            Some("prepared a statement".into())
-        } else if effects.reach > Reach::Schema {
-            self.connection.roll_back(USED_SEQUENCE).await?.map(|sequence| format!("used the sequence {sequence}"))
-        } else {
+        let Some(refused) = &rejection.statement else {
+            return Ok(());
+        };
+        // Only a routine can have done some work before it was refused.
+        let started = refused.index + usize::from(Routine::run_by(refused.words()).is_some());
+        let trace = if first_query.is_none_or(|first| first >= started) {
             None
+        } else if effects.prepares {
+            Some("prepared a statement".into())
+        } else {
+            self.connection.roll_back(USED_SEQUENCE).await?.map(|sequence| format!("used the sequence {sequence}"))
         };
         if let Some(trace) = trace {
             rejection.reason = Reason::Failed;

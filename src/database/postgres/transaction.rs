@@ -32,6 +32,8 @@ pub(super) struct Transaction {
     message: Message,
     effects: Effects,
     has_snapshot: bool,
+    /// The index of the first statement that runs a query or a routine.
+    first_query: Option<usize>,
     rolls_back: bool,
     /// Settings that stand after the file's own `COMMIT`.
     closing_settings: Vec<Statement>,
@@ -67,7 +69,7 @@ impl Postgres {
         if let Err(Fault::Rejected(rejection)) = &mut result {
             self.hint_at_history(rejection);
             if rejection.reason == Reason::NeedsNoTransaction {
-                self.forbid_retry_after_a_trace(rejection, &transaction.effects).await?;
+                self.forbid_retry_after_a_trace(rejection, &transaction.effects, transaction.first_query).await?;
             }
         }
         result
@@ -119,6 +121,12 @@ impl Postgres {
                 message.mark_progress();
             }
             transaction.has_snapshot |= takes_snapshot(&words);
+            if transaction.first_query.is_none()
+                && Effects::of(statement).reach > Reach::Schema
+                && !statement.kind.is_session_only()
+            {
+                transaction.first_query = Some(statement.index);
+            }
             message.wrapper(self.way_for_index(statement));
             self.add_statement(message, statement);
         }
@@ -170,9 +178,14 @@ impl Postgres {
     ) -> Result<(), Fault> {
         let closing_settings = std::mem::take(&mut transaction.closing_settings);
         if !closing_settings.is_empty() {
-            // They run after the commit, when it is too late to refuse the file. A rollback undoes a setting whole.
+            // They run after the commit, when it is too late to refuse the file, so they are tried here. A rollback
+            // undoes a setting whole, unless it is a custom one, which then reads as empty and not as unset.
+            closing_settings.iter().for_each(|statement| transaction.effects.add(statement));
+            self.session.expect(&transaction.effects);
             transaction.message.wrapper(["SAVEPOINT dunlin"]);
-            self.append(transaction, &closing_settings);
+            for statement in closing_settings.iter().filter(|it| Effects::of(it).custom_settings.is_empty()) {
+                transaction.message.file(statement);
+            }
             transaction.message.wrapper(["ROLLBACK TO dunlin"]);
         }
         let mut commits_apart = false;

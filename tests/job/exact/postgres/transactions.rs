@@ -60,6 +60,19 @@ fn refused_transaction_runs_again_stepwise_only_if_it_left_no_trace() {
 }
 
 #[test]
+fn sequence_that_an_earlier_file_used_does_not_count_as_a_trace() {
+    on_each_route(|db, job| {
+        let files = [
+            "CREATE TABLE u (id serial); INSERT INTO u DEFAULT VALUES; SET work_mem = '7MB';",
+            "DISCARD ALL;",
+            "CREATE TABLE seen AS SELECT current_setting('work_mem');",
+        ];
+        with_files(job, &files).succeeds("up");
+        assert_eq!(db.sql("TABLE seen"), "4MB");
+    });
+}
+
+#[test]
 fn deferred_triggers_fire_at_the_files_commit_under_its_role() {
     on_each_route(|db, job| {
         let role = db.create_role("secret", "");
