@@ -54,6 +54,7 @@ mod passwords;
 mod pooler;
 mod postgres_urls;
 mod random_kills;
+mod released;
 mod roles;
 mod safety;
 #[cfg(feature = "schema")]

@@ -70,6 +70,12 @@ impl Job {
         Self { program, ..self.clone() }
     }
 
+    /// A variant that runs another build of the binary.
+    #[must_use]
+    pub fn program(&self, program: impl Into<PathBuf>) -> Self {
+        Self { program: program.into(), ..self.clone() }
+    }
+
     /// Adds a file to `migrations/`.
     #[must_use]
     pub fn file(self, name: &str, contents: impl AsRef<[u8]>) -> Self {
