@@ -5,6 +5,7 @@ use secrecy::ExposeSecret;
 use super::settings::Settings;
 
 const SWITCH_TO_CLEAR_TEXT: &[u8] = b"\xfemysql_clear_password";
+const SWITCH_TO_ED25519: &[u8] = b"\xfeclient_ed25519\0";
 const SWITCH_TO_SHA256: &[u8] = b"\xfesha256_password\0";
 
 /// `caching_sha2_password` sends this when the account is not in its cache.
@@ -29,6 +30,10 @@ pub(super) fn screen(request: Vec<u8>, channel: Channel, settings: &Settings) ->
         return Err(format!(
             "the server asks for the password in clear text, which is sent only over TLS.\nPut {USE_TLS}"
         ));
+    }
+    if request.starts_with(SWITCH_TO_ED25519) {
+        // mysql_async drops a final NUL, and one random challenge in 256 ends in that byte.
+        return Ok([&request, &b"\0"[..]].concat());
     }
     if request.starts_with(SWITCH_TO_SHA256) {
         // Over a private channel the two plugins send the same.

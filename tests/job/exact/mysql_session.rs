@@ -1,7 +1,7 @@
 //! A MySQL file's session holds nothing of ours.
 
 use crate::gate::Gate;
-use crate::mysql::{RUNNERS, database_of, rows, with_file};
+use crate::mysql::{database_of, disconnect_at_gate, rows, with_file};
 use crate::support::database::TestDatabase;
 use crate::support::job::Job;
 use crate::support::mysql::{Database, Flavor, Server};
@@ -231,7 +231,7 @@ fn run_stops_when_a_lost_connection_takes_state_with_it() {
         db.shut_gate();
         let job = job.file("2_b.up.sql", format!("INSERT INTO waited VALUES (pass(1)); {second}"));
         let mut running = db.run_to_gate(&job, "up");
-        db.sql(&format!("KILL {}", db.sql(&format!("SELECT id FROM {RUNNERS} AND state = 'User sleep'"))));
+        disconnect_at_gate(&db);
         running.until_it_says("reconnecting");
         db.open_gate();
         running.fails().says("whatever 1_a.up.sql put in the session");

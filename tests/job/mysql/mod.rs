@@ -30,6 +30,16 @@ pub fn rows(db: &Database) -> String {
 
 pub const RUNNERS: &str = "information_schema.processlist WHERE db = DATABASE() AND host LIKE '127.0.0.1:%'";
 
+/// Ends the connection that is at the gate, which shows as such only while it sleeps.
+pub fn disconnect_at_gate(db: &Database) {
+    let mut id = String::new();
+    wait::until("a runner sleeps at the gate", || {
+        id = db.sql(&format!("SELECT id FROM {RUNNERS} AND state = 'User sleep'"));
+        !id.is_empty()
+    });
+    db.sql(&format!("KILL {id}"));
+}
+
 /// Also provides `pass(n)`, which waits and returns `n`.
 impl Gate for Database {
     fn shut_gate(&self) -> &'static str {

@@ -1,6 +1,6 @@
 //! A half-applied file goes on where it stopped.
 
-use super::{RUNNERS, rows, with_file};
+use super::{disconnect_at_gate, rows, with_file};
 use crate::gate::Gate;
 use crate::random_kills::stepwise_runs_survive;
 use crate::support::database::TestDatabase;
@@ -179,7 +179,7 @@ fn lost_connection_is_redialled() {
     );
     db.shut_gate();
     let mut running = db.run_to_gate(&job, "up");
-    db.sql(&format!("KILL {}", db.sql(&format!("SELECT id FROM {RUNNERS} AND state = 'User sleep'"))));
+    disconnect_at_gate(&db);
     running.until_it_says("reconnecting");
     db.open_gate();
     running.succeeds();
