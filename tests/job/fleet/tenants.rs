@@ -111,7 +111,7 @@ fn no_session_state_passes_from_one_tenant_to_the_next() {
     );
     let job = job.file("0_look.up.sql", look).file("3_litter.up.sql", litter);
     job.succeeds("up --schemas t_* --jobs 1").says("t_3: NOTICE: in t_3");
-    assert_eq!(db.sql("SELECT state, count(*) FROM seen GROUP BY 1"), "app 4MB on 5s 0 0 2 \\|3");
+    assert_eq!(db.sql("SELECT state, count(*) FROM seen GROUP BY 1"), "app 4MB on 0 0 0 2 \\|3");
     assert_eq!(having(&db, "t2"), "t_1 t_2 t_3");
 }
 
