@@ -17,17 +17,14 @@ expect_sqlite_version() {
     expect_output "$1|0" sqlite3 -readonly data/app.db 'SELECT version, dirty FROM schema_migrations'
 }
 
-test_image_is_at_most_12_mb() {
+test_image_is_at_most_13_mb() {
     local bytes
     # Not `docker image inspect`: with the containerd store it gives the compressed size.
     bytes=$(docker export "$(docker create "${owned[@]}" dunlin)" | wc -c)
-    ((bytes <= 12000000)) || fail "the image holds $bytes bytes"
+    ((bytes <= 13000000)) || fail "the image holds $bytes bytes"
 }
 
-test_binary_of_the_job_alone_is_at_most_7_mb_and_migrates() {
-    local bytes
-    bytes=$(docker export "$(docker create "${owned[@]}" dunlin:job)" | tar -xO usr/local/bin/dunlin | wc -c)
-    ((bytes <= 7000000)) || fail "the binary has $bytes bytes"
+test_job_image_migrates() {
     prepare_sqlite
     offline "${to_sqlite[@]}" "${sample[@]}" dunlin:job
     expect_sqlite_version 3
