@@ -1,4 +1,4 @@
-//! A loopback proxy that makes PostgreSQL seem far away, and counts round trips.
+//! A loopback proxy that makes a server seem far away, and counts round trips.
 
 use std::io::{Read, Write};
 use std::net::{Ipv4Addr, Shutdown, TcpListener, TcpStream};
@@ -9,39 +9,67 @@ use std::time::{Duration, Instant};
 
 use crate::support::port::Port;
 
+#[derive(Clone, Copy)]
+pub enum Protocol {
+    Postgres,
+    MySql,
+    /// Native or HTTP.
+    ClickHouse,
+}
+
+impl Protocol {
+    /// Whether a client's bytes start a request, other than to log in or out.
+    fn is_request(self, bytes: &[u8]) -> bool {
+        const COM_QUIT: u8 = 1;
+        const HELLO: u8 = 0;
+        match self {
+            // A query, or a step of a prepared statement.
+            Self::Postgres => b"QPBDEC".contains(&bytes[0]),
+            // After three bytes of length comes a sequence number, which is 0 only for a command.
+            Self::MySql => matches!(bytes, [_, _, _, 0, command, ..] if *command != COM_QUIT),
+            Self::ClickHouse => bytes[0] != HELLO,
+        }
+    }
+}
+
 pub struct Proxy {
     port: Port,
     server: u16,
+    protocol: Protocol,
     round_trips: Arc<AtomicUsize>,
 }
 
 impl Proxy {
     /// It refuses connections until it is opened.
-    pub fn closed(server: u16) -> Self {
-        Self { port: Port::reserve(), server, round_trips: Arc::default() }
+    pub fn closed(server: u16, protocol: Protocol) -> Self {
+        Self { port: Port::reserve(), server, protocol, round_trips: Arc::default() }
     }
 
     pub fn url(&self, direct: &str) -> String {
-        direct.replace(&format!(":{}/", self.server), &format!(":{}/", self.port.number()))
+        direct.replace(&format!("127.0.0.1:{}", self.server), &format!("127.0.0.1:{}", self.port.number()))
     }
 
-    /// The round trips after login since the last call.
+    /// How many requests have followed an answer since the last call, on all connections.
     pub fn take_round_trips(&self) -> usize {
         self.round_trips.swap(0, SeqCst)
     }
 
     pub fn open(&self, delay: Duration) {
         let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, self.port.number())).expect("the reserved port");
-        let (server, round_trips) = (self.server, Arc::clone(&self.round_trips));
+        let port = self.server;
+        let protocol = self.protocol;
+        let round_trips = Arc::clone(&self.round_trips);
         thread::spawn(move || {
             for client in listener.incoming().flatten() {
-                let server = TcpStream::connect((Ipv4Addr::LOCALHOST, server)).expect("the server");
-                let (answered, round_trips) = (Arc::new(AtomicBool::new(false)), Arc::clone(&round_trips));
-                let heard = Arc::clone(&answered);
+                let server = TcpStream::connect((Ipv4Addr::LOCALHOST, port)).expect("the server");
+                let round_trips = Arc::clone(&round_trips);
+                // Over HTTP the first request follows no answer, and still counts.
+                let answered = Arc::new(AtomicBool::new(true));
+                let was_answered = Arc::clone(&answered);
                 relay(&server, &client, Duration::ZERO, move |_| answered.store(true, SeqCst));
                 relay(&client, &server, delay, move |bytes| {
-                    // A query, or a step of a prepared statement.
-                    if heard.swap(false, SeqCst) && b"QPBDEC".contains(&bytes[0]) {
+                    let follows_an_answer = was_answered.swap(false, SeqCst);
+                    if follows_an_answer && protocol.is_request(bytes) {
                         round_trips.fetch_add(1, SeqCst);
                     }
                 });
