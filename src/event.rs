@@ -4,7 +4,6 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::migration::Migration;
 use crate::sql::Statement;
 use crate::{Mark, Step, Version};
 
@@ -118,12 +117,6 @@ pub enum Warning {
     OtherDatabase { file: String, database: String },
 }
 
-impl Warning {
-    pub(crate) fn missed(migration: &Migration) -> Option<Self> {
-        Some(Self::Missed { file: migration.up.as_ref()?.name.clone() })
-    }
-}
-
 impl fmt::Display for Warning {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
@@ -157,13 +150,13 @@ impl fmt::Display for Warning {
                 f,
                 "only the line endings of {} differ from what atlas.sum records; \
                  to keep git from converting them, put `*.sql text eol=lf` in .gitattributes",
-                crate::plan::list(files)
+                crate::wording::list(files)
             ),
             Self::SumFinalNewline { files } => write!(
                 f,
                 "only the final newline of {} differs from what atlas.sum records; \
                  a YAML block or an editor may have changed it",
-                crate::plan::list(files)
+                crate::wording::list(files)
             ),
         }
     }

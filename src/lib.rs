@@ -28,6 +28,7 @@
 #[cfg(feature = "cli")]
 extern crate self as dunlin;
 
+mod checksum;
 #[cfg(feature = "cli")]
 #[path = "../entrypoint/mod.rs"]
 pub mod cli;
@@ -37,7 +38,9 @@ mod event;
 #[cfg(fuzzing)]
 pub mod fuzzing;
 mod migration;
+mod net;
 mod plan;
+mod position;
 mod run;
 #[cfg(feature = "schema")]
 pub mod schema;
@@ -47,18 +50,16 @@ pub mod source;
 mod sql;
 mod state;
 mod version;
+mod wording;
 
+pub use checksum::Checksum;
 pub use database::{Driver, Target, UnknownDriver};
-pub use error::{Error, Failure, Place, Remains, ServerError};
+pub use error::{Error, Failure, Obstacle, Place, Refusal, Remains, ServerError, Unfinished};
 pub use event::{Event, Running, Warning};
 pub use migration::{
-    AtlasSum, Checksum, CodePage, Db, Function, FunctionResult, Layout, Migrations, UnknownCodePage, UnknownLayout,
-    Value,
+    AtlasSum, CodePage, Db, Function, FunctionResult, Layout, Migrations, UnknownCodePage, UnknownLayout, Value,
 };
-pub use plan::{
-    Ahead, Goal, MigrationState, Obstacle, OnEdit, OutOfOrder, Policy, Refusal, Standing, Status, Step, Unfinished,
-    Verdict,
-};
+pub use plan::{Ahead, Goal, MigrationState, OnEdit, OutOfOrder, Policy, Standing, Status, Verdict};
 pub use run::{Migrator, Options, Report, Stop};
-pub use state::{Entry, Mark, Outcome};
+pub use state::{Entry, Mark, Outcome, Step};
 pub use version::{Direction, InvalidVersion, Version};

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::time::{Duration, SystemTime};
 
-use crate::migration::{Checksum, Fingerprint};
+use crate::checksum::{Checksum, Fingerprint};
 use crate::{Direction, Version};
 
 /// What the version table says.
@@ -29,6 +29,24 @@ impl fmt::Display for Mark {
             (version, true) => write!(f, "version {} (dirty)", Version::stored(version)),
         }
     }
+}
+
+/// One file to run.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Step {
+    /// The migration's version.
+    pub version: Version,
+    /// Whether it is applied or reverted.
+    pub direction: Direction,
+    /// The migration's name, without its version and suffix.
+    pub name: String,
+    /// `None` when the version has no file for this direction, and only the version table moves.
+    pub file: Option<String>,
+    /// The database's version before the step.
+    pub from: Option<Version>,
+    /// The database's version after it.
+    pub to: Option<Version>,
 }
 
 /// How an attempt ended, or what else a history entry stands for.
@@ -158,9 +176,11 @@ pub(crate) struct State {
     /// In place of those, the rows of a table that lists the applied migrations, the next to be reverted last.
     pub listed: Option<Vec<Listed>>,
     /// What Atlas has recorded, where we have recorded nothing.
-    pub borrowed: Option<Borrowed>,
+    pub atlas: Option<AtlasRevisions>,
     /// Oldest first.
     pub history: Vec<Entry>,
+    /// Why the history is empty, if there is one that this user may not read.
+    pub hidden_history: Option<String>,
 }
 
 /// A row of a version table that lists the applied migrations.
@@ -179,7 +199,7 @@ impl Listed {
 }
 
 #[derive(Clone, Debug)]
-pub(crate) struct Borrowed {
+pub(crate) struct AtlasRevisions {
     /// In order.
     pub versions: Vec<Version>,
     pub dirty: bool,

@@ -6,7 +6,7 @@ use jiff::Timestamp;
 
 use super::Record;
 use super::version_table::Definitions;
-use crate::migration::{Checksum, Fingerprint};
+use crate::checksum::{Checksum, Fingerprint};
 use crate::state::{Entry, Mark, Outcome, State};
 use crate::{Direction, Error, Layout, Version};
 

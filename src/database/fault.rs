@@ -44,6 +44,11 @@ impl Fault {
         }
     }
 
+    /// For statements that have not been sent.
+    pub fn needs_no_transaction(why: &str) -> Self {
+        Rejection::new(ServerError::new(why), Reason::NeedsNoTransaction, None).into()
+    }
+
     /// The id of a new history entry is taken. That is the last defence if two runners ever hold the lock at once.
     pub(super) fn overtaken() -> Self {
         Self::Unavailable("another runner has recorded a migration meanwhile".into())

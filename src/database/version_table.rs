@@ -2,7 +2,7 @@
 
 use super::Record;
 use super::bookkeeping::{Row, Tables, cell};
-use crate::state::{Borrowed, Listed};
+use crate::state::{AtlasRevisions, Listed, State};
 use crate::{Layout, Version};
 
 pub(super) const ATLAS: &str = "atlas_schema_revisions";
@@ -106,7 +106,7 @@ pub(super) fn select_atlas(table: &str) -> String {
 }
 
 /// Reads the rows of `select_atlas`.
-pub(super) fn parse_atlas(rows: &[Row]) -> Option<Borrowed> {
+pub(super) fn parse_atlas(rows: &[Row]) -> Option<AtlasRevisions> {
     /// The bit of `type` which says that someone has declared the revision done.
     const RESOLVED: u64 = 4;
     let number = |row, at| cell(row, at).parse::<u64>().unwrap_or_default();
@@ -117,5 +117,12 @@ pub(super) fn parse_atlas(rows: &[Row]) -> Option<Borrowed> {
     revisions.sort();
     let dirty = revisions.iter().any(|(_, unfinished)| *unfinished);
     (!revisions.is_empty())
-        .then(|| Borrowed { versions: revisions.into_iter().map(|(version, _)| version).collect(), dirty })
+        .then(|| AtlasRevisions { versions: revisions.into_iter().map(|(version, _)| version).collect(), dirty })
+}
+
+impl State {
+    /// Plain files are Atlas's, and so are its records until there are any of ours.
+    pub(super) fn may_be_in_atlas(&self, layout: Layout) -> bool {
+        layout == Layout::Plain && self.marks.is_empty() && self.history.is_empty()
+    }
 }

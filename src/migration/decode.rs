@@ -6,7 +6,7 @@ use std::str::FromStr;
 
 use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
-use super::checksum::{Checksum, Hasher};
+use crate::checksum::{Checksum, Hasher};
 use crate::source::Content;
 use crate::sql::{Malformed, Position, raw};
 

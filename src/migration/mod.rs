@@ -1,7 +1,6 @@
 //! Migration files: their names, their text and what they ask of a run.
 
 mod binary;
-mod checksum;
 mod cursor;
 mod decode;
 mod directive;
@@ -14,7 +13,6 @@ mod reader;
 mod script;
 mod sections;
 mod sum;
-mod validate;
 mod variables;
 
 use std::collections::HashMap;
@@ -23,8 +21,6 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use tokio::sync::{Mutex, OnceCell};
 
-pub use checksum::Checksum;
-pub(crate) use checksum::Fingerprint;
 pub(crate) use cursor::Cursor;
 pub use decode::{CodePage, UnknownCodePage};
 pub(crate) use function::{Body, Request};
@@ -35,11 +31,10 @@ pub(crate) use script::{Reading, Script};
 pub use sum::AtlasSum;
 pub(crate) use variables::Variables;
 
-use crate::source::{Content, Source};
+use crate::checksum::Checksum;
+use crate::source::{Content, MOST_FILES, Source};
 use crate::sql::Syntax;
 use crate::{Direction, Error, Version, Warning};
-
-pub(crate) const MOST_FILES: usize = 100_000;
 
 /// One file of a migration.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -67,6 +62,11 @@ impl Migration {
             Direction::Up => self.up.as_ref(),
             Direction::Down => self.down.as_ref(),
         }
+    }
+
+    /// For a migration that never ran, and is left out.
+    pub fn missed_warning(&self) -> Option<Warning> {
+        Some(Warning::Missed { file: self.up.as_ref()?.name.clone() })
     }
 
     /// The up file, or the down file where there is no other.

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use super::checksum::{Fingerprint, Hasher};
 use super::decode::{Form, PIECE, Text, Unreadable};
 use super::sections::{Part, Sections};
 use super::variables::Variables;
+use crate::checksum::{Fingerprint, Hasher};
 use crate::source::Content;
 use crate::sql::{Item, Kind, Malformed, Splitter, Syntax, raw};
 

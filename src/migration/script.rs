@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use super::binary::{self, Inspector, SANDBOX_LINE};
-use super::checksum::{Checksum, Fingerprint};
 use super::decode::{self, CodePage, Form, PIECE, Text, Unreadable};
 use super::directive::Directives;
 use super::function::{Body, Function};
 use super::reader::Reader;
 use super::sections::{Outline, Part};
 use super::variables::Variables;
+use crate::checksum::{Checksum, Fingerprint};
 use crate::error::Place;
 use crate::source::Content;
 use crate::sql::{self, Dialect, Item, Kind, Malformed, Pace, Position, Statement, Syntax, raw};

@@ -3,7 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, SystemTime};
 
-use crate::migration::{Checksum, Migration};
+use crate::checksum::Checksum;
+use crate::migration::Migration;
 use crate::state::{Entry, Mark, Outcome};
 use crate::{Direction, Version};
 

@@ -2,7 +2,6 @@
 
 mod goal;
 mod ledger;
-mod refusal;
 mod resume;
 mod situation;
 mod status;
@@ -10,8 +9,6 @@ mod status;
 mod tests;
 
 pub use goal::{Ahead, Goal, OnEdit, OutOfOrder, Policy, Verdict};
-pub(crate) use refusal::list;
-pub use refusal::{Obstacle, Refusal, Unfinished};
 pub(crate) use resume::{Start, statement_in_doubt};
 #[cfg(feature = "schema")]
 pub(crate) use situation::SQUASHED;
@@ -19,27 +16,10 @@ pub(crate) use situation::{Checksums, Situation, mark};
 
 pub use status::{MigrationState, Standing, Status};
 
+use crate::error::{Obstacle, Refusal};
 use crate::migration::Migration;
-use crate::state::Entry;
+use crate::state::{Entry, Step};
 use crate::{Direction, Version, Warning};
-
-/// One file to run.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Step {
-    /// The migration's version.
-    pub version: Version,
-    /// Whether it is applied or reverted.
-    pub direction: Direction,
-    /// The migration's name, without its version and suffix.
-    pub name: String,
-    /// `None` when the version has no file for this direction, and only the version table moves.
-    pub file: Option<String>,
-    /// The database's version before the step.
-    pub from: Option<Version>,
-    /// The database's version after it.
-    pub to: Option<Version>,
-}
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Plan {

@@ -5,8 +5,9 @@ use std::sync::Arc;
 
 use super::ledger::Ledger;
 use super::{Ahead, Goal, Obstacle, OnEdit, OutOfOrder, Plan, Policy, Refusal, Step};
-use crate::migration::{Checksum, File, Migration, Script};
-use crate::state::{Borrowed, Entry, Mark, Outcome, State};
+use crate::checksum::Checksum;
+use crate::migration::{File, Migration, Script};
+use crate::state::{AtlasRevisions, Entry, Mark, Outcome, State};
 use crate::{Direction, Version, Warning};
 
 /// A first migration with this name stands for all that once came up to its version.
@@ -40,7 +41,7 @@ pub(crate) fn mark(state: &State) -> Result<Mark, Refusal> {
     }
     match state.marks[..] {
         [] => Ok(state
-            .borrowed
+            .atlas
             .as_ref()
             .map_or(Mark::default(), |atlas| Mark { version: atlas.versions.last().copied(), dirty: atlas.dirty })),
         [mark] => Ok(mark),
@@ -65,7 +66,7 @@ impl<'a> Situation<'a> {
             ledger.believe(order.iter().copied().collect());
             all_recorded = files.iter().all(|file| ledger.holds(file.version));
         }
-        if let Some((Borrowed { versions, .. }, version)) = state.borrowed.as_ref().zip(mark.version) {
+        if let Some((AtlasRevisions { versions, .. }, version)) = state.atlas.as_ref().zip(mark.version) {
             // Atlas's first revision may be a baseline, which stands for all before it.
             let skipped = |file: &&Migration| {
                 (versions[0]..version).contains(&file.version) && versions.binary_search(&file.version).is_err()
@@ -234,7 +235,7 @@ impl<'a> Situation<'a> {
             (Some(version), OutOfOrder::Fail) if !missed.is_empty() => {
                 return Err(Refusal::Missed { files: names(), version });
             }
-            (_, OutOfOrder::Ignore) => plan.warnings.extend(missed.drain(..).filter_map(Warning::missed)),
+            (_, OutOfOrder::Ignore) => plan.warnings.extend(missed.drain(..).filter_map(Migration::missed_warning)),
             _ => {}
         }
         match from.map(|version| self.current_file(version)) {

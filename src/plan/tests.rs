@@ -154,7 +154,7 @@ proptest! {
             Ok(plan) => {
                 model.carry_out(&plan, usize::MAX);
                 let left_out = model.files.iter().filter(|file| !model.schema.contains(&file.version));
-                prop_assert_eq!(left_out.filter_map(Warning::missed).collect::<Vec<_>>(), plan.warnings);
+                prop_assert_eq!(left_out.filter_map(Migration::missed_warning).collect::<Vec<_>>(), plan.warnings);
                 prop_assert_eq!(model.run(Goal::Up), Ok(String::new()));
             }
             Err(refusal) => prop_assert!(had_missed && matches!(refusal, Refusal::Missed { .. }), "{}", refusal),

@@ -1,19 +1,19 @@
 //! The commands that change the records, or remove everything, without running a migration.
 
+use std::time::SystemTime;
+
 use super::Migrator;
-use super::job::checksums;
+use super::preparation::checksums;
 use super::session::{Session, in_session};
-use crate::database::{Fault, Rows};
+use crate::database::Fault;
 use crate::plan::Situation;
-use crate::state::{Entry, Listed, Outcome, State};
+use crate::state::{Entry, Outcome, State};
 use crate::{Direction, Error, Migrations, Version, Warning};
 
 impl Session<'_> {
     /// The state that a change is based on: under the lock, unless this is a dry run.
     async fn settled_state(&mut self) -> Result<State, Fault> {
-        if !self.migrator.options.dry_run {
-            self.lock().await?;
-        }
+        self.lock().await?;
         self.read_state().await
     }
 
@@ -26,8 +26,8 @@ impl Session<'_> {
         if entries.is_empty() || self.migrator.options.dry_run {
             return Ok(());
         }
-        self.prepare().await?;
-        if entries.iter().any(|entry| entry.outcome == Outcome::Repaired) && !self.keeps_history() {
+        self.create_tables().await?;
+        if entries.iter().any(|entry| entry.outcome == Outcome::Repaired) && !self.journal.keeps_history() {
             return Err(
                 Error::Unfit("the edits cannot be recorded without the right to write the history".into()).into()
             );
@@ -36,27 +36,10 @@ impl Session<'_> {
             self.adopt().await?;
         }
         for entry in entries {
-            let mut record = self.record_of(&self.stamp(entry.clone()), true);
-            if entry.outcome != Outcome::Repaired {
-                record.rows = self.rows_up_to(entry.version, migrations);
-            }
-            self.record(&record).await?;
+            let record = self.journal.amendment(entry, migrations.map_or(&[], Migrations::list), SystemTime::now());
+            self.store(&record).await?;
         }
         Ok(())
-    }
-
-    /// The changes that make a table which lists the applied migrations hold exactly those up to `version`.
-    fn rows_up_to(&self, version: Option<Version>, migrations: Option<&Migrations>) -> Rows {
-        let files = migrations.into_iter().flat_map(Migrations::list).filter(|file| Some(file.version) <= version);
-        let mut added: Vec<_> =
-            files.map(|file| Listed::of_file(file.version, file.main_file().map(|file| &*file.name))).collect();
-        added.extend(
-            version
-                .filter(|&version| added.last().is_none_or(|last| last.version != version))
-                .map(|version| Listed::of_file(version, None)),
-        );
-        added.retain(|row| !self.listed.contains_key(&row.version));
-        Rows { added, removed: self.listed.values().filter(|row| Some(row.version) > version).cloned().collect() }
     }
 }
 
@@ -104,7 +87,7 @@ impl Migrator {
             let (files, entries): (Vec<_>, Vec<_>) = repairs.into_iter().unzip();
             for (file, _) in files.iter().zip(&entries).filter(|(_, entry)| entry.checksum.is_none()) {
                 // This says why the file has no checksum.
-                migrations.script(file, Direction::Up, session.database.manner().syntax).await?;
+                migrations.script(file, Direction::Up, session.database.capabilities().syntax).await?;
             }
             session.amend(situation.adopts, &entries, None).await?;
             Ok(files)
@@ -117,9 +100,7 @@ impl Migrator {
             return Ok(Vec::new());
         }
         in_session!(self, writes: true, |session| {
-            if !self.options.dry_run {
-                session.lock().await?;
-            }
+            session.lock().await?;
             let watcher = session.database.watcher();
             let dropped = self.stop.interrupts(session.database.drop_all(self.options.dry_run)).await;
             if dropped.is_err() {

@@ -1,151 +1,212 @@
 //! One attempt at one file, unit by unit.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime};
 
+use super::failure::{Ending, Rejected};
 use super::function;
-use super::journal::Journal;
-use super::pauses::Pauses;
-use super::watch::{Cancelled, Seen, Watch};
-use crate::database::{Batch, Fault, Reason, Rejection, Shelter};
-use crate::error::{Failure, Remains};
-use crate::migration::Cursor;
+use super::journal::FileProgress;
+use super::session::Session;
+use super::watch::Watch;
+use crate::database::{Batch, Fault, Protection, Reason, Record};
+use crate::migration::{Cursor, Script};
+use crate::net::retry::Pauses;
 use crate::plan::Start;
 use crate::sql::{Pace, Statement, Unit, Wrap, next_unit};
-use crate::state::{Mark, Outcome};
-use crate::{Error, Event, ServerError};
+use crate::state::Entry;
+use crate::{Error, Event, Step, Warning};
 
 /// How long a file keeps giving way to other sessions' locks before it fails.
 const GIVING_WAY: Duration = Duration::from_secs(600);
 
 pub(super) struct Attempt<'a, 'm> {
-    journal: Journal<'a, 'm>,
+    session: &'a mut Session<'m>,
+    step: &'a Step,
+    script: &'a Arc<Script>,
+    progress: FileProgress<'a>,
+    started: Instant,
     cursor: Cursor,
     pace: Pace,
     /// A statement that the server has refused to run in a transaction.
     unwrapped: Option<usize>,
+    /// A statement that the user has asked to leave out.
     skip: Option<usize>,
     /// Since when the current unit has been giving way.
     giving_way: Option<(Instant, Pauses)>,
     /// How long the file had run at its last report.
     reported: Duration,
+    /// The constant settings that the file has made so far.
     settings: Vec<Statement>,
 }
 
-/// A unit that the server rejected.
-struct Setback {
-    rejection: Rejection,
-    seen: Seen,
-    /// Whether the file's own transaction was open before it.
-    in_transaction: bool,
-}
-
 impl<'a, 'm> Attempt<'a, 'm> {
-    pub fn new(journal: Journal<'a, 'm>, Start { skip, replay: settings, .. }: Start) -> Self {
-        let (cursor, pace) =
-            (Cursor::new(journal.script), journal.script.pace().max(journal.session.database.manner().pace));
-        Self { journal, cursor, pace, unwrapped: None, skip, giving_way: None, reported: Duration::ZERO, settings }
+    /// With `durable`, the file's last record waits for the disk.
+    pub fn new(
+        session: &'a mut Session<'m>,
+        step: &'a Step,
+        script: &'a Arc<Script>,
+        start: Start,
+        durable: bool,
+    ) -> Self {
+        Self {
+            progress: FileProgress::new(&session.journal, step, script, start.at, durable, SystemTime::now()),
+            pace: script.pace().max(session.database.capabilities().pace),
+            session,
+            step,
+            script,
+            started: Instant::now(),
+            cursor: Cursor::new(script),
+            unwrapped: None,
+            skip: start.skip,
+            giving_way: None,
+            reported: Duration::ZERO,
+            settings: start.replay,
+        }
     }
 
     /// Gives the settings that the file made.
     pub async fn run(mut self) -> Result<Vec<Statement>, Fault> {
-        self.journal.open().await?;
-        self.journal.session.replay(&self.settings).await?;
+        self.start_file().await?;
         loop {
-            if self.journal.session.migrator.stop.is_requested() && self.journal.can_stop() {
+            if self.session.migrator.stop.is_requested() && self.progress.can_stop(self.session.in_transaction()) {
                 return Err(self.stop().await?.into());
             }
-            let mut unit = next_unit(&self.journal.script.kinds, self.journal.at, self.pace);
-            match self.run_unit(&mut unit).await? {
-                None if self.journal.at == self.journal.script.kinds.len() => {
-                    self.journal.warn_of_use(&self.settings);
-                    return Ok(self.settings);
+            let mut unit = next_unit(&self.script.kinds, self.progress.next(), self.pace);
+            if let Some(rejected) = self.run_unit(&mut unit).await? {
+                if !self.prepare_retry(&unit, &rejected) {
+                    return Err(self.fail(rejected).await?.into());
                 }
-                None => self.giving_way = None,
-                Some(setback) if self.makes_way(&unit, &setback) => self.pause(&unit, setback).await?,
-                Some(setback) => return Err(self.fail(setback).await?.into()),
+                self.pause(&unit, rejected).await?;
+            } else if self.progress.is_finished() {
+                self.warn_of_use();
+                return Ok(self.settings);
+            } else {
+                self.giving_way = None;
             }
         }
     }
 
-    async fn run_unit(&mut self, unit: &mut Unit) -> Result<Option<Setback>, Fault> {
-        let (at, end) = (unit.statements.start, unit.statements.end);
-        if at == end || (self.skip == Some(at) && end == at + 1) {
-            let record = self.journal.record_at(end);
-            self.journal.session.record(&record).await?;
-            self.journal.committed(end, &record);
+    async fn start_file(&mut self) -> Result<(), Fault> {
+        let mode = self.session.start_file(self.script, self.progress.next()).await?;
+        let record = self.progress.before_file(&self.session.journal, mode);
+        self.store(record).await?;
+        if mode.opens_transaction {
+            self.session.begin().await?;
+        }
+        self.session.replay(&self.settings).await
+    }
+
+    /// Sets the unit's `wrap` to the way in which it was run.
+    async fn run_unit(&mut self, unit: &mut Unit) -> Result<Option<Rejected>, Fault> {
+        let start = unit.statements.start;
+        let end = unit.statements.end;
+        if start == end || (self.skip == Some(start) && end == start + 1) {
+            self.store(self.progress.with_statements(&self.session.journal, end)).await?;
+            self.progress.after_commit(end, self.session.in_transaction());
             return Ok(None);
         }
+        let in_transaction = self.session.in_transaction();
         // A transaction that a savepoint has opened is the file's to end.
-        let is_inside =
-            self.journal.session.database.in_transaction() && !self.journal.script.kinds[at].controls_transaction();
-        if unit.wrap == Wrap::None || self.unwrapped == Some(at) || is_inside {
-            unit.wrap = self.shelter().await?;
-        }
-        let wrapped = unit.wrap != Wrap::None;
-        if wrapped {
-            self.journal.catch_up().await?;
-        }
-        let record = wrapped.then(|| self.journal.record_at(end));
-        let is_atomic = wrapped && at == 0 && end == self.journal.script.kinds.len();
-        let mut batch = Batch::new(&mut self.cursor, &self.journal.script.kinds, unit, self.skip);
-        let watch = Watch::of(&self.journal, Arc::clone(&batch.progress), is_atomic);
-        let Journal { session, script, .. } = &mut self.journal;
-        let in_transaction = session.database.in_transaction();
-        batch.lock_wait = session.migrator.options.ddl_lock_timeout;
-        let work = match (&script.function, &record) {
-            (Some(body), record) => {
-                Box::pin(function::call(body, &mut *session.database, record.as_ref(), &watch.progress))
+        let is_inside = in_transaction && !self.script.kinds[start].controls_transaction();
+        if unit.wrap == Wrap::None || self.unwrapped == Some(start) || is_inside {
+            let protection = self.protection().await?;
+            if protection != Protection::OurTransaction {
+                unit.wrap = Wrap::None;
+                return self.run_alone(unit, protection, in_transaction).await;
             }
-            (None, Some(record)) => session.database.transact(&mut batch, record),
-            (None, None) => session.database.execute(&mut batch),
+            unit.wrap = Wrap::Commit;
+        }
+        self.run_in_transaction(unit).await
+    }
+
+    /// What keeps the next statement, which stands alone, from being run twice.
+    async fn protection(&mut self) -> Result<Protection, Fault> {
+        if self.progress.is_exclusive() {
+            return Ok(Protection::None);
+        }
+        let statement = self.cursor.statement(self.progress.next())?;
+        let must_be_bare = self.script.directives.no_transaction || self.unwrapped == Some(statement.index);
+        Ok(match self.session.protection(&statement).await? {
+            Protection::OurTransaction if must_be_bare => Protection::None,
+            protection => protection,
+        })
+    }
+
+    async fn run_alone(
+        &mut self,
+        unit: &Unit,
+        protection: Protection,
+        in_transaction: bool,
+    ) -> Result<Option<Rejected>, Fault> {
+        let record = self.progress.before_statement(&self.session.journal, protection, in_transaction);
+        self.store(record).await?;
+        let rejected = self.send(unit, None).await?;
+        if rejected.is_none() {
+            let in_transaction = self.session.in_transaction();
+            let record = self.progress.after_statement(&self.session.journal, in_transaction);
+            self.store(record).await?;
+        }
+        Ok(rejected)
+    }
+
+    async fn run_in_transaction(&mut self, unit: &Unit) -> Result<Option<Rejected>, Fault> {
+        let earlier = self.progress.catch_up(&self.session.journal);
+        self.store(earlier).await?;
+        let record = self.timed(self.progress.with_statements(&self.session.journal, unit.statements.end));
+        let rejected = self.send(unit, Some(&record)).await?;
+        if rejected.is_none() {
+            self.session.journal.confirm(&record);
+            self.progress.after_commit(unit.statements.end, self.session.in_transaction());
+        }
+        Ok(rejected)
+    }
+
+    /// Runs the unit's statements, in one transaction with the `record` if there is one.
+    async fn send(&mut self, unit: &Unit, record: Option<&Record>) -> Result<Option<Rejected>, Fault> {
+        let in_transaction = self.session.in_transaction();
+        let is_atomic = record.is_some() && unit.statements == (0..self.script.kinds.len());
+        let mut batch = Batch::new(&mut self.cursor, &self.script.kinds, unit, self.skip);
+        batch.lock_wait = self.session.migrator.options.ddl_lock_timeout;
+        let watch = Watch::new(self.session, self.step, self.started, Arc::clone(&batch.progress), is_atomic);
+        let database = &mut *self.session.database;
+        let work = async {
+            match (&self.script.function, record) {
+                (Some(body), record) => function::call(body, database, record, &watch.progress).await,
+                (None, Some(record)) => match database.transactions() {
+                    Some(transactions) => transactions.transact(&mut batch, record).await,
+                    None => Err(Fault::needs_no_transaction("this database has no transactions")),
+                },
+                (None, None) => database.execute(&mut batch).await,
+            }
         };
-        match watch.over(work, &mut self.reported).await {
-            (Ok(()), _) => self.settings.append(&mut batch.settings),
-            (Err(Fault::Rejected(rejection)), seen) => {
-                return Ok(Some(Setback { rejection: *rejection, seen, in_transaction }));
+        let (result, seen) = watch.over(work, &mut self.reported).await;
+        match result {
+            Ok(()) => {
+                self.settings.append(&mut batch.settings);
+                Ok(None)
             }
-            (Err(fault @ (Fault::Unavailable(_) | Fault::Fatal(Error::Stopped { .. }))), _) => return Err(fault),
+            Err(Fault::Rejected(rejection)) => Ok(Some(Rejected { rejection: *rejection, seen, in_transaction })),
+            Err(fault @ (Fault::Unavailable(_) | Fault::Fatal(Error::Stopped { .. }))) => Err(fault),
             // A file that can no longer be read leaves its transaction open.
-            (Err(fault), _) => {
-                let _ = session.recover().await;
-                return Err(fault);
+            Err(fault) => {
+                let _ = self.session.roll_back().await;
+                Err(fault)
             }
         }
-        match record {
-            Some(record) => self.journal.committed(end, &record),
-            None => self.journal.after_bare().await?,
-        }
-        Ok(None)
     }
 
-    /// Decides how the next statement, which stands alone, is protected against being run twice.
-    async fn shelter(&mut self) -> Result<Wrap, Fault> {
-        if self.journal.is_exclusive() {
-            return Ok(Wrap::None);
+    /// Says whether the unit is worth another try, and chooses how that is made.
+    fn prepare_retry(&mut self, unit: &Unit, rejected: &Rejected) -> bool {
+        if rejected.seen.cancelled.is_some() {
+            return false;
         }
-        let Journal { session, script, at, .. } = &mut self.journal;
-        let statement = self.cursor.statement(*at)?;
-        let shelter = match session.migrator.stop.allows(session.database.shelter(&statement)).await?? {
-            Shelter::Available if !script.directives.no_transaction && self.unwrapped != Some(*at) => {
-                return Ok(Wrap::Commit);
-            }
-            Shelter::Available => Shelter::None,
-            shelter => shelter,
-        };
-        self.journal.before_bare(shelter).await?;
-        Ok(Wrap::None)
-    }
-
-    /// Whether the unit is worth another try, which this prepares for.
-    fn makes_way(&mut self, unit: &Unit, setback: &Setback) -> bool {
-        let at = unit.statements.start;
-        let own_transaction =
-            self.journal.script.kinds[unit.statements.clone()].iter().any(|kind| kind.controls_transaction());
-        match setback.rejection.reason {
-            _ if setback.seen.cancelled.is_some() => false,
-            Reason::NeedsNoTransaction if unit.statements.len() == 1 && !own_transaction => {
-                self.unwrapped.replace(at) != Some(at)
+        let start = unit.statements.start;
+        let is_lone_statement = unit.statements.len() == 1 && !self.script.kinds[start].controls_transaction();
+        match rejected.rejection.reason {
+            Reason::NeedsNoTransaction if is_lone_statement => {
+                let is_first_refusal = self.unwrapped != Some(start);
+                self.unwrapped = Some(start);
+                is_first_refusal
             }
             Reason::NeedsNoTransaction if self.pace < Pace::Singly => {
                 self.pace = Pace::Singly;
@@ -156,77 +217,96 @@ impl<'a, 'm> Attempt<'a, 'm> {
         }
     }
 
-    async fn pause(&mut self, unit: &Unit, setback: Setback) -> Result<(), Fault> {
-        let migrator = self.journal.session.migrator;
-        self.journal.session.recover().await?;
-        if setback.rejection.reason == Reason::LockWait {
-            if unit.wrap == Wrap::None {
-                self.journal.withdraw_doubt().await?;
-            }
-            let first = || (Instant::now(), Pauses::new(Duration::from_secs(1), Duration::from_secs(5)));
-            let pause = self.giving_way.get_or_insert_with(first).1.next();
-            migrator.events.emit(Event::GaveWay {
-                step: self.journal.step.clone(),
-                blockers: setback.seen.blockers,
-                pause,
-            });
-            let _ = migrator.stop.interrupts(tokio::time::sleep(pause)).await;
+    async fn pause(&mut self, unit: &Unit, rejected: Rejected) -> Result<(), Fault> {
+        self.session.roll_back().await?;
+        if rejected.rejection.reason != Reason::LockWait {
+            return Ok(());
         }
+        if unit.wrap == Wrap::None {
+            let record = self.progress.withdraw_doubt(&self.session.journal);
+            self.store(record).await?;
+        }
+        let first_time = || (Instant::now(), Pauses::new(Duration::from_secs(1), Duration::from_secs(5)));
+        let (_, pauses) = self.giving_way.get_or_insert_with(first_time);
+        let pause = pauses.next();
+        let migrator = self.session.migrator;
+        migrator.events.emit(Event::GaveWay { step: self.step.clone(), blockers: rejected.seen.blockers, pause });
+        let _ = migrator.stop.interrupts(tokio::time::sleep(pause)).await;
         Ok(())
     }
 
     async fn stop(&mut self) -> Result<Error, Fault> {
-        if self.journal.has_begun() {
-            let in_transaction = self.journal.session.database.in_transaction();
-            let entry = self.journal.wind_up(false, in_transaction).await?;
-            self.journal.write(&entry).await?;
+        let in_transaction = self.session.in_transaction();
+        if in_transaction || self.progress.has_begun(&self.session.journal) {
+            let entry = self.roll_back(false, in_transaction).await?;
+            self.store_ending(entry).await?;
         }
-        Ok(Error::Stopped { mark: Some(self.journal.session.mark) })
+        Ok(Error::Stopped { mark: Some(self.session.journal.mark()) })
     }
 
-    /// Records a setback, and describes it.
-    async fn fail(&mut self, Setback { rejection, seen, in_transaction }: Setback) -> Result<Error, Fault> {
-        let Rejection { mut error, reason, statement, offset } = rejection;
-        match seen.cancelled {
-            Some(Cancelled::OnRequest) => error = ServerError::new("cancelled: the job was asked to stop"),
-            Some(Cancelled::AfterLimit(limit)) => {
-                error = ServerError::new(format!(
-                    "cancelled: it ran past the x-statement-timeout of {} ms",
-                    limit.as_millis()
-                ));
-            }
-            None => error.notes.extend(seen.blockers.map(|blockers| ("blocked by", blockers))),
+    /// Records a rejection, and describes it.
+    async fn fail(&mut self, mut rejected: Rejected) -> Result<Error, Fault> {
+        rejected.explain(self.script);
+        let mut entry = self.roll_back(rejected.rejection.reason == Reason::Partly, rejected.in_transaction).await?;
+        rejected.add_to(&mut entry, self.script);
+        let entry = self.store_ending(entry).await?;
+        let journal = &self.session.journal;
+        let ending = Ending { entry, mark: journal.mark(), has_history: journal.keeps_history() };
+        Ok(rejected.into_error(self.step, self.script, &ending))
+    }
+
+    /// Rolls back what is open, and gives the entry that ends the attempt. `partly` says that the next statement may
+    /// have had an effect, and `in_transaction` that the file's own transaction was open before it.
+    async fn roll_back(&mut self, partly: bool, in_transaction: bool) -> Result<Entry, Fault> {
+        match (self.session.roll_back().await, self.progress.standing_doubt()) {
+            (Ok(()), _) => {}
+            (Err(Fault::Fatal(Error::Database { .. })), Some(doubt)) => return Ok(doubt),
+            (Err(fault), _) => return Err(fault),
         }
-        self.journal.script.variables.hide_in(&mut error);
-        if statement.as_ref().is_some_and(Statement::has_invisible_character) {
-            error.notes.push(("hint", "the statement has a no-break or zero-width space outside its quotes".into()));
+        if !in_transaction {
+            return Ok(self.progress.ending(partly));
         }
-        let mut entry = self.journal.wind_up(reason == Reason::Partly, in_transaction).await?;
-        entry.error = Some(error.summary());
-        if let (Outcome::Partial, Some(statement)) = (entry.outcome, &statement) {
-            entry.doubt_checksum = self.journal.script.fingerprint(statement.index + 1);
+        let last_entry = if self.progress.is_exclusive() { None } else { self.session.read_last_entry().await? };
+        Ok(self.progress.ending_in_transaction(&self.session.journal, partly, last_entry.as_ref()))
+    }
+
+    /// Gives the entry that stands afterwards, which is an earlier one if this one could not be stored and need not be.
+    async fn store_ending(&mut self, entry: Entry) -> Result<Entry, Fault> {
+        let record = self.progress.record(&self.session.journal, &entry);
+        let changes_nothing = entry.mark() == self.session.journal.mark() && !entry.mark().dirty;
+        match (self.store(record).await, self.progress.standing_doubt()) {
+            (Ok(()), _) => Ok(entry),
+            (Err(Fault::Fatal(Error::Database { .. })), Some(doubt)) => Ok(doubt),
+            // The version table is right already, and the file's own error is the one to report.
+            (Err(Fault::Fatal(_)), _) if changes_nothing => Ok(entry),
+            (Err(fault), _) => Err(fault),
         }
-        let recorded = self.journal.write(&entry).await;
-        let (Journal { session, step, script, .. }, done, total) =
-            (&self.journal, entry.statements_done, entry.statements);
-        let remains = match (entry.outcome, recorded) {
-            // Where the records were already right, the file's own error is the one to report.
-            (Outcome::Failed, Err(Fault::Fatal(_))) if session.mark == Mark::clean(step.from) => Remains::Nothing,
-            (_, Err(fault)) => return Err(fault),
-            (Outcome::Failed, _) => Remains::Nothing,
-            _ if !session.keeps_history() => Remains::Unrecorded,
-            _ if entry.is_open_ended() => Remains::Unsettled { done, total },
-            (Outcome::InDoubt, _) => Remains::InDoubt { done, total },
-            _ => Remains::Some { done, total },
+    }
+
+    async fn store(&mut self, record: Record) -> Result<(), Fault> {
+        let record = self.timed(record);
+        self.session.store(&record).await
+    }
+
+    fn timed(&self, mut record: Record) -> Record {
+        if let Some(entry) = &mut record.entry {
+            entry.duration = self.started.elapsed();
+        }
+        record
+    }
+
+    /// A later run starts in the default database again, so a `USE` that outlasts its file makes the next files depend
+    /// on where runs happen to end.
+    fn warn_of_use(&self) {
+        let Some(last_use) = self.settings.iter().rfind(|setting| setting.words().eat("use")) else {
+            return;
         };
-        if seen.cancelled == Some(Cancelled::OnRequest) && matches!(remains, Remains::Nothing | Remains::Some { .. }) {
-            return Ok(Error::Stopped { mark: Some(session.mark) });
+        let Some(default) = self.session.database.capabilities().default_database else {
+            return;
+        };
+        if let Some(name) = last_use.words().nth(1).filter(|name| name.unquoted() != default) {
+            let database = self.script.variables.hide(name.text);
+            self.session.migrator.events.warn(Warning::OtherDatabase { file: self.script.file.clone(), database });
         }
-        let place = statement.map(|statement| {
-            let before = offset.and_then(|offset| statement.text.get(..offset));
-            let exact = before.is_some_and(|before| statement.as_written().starts_with(before));
-            script.place(statement.position.after(before.unwrap_or_default()), exact)
-        });
-        Ok(Error::Migration(Box::new(Failure { step: (*step).clone(), place, error, remains, mark: session.mark })))
     }
 }

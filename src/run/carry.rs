@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::database::{Carried, Database};
+use crate::database::{Carried, SessionState};
 use crate::migration::Script;
 use crate::plan::Start;
 use crate::sql::{Statement, Syntax};
@@ -37,18 +37,18 @@ pub(super) struct Carry {
 
 impl Carry {
     /// `settings` are the file's constant ones.
-    pub fn finish(&mut self, step: &Step, script: &Script, settings: Vec<Statement>, database: &dyn Database) {
+    pub fn finish(&mut self, step: &Step, script: &Script, settings: Vec<Statement>, state: SessionState) {
         self.finished.push((step.clone(), self.current.clone()));
         self.current.settings.extend(settings);
         self.current.settings.finish_file();
-        self.current.saved_settings = database.saved_settings().map(Into::into);
-        self.current.lost_state = database.lost_state();
+        self.current.saved_settings = state.settings.map(Into::into);
+        self.current.lost_state = state.lost;
         self.current.syntax = Some(script.syntax_after);
     }
 
-    pub fn interrupt(&mut self, step: &Step, script: &Arc<Script>, database: &dyn Database) {
-        let lost_state = database.lost_state();
-        self.interruption = Some(Interruption { step: step.clone(), script: Arc::clone(script), lost_state });
+    pub fn interrupt(&mut self, step: &Step, script: &Arc<Script>, state: SessionState) {
+        self.interruption =
+            Some(Interruption { step: step.clone(), script: Arc::clone(script), lost_state: state.lost });
     }
 
     /// Goes to the session in which `next` must run, which `continues` if part of it is applied.

@@ -6,10 +6,10 @@ use std::time::{Duration, Instant};
 use tokio::time::{sleep, timeout};
 
 use super::Migrator;
-use super::fleet::Spares;
-use super::pauses::{Pauses, Reminder};
+use super::fleet::IdleConnections;
 use crate::database::{self, Database, Fault, Purpose};
 use crate::event::Events;
+use crate::net::retry::{Pauses, Reminder};
 use crate::{Error, Event, Target};
 
 /// A server that says nothing for this long is dialled again. The limit doubles each time, for one that is just slow.
@@ -63,11 +63,13 @@ impl Migrator {
     }
 
     async fn connect(&self, target: &Target, purpose: &Purpose) -> Result<Box<dyn Database>, Fault> {
-        if let Some(mut spare) = self.spares.as_ref().and_then(Spares::take) {
-            match spare.switch(target, purpose).await {
-                Ok(true) => return Ok(spare),
-                _ => spare.close().await,
+        if let Some(mut idle) = self.idle_connections.as_ref().and_then(IdleConnections::take) {
+            if let Some(tenants) = idle.tenants()
+                && matches!(tenants.switch(target, purpose).await, Ok(true))
+            {
+                return Ok(idle);
             }
+            idle.close().await;
         }
         database::connect(target, purpose).await
     }

@@ -4,11 +4,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::attempt::Attempt;
-use super::job::{self, Job};
-use super::journal::Journal;
-use super::session::Session;
+use super::job::Job;
+use super::preparation;
+use super::session::{CLOSING, Session};
 use super::{Migrator, Options, Stop};
-use crate::database::{Database, Fault};
+use crate::database::{Database, Fault, Query};
 use crate::event::Events;
 use crate::migration::Script;
 use crate::plan::{self, Start};
@@ -71,7 +71,7 @@ macro_rules! lend {
 impl Direct {
     pub async fn open(migrator: Migrator, writes: bool) -> Result<Self, Error> {
         let database = Session::open(&migrator, writes).await?.database;
-        Ok(Self { dialect: database.manner().syntax.dialect, database: Some(database), migrator })
+        Ok(Self { dialect: database.capabilities().syntax.dialect, database: Some(database), migrator })
     }
 
     pub async fn around<T>(
@@ -87,7 +87,7 @@ impl Direct {
 
     pub async fn close(self) {
         if let Some(database) = self.database {
-            let _ = tokio::time::timeout(Duration::from_secs(3), database.close()).await;
+            let _ = tokio::time::timeout(CLOSING, database.close()).await;
         }
     }
 
@@ -101,7 +101,7 @@ impl Direct {
 
     /// The rows of the last statement, with null as empty text.
     pub async fn rows(&mut self, sql: &str) -> Result<Vec<Vec<String>>, Error> {
-        let asking = self.database.as_mut().ok_or_else(abandoned)?.ask("read the schema", sql);
+        let asking = self.database.as_mut().ok_or_else(abandoned)?.query(Query::Own { doing: "read the schema", sql });
         let rows = match self.migrator.stop.interrupts(asking).await? {
             // The real run would make the file.
             Err(Fault::Fatal(Error::Connect { .. }))
@@ -116,12 +116,18 @@ impl Direct {
 
     /// Waits for the answer even after a request to stop, so that the outcome is known. `doing` completes "cannot ...".
     pub async fn command(&mut self, doing: &'static str, sql: &str) -> Result<(), Error> {
-        self.database.as_mut().ok_or_else(abandoned)?.ask(doing, sql).await.map(drop).map_err(Fault::into_error)
+        self.database
+            .as_mut()
+            .ok_or_else(abandoned)?
+            .query(Query::Own { doing, sql })
+            .await
+            .map(drop)
+            .map_err(Fault::into_error)
     }
 
     /// Takes the lock until the session ends, unless this is a dry run.
     pub async fn lock(&mut self) -> Result<(), Error> {
-        if self.migrator.options.dry_run { Ok(()) } else { lend!(self, |session| session.lock().await) }
+        lend!(self, |session| session.lock().await)
     }
 
     pub async fn mark(&mut self) -> Result<Mark, Error> {
@@ -138,20 +144,20 @@ impl Direct {
 
     /// The files that `migrate` would run on an empty database.
     pub async fn scripts(&mut self, migrations: &Migrations, goal: Goal) -> Result<Vec<Arc<Script>>, Error> {
-        let (state, syntax) = (State::default(), self.database.as_ref().ok_or_else(abandoned)?.manner().syntax);
-        let plan = job::plan(migrations, &state, goal, self.migrator.options.policy).await?;
-        job::scripts(migrations, &state, &plan, syntax).await
+        let (state, syntax) = (State::default(), self.database.as_ref().ok_or_else(abandoned)?.capabilities().syntax);
+        let plan = preparation::plan(migrations, &state, goal, self.migrator.options.policy).await?;
+        preparation::scripts(migrations, &state, &plan, syntax).await
     }
 
     pub async fn migrate(&mut self, migrations: &Migrations, goal: Goal) -> Result<(), Error> {
-        lend!(self, |session| Job::new(migrations, goal).run(&mut session).await.map(drop))
+        lend!(self, |session| Job::new(session.migrator, migrations, goal).run(&mut session).await.map(drop))
     }
 
     /// `file` names the text in messages.
     pub async fn parse(&mut self, file: &str, sql: &str) -> Result<Arc<Script>, Error> {
-        let database = self.database.as_ref().ok_or_else(abandoned)?;
-        let script = Arc::new(Script::of_text(file, sql, database.manner().syntax)?);
-        database.vet(&script)?;
+        let database = self.database.as_mut().ok_or_else(abandoned)?;
+        let script = Arc::new(Script::of_text(file, sql, database.capabilities().syntax)?);
+        database.check(&script)?;
         Ok(script)
     }
 
@@ -161,8 +167,8 @@ impl Direct {
         let step = Step { version: Version::ZERO, direction: Direction::Up, name, file, from: None, to: None };
         let versioned = std::mem::replace(&mut self.migrator.options.versioned, false);
         let result = lend!(self, |session| {
-            Attempt::new(Journal::new(&mut session, &step, script, 0, true), Start::default()).run().await?;
-            session.database.finish_file().await
+            Attempt::new(&mut session, &step, script, Start::default(), true).run().await?;
+            session.finish_file().await
         });
         self.migrator.options.versioned = versioned;
         result.map_err(|error| match error {

@@ -9,11 +9,17 @@ use crate::{Error, Target};
 
 /// Connections that have finished with one schema, and can take on another. A login costs more than a few migrations.
 #[derive(Clone, Default)]
-pub(super) struct Spares(Arc<Mutex<Vec<Box<dyn Database>>>>);
+pub(super) struct IdleConnections(Arc<Mutex<Vec<Box<dyn Database>>>>);
 
-impl Spares {
-    pub fn put(&self, database: Box<dyn Database>) {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).push(database);
+impl IdleConnections {
+    pub async fn keep_or_close(&self, mut database: Box<dyn Database>) {
+        if let Some(tenants) = database.tenants()
+            && tenants.reset().await
+        {
+            self.0.lock().unwrap_or_else(PoisonError::into_inner).push(database);
+        } else {
+            database.close().await;
+        }
     }
 
     pub fn take(&self) -> Option<Box<dyn Database>> {
@@ -35,12 +41,24 @@ impl Migrator {
 
     async fn beside(&self, level: Level, wanted: impl Fn(&str) -> bool) -> Result<Vec<(String, Self)>, Error> {
         let lister = self.narrowed(move |target| target.for_listing(level));
-        let mut names = in_session!(&lister, writes: false, |session| session.database.list(level).await)?;
+        let mut names = in_session!(&lister, writes: false, |session| match session.database.tenants() {
+            Some(tenants) => tenants.list(level).await,
+            None => {
+                let problem = "this kind of database has no others beside it; list them in a --targets file";
+                Err(Error::Settings(problem.into()).into())
+            }
+        })?;
         names.sort();
-        let spares = self.spares.clone().unwrap_or_default();
+        let idle_connections = self.idle_connections.clone().unwrap_or_default();
         let member = |name: String| {
             let own = name.clone();
-            (name, Self { spares: Some(spares.clone()), ..self.narrowed(move |target| target.narrow(level, &own)) })
+            (
+                name,
+                Self {
+                    idle_connections: Some(idle_connections.clone()),
+                    ..self.narrowed(move |target| target.narrow(level, &own))
+                },
+            )
         };
         Ok(names.into_iter().filter(|name| wanted(name)).map(member).collect())
     }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use tokio::sync::mpsc;
 
 use crate::ServerError;
-use crate::database::{Database, Fault, Progress, Reason, Record, Rejection};
+use crate::database::{Database, Fault, Progress, Query, Reason, Record, Rejection};
 use crate::migration::{Body, Db, Request};
 use crate::sql::{Item, Kind, Splitter, Statement, Syntax};
 
@@ -16,8 +16,12 @@ pub(super) async fn call(
     record: Option<&Record>,
     progress: &Progress,
 ) -> Result<(), Fault> {
-    let (manner, (requests, mut inbox)) = (database.manner(), mpsc::channel::<Request>(1));
-    let in_transaction = database.begin().await?;
+    let capabilities = database.capabilities();
+    let (requests, mut inbox) = mpsc::channel::<Request>(1);
+    let in_transaction = match database.transactions() {
+        Some(transactions) => transactions.begin().await?,
+        None => false,
+    };
     let (mut function, mut may_remain) = (body(Db(requests)), false);
     let outcome = loop {
         let request = tokio::select! {
@@ -28,13 +32,15 @@ pub(super) async fn call(
             Some(request) = inbox.recv() => request,
             () = cancellation(progress) => break Err(ServerError::new("cancelled")),
         };
-        let answer = match request.bound(manner.syntax, manner.quote).and_then(|sql| one_statement(&sql, manner.syntax))
+        let answer = match request
+            .bound(capabilities.syntax, capabilities.quote)
+            .and_then(|sql| one_statement(&sql, capabilities.syntax))
         {
             Ok(statement) => {
-                let is_undoable =
-                    in_transaction && (manner.syntax.dialect.has_transactional_ddl() || statement.kind == Kind::Plain);
+                let is_undoable = in_transaction
+                    && (capabilities.syntax.dialect.has_transactional_ddl() || statement.kind == Kind::Plain);
                 may_remain |= !is_undoable && !statement.words().starts_with_any(&["select", "show"]);
-                match database.query(&statement).await {
+                match database.query(Query::File(&statement)).await {
                     Err(Fault::Rejected(rejection)) => Err(rejection.error),
                     rows => Ok(rows?),
                 }

@@ -6,17 +6,19 @@ mod carry;
 mod dial;
 #[cfg(feature = "schema")]
 mod direct;
+mod dry_run;
+mod failure;
 mod fleet;
 mod function;
 mod job;
 mod journal;
 #[cfg(any(feature = "mysql", feature = "postgres", feature = "sqlite"))]
 mod lent;
-pub(crate) mod pauses;
+mod preparation;
 mod reading;
-mod rehearsal;
 mod session;
 mod stop;
+mod validate;
 mod watch;
 
 use std::sync::Arc;
@@ -28,7 +30,7 @@ pub use job::Report;
 use session::in_session;
 pub use stop::Stop;
 
-use crate::database::Lent;
+use crate::database::ExternalConnection;
 use crate::event::Events;
 
 use crate::{Error, Event, Goal, Layout, Migrations, Policy, Target};
@@ -86,8 +88,8 @@ pub struct Migrator {
     events: Events,
     stop: Stop,
     layout: Layout,
-    lent: Option<Lent>,
-    spares: Option<fleet::Spares>,
+    lent: Option<ExternalConnection>,
+    idle_connections: Option<fleet::IdleConnections>,
     /// Whether a database that does not exist is worth waiting for.
     awaits_creation: bool,
 }
@@ -107,7 +109,7 @@ impl Migrator {
             stop: Stop::default(),
             layout: Layout::default(),
             lent: None,
-            spares: None,
+            idle_connections: None,
             awaits_creation: false,
         }
     }
@@ -149,11 +151,17 @@ impl Migrator {
     pub async fn migrate(&self, migrations: &Migrations, goal: Goal) -> Result<Report, Error> {
         let differences = self.stop.interrupts(migrations.verify_sum()).await??;
         differences.iter().for_each(|warning| self.events.warn(warning.clone()));
-        let (migrator, mut job) = (self.of(migrations), job::Job::new(migrations, goal));
-        if self.options.dry_run {
-            return migrator.rehearse(migrations, goal).await;
-        }
-        let work = async { in_session!(&migrator, writes: true, |session| job.run(&mut session).await) };
+        let migrator = self.of(migrations);
+        let mut job = job::Job::new(&migrator, migrations, goal);
+        let work = async {
+            let result = async { in_session!(&migrator, writes: true, |session| job.run(&mut session).await) }.await;
+            match result {
+                Err(Error::NoDatabase { .. }) if self.options.dry_run && self.options.create_database => {
+                    job.run_without_database(goal).await
+                }
+                result => result,
+            }
+        };
         let mut result = migrations.reading_ahead(Box::pin(work)).await;
         if let Err(Error::Database { error, .. }) = &mut result {
             migrations.variables().hide_in(error);

@@ -6,12 +6,13 @@ use tokio::time::{sleep, timeout};
 
 use super::Migrator;
 use super::dial::LEAST_PATIENCE;
-use super::job::checksums;
-use super::pauses::{Pauses, Reminder};
-use super::session::{in_session, read_state};
+use super::preparation::checksums;
+use super::session::in_session;
 use crate::database::{Database, Fault};
-use crate::plan::{self, Checksums, Situation, list};
+use crate::net::retry::{Pauses, Reminder};
+use crate::plan::{self, Checksums, Situation};
 use crate::state::State;
+use crate::wording::list;
 use crate::{Entry, Error, Event, Mark, Migrations, OnEdit, Policy, Status};
 
 impl Migrator {
@@ -26,11 +27,11 @@ impl Migrator {
 
     /// Every attempt, oldest first.
     pub async fn history(&self) -> Result<Vec<Entry>, Error> {
-        in_session!(self, writes: false, |session| {
-            let history = session.read_state().await?.history;
-            let unreadable = |cause| Err(Error::Unfit(format!("cannot read the history: {cause}")).into());
-            session.database.hidden_history().map_or(Ok(history), unreadable)
-        })
+        let state = self.state().await?;
+        match state.hidden_history {
+            Some(cause) => Err(Error::Unfit(format!("cannot read the history: {cause}"))),
+            None => Ok(state.history),
+        }
     }
 
     /// Where each migration stands.
@@ -84,8 +85,7 @@ impl Migrator {
     }
 
     async fn outstanding(&self, database: &mut dyn Database, migrations: &Migrations) -> Result<Option<String>, Fault> {
-        let situation =
-            Situation::new(migrations.list(), &read_state(database, self.layout).await?).map_err(Error::from)?;
+        let situation = Situation::new(migrations.list(), &database.read_state().await?).map_err(Error::from)?;
         let (status, policy) =
             (situation.status(&Checksums::new()), Policy { on_edit: OnEdit::Warn, ..self.options.policy });
         let names: Vec<_> = status.outstanding(policy).map(|file| format!("{}_{}", file.version, file.name)).collect();

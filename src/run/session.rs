@@ -1,16 +1,18 @@
-//! A command's hold on a database: its connection, which is made again when lost, its lock and its records.
+//! A command's hold on a database: its connection, which is made again when lost, its lock and its journal.
 
-use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
 use tokio::time::{sleep, timeout};
 
 use super::Migrator;
-use super::pauses::{Pauses, Reminder};
-use crate::database::{Database, Fault, Lock, Record};
+use super::journal::Journal;
+use crate::database::{Database, Fault, FileMode, Lock, Protection, Record, SessionState};
+use crate::migration::Script;
+use crate::net::retry::{Pauses, Reminder};
 use crate::sql::Statement;
-use crate::state::{Entry, Listed, Mark, Outcome, State};
-use crate::{Error, Event, Layout, Version, Warning, plan};
+use crate::state::{Entry, State};
+use crate::{Error, Event, Warning};
 
 /// A file that takes its own connection down, or the server, must not be tried without end.
 const MOST_LOSSES: u32 = 4;
@@ -18,26 +20,21 @@ const MOST_LOSSES: u32 = 4;
 /// The least time that a server gets to answer, whatever is left of `-lock-timeout`.
 const ANSWER: Duration = Duration::from_secs(1);
 
+/// How long logging out may take.
+pub(super) const CLOSING: Duration = Duration::from_secs(3);
+
 pub(super) struct Session<'a> {
     pub migrator: &'a Migrator,
     pub database: Box<dyn Database>,
+    pub journal: Journal,
     writes: bool,
-    locked: bool,
+    is_locked: bool,
     /// When the wait for the lock began.
     since: Instant,
-    /// `None` until the tables have been created.
-    keeps_history: Option<bool>,
+    has_tables: bool,
     warned_of_history: bool,
-    last_id: u64,
-    /// What the version table says, as far as this session knows.
-    pub mark: Mark,
-    /// Its rows, if it lists the applied migrations.
-    pub listed: BTreeMap<Version, Listed>,
-    /// Whether the mark is Atlas's, and not yet in our table.
-    is_borrowed: bool,
-    unflushed: bool,
     /// Connections lost since the last file was finished.
-    pub losses: u32,
+    losses: u32,
 }
 
 /// Opens a session, evaluates the body until it ends in anything but a lost connection, and closes the session.
@@ -47,7 +44,7 @@ macro_rules! in_session {
         let result = loop {
             let result: Result<_, $crate::database::Fault> = async { $body }.await;
             match result {
-                Err($crate::database::Fault::Unavailable(cause)) => $session = $session.redial(cause).await?,
+                Err($crate::database::Fault::Unavailable(cause)) => $session = $session.reconnect(cause).await?,
                 result => break result,
             }
         };
@@ -56,15 +53,6 @@ macro_rules! in_session {
 }
 pub(super) use in_session;
 
-/// Plain files are Atlas's, and so are its records until there are any of ours.
-pub(super) async fn read_state(database: &mut dyn Database, layout: Layout) -> Result<State, Fault> {
-    let mut state = database.read_state().await?;
-    if layout == Layout::Plain && state.marks.is_empty() && state.history.is_empty() {
-        state.borrowed = database.read_atlas().await?;
-    }
-    Ok(state)
-}
-
 impl<'a> Session<'a> {
     pub async fn open(migrator: &'a Migrator, writes: bool) -> Result<Self, Error> {
         let writes = writes && !migrator.options.dry_run;
@@ -72,41 +60,36 @@ impl<'a> Session<'a> {
     }
 
     pub fn new(migrator: &'a Migrator, database: Box<dyn Database>, writes: bool) -> Self {
+        let options = &migrator.options;
         Self {
             migrator,
+            journal: Journal::new(options.versioned, options.host.clone(), database.capabilities().user),
             database,
             writes,
-            locked: false,
+            is_locked: false,
             since: Instant::now(),
-            keeps_history: None,
+            has_tables: false,
             warned_of_history: false,
-            last_id: 0,
-            mark: Mark::default(),
-            listed: BTreeMap::new(),
-            is_borrowed: false,
-            unflushed: false,
             losses: 0,
         }
     }
 
-    pub async fn redial(self, cause: String) -> Result<Self, Error> {
-        // A commit may have been waiting for the disk or for a standby, and be visible all the same.
-        let unflushed = self.unflushed || self.keeps_history();
-        let Self { migrator, database, writes, warned_of_history, losses, .. } = self;
+    pub async fn reconnect(self, cause: String) -> Result<Self, Error> {
+        let Self { migrator, database, journal, writes, warned_of_history, losses, .. } = self;
         // Whatever it still holds must go before the lock is taken again.
         drop(database);
         if losses >= MOST_LOSSES || migrator.stop.is_requested() {
             return Err(Error::ConnectionLost { cause });
         }
         migrator.events.emit(Event::Reconnecting { cause });
-        let database = migrator.dial(writes, false).await?;
-        Ok(Self { warned_of_history, unflushed, losses: losses + 1, ..Self::new(migrator, database, writes) })
+        let session = Self::new(migrator, migrator.dial(writes, false).await?, writes);
+        Ok(Self { journal: journal.after_lost_connection(), warned_of_history, losses: losses + 1, ..session })
     }
 
     /// Flushes what was committed without a flush, and unlocks.
     pub async fn close<T>(mut self, mut result: Result<T, Fault>) -> Result<T, Error> {
         // A flush would wait for the same standby.
-        if self.unflushed && !matches!(result, Err(Fault::Fatal(Error::NotReplicated))) {
+        if self.journal.needs_flush() && !matches!(result, Err(Fault::Fatal(Error::NotReplicated))) {
             let mut flushed = self.flush().await;
             // The failure may have ended the session. Files that were reported before it must still reach the disk.
             if result.is_err()
@@ -118,56 +101,65 @@ impl<'a> Session<'a> {
             }
             result = result.and_then(|value| flushed.map(|()| value));
         }
-        let (mut database, spares) = (self.database, self.migrator.spares.as_ref().filter(|_| result.is_ok()));
-        let ending = async {
-            match spares {
-                Some(spares) if database.park().await => spares.put(database),
-                _ => database.close().await,
-            }
+        let _ = match &self.migrator.idle_connections {
+            Some(idle) if result.is_ok() => timeout(CLOSING, idle.keep_or_close(self.database)).await,
+            _ => timeout(CLOSING, self.database.close()).await,
         };
-        let _ = timeout(Duration::from_secs(3), ending).await;
         result.map_err(Fault::into_error)
     }
 
     async fn flush(&mut self) -> Result<(), Fault> {
-        self.migrator.stop.allows(self.database.flush()).await?
-    }
-
-    pub fn is_locked(&self) -> bool {
-        self.locked
+        match self.database.transactions() {
+            Some(transactions) => self.migrator.stop.allows(transactions.flush()).await?,
+            None => Ok(()),
+        }
     }
 
     /// Without the lock this can wait behind a migration that alters the version table, so the lock's limit applies.
     pub async fn read_state(&mut self) -> Result<State, Fault> {
         const HOLDER: &str = "a session that has locked the version table";
-        let (migrator, since, limit) =
-            (self.migrator, self.since, self.migrator.options.lock_timeout.filter(|_| !self.locked));
+        let migrator = self.migrator;
+        let since = self.since;
+        let limit = if self.is_locked { None } else { migrator.options.lock_timeout };
         let reminders = async {
             sleep(ANSWER).await;
             while limit.is_none_or(|limit| since.elapsed() < limit) {
                 migrator.events.emit(Event::WaitingForLock { holder: HOLDER.into(), waited: since.elapsed() });
-                sleep(
-                    limit.map_or(Reminder::EVERY, |limit| limit.saturating_sub(since.elapsed()).min(Reminder::EVERY)),
-                )
-                .await;
+                let left = limit.map_or(Duration::MAX, |limit| limit.saturating_sub(since.elapsed()));
+                sleep(left.min(Reminder::EVERY)).await;
             }
         };
         let state = tokio::select! {
-            state = migrator.stop.interrupts(read_state(&mut *self.database, migrator.layout)) => state??,
-            () = reminders => return Err(Error::LockTimeout { waited: limit.unwrap_or_default(), holder: HOLDER.into() }.into()),
+            state = migrator.stop.interrupts(self.database.read_state()) => state??,
+            () = reminders => {
+                let waited = limit.unwrap_or_default();
+                return Err(Error::LockTimeout { waited, holder: HOLDER.into() }.into());
+            }
         };
-        self.last_id = state.history.last().map_or(0, |entry| entry.id);
-        (self.mark, self.is_borrowed) = (plan::mark(&state).unwrap_or_default(), state.borrowed.is_some());
-        self.listed = state.listed.iter().flatten().map(|row| (row.version, row.clone())).collect();
+        self.journal.load(&state);
         Ok(state)
     }
 
+    /// Reads the records again after a rollback, even if the run has been asked to stop.
+    pub async fn read_last_entry(&mut self) -> Result<Option<Entry>, Fault> {
+        let mut state = self.migrator.stop.allows(self.database.read_state()).await??;
+        self.journal.load(&state);
+        Ok(state.history.pop())
+    }
+
+    /// Whether a plan made now can be acted on: the lock is held, or nothing will be changed.
+    pub fn is_settled(&self) -> bool {
+        self.is_locked || self.migrator.options.dry_run
+    }
+
+    /// Waits for the lock, unless this is a dry run.
     pub async fn lock(&mut self) -> Result<(), Fault> {
         let Migrator { options, stop, events, .. } = self.migrator;
-        let (mut pauses, mut reminder) = (Pauses::polling(), Reminder::default());
-        while !self.locked {
+        let mut pauses = Pauses::polling();
+        let mut reminder = Reminder::default();
+        while !self.is_settled() {
             let Lock::HeldBy(holder) = stop.interrupts(self.database.try_lock()).await?? else {
-                self.locked = true;
+                self.is_locked = true;
                 break;
             };
             let waited = self.since.elapsed();
@@ -183,13 +175,35 @@ impl<'a> Session<'a> {
     }
 
     /// Makes the tables ready for records. The lock must be held, and the state read under it.
-    pub async fn prepare(&mut self) -> Result<(), Fault> {
-        if self.keeps_history.is_none() && self.migrator.options.versioned {
-            let obstacle = self.migrator.stop.allows(self.database.create_tables()).await??;
-            self.keeps_history = Some(obstacle.is_none());
-            if let Some(cause) = obstacle.filter(|_| !std::mem::replace(&mut self.warned_of_history, true)) {
+    pub async fn create_tables(&mut self) -> Result<(), Fault> {
+        if self.has_tables || !self.migrator.options.versioned {
+            return Ok(());
+        }
+        match self.migrator.stop.allows(self.database.create_tables()).await?? {
+            None => self.journal.keep_history(),
+            Some(_) if self.warned_of_history => {}
+            Some(cause) => {
                 self.migrator.events.warn(Warning::NoHistory { cause });
+                self.warned_of_history = true;
             }
+        }
+        self.has_tables = true;
+        Ok(())
+    }
+
+    pub async fn store(&mut self, record: &Record) -> Result<(), Fault> {
+        if !record.is_empty() {
+            self.migrator.stop.allows(self.database.record(record)).await??;
+            self.journal.confirm(record);
+        }
+        Ok(())
+    }
+
+    /// Records that the version table was found somewhere new.
+    pub async fn adopt(&mut self) -> Result<(), Fault> {
+        if let Some(record) = self.journal.adoption(SystemTime::now()) {
+            self.store(&record).await?;
+            self.migrator.events.emit(Event::Adopted { mark: self.journal.mark() });
         }
         Ok(())
     }
@@ -201,75 +215,62 @@ impl<'a> Session<'a> {
         self.migrator.stop.interrupts(self.database.replay(settings)).await?
     }
 
-    pub async fn recover(&mut self) -> Result<(), Fault> {
-        self.migrator.stop.allows(self.database.recover()).await?
-    }
-
-    pub fn has_stored(&self, entry: &Entry) -> bool {
-        entry.id <= self.last_id
-    }
-
-    /// What the history now holds for `entry`.
-    pub async fn stored(&mut self, entry: &Entry) -> Result<Option<Entry>, Fault> {
-        let mut state = self.migrator.stop.allows(self.database.read_state()).await??;
-        self.mark = plan::mark(&state).unwrap_or_default();
-        Ok(state.history.pop().filter(|last| last.id == entry.id))
-    }
-
-    pub fn keeps_history(&self) -> bool {
-        self.keeps_history == Some(true)
-    }
-
-    /// Gives an entry the next id, and says who is making it and when.
-    pub fn stamp(&self, entry: Entry) -> Entry {
-        let (host, user) = (self.migrator.options.host.clone(), self.database.manner().user);
-        Entry { id: self.last_id + 1, started_at: SystemTime::now(), host, user, ..entry }
-    }
-
-    /// The record that stores `entry` and moves the version table with it.
-    pub fn record_of(&self, entry: &Entry, durable: bool) -> Record {
-        // A later flush needs a row of the history to touch.
-        let durable = durable || !self.keeps_history();
-        if !self.migrator.options.versioned {
-            return Record { durable, ..Record::NOTHING };
-        }
-        let mark = Some(entry.mark()).filter(|&mark| mark != self.mark || !mark.dirty);
-        Record {
-            mark,
-            entry: self.keeps_history().then(|| entry.clone()),
-            is_new: !self.has_stored(entry),
-            durable,
-            ..Record::NOTHING
+    pub async fn start_file(&mut self, script: &Arc<Script>, start: usize) -> Result<FileMode, Fault> {
+        match self.database.session_tracker() {
+            Some(tracker) => self.migrator.stop.allows(tracker.start_file(script, start)).await?,
+            None => Ok(FileMode::default()),
         }
     }
 
-    pub async fn record(&mut self, record: &Record) -> Result<(), Fault> {
-        if !record.is_empty() {
-            self.migrator.stop.allows(self.database.record(record)).await??;
-            self.note(record);
+    pub async fn finish_file(&mut self) -> Result<(), Fault> {
+        self.losses = 0;
+        match self.database.session_tracker() {
+            Some(tracker) => self.migrator.stop.allows(tracker.finish_file()).await?,
+            None => Ok(()),
+        }
+    }
+
+    pub fn state(&mut self) -> SessionState {
+        self.database.session_tracker().map(|tracker| tracker.state()).unwrap_or_default()
+    }
+
+    /// Whether a transaction of the file's own is open.
+    pub fn in_transaction(&mut self) -> bool {
+        self.database.transactions().is_some_and(|transactions| transactions.is_open())
+    }
+
+    pub async fn begin(&mut self) -> Result<(), Fault> {
+        if let Some(transactions) = self.database.transactions() {
+            self.migrator.stop.allows(transactions.begin()).await??;
         }
         Ok(())
     }
 
-    /// Takes note of a record that the database has stored.
-    pub fn note(&mut self, record: &Record) {
-        if !record.is_empty() {
-            self.mark = record.mark.unwrap_or(self.mark);
-            self.last_id = record.entry.as_ref().map_or(self.last_id, |entry| entry.id);
-            self.unflushed = !record.durable;
-            record.rows.removed.iter().for_each(|row| drop(self.listed.remove(&row.version)));
-            self.listed.extend(record.rows.added.iter().map(|row| (row.version, row.clone())));
+    pub async fn roll_back(&mut self) -> Result<(), Fault> {
+        match self.database.transactions() {
+            Some(transactions) => self.migrator.stop.allows(transactions.roll_back()).await?,
+            None => Ok(()),
         }
     }
 
-    /// Records that the version table was found somewhere new, leaving that table as it is.
-    pub async fn adopt(&mut self) -> Result<(), Fault> {
-        if self.keeps_history() || self.is_borrowed {
-            let entry = self.stamp(Entry::new(Outcome::Adopted, self.mark.version));
-            self.record(&Record { mark: self.is_borrowed.then_some(self.mark), ..self.record_of(&entry, true) })
-                .await?;
-            self.migrator.events.emit(Event::Adopted { mark: self.mark });
+    /// What keeps a statement that stands alone from taking effect twice.
+    pub async fn protection(&mut self, statement: &Statement) -> Result<Protection, Fault> {
+        let stop = &self.migrator.stop;
+        if let Some(transactions) = self.database.transactions() {
+            let protection = stop.allows(transactions.protection(statement)).await??;
+            if protection != Protection::None {
+                return Ok(protection);
+            }
         }
-        Ok(())
+        if statement.kind.is_repeatable() {
+            return Ok(Protection::Repeatable);
+        }
+        // With no doubt recorded for what exists already, finding it in effect later proves that this run made it.
+        if let Some(evidence) = self.database.evidence()
+            && stop.allows(evidence.is_in_effect(statement, &[])).await?? == Some(true)
+        {
+            return Ok(Protection::Repeatable);
+        }
+        Ok(Protection::None)
     }
 }

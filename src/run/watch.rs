@@ -7,10 +7,10 @@ use std::time::{Duration, Instant};
 use tokio::time::{sleep, timeout};
 
 use super::Migrator;
-use super::journal::Journal;
-use super::pauses::Reminder;
+use super::session::Session;
 use crate::database::{Fault, Progress, Watcher};
 use crate::event::Running;
+use crate::net::retry::Reminder;
 use crate::{Error, Event, Step};
 
 /// A server that has not heeded a cancellation within this time is left to notice that we are gone.
@@ -44,18 +44,25 @@ pub(super) struct Seen {
 
 impl<'a> Watch<'a> {
     /// A whole file in one transaction needs no grace, since cancelling it leaves nothing.
-    pub fn of(journal: &Journal<'a, '_>, progress: Arc<Progress>, is_atomic: bool) -> Self {
-        let (migrator, database) = (journal.session.migrator, &journal.session.database);
+    pub fn new(
+        session: &Session<'a>,
+        step: &'a Step,
+        started: Instant,
+        progress: Arc<Progress>,
+        is_atomic: bool,
+    ) -> Self {
+        let Session { migrator, database, .. } = session;
         Self {
             migrator,
-            step: journal.step,
-            started: journal.started,
+            step,
+            started,
             watcher: database.watcher(),
             progress,
             grace: if is_atomic { Duration::ZERO } else { migrator.options.grace },
-            time_limit: database.manner().time_limit,
+            time_limit: database.capabilities().time_limit,
         }
     }
+
     pub async fn over(
         &self,
         work: impl Future<Output = Result<(), Fault>>,

@@ -121,6 +121,6 @@ fn refuse_content(file: &str, catalog: &Catalog, mark: Mark) -> Result<(), Error
     }
     Err(Error::Unfit(format!(
         "cannot load {file}: the database is not empty. It has {}.\nNothing was changed. Load into a new database.",
-        crate::plan::list(&content)
+        crate::wording::list(&content)
     )))
 }

@@ -70,7 +70,7 @@ fn circle(names: &[String]) -> Error {
     Error::Unfit(format!(
         "cannot order these objects, some of which need each other in a circle: {}.\n\
          Leave one of them out with --exclude, and write its SQL by hand.",
-        crate::plan::list(names)
+        crate::wording::list(names)
     ))
 }
 

@@ -36,7 +36,7 @@ impl Uncompared {
 
 impl fmt::Display for Uncompared {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let names = if self.is_structure { self.names.join(", ") } else { crate::plan::list(&self.names) };
+        let names = if self.is_structure { self.names.join(", ") } else { crate::wording::list(&self.names) };
         write!(f, "{} {}", self.kind, one_line(&names))
     }
 }

@@ -23,6 +23,8 @@ pub use memory::Memory;
 #[cfg(feature = "remote")]
 pub use remote::{Remote, RemoteOptions};
 
+pub(crate) const MOST_FILES: usize = 100_000;
+
 /// A flat collection of named files.
 #[async_trait]
 pub trait Source: Send + Sync {

@@ -26,7 +26,7 @@ pub(crate) enum Kind {
     /// MySQL's `LOCK TABLES` and `UNLOCK TABLES`.
     TableLock,
     /// Reads what the statement before it did, so nothing may run between the two.
-    Sequel,
+    ReadsLastResult,
     /// A setting that empties the search path, as dumps do.
     BlankPath,
     /// SQLite's `PRAGMA foreign_keys`, which does nothing inside a transaction.

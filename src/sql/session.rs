@@ -51,7 +51,7 @@ impl SessionAudit {
     pub fn remaining(&mut self, statement: &Statement) -> Result<(), LostState> {
         let (words, variables) = (statement.words(), variables(statement));
         let line = std::mem::take(&mut self.last_line);
-        if statement.kind == Kind::Sequel && line > 0 {
+        if statement.kind == Kind::ReadsLastResult && line > 0 {
             return Err(LostState { line, what: "the result of the statement before".into() });
         }
         let defined = defined_name(statement).map(|(_, name)| name);

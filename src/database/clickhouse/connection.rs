@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::endpoint::Endpoint;
 use super::http::Http;
 use super::native::Native;
-use super::trouble::Trouble;
+use super::trouble::QueryError;
 use crate::database::bookkeeping::Row;
 use crate::sql::Statement;
 
@@ -23,7 +23,7 @@ pub(super) enum Answer {
 
 impl Connection {
     /// For our own queries, which name the database of every table.
-    pub async fn open(endpoint: &Arc<Endpoint>) -> Result<Self, Trouble> {
+    pub async fn open(endpoint: &Arc<Endpoint>) -> Result<Self, QueryError> {
         Ok(match endpoint.is_http {
             true => Self::Http(Box::new(Http::new(endpoint))),
             false => Self::Native(Native::log_in(endpoint, "").await?),
@@ -31,7 +31,7 @@ impl Connection {
     }
 
     /// For migrations, whose `SET` and `USE` must hold from one statement to the next.
-    pub async fn open_session(endpoint: &Arc<Endpoint>, database: &str, id: &str) -> Result<Self, Trouble> {
+    pub async fn open_session(endpoint: &Arc<Endpoint>, database: &str, id: &str) -> Result<Self, QueryError> {
         Ok(match endpoint.is_http {
             true => Self::Http(Box::new(Http::new(endpoint).in_session(id, database))),
             false => Self::Native(Native::log_in(endpoint, database).await?),
@@ -39,7 +39,7 @@ impl Connection {
     }
 
     /// Every column of the result must be text. With an empty `id` the server makes up a query id.
-    pub async fn rows(&mut self, sql: &str, id: &str) -> Result<Vec<Row>, Trouble> {
+    pub async fn rows(&mut self, sql: &str, id: &str) -> Result<Vec<Row>, QueryError> {
         match self {
             Self::Http(http) => http.rows(sql, id).await,
             Self::Native(native) => native.rows(sql, id).await,
@@ -47,7 +47,7 @@ impl Connection {
     }
 
     /// Runs a migration's statement under the query id `id`.
-    pub async fn request(&mut self, statement: &Statement, id: &str, answer: Answer) -> Result<Vec<Row>, Trouble> {
+    pub async fn request(&mut self, statement: &Statement, id: &str, answer: Answer) -> Result<Vec<Row>, QueryError> {
         if answer == Answer::Rows {
             return self.rows(&statement.text, id).await;
         }
@@ -59,7 +59,7 @@ impl Connection {
     }
 
     /// Gives a setting to every later query, with no need for a session.
-    pub async fn pin(&mut self, name: &str, value: i64) -> Result<(), Trouble> {
+    pub async fn pin(&mut self, name: &str, value: i64) -> Result<(), QueryError> {
         match self {
             Self::Http(http) => http.pin(name, value),
             Self::Native(native) => drop(native.rows(&format!("SET {name} = {value}"), "").await?),

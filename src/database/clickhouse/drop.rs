@@ -2,7 +2,7 @@
 
 use super::ClickHouse;
 use super::quote;
-use super::trouble::{Trouble, code};
+use super::trouble::{QueryError, code};
 use crate::database::Fault;
 
 struct Object {
@@ -12,7 +12,7 @@ struct Object {
 
 impl ClickHouse {
     pub(super) async fn drop_objects(&mut self, dry_run: bool) -> Result<Vec<String>, Fault> {
-        let fault = |trouble: Trouble| trouble.fault("drop everything");
+        let fault = |trouble: QueryError| trouble.fault("drop everything");
         let (mut objects, mut dropped) = (self.list_objects().await.map_err(fault)?, Vec::new());
         if dry_run {
             dropped.extend(objects.drain(..).map(|object| format!("{} {}", object.kind, object.name)));
@@ -51,7 +51,7 @@ impl ClickHouse {
     }
 
     /// Views come first. The table behind a materialized view goes with it.
-    async fn list_objects(&mut self) -> Result<Vec<Object>, Trouble> {
+    async fn list_objects(&mut self) -> Result<Vec<Object>, QueryError> {
         let query = format!(
             "SELECT name, engine, toString(create_table_query LIKE 'CREATE DICTIONARY%') FROM system.tables \
              WHERE database = {} AND name NOT LIKE '.inner%' ORDER BY engine NOT LIKE '%View', name",

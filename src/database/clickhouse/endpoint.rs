@@ -9,9 +9,9 @@ use secrecy::SecretString;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::time::{sleep, timeout};
 
-use super::trouble::Trouble;
-use crate::database::net::{Address, Stream};
-use crate::database::tls::{self, Files, Mode, Refused};
+use super::trouble::QueryError;
+use crate::net::socket::{Address, Stream};
+use crate::net::tls::{self, Files, Mode, Refused};
 
 pub(super) const SPEAKS_HTTP: &str = "this port speaks HTTP, not the native protocol.\n\
     Start the URL with clickhouse+http:// or clickhouse+https://, or set DB_PARAMS=protocol=http, or use the native port.";
@@ -30,19 +30,19 @@ pub(super) struct Endpoint {
 }
 
 impl Endpoint {
-    pub async fn dial(&self) -> Result<Box<dyn Stream>, Trouble> {
+    pub async fn dial(&self) -> Result<Box<dyn Stream>, QueryError> {
         let stream = self.address().dial().await?;
         let Some(config) = &self.tls else { return Ok(stream) };
         match tls::secure(stream, &self.host, config).await {
             Ok(secured) => Ok(secured.stream),
             Err(Refused::Broken(error)) => Err(error.into()),
-            Err(Refused::Untrusted(cause)) => Err(Trouble::Unfit(cause)),
+            Err(Refused::Untrusted(cause)) => Err(QueryError::Unfit(cause)),
             Err(Refused::Handshake(cause)) => Err(self.without_tls(&cause)),
         }
     }
 
     /// Awaits the first exchange with the server, and names a mismatch of protocols in place of a hang or a hang-up.
-    pub async fn diagnosing<T>(&self, exchange: impl Future<Output = Result<T, Trouble>>) -> Result<T, Trouble> {
+    pub async fn diagnosing<T>(&self, exchange: impl Future<Output = Result<T, QueryError>>) -> Result<T, QueryError> {
         let trouble = tokio::select! {
             result = exchange => match result {
                 Ok(answer) => return Ok(answer),
@@ -50,21 +50,21 @@ impl Endpoint {
             },
             mismatch = self.explain_silence() => return Err(mismatch),
         };
-        if self.tls.is_none() && !matches!(trouble, Trouble::Server { .. }) && self.speaks_tls().await {
+        if self.tls.is_none() && !matches!(trouble, QueryError::Server { .. }) && self.speaks_tls().await {
             let fix = "this port expects TLS.\nAdd secure=true to the URL, or set DB_SSLMODE=verify-full.";
-            return Err(Trouble::Unfit(fix.into()));
+            return Err(QueryError::Unfit(fix.into()));
         }
         Err(trouble)
     }
 
     /// An HTTP port waits for the end of a line, whatever it is sent. Never ends if that is not the cause.
-    async fn explain_silence(&self) -> Trouble {
+    async fn explain_silence(&self) -> QueryError {
         sleep(SUSPICIOUS).await;
         if self.tls.is_some() && answers_ping(self.address().dial().await.ok()).await {
             return self.without_tls("the server speaks plain HTTP");
         }
         if !self.is_http && answers_ping(self.dial().await.ok()).await {
-            return Trouble::Unfit(SPEAKS_HTTP.into());
+            return QueryError::Unfit(SPEAKS_HTTP.into());
         }
         pending().await
     }
@@ -78,8 +78,8 @@ impl Endpoint {
         matches!(timeout(Duration::from_secs(1), handshake).await, Ok(Some(_)))
     }
 
-    fn without_tls(&self, cause: &str) -> Trouble {
-        Trouble::Unfit(format!(
+    fn without_tls(&self, cause: &str) -> QueryError {
+        QueryError::Unfit(format!(
             "{cause}.\nIf this port has no TLS, use the one that has (usually {}), or set sslmode=disable in place of \
              secure=true or https.",
             if self.is_http { 8443 } else { 9440 }

@@ -5,7 +5,7 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use super::link::Link;
 use super::quote;
 use super::settings::Settings;
-use super::trouble::{Trouble, code};
+use super::trouble::{QueryError, code};
 use crate::database::{Fault, Purpose};
 use crate::{Error, Event};
 
@@ -76,7 +76,11 @@ impl Home {
         quote::table(&self.name, name)
     }
 
-    pub async fn presence<const N: usize>(&self, link: &mut Link, names: [&str; N]) -> Result<[Presence; N], Trouble> {
+    pub async fn presence<const N: usize>(
+        &self,
+        link: &mut Link,
+        names: [&str; N],
+    ) -> Result<[Presence; N], QueryError> {
         let (database, list) = (quote::text(&self.name), names.map(quote::text).join(", "));
         let query = format!("SELECT name, engine FROM system.tables WHERE database = {database} AND name IN ({list})");
         let found = link.cells(&query).await?;
@@ -128,7 +132,7 @@ impl Home {
         Ok(format!("Replicated{family}('{path}', '{replica}'{comma}{argument})"))
     }
 
-    pub async fn create(&self, link: &mut Link, table: &str, columns: &str, engine: &str) -> Result<(), Trouble> {
+    pub async fn create(&self, link: &mut Link, table: &str, columns: &str, engine: &str) -> Result<(), QueryError> {
         let (table, on_cluster) = (self.table(table), self.on_cluster());
         match link.ask(&format!("CREATE TABLE IF NOT EXISTS {table}{on_cluster} ({columns}) ENGINE = {engine}")).await {
             Err(trouble) if !trouble.is(code::TABLE_ALREADY_EXISTS) => Err(trouble),
@@ -137,13 +141,13 @@ impl Home {
     }
 
     /// Without `SYNC` a new server keeps a replicated table's place in Keeper for minutes, and its name cannot be reused.
-    pub async fn remove(&self, link: &mut Link, kind: &str, name: &str) -> Result<(), Trouble> {
+    pub async fn remove(&self, link: &mut Link, kind: &str, name: &str) -> Result<(), QueryError> {
         let sync = if self.major >= 21 { " SYNC" } else { "" };
         link.ask(&format!("DROP {kind} IF EXISTS {}{}{sync}", self.table(name), self.on_cluster())).await.map(drop)
     }
 
     /// Waits until this node has every row that any node has acknowledged.
-    pub async fn catch_up(&self, link: &mut Link, table: &str, presence: Presence) -> Result<(), Trouble> {
+    pub async fn catch_up(&self, link: &mut Link, table: &str, presence: Presence) -> Result<(), QueryError> {
         if presence == Presence::Replicated {
             let without_merges = if self.major >= 24 { " LIGHTWEIGHT" } else { "" };
             link.ask(&format!("SYSTEM SYNC REPLICA {}{without_merges}", self.table(table))).await?;

@@ -21,9 +21,9 @@ use secrecy::ExposeSecret;
 
 use super::endpoint::Endpoint;
 use super::quote;
-use super::trouble::Trouble;
+use super::trouble::QueryError;
 use crate::database::bookkeeping::Row;
-use crate::database::net::Stream;
+use crate::net::socket::Stream;
 use crate::sql::{Kind, Statement};
 
 /// Old servers close an idle connection after three seconds, and a request that meets the close is left in doubt.
@@ -72,7 +72,7 @@ impl Http {
         }
     }
 
-    pub async fn rows(&mut self, sql: &str, id: &str) -> Result<Vec<Row>, Trouble> {
+    pub async fn rows(&mut self, sql: &str, id: &str) -> Result<Vec<Row>, QueryError> {
         let body = self.query(sql, id).fetch_bytes("TabSeparated")?.collect().await?;
         Ok(String::from_utf8_lossy(&body)
             .split_terminator('\n')
@@ -80,7 +80,7 @@ impl Http {
             .collect())
     }
 
-    pub async fn run(&mut self, statement: &Statement, id: &str) -> Result<(), Trouble> {
+    pub async fn run(&mut self, statement: &Statement, id: &str) -> Result<(), QueryError> {
         let is_kept_in_session = statement.kind == Kind::Setting
             || statement.words().starts_with_any(&["create temporary", "create or replace temporary"]);
         let Some(database) = self.database.as_ref().filter(|_| is_kept_in_session) else {
@@ -96,7 +96,7 @@ impl Http {
     }
 }
 
-async fn discard(query: Query) -> Result<(), Trouble> {
+async fn discard(query: Query) -> Result<(), QueryError> {
     let mut answer = query.fetch_bytes("Null")?;
     while answer.next().await?.is_some() {}
     Ok(())
@@ -120,7 +120,7 @@ fn cell(text: &str) -> Option<String> {
     Some(cell)
 }
 
-impl From<Error> for Trouble {
+impl From<Error> for QueryError {
     fn from(error: Error) -> Self {
         let causes: Vec<_> = std::iter::successors(error.source(), |&cause| cause.source()).collect();
         match &error {
@@ -136,11 +136,11 @@ impl From<Error> for Trouble {
     }
 }
 
-fn refusal(body: &str) -> Trouble {
+fn refusal(body: &str) -> QueryError {
     let code = body.split_once("Code: ").and_then(|(_, after)| after.split(['.', ',']).next()?.parse().ok());
     match code {
-        Some(code) => Trouble::server(code, body),
-        None if body.contains("is for clickhouse-client") => Trouble::Unfit(
+        Some(code) => QueryError::server(code, body),
+        None if body.contains("is for clickhouse-client") => QueryError::Unfit(
             "this port speaks the native protocol, not HTTP.\n\
              Start the URL with clickhouse:// (with protocol=native on ports 8123 and 8443), or use the HTTP port."
                 .into(),
@@ -148,7 +148,7 @@ fn refusal(body: &str) -> Trouble {
         // A proxy, which cannot say what became of the query.
         None => {
             let words: String = body.split_whitespace().collect::<Vec<_>>().join(" ").chars().take(200).collect();
-            Trouble::Broken(format!("the answer is not ClickHouse's: {words}"))
+            QueryError::Broken(format!("the answer is not ClickHouse's: {words}"))
         }
     }
 }
@@ -158,10 +158,10 @@ struct Dialler(Arc<Endpoint>);
 
 impl tower_service::Service<Uri> for Dialler {
     type Response = Socket;
-    type Error = Trouble;
-    type Future = BoxFuture<'static, Result<Socket, Trouble>>;
+    type Error = QueryError;
+    type Future = BoxFuture<'static, Result<Socket, QueryError>>;
 
-    fn poll_ready(&mut self, _: &mut Context<'_>) -> Poll<Result<(), Trouble>> {
+    fn poll_ready(&mut self, _: &mut Context<'_>) -> Poll<Result<(), QueryError>> {
         Poll::Ready(Ok(()))
     }
 

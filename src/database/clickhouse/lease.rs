@@ -13,7 +13,7 @@ use super::home::{Home, Presence};
 use super::link::Link;
 use super::quote;
 use super::tables::{LONGEST_NAME, insert};
-use super::trouble::{Trouble, code};
+use super::trouble::{QueryError, code};
 use crate::database::bookkeeping::companion;
 use crate::database::{Fault, Lock};
 
@@ -130,7 +130,7 @@ impl Lease {
     }
 
     /// Releases the lease by removing its table.
-    pub async fn remove(&self) -> Result<(), Trouble> {
+    pub async fn remove(&self) -> Result<(), QueryError> {
         let Claimant { link, home, table, term, confirmed, forbidden, .. } = &mut *self.claimant.lock().await;
         if forbidden.is_none() {
             home.remove(link, "TABLE", table).await?;
@@ -171,7 +171,7 @@ impl Claimant {
         Ok(())
     }
 
-    async fn contend(&mut self) -> Result<Lock, Trouble> {
+    async fn contend(&mut self) -> Result<Lock, QueryError> {
         let holder = |claims: &[Claim]| claims.iter().find(|claim| claim.is_live && !claim.is_ours).map(Claim::holder);
         // An old copy is enough to go on waiting by, and costs the cluster nothing.
         let mut claims = self.read().await?;
@@ -206,7 +206,7 @@ impl Claimant {
 
     /// A server goes on with a statement whose runner is dead, and nothing may be decided about it until it has ended.
     /// Gives its query id.
-    async fn orphan(&mut self, claims: &[Claim]) -> Result<Option<String>, Trouble> {
+    async fn orphan(&mut self, claims: &[Claim]) -> Result<Option<String>, QueryError> {
         let query = format!("SELECT query_id FROM system.processes WHERE query_id LIKE '{}%'", self.runner.family);
         match self.link.cells(&query).await {
             Err(trouble) if trouble.is(code::ACCESS_DENIED) => {}
@@ -225,7 +225,7 @@ impl Claimant {
         Ok(None)
     }
 
-    async fn renew(&mut self) -> Result<(), Trouble> {
+    async fn renew(&mut self) -> Result<(), QueryError> {
         let (Some(term), sent) = (self.term, Instant::now()) else { return Ok(()) };
         self.write(term, HELD).await?;
         if self.read_latest().await?.iter().any(|claim| claim.term > term && !claim.is_withdrawn) {
@@ -235,7 +235,7 @@ impl Claimant {
         Ok(())
     }
 
-    async fn give_up(&mut self, state: &str) -> Result<(), Trouble> {
+    async fn give_up(&mut self, state: &str) -> Result<(), QueryError> {
         self.confirmed = None;
         if let Some(term) = self.term {
             self.write(term, state).await?;
@@ -244,7 +244,7 @@ impl Claimant {
         Ok(())
     }
 
-    async fn write(&mut self, term: u64, state: &str) -> Result<(), Trouble> {
+    async fn write(&mut self, term: u64, state: &str) -> Result<(), QueryError> {
         self.beat += 1;
         let values = [
             ("term", term.to_string()),
@@ -257,13 +257,13 @@ impl Claimant {
         self.link.ask(&insert(&self.home.table(&self.table), values)).await.map(drop)
     }
 
-    async fn read_latest(&mut self) -> Result<Vec<Claim>, Trouble> {
+    async fn read_latest(&mut self) -> Result<Vec<Claim>, QueryError> {
         self.home.catch_up(&mut self.link, &self.table, self.presence).await?;
         self.read().await
     }
 
     /// Highest term first.
-    async fn read(&mut self) -> Result<Vec<Claim>, Trouble> {
+    async fn read(&mut self) -> Result<Vec<Claim>, QueryError> {
         let query = format!(
             "SELECT toString(term), owner, argMax(state, beat), toString(argMax(expires_at, beat) >= toUInt32(now())), \
              any(host) FROM {} GROUP BY term, owner ORDER BY term DESC LIMIT 1000",

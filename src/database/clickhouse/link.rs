@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::connection::Connection;
 use super::endpoint::Endpoint;
 use super::quote;
-use super::trouble::Trouble;
+use super::trouble::QueryError;
 use crate::Error;
 use crate::database::Fault;
 use crate::database::bookkeeping::Row;
@@ -75,14 +75,14 @@ impl Link {
 
     /// `sql` must do no harm if it runs twice: a connection that sat idle through a long migration may have been
     /// closed, and the query is then sent again.
-    pub async fn ask(&mut self, sql: &str) -> Result<Vec<Row>, Trouble> {
+    pub async fn ask(&mut self, sql: &str) -> Result<Vec<Row>, QueryError> {
         self.ask_with_id(sql, "").await
     }
 
-    pub async fn ask_with_id(&mut self, sql: &str, id: &str) -> Result<Vec<Row>, Trouble> {
+    pub async fn ask_with_id(&mut self, sql: &str, id: &str) -> Result<Vec<Row>, QueryError> {
         if let Some(connection) = self.connection.take() {
             match self.ask_on(connection, sql, id).await {
-                Err(Trouble::Broken(_)) => {}
+                Err(QueryError::Broken(_)) => {}
                 answer => return answer,
             }
         }
@@ -93,17 +93,17 @@ impl Link {
         self.ask_on(connection, sql, id).await
     }
 
-    async fn ask_on(&mut self, mut connection: Connection, sql: &str, id: &str) -> Result<Vec<Row>, Trouble> {
+    async fn ask_on(&mut self, mut connection: Connection, sql: &str, id: &str) -> Result<Vec<Row>, QueryError> {
         let rows = connection.rows(sql, id).await?;
         self.connection = Some(connection);
         Ok(rows)
     }
 
     /// The rows of a query that gives `N` columns, none of them null.
-    pub async fn cells<const N: usize>(&mut self, sql: &str) -> Result<Vec<[String; N]>, Trouble> {
+    pub async fn cells<const N: usize>(&mut self, sql: &str) -> Result<Vec<[String; N]>, QueryError> {
         let cells = |row: Row| <[String; N]>::try_from(row.into_iter().flatten().collect::<Vec<_>>()).ok();
         let rows: Option<_> = self.ask(sql).await?.into_iter().map(cells).collect();
-        rows.ok_or_else(|| Trouble::Unfit("what answers there is not ClickHouse. Check the port.".into()))
+        rows.ok_or_else(|| QueryError::Unfit("what answers there is not ClickHouse. Check the port.".into()))
     }
 
     pub async fn run(&mut self, doing: &'static str, sql: &str) -> Result<(), Fault> {

@@ -33,13 +33,14 @@ use self::settings::Settings;
 use self::tables::Tables;
 use super::bookkeeping::Row;
 use super::{
-    Batch, Database, Fault, Level, Lock, Manner, Progress, Purpose, Reason, Record, Rejection, Target, Watcher,
+    Batch, Capabilities, Database, Fault, Level, Lock, Progress, Purpose, Query, Reason, Record, Rejection, Target,
+    Tenants, Watcher,
 };
 use crate::event::Events;
 use crate::migration::Script;
 use crate::sql::{Dialect, Pace, Statement};
-use crate::state::{Borrowed, State};
-use crate::{Error, ServerError};
+use crate::state::State;
+use crate::{Error, Layout};
 
 pub(super) struct ClickHouse {
     settings: Arc<Settings>,
@@ -47,6 +48,7 @@ pub(super) struct ClickHouse {
     runner: Runner,
     events: Events,
     writes: bool,
+    layout: Layout,
     /// The database that migrations start in.
     database: Home,
     link: Link,
@@ -116,6 +118,7 @@ impl ClickHouse {
             settings: Arc::clone(settings),
             events: purpose.events.clone(),
             writes: purpose.writes,
+            layout: purpose.layout,
             session: None,
             failures: Vec::new(),
             endpoint,
@@ -124,22 +127,36 @@ impl ClickHouse {
             link,
         })
     }
+
+    async fn query_for_file(&mut self, statement: &Statement) -> Result<Vec<Row>, Fault> {
+        if !statement.words().starts_with_any(&["select", "with", "show"]) {
+            self.run_statement(statement, &Progress::default()).await?;
+            return Ok(Vec::new());
+        }
+        self.open_session().await?;
+        self.request(statement, Answer::Rows).await.map_err(|trouble| match trouble.fault("") {
+            Fault::Fatal(Error::Database { error, .. }) => Rejection::new(*error, Reason::Failed, None).into(),
+            other => other,
+        })
+    }
+
+    #[cfg(feature = "schema")]
+    async fn query_for_us(&mut self, doing: &'static str, sql: &str) -> Result<Vec<Row>, Fault> {
+        self.link.ask(sql).await.map_err(|trouble| trouble.fault(doing))
+    }
 }
 
 #[async_trait]
 impl Database for ClickHouse {
-    fn manner(&self) -> Manner {
-        Manner {
+    fn capabilities(&self) -> Capabilities {
+        Capabilities {
             syntax: Dialect::ClickHouse.into(),
             pace: Pace::Bare,
             time_limit: self.settings.time_limit,
             user: self.endpoint.user.clone(),
             quote: quote::text,
+            default_database: Some(self.database.name.clone()),
         }
-    }
-
-    fn default_database(&self) -> Option<&str> {
-        Some(&self.database.name)
     }
 
     fn watcher(&self) -> Arc<dyn Watcher> {
@@ -147,11 +164,11 @@ impl Database for ClickHouse {
     }
 
     async fn read_state(&mut self) -> Result<State, Fault> {
-        self.tables.read(&mut self.link, self.writes).await
-    }
-
-    async fn read_atlas(&mut self) -> Result<Option<Borrowed>, Fault> {
-        self.tables.read_atlas(&mut self.link).await
+        let mut state = self.tables.read(&mut self.link, self.writes).await?;
+        if state.may_be_in_atlas(self.layout) {
+            state.atlas = self.tables.read_atlas(&mut self.link).await?;
+        }
+        Ok(state)
     }
 
     async fn try_lock(&mut self) -> Result<Lock, Fault> {
@@ -175,17 +192,13 @@ impl Database for ClickHouse {
         }
     }
 
-    fn vet(&self, script: &Arc<Script>) -> Result<(), Error> {
+    fn check(&mut self, script: &Arc<Script>) -> Result<(), Error> {
         self.refuse_what_cannot_be_sent(script)
     }
 
     async fn record(&mut self, record: &Record) -> Result<(), Fault> {
         self.lease.check().await?;
         self.tables.write(&mut self.link, record).await
-    }
-
-    async fn transact(&mut self, _batch: &mut Batch<'_>, _record: &Record) -> Result<(), Fault> {
-        Err(Rejection::new(ServerError::new("ClickHouse has no transactions"), Reason::NeedsNoTransaction, None).into())
     }
 
     async fn execute(&mut self, batch: &mut Batch<'_>) -> Result<(), Fault> {
@@ -195,22 +208,6 @@ impl Database for ClickHouse {
         Ok(())
     }
 
-    async fn begin(&mut self) -> Result<bool, Fault> {
-        self.open_session().await.map(|()| false)
-    }
-
-    async fn query(&mut self, statement: &Statement) -> Result<Vec<Row>, Fault> {
-        if !statement.words().starts_with_any(&["select", "with", "show"]) {
-            self.run_statement(statement, &Progress::default()).await?;
-            return Ok(Vec::new());
-        }
-        self.open_session().await?;
-        self.request(statement, Answer::Rows).await.map_err(|trouble| match trouble.fault("") {
-            Fault::Fatal(Error::Database { error, .. }) => Rejection::new(*error, Reason::Failed, None).into(),
-            other => other,
-        })
-    }
-
     async fn replay(&mut self, settings: &[Statement]) -> Result<(), Fault> {
         for setting in settings {
             self.run_statement(setting, &Progress::default()).await?;
@@ -218,30 +215,32 @@ impl Database for ClickHouse {
         Ok(())
     }
 
-    async fn recover(&mut self) -> Result<(), Fault> {
-        Ok(())
-    }
-
-    async fn finish_file(&mut self) -> Result<(), Fault> {
-        Ok(())
-    }
-
     async fn drop_all(&mut self, dry_run: bool) -> Result<Vec<String>, Fault> {
         self.drop_objects(dry_run).await
     }
 
-    async fn list(&mut self, _: Level) -> Result<Vec<String>, Fault> {
-        let query = "SELECT name FROM system.databases WHERE lower(name) NOT IN ('system', 'information_schema')";
-        let rows = self.link.cells(query).await.map_err(|trouble| trouble.fault("list the targets"))?;
-        Ok(rows.into_iter().map(|[name]| name).collect())
+    async fn query(&mut self, query: Query<'_>) -> Result<Vec<Row>, Fault> {
+        match query {
+            Query::File(statement) => self.query_for_file(statement).await,
+            #[cfg(feature = "schema")]
+            Query::Own { doing, sql } => self.query_for_us(doing, sql).await,
+        }
     }
 
-    #[cfg(feature = "schema")]
-    async fn ask(&mut self, doing: &'static str, sql: &str) -> Result<Vec<Row>, Fault> {
-        self.link.ask(sql).await.map_err(|trouble| trouble.fault(doing))
+    fn tenants(&mut self) -> Option<&mut dyn Tenants> {
+        Some(self)
     }
 
     async fn close(self: Box<Self>) {
         self.lease.release().await;
+    }
+}
+
+#[async_trait]
+impl Tenants for ClickHouse {
+    async fn list(&mut self, _: Level) -> Result<Vec<String>, Fault> {
+        let query = "SELECT name FROM system.databases WHERE lower(name) NOT IN ('system', 'information_schema')";
+        let rows = self.link.cells(query).await.map_err(|trouble| trouble.fault("list the targets"))?;
+        Ok(rows.into_iter().map(|[name]| name).collect())
     }
 }

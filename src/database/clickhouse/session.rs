@@ -8,7 +8,7 @@ use tokio::time::sleep;
 use super::ClickHouse;
 use super::connection::{Answer, Connection};
 use super::effect::Failure;
-use super::trouble::{Trouble, code};
+use super::trouble::{QueryError, code};
 use crate::database::bookkeeping::Row;
 use crate::database::{Fault, Progress, Reason, Rejection};
 use crate::migration::Script;
@@ -44,13 +44,13 @@ impl ClickHouse {
         Ok(())
     }
 
-    pub(super) async fn send(&mut self, statement: &Statement) -> Result<(), Trouble> {
+    pub(super) async fn send(&mut self, statement: &Statement) -> Result<(), QueryError> {
         self.request(statement, Answer::Discarded).await.map(drop)
     }
 
-    pub(super) async fn request(&mut self, statement: &Statement, answer: Answer) -> Result<Vec<Row>, Trouble> {
+    pub(super) async fn request(&mut self, statement: &Statement, answer: Answer) -> Result<Vec<Row>, QueryError> {
         let id = self.runner.query_id();
-        let session = self.session.as_mut().ok_or_else(|| Trouble::Broken("the session is gone".into()))?;
+        let session = self.session.as_mut().ok_or_else(|| QueryError::Broken("the session is gone".into()))?;
         let mut result = session.request(statement, &id, answer).await;
         // A server may answer a request before it lets go of the session and the query id.
         for pause in [1, 10, 100, 1000] {
@@ -60,7 +60,7 @@ impl ClickHouse {
             sleep(Duration::from_millis(pause)).await;
             result = session.request(statement, &id, answer).await;
         }
-        if let Err(Trouble::Server { code, .. }) = &result {
+        if let Err(QueryError::Server { code, .. }) = &result {
             self.failures.push(*code);
         }
         result
@@ -88,13 +88,18 @@ impl ClickHouse {
         }
     }
 
-    async fn reason(&mut self, statement: &Statement, trouble: &Trouble, progress: &Progress) -> Result<Reason, Fault> {
+    async fn reason(
+        &mut self,
+        statement: &Statement,
+        trouble: &QueryError,
+        progress: &Progress,
+    ) -> Result<Reason, Fault> {
         let left_nothing = match trouble {
-            Trouble::Broken(cause) => return Err(Fault::Unavailable(cause.clone())),
+            QueryError::Broken(cause) => return Err(Fault::Unavailable(cause.clone())),
             // The transport could not send the statement's rows, or could not read a query's.
-            Trouble::Unfit(_) => true,
+            QueryError::Unfit(_) => true,
             _ if trouble.is(code::SESSION_NOT_FOUND) || is_too_early(trouble) => true,
-            Trouble::Server { code, message } => {
+            QueryError::Server { code, message } => {
                 self.left_nothing(statement, Failure { code: *code, message }, progress).await
             }
         };
@@ -120,12 +125,12 @@ impl ClickHouse {
 }
 
 /// The server refused to start the statement. A refusal by another server, which the statement had called, is not meant.
-fn is_too_early(trouble: &Trouble) -> bool {
+fn is_too_early(trouble: &QueryError) -> bool {
     let is_busy = trouble.is(code::SESSION_IS_LOCKED) || trouble.is(code::QUERY_ID_IN_USE);
     is_busy && !trouble.to_string().contains("Received ")
 }
 
-fn rejection(statement: &Statement, trouble: Trouble, reason: Reason) -> Rejection {
+fn rejection(statement: &Statement, trouble: QueryError, reason: Reason) -> Rejection {
     let (is_timeout, is_lost) = (trouble.is(code::TIMEOUT_EXCEEDED), trouble.is(code::SESSION_NOT_FOUND));
     let mut error = trouble.into_server_error();
     let hint = if is_timeout && error.message.contains("distributed_ddl_task_timeout") {

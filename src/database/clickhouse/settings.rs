@@ -6,8 +6,8 @@ use std::time::Duration;
 use super::endpoint::Endpoint;
 use super::quote;
 use crate::database::target::Parameters;
-use crate::database::tls::{self, Files, Mode};
 use crate::database::{Purpose, Target};
+use crate::net::tls::{self, Files, Mode};
 use crate::sql::{Dialect, Words};
 use crate::{Error, Warning};
 

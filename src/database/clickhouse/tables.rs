@@ -8,11 +8,11 @@ use std::time::SystemTime;
 use super::home::{Home, Presence};
 use super::link::Link;
 use super::quote;
-use super::trouble::{Trouble, code};
+use super::trouble::{QueryError, code};
 use crate::database::bookkeeping::{self, COLUMNS, Row, Spelling, Type, companion};
 use crate::database::version_table::{ATLAS, Definitions, parse_atlas};
 use crate::database::{Fault, Record};
-use crate::state::{Borrowed, Entry, Mark, State};
+use crate::state::{AtlasRevisions, Entry, Mark, State};
 use crate::{Error, Layout, Version};
 
 /// A table's name becomes a file's, with room for what the server adds.
@@ -108,7 +108,7 @@ impl Tables {
         })
     }
 
-    pub async fn read_atlas(&self, link: &mut Link) -> Result<Option<Borrowed>, Fault> {
+    pub async fn read_atlas(&self, link: &mut Link) -> Result<Option<AtlasRevisions>, Fault> {
         if self.home.presence(link, [ATLAS]).await.map_err(unreadable)? == [Presence::Missing] {
             return Ok(None);
         }
@@ -148,7 +148,7 @@ impl Tables {
         Ok(Top { mark, sequence: sequence.parse().map_err(|_| self.sql.foreign_version_table())? })
     }
 
-    async fn read_history(&self, link: &mut Link) -> Result<Vec<Row>, Trouble> {
+    async fn read_history(&self, link: &mut Link) -> Result<Vec<Row>, QueryError> {
         if self.presence[1] == Presence::Missing {
             return Ok(Vec::new());
         }
@@ -287,7 +287,7 @@ pub(super) fn with_key(engine: &str, key: &str) -> String {
 }
 
 /// A table can go between being listed and being read, when another runner drops everything.
-pub(super) fn unreadable(trouble: Trouble) -> Fault {
+pub(super) fn unreadable(trouble: QueryError) -> Fault {
     if trouble.is(code::UNKNOWN_TABLE) || trouble.is(code::TABLE_IS_DROPPED) {
         return Fault::Unavailable(trouble.to_string());
     }

@@ -3,7 +3,7 @@
 use std::io;
 
 use crate::database::Fault;
-use crate::database::tls::{self, Refused};
+use crate::net::tls::{self, Refused};
 use crate::{Error, ServerError};
 
 /// The server's error codes that the driver acts on.
@@ -30,7 +30,7 @@ pub(super) mod code {
 }
 
 #[derive(Clone, Debug, thiserror::Error)]
-pub(super) enum Trouble {
+pub(super) enum QueryError {
     #[error("{message} ({code})")]
     Server { code: i32, message: String },
     /// No answer came, so nothing is known of the query. A new connection may do better.
@@ -41,7 +41,7 @@ pub(super) enum Trouble {
     Unfit(String),
 }
 
-impl Trouble {
+impl QueryError {
     /// Strips what servers of various ages put around a message.
     pub fn server(code: i32, message: &str) -> Self {
         let message = message.split_once("Exception: ").map_or(message, |(_, after)| after).trim();
@@ -74,13 +74,13 @@ impl Trouble {
     }
 }
 
-impl From<io::Error> for Trouble {
+impl From<io::Error> for QueryError {
     fn from(error: io::Error) -> Self {
         Self::from(&error)
     }
 }
 
-impl From<&io::Error> for Trouble {
+impl From<&io::Error> for QueryError {
     fn from(error: &io::Error) -> Self {
         match tls::diagnose(error, "") {
             Some(Refused::Handshake(cause)) if cause.contains("alert") => Self::Unfit(format!(

@@ -12,8 +12,8 @@ use tokio::net::TcpListener;
 
 use super::password;
 use super::settings::Settings;
-use crate::database::net::{Address, Stream};
-use crate::database::tls::{self, Mode, Refused};
+use crate::net::socket::{Address, Stream};
+use crate::net::tls::{self, Mode, Refused};
 
 /// `CLIENT_SSL`, in the second byte of the capability flags.
 const TLS_FLAG: u8 = 0x08;

@@ -7,7 +7,7 @@ use mysql_async::{Conn, IoError, Value};
 
 use crate::database::Fault;
 use crate::database::bookkeeping::Row;
-use crate::database::net::Task;
+use crate::net::socket::Task;
 use crate::{Error, ServerError};
 
 /// Shutting down, killed, a network error or a timeout, each of which ends the session.
@@ -41,7 +41,7 @@ impl Connection {
         Self { conn, status: StatusFlags::SERVER_STATUS_AUTOCOMMIT, pump }
     }
 
-    pub fn is_lent(&self) -> bool {
+    pub fn is_external(&self) -> bool {
         self.pump.is_none()
     }
 

@@ -6,7 +6,7 @@ use super::tables;
 use crate::Error;
 use crate::database::Fault;
 use crate::database::bookkeeping::cell;
-use crate::plan::list;
+use crate::wording::list;
 
 const DOING: &str = "drop the database's objects";
 

@@ -12,8 +12,9 @@ use secrecy::ExposeSecret;
 use super::bridge::Bridge;
 use super::connection::{Connection, server_error};
 use super::settings::Settings;
-use crate::database::net::{Denied, Task};
-use crate::database::tls::{Mode, Refused};
+use crate::database::login::Denied;
+use crate::net::socket::Task;
+use crate::net::tls::{Mode, Refused};
 
 const ACCESS_DENIED: u16 = 1045;
 const TLS_REQUIRED: u16 = 3159;

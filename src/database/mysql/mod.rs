@@ -4,8 +4,8 @@ mod bridge;
 mod connection;
 mod drop;
 mod login;
+mod lost_state;
 mod password;
-mod session_state;
 mod settings;
 mod sharing;
 mod statements;
@@ -19,19 +19,19 @@ use mysql_async::consts::StatusFlags;
 
 use self::connection::{Connection, fault, quoted};
 use self::login::log_in;
-use self::session_state::SessionState;
+use self::lost_state::LostState;
 use self::settings::Settings;
 use self::sharing::{Engines, File};
 use super::bookkeeping::{Row, Tables, cell, lock_key};
-use super::net::Denied;
 use super::{
-    Batch, Database, Fault, FileMode, Lent, Level, Lock, Manner, Purpose, Reason, Record, Rejection, Shelter, Target,
-    Unwatched, Watcher,
+    Batch, Capabilities, Database, ExternalConnection, Fault, FileMode, Level, Lock, Protection, Purpose, Query,
+    Reason, Record, Rejection, SessionState, SessionTracker, Target, Tenants, Transactions, Unwatched, Watcher,
 };
+use crate::database::login::Denied;
 use crate::event::Events;
 use crate::migration::Script;
 use crate::sql::{Pace, Statement, Syntax, mysql};
-use crate::state::{Borrowed, State};
+use crate::state::State;
 use crate::{Error, Event};
 
 const DOING: &str = "set the session up";
@@ -59,12 +59,12 @@ pub(super) struct MySql {
     engines: Engines,
     /// Whether the file holds table locks, with ours among them.
     has_locked_tables: bool,
-    session_state: SessionState,
+    lost_state: LostState,
 }
 
 impl MySql {
     pub async fn connect(target: &Target, purpose: &Purpose) -> Result<Self, Fault> {
-        if let Some(Lent::MySql(pool)) = &purpose.lent {
+        if let Some(ExternalConnection::MySql(pool)) = &purpose.lent {
             let conn = pool.get_conn().await.map_err(|cause| match cause {
                 mysql_async::Error::Io(cause) => Fault::Unavailable(cause.to_string()),
                 other => Error::Connect { target: "the pool's server".into(), cause: other.to_string() }.into(),
@@ -131,13 +131,17 @@ impl MySql {
             file: File::default(),
             engines: Engines::default(),
             has_locked_tables: false,
-            session_state: SessionState::default(),
+            lost_state: LostState::default(),
         })
     }
 
     /// golang-migrate's. As a number it is well within MySQL's limit of 64 characters.
     fn lock_name(&self) -> u32 {
         lock_key(&format!("{}:{}", self.settings.database, self.settings.table))
+    }
+
+    fn in_transaction(&self) -> bool {
+        self.connection.has(StatusFlags::SERVER_STATUS_IN_TRANS)
     }
 
     /// Commits what the file has left open, and releases its tables.
@@ -161,6 +165,20 @@ impl MySql {
         }
         Ok(())
     }
+
+    async fn query_for_file(&mut self, statement: &Statement) -> Result<Vec<Row>, Fault> {
+        self.engines.note(statement);
+        let mut answer = self.connection.send_keeping(&statement.bytes(), usize::MAX).await?;
+        match answer.error {
+            Some(error) => Err(Rejection::new(connection::server_error(&error), Reason::Failed, None).into()),
+            None => Ok(answer.results.drain(..).next().unwrap_or_default()),
+        }
+    }
+
+    #[cfg(feature = "schema")]
+    async fn query_for_us(&mut self, doing: &'static str, sql: &str) -> Result<Vec<Row>, Fault> {
+        self.connection.rows(doing, &format!("{NO_LIMITS}; {sql}")).await
+    }
 }
 
 fn is_system(database: &str) -> bool {
@@ -169,22 +187,19 @@ fn is_system(database: &str) -> bool {
 
 #[async_trait]
 impl Database for MySql {
-    fn manner(&self) -> Manner {
-        Manner {
+    fn capabilities(&self) -> Capabilities {
+        Capabilities {
             syntax: self.syntax,
             pace: Pace::Bare,
             time_limit: self.settings.time_limit,
             user: self.settings.user.clone(),
             quote: connection::literal,
+            default_database: Some(self.settings.database.clone()),
         }
     }
 
-    fn default_database(&self) -> Option<&str> {
-        Some(&self.settings.database)
-    }
-
     fn watcher(&self) -> Arc<dyn Watcher> {
-        if self.connection.is_lent() {
+        if self.connection.is_external() {
             return Arc::new(Unwatched);
         }
         Arc::new(watcher::Outside {
@@ -196,11 +211,11 @@ impl Database for MySql {
     }
 
     async fn read_state(&mut self) -> Result<State, Fault> {
-        self.read_tables().await
-    }
-
-    async fn read_atlas(&mut self) -> Result<Option<Borrowed>, Fault> {
-        self.read_revisions().await
+        let mut state = self.read_tables().await?;
+        if state.may_be_in_atlas(self.settings.layout) {
+            state.atlas = self.read_revisions().await?;
+        }
+        Ok(state)
     }
 
     async fn try_lock(&mut self) -> Result<Lock, Fault> {
@@ -229,7 +244,7 @@ impl Database for MySql {
         self.create_missing_tables().await
     }
 
-    fn vet(&self, script: &Arc<Script>) -> Result<(), Error> {
+    fn check(&mut self, script: &Arc<Script>) -> Result<(), Error> {
         let refuse =
             |position, problem| Err(Error::Malformed { place: Box::new(script.place(position, false)), problem });
         for statement in script.statements() {
@@ -248,67 +263,21 @@ impl Database for MySql {
                 let problem = "Dunlin cannot read the server's answers in this character set; leave the setting out";
                 return refuse(statement.position, problem.into());
             }
-            self.session_state.foresee(&statement);
+            self.lost_state.foresee(&statement);
         }
         Ok(())
-    }
-
-    async fn start_file(&mut self, script: &Arc<Script>, start: usize) -> Result<FileMode, Fault> {
-        self.choose_mode(script, start).await
     }
 
     async fn record(&mut self, record: &Record) -> Result<(), Fault> {
         self.store(record).await
     }
 
-    async fn transact(&mut self, batch: &mut Batch<'_>, record: &Record) -> Result<(), Fault> {
-        self.run_with_record(batch, record).await
-    }
-
     async fn execute(&mut self, batch: &mut Batch<'_>) -> Result<(), Fault> {
         if self.file.is_exclusive { self.run_exclusive(batch).await } else { self.run_alone(batch).await }
     }
 
-    async fn begin(&mut self) -> Result<bool, Fault> {
-        let rolls_back = !self.file.is_exclusive && self.is_all_transactional().await?;
-        self.connection.rows("begin", "START TRANSACTION").await.map(|_| rolls_back)
-    }
-
-    async fn query(&mut self, statement: &Statement) -> Result<Vec<Row>, Fault> {
-        self.engines.note(statement);
-        let mut answer = self.connection.send_keeping(&statement.bytes(), usize::MAX).await?;
-        match answer.error {
-            Some(error) => Err(Rejection::new(connection::server_error(&error), Reason::Failed, None).into()),
-            None => Ok(answer.results.drain(..).next().unwrap_or_default()),
-        }
-    }
-
-    async fn shelter(&mut self, statement: &Statement) -> Result<Shelter, Fault> {
-        self.shelter_of(statement).await
-    }
-
-    fn in_transaction(&self) -> bool {
-        self.connection.has(StatusFlags::SERVER_STATUS_IN_TRANS)
-    }
-
-    fn lost_state(&self) -> Option<String> {
-        self.session_state.lost()
-    }
-
     async fn replay(&mut self, settings: &[Statement]) -> Result<(), Fault> {
         self.replay_settings(settings).await
-    }
-
-    async fn recover(&mut self) -> Result<(), Fault> {
-        let autocommit = u8::from(self.connection.has(StatusFlags::SERVER_STATUS_AUTOCOMMIT));
-        self.connection.rows("roll back", &format!("{}; SET autocommit = {autocommit}", tables::ROLLBACK)).await?;
-        self.release_tables().await
-    }
-
-    async fn finish_file(&mut self) -> Result<(), Fault> {
-        self.session_state.finish_file();
-        // The last record has committed, unless the run keeps none.
-        self.end_file().await
     }
 
     async fn drop_all(&mut self, dry_run: bool) -> Result<Vec<String>, Fault> {
@@ -316,20 +285,81 @@ impl Database for MySql {
         self.drop_objects(dry_run).await
     }
 
-    async fn list(&mut self, _: Level) -> Result<Vec<String>, Fault> {
-        let sql = format!("{NO_LIMITS}; SHOW DATABASES");
-        let names = self.connection.rows("list the targets", &sql).await?.into_iter().flatten().flatten();
-        Ok(names.filter(|name| !is_system(name)).collect())
+    async fn query(&mut self, query: Query<'_>) -> Result<Vec<Row>, Fault> {
+        match query {
+            Query::File(statement) => self.query_for_file(statement).await,
+            #[cfg(feature = "schema")]
+            Query::Own { doing, sql } => self.query_for_us(doing, sql).await,
+        }
     }
 
-    #[cfg(feature = "schema")]
-    async fn ask(&mut self, doing: &'static str, sql: &str) -> Result<Vec<Row>, Fault> {
-        self.connection.rows(doing, &format!("{NO_LIMITS}; {sql}")).await
+    fn transactions(&mut self) -> Option<&mut dyn Transactions> {
+        Some(self)
+    }
+
+    fn session_tracker(&mut self) -> Option<&mut dyn SessionTracker> {
+        Some(self)
+    }
+
+    fn tenants(&mut self) -> Option<&mut dyn Tenants> {
+        Some(self)
     }
 
     async fn close(mut self: Box<Self>) {
         // The lock would end with the session too, but only some time after we have gone.
         let _ = self.connection.send(&format!("{}; DO RELEASE_LOCK('{}')", tables::ROLLBACK, self.lock_name())).await;
         self.connection.close().await;
+    }
+}
+
+#[async_trait]
+impl Transactions for MySql {
+    async fn transact(&mut self, batch: &mut Batch<'_>, record: &Record) -> Result<(), Fault> {
+        self.run_with_record(batch, record).await
+    }
+
+    async fn begin(&mut self) -> Result<bool, Fault> {
+        let rolls_back = !self.file.is_exclusive && self.is_all_transactional().await?;
+        self.connection.rows("begin", "START TRANSACTION").await.map(|_| rolls_back)
+    }
+
+    async fn roll_back(&mut self) -> Result<(), Fault> {
+        let autocommit = u8::from(self.connection.has(StatusFlags::SERVER_STATUS_AUTOCOMMIT));
+        self.connection.rows("roll back", &format!("{}; SET autocommit = {autocommit}", tables::ROLLBACK)).await?;
+        self.release_tables().await
+    }
+
+    fn is_open(&self) -> bool {
+        self.in_transaction()
+    }
+
+    async fn protection(&mut self, statement: &Statement) -> Result<Protection, Fault> {
+        self.protection_of(statement).await
+    }
+}
+
+#[async_trait]
+impl SessionTracker for MySql {
+    async fn start_file(&mut self, script: &Arc<Script>, start: usize) -> Result<FileMode, Fault> {
+        self.choose_mode(script, start).await
+    }
+
+    async fn finish_file(&mut self) -> Result<(), Fault> {
+        self.lost_state.finish_file();
+        // The last record has committed, unless the run keeps none.
+        self.end_file().await
+    }
+
+    fn state(&self) -> SessionState {
+        SessionState { settings: None, lost: self.lost_state.get() }
+    }
+}
+
+#[async_trait]
+impl Tenants for MySql {
+    async fn list(&mut self, _: Level) -> Result<Vec<String>, Fault> {
+        let sql = format!("{NO_LIMITS}; SHOW DATABASES");
+        let names = self.connection.rows("list the targets", &sql).await?.into_iter().flatten().flatten();
+        Ok(names.filter(|name| !is_system(name)).collect())
     }
 }

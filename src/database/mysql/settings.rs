@@ -8,10 +8,10 @@ use secrecy::SecretString;
 
 use super::connection::literal;
 
-use crate::database::net::Address;
 use crate::database::target::Parameters;
-use crate::database::tls::{self, Mode};
 use crate::database::{Purpose, Target};
+use crate::net::socket::Address;
+use crate::net::tls::{self, Mode};
 use crate::sql::{Dialect, Words};
 use crate::{Error, Layout, Warning};
 

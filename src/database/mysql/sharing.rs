@@ -7,7 +7,7 @@ use mysql_async::consts::StatusFlags;
 
 use super::connection::{literal, select_all};
 use super::{MySql, tables};
-use crate::database::{Database, Fault, FileMode, Shelter};
+use crate::database::{Fault, FileMode, Protection};
 use crate::migration::Script;
 use crate::sql::mysql::{self, Survey};
 use crate::sql::{Kind, Statement};
@@ -58,7 +58,7 @@ impl MySql {
     pub(super) async fn choose_mode(&mut self, script: &Arc<Script>, start: usize) -> Result<FileMode, Fault> {
         self.file = File::default();
         if script.function.is_some() {
-            self.session_state.start_file(&script.file, Some(1));
+            self.lost_state.start_file(&script.file, Some(1));
             return Ok(FileMode::default());
         }
         let our_tables = tables::names(&self.settings);
@@ -75,7 +75,7 @@ impl MySql {
                 opens_transaction = self.is_wrapped_by_its_tool(script) && !commits_at_once(&statement);
             }
         }
-        self.session_state.start_file(&script.file, survey.leaves_state);
+        self.lost_state.start_file(&script.file, survey.leaves_state);
 
         survey.databases.remove(&self.settings.database);
         if survey.databases != self.engines.databases {
@@ -108,27 +108,27 @@ impl MySql {
         self.settings.layout.lists_versions() && !script.directives.no_transaction
     }
 
-    pub(super) async fn shelter_of(&mut self, statement: &Statement) -> Result<Shelter, Fault> {
+    pub(super) async fn protection_of(&mut self, statement: &Statement) -> Result<Protection, Fault> {
         let words = statement.words();
         let is_open = self.in_transaction();
         let joins = is_open || !self.connection.has(StatusFlags::SERVER_STATUS_AUTOCOMMIT);
         let begins = statement.kind == Kind::Control && words.starts_with_any(&["begin", "start"]);
         Ok(match statement.kind {
-            Kind::Plain if !self.is_all_transactional().await? => Shelter::None,
-            Kind::Plain | Kind::Session if joins => Shelter::Open,
-            Kind::Plain => Shelter::Available,
+            Kind::Plain if !self.is_all_transactional().await? => Protection::None,
+            Kind::Plain | Kind::Session if joins => Protection::FilesTransaction,
+            Kind::Plain => Protection::OurTransaction,
             // No function can commit, so these stay inside the transaction.
             _ if is_open && words.starts_with_any(&["select", "do", "with"]) && !words.contains("into") => {
-                Shelter::Open
+                Protection::FilesTransaction
             }
             // Without autocommit, LOCK TABLES opens a transaction too.
-            Kind::TableLock if joins && !is_open => Shelter::Open,
+            Kind::TableLock if joins && !is_open => Protection::FilesTransaction,
             // A replica must be sent the history's new row before the log is switched off, or later updates stop it.
-            Kind::Setting if !is_open && words.contains("sql_log_bin") => Shelter::Open,
+            Kind::Setting if !is_open && words.contains("sql_log_bin") => Protection::FilesTransaction,
             // A routine has made a table without transactions since the file began.
-            _ if begins && !self.is_all_transactional().await? => Shelter::None,
-            kind if kind == Kind::Control || kind.is_repeatable() => Shelter::Needless,
-            _ => Shelter::None,
+            _ if begins && !self.is_all_transactional().await? => Protection::None,
+            kind if kind == Kind::Control || kind.is_repeatable() => Protection::Repeatable,
+            _ => Protection::None,
         })
     }
 

@@ -4,7 +4,7 @@ use super::MySql;
 use super::connection::{Answer, fault, server_error};
 use super::tables::ROLLBACK;
 use crate::database::bookkeeping::{Row, cell};
-use crate::database::{Batch, Database, Fault, Reason, Record, Rejection};
+use crate::database::{Batch, Fault, Reason, Record, Rejection};
 use crate::sql::{Kind, Statement, mysql};
 use crate::{Event, ServerError};
 
@@ -21,11 +21,10 @@ impl MySql {
     pub(super) async fn run_with_record(&mut self, batch: &mut Batch<'_>, record: &Record) -> Result<(), Fault> {
         let chunk = batch.next_chunk()?;
         let [statement @ Statement { kind: Kind::Plain, .. }] = &chunk[..] else {
-            let error = ServerError::new("MySQL commits most statements by themselves");
-            return Err(Rejection::new(error, Reason::NeedsNoTransaction, None).into());
+            return Err(Fault::needs_no_transaction("MySQL commits most statements by themselves"));
         };
         batch.progress.set_running(statement);
-        self.session_state.note(statement);
+        self.lost_state.note(statement);
         let [before, after] = self.transaction_brackets(false);
         let records = self.record_statements(record);
         let rest = [&["SHOW WARNINGS".to_owned()], &records[..], &[after.into()]].concat();
@@ -99,7 +98,7 @@ impl MySql {
 
     async fn send_statement(&mut self, statement: &Statement) -> Result<Answer, Fault> {
         self.engines.note(statement);
-        self.session_state.note(statement);
+        self.lost_state.note(statement);
         let Some(locks) = mysql::locks_tables(statement).filter(|_| !self.file.is_exclusive) else {
             return self.connection.send(&statement.bytes()).await;
         };
@@ -182,7 +181,7 @@ fn may_commit(statement: &Statement, in_transaction: bool) -> bool {
     let words = statement.words();
     match statement.kind {
         Kind::Plain | Kind::Setting | Kind::Session => false,
-        Kind::Sequel => !words.starts_with_any(INSIDE) && !words.starts_with_any(&["insert", "update", "set"]),
+        Kind::ReadsLastResult => !words.starts_with_any(INSIDE) && !words.starts_with_any(&["insert", "update", "set"]),
         Kind::Control if words.starts_with_any(&["begin", "start"]) => in_transaction,
         _ => !words.starts_with_any(INSIDE) || words.contains("into outfile") || words.contains("into dumpfile"),
     }

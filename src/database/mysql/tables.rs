@@ -9,8 +9,8 @@ use super::connection::{Answer, fault, literal, quoted, select_all, server_error
 use super::settings::Settings;
 use crate::database::bookkeeping::{Spelling, Tables, Type, companion};
 use crate::database::version_table::{ATLAS, Definitions, parse_atlas, select_atlas};
-use crate::database::{Database, Fault, Record};
-use crate::state::{Borrowed, State};
+use crate::database::{Fault, Record};
+use crate::state::{AtlasRevisions, State};
 
 const LONGEST_NAME: usize = 64;
 const NO_SUCH_TABLE: u16 = 1146;
@@ -85,7 +85,7 @@ impl MySql {
 
     /// Atlas keeps its table in the database that it manages or, when it manages the server, in one of its own. That
     /// one says nothing about a database which is still empty.
-    pub(super) async fn read_revisions(&mut self) -> Result<Option<Borrowed>, Fault> {
+    pub(super) async fn read_revisions(&mut self) -> Result<Option<AtlasRevisions>, Fault> {
         const DOING: &str = "read Atlas's revisions";
         let (ours, tables) =
             (literal(&self.settings.database), "SELECT table_schema FROM information_schema.tables WHERE");

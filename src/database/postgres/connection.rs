@@ -15,8 +15,8 @@ use super::message::is_progress_marker;
 use super::transport::{Negotiated, Transport};
 use crate::database::Fault;
 use crate::database::bookkeeping::Row;
-use crate::database::net::Task;
 use crate::event::Events;
+use crate::net::socket::Task;
 use crate::{Error, Event, ServerError};
 
 /// Opens the empty transaction that keeps a backend behind a pooler.
@@ -107,7 +107,7 @@ impl Connection {
         self.value("roll back", &format!("{}{question}", if self.holds_backend { "" } else { "ROLLBACK; " })).await
     }
 
-    pub fn is_lent(&self) -> bool {
+    pub fn is_external(&self) -> bool {
         self.driver.is_none()
     }
 

@@ -8,7 +8,7 @@ use super::settings::{Settings, list_of_names};
 use crate::Event;
 use crate::database::Fault;
 use crate::database::bookkeeping::double_quoted;
-use crate::database::net::Denied;
+use crate::database::login::Denied;
 use crate::event::Events;
 
 /// The outer error is about logging in to a database that exists; the inner one about creating.

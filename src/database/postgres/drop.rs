@@ -7,7 +7,7 @@ use super::connection::{fault, literal};
 use crate::Error;
 use crate::database::Fault;
 use crate::database::bookkeeping::{Row, cell};
-use crate::plan::list;
+use crate::wording::list;
 
 const DOING: &str = "drop the schema's objects";
 

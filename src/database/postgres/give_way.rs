@@ -37,7 +37,7 @@ impl Postgres {
         effects: &Effects,
         work: impl Future<Output = Result<T, Fault>>,
     ) -> Result<T, Fault> {
-        let can_give_way = !effects.forbids_retry && !self.has_own_lock_timeout() && !self.connection.is_lent();
+        let can_give_way = !effects.forbids_retry && !self.has_own_lock_timeout() && !self.connection.is_external();
         let Some(limit) = limit.filter(|_| can_give_way) else {
             return work.await;
         };

@@ -9,9 +9,9 @@ use super::Postgres;
 use super::connection::{Connection, literal, read_only};
 use crate::Error;
 use crate::database::bookkeeping::{cell, double_quoted, lock_key};
-use crate::database::net::{KEEPALIVE, SILENCE, Task};
 use crate::database::{Fault, Lock};
-use crate::run::pauses::Pauses;
+use crate::net::retry::Pauses;
+use crate::net::socket::{KEEPALIVE, SILENCE, Task};
 
 const DOING: &str = "take the lock";
 
@@ -81,7 +81,6 @@ impl Postgres {
         if self.facts.read_only {
             return Err(read_only());
         }
-        self.survey_is_fresh = false;
         if self.lock.is_none() {
             match if self.pool.is_some() { self.try_guard().await? } else { self.try_session().await? } {
                 Ok(held) => self.lock = Some(held),
@@ -90,7 +89,7 @@ impl Postgres {
             if self.pool.is_some() && !self.pool_has_room().await? {
                 return Ok(Lock::HeldBy("other clients of the pooler, which has no second connection to give".into()));
             }
-            if !self.connection.is_lent() {
+            if !self.connection.is_external() {
                 self.notice_our_death().await;
             }
         }

@@ -11,9 +11,9 @@ use tokio_postgres::error::{DbError, SqlState};
 use super::connection::{Connection, describe};
 use super::settings::{Server, Settings};
 use super::transport::{Negotiated, Transport};
-use crate::database::net::Denied;
-use crate::database::tls::{self, Mode, Refused};
+use crate::database::login::Denied;
 use crate::event::Events;
+use crate::net::tls::{self, Mode, Refused};
 
 /// One of the target's servers.
 #[derive(Clone)]

@@ -37,13 +37,16 @@ use self::settings::Settings;
 use self::survey::{Facts, Home, survey};
 use self::watcher::Outside;
 use super::bookkeeping::{Row, cell};
-use super::net::Denied;
-use super::{Batch, Database, Fault, Lent, Level, Lock, Manner, Purpose, Record, Target, Unwatched, Watcher};
+use super::{
+    Batch, Capabilities, Database, Evidence, ExternalConnection, Fault, Level, Lock, Purpose, Query, Record,
+    SessionState, SessionTracker, Target, Tenants, Transactions, Unwatched, Watcher,
+};
+use crate::database::login::Denied;
 
 use crate::Error;
 use crate::sql::postgres::Effects;
 use crate::sql::{Statement, Syntax};
-use crate::state::{Borrowed, State};
+use crate::state::State;
 
 pub(super) struct Postgres {
     endpoint: Endpoint,
@@ -54,7 +57,8 @@ pub(super) struct Postgres {
     facts: Facts,
     /// `None` if the schema for the version table does not exist.
     home: Option<Home>,
-    survey_is_fresh: bool,
+    /// Whether the state has yet to be read.
+    is_unread: bool,
     /// Present behind a pooler.
     pool: Option<Pool>,
     lock: Option<lock::Held>,
@@ -76,7 +80,7 @@ pub(super) struct Postgres {
 impl Postgres {
     /// Tries each of the target's servers once.
     pub async fn connect(target: &Target, purpose: &Purpose) -> Result<Self, Fault> {
-        if let Some(Lent::Postgres(client)) = &purpose.lent {
+        if let Some(ExternalConnection::Postgres(client)) = &purpose.lent {
             return Self::borrow(Connection::lent(Arc::clone(client)), target, purpose).await;
         }
         let settings = Arc::new(Settings::new(target, purpose)?);
@@ -143,7 +147,7 @@ impl Postgres {
             connection,
             facts,
             home,
-            survey_is_fresh: true,
+            is_unread: true,
             pool,
             lock: None,
             spare: None,
@@ -171,41 +175,49 @@ impl Postgres {
             String::new()
         }
     }
+
+    async fn query_for_file(&mut self, statement: &Statement) -> Result<Vec<Row>, Fault> {
+        self.session.expect(&Effects::of(statement));
+        let results = self.connection.results(&statement.text, &mut |_| false).await;
+        Ok(results
+            .map_err(|error| message::rejection(&error, None).map_or_else(|lost| lost, Fault::from))?
+            .pop()
+            .unwrap_or_default())
+    }
+
+    #[cfg(feature = "schema")]
+    async fn query_for_us(&mut self, doing: &'static str, sql: &str) -> Result<Vec<Row>, Fault> {
+        self.connection.rows(doing, &format!("{}{sql}", self.prelude())).await
+    }
 }
 
 #[async_trait]
 impl Database for Postgres {
-    fn manner(&self) -> Manner {
-        Manner {
+    fn capabilities(&self) -> Capabilities {
+        Capabilities {
             syntax: Syntax::postgres(self.facts.backslash_escapes),
             pace: self.settings().pace,
             time_limit: self.settings().time_limit,
             user: self.facts.user.clone(),
             quote: connection::literal,
+            default_database: None,
         }
     }
 
     fn watcher(&self) -> Arc<dyn Watcher> {
-        if self.connection.is_lent() {
+        if self.connection.is_external() {
             return Arc::new(Unwatched);
         }
         self.outside.clone()
     }
 
     async fn read_state(&mut self) -> Result<State, Fault> {
-        self.read_tables().await
-    }
-
-    fn hidden_history(&self) -> Option<String> {
-        let home = self.home.as_ref().filter(|home| home.has_history && !home.may_read_history)?;
-        if home.is_history_unlogged && self.facts.read_only {
-            return Some("it is unlogged, so only the primary has it".into());
+        let mut state = self.read_tables().await?;
+        state.hidden_history = self.hidden_history();
+        if state.may_be_in_atlas(self.settings().layout) {
+            state.atlas = self.read_revisions().await?;
         }
-        Some(self.grant(&format!("SELECT ON {}", self.tables().ok()?.history)))
-    }
-
-    async fn read_atlas(&mut self) -> Result<Option<Borrowed>, Fault> {
-        self.read_revisions().await
+        Ok(state)
     }
 
     async fn try_lock(&mut self) -> Result<Lock, Fault> {
@@ -221,16 +233,53 @@ impl Database for Postgres {
         if std::mem::take(&mut self.has_begun) { self.commit_function(record).await } else { self.store(record).await }
     }
 
-    async fn flush(&mut self) -> Result<(), Fault> {
-        self.touch_history().await
-    }
-
-    async fn transact(&mut self, batch: &mut Batch<'_>, record: &Record) -> Result<(), Fault> {
-        self.run_in_transaction(batch, Some(record)).await
-    }
-
     async fn execute(&mut self, batch: &mut Batch<'_>) -> Result<(), Fault> {
         self.run_alone(batch).await
+    }
+
+    async fn replay(&mut self, settings: &[Statement]) -> Result<(), Fault> {
+        self.replay_settings(settings).await
+    }
+
+    async fn drop_all(&mut self, dry_run: bool) -> Result<Vec<String>, Fault> {
+        self.drop_objects(dry_run).await
+    }
+
+    async fn query(&mut self, query: Query<'_>) -> Result<Vec<Row>, Fault> {
+        match query {
+            Query::File(statement) => self.query_for_file(statement).await,
+            #[cfg(feature = "schema")]
+            Query::Own { doing, sql } => self.query_for_us(doing, sql).await,
+        }
+    }
+
+    fn transactions(&mut self) -> Option<&mut dyn Transactions> {
+        Some(self)
+    }
+
+    fn session_tracker(&mut self) -> Option<&mut dyn SessionTracker> {
+        Some(self)
+    }
+
+    fn evidence(&mut self) -> Option<&mut dyn Evidence> {
+        Some(self)
+    }
+
+    fn tenants(&mut self) -> Option<&mut dyn Tenants> {
+        Some(self)
+    }
+
+    async fn close(mut self: Box<Self>) {
+        self.unlock().await;
+        self.release_backend().await;
+        self.connection.close().await;
+    }
+}
+
+#[async_trait]
+impl Transactions for Postgres {
+    async fn transact(&mut self, batch: &mut Batch<'_>, record: &Record) -> Result<(), Fault> {
+        self.run_in_transaction(batch, Some(record)).await
     }
 
     async fn begin(&mut self) -> Result<bool, Fault> {
@@ -241,38 +290,19 @@ impl Database for Postgres {
         begun.map(|()| true).map_err(|error| connection::fault("begin", &error))
     }
 
-    async fn query(&mut self, statement: &Statement) -> Result<Vec<Row>, Fault> {
-        self.session.expect(&Effects::of(statement));
-        let results = self.connection.results(&statement.text, &mut |_| false).await;
-        Ok(results
-            .map_err(|error| message::rejection(&error, None).map_or_else(|lost| lost, Fault::from))?
-            .pop()
-            .unwrap_or_default())
-    }
-
-    async fn is_in_effect(&mut self, statement: &Statement) -> Result<Option<bool>, Fault> {
-        self.hold_backend().await?;
-        self.index_is_built(statement).await
-    }
-
-    fn saved_settings(&self) -> Option<String> {
-        Some(self.session.script())
-    }
-
-    fn lost_state(&self) -> Option<String> {
-        self.session.lost_state()
-    }
-
-    async fn replay(&mut self, settings: &[Statement]) -> Result<(), Fault> {
-        self.replay_settings(settings).await
-    }
-
-    async fn recover(&mut self) -> Result<(), Fault> {
+    async fn roll_back(&mut self) -> Result<(), Fault> {
         self.has_begun = false;
         self.connection.roll_back("").await?;
         self.clear_failed_build().await
     }
 
+    async fn flush(&mut self) -> Result<(), Fault> {
+        self.touch_history().await
+    }
+}
+
+#[async_trait]
+impl SessionTracker for Postgres {
     async fn finish_file(&mut self) -> Result<(), Fault> {
         // The file's last record has done this, unless the run keeps none.
         if std::mem::take(&mut self.has_begun) {
@@ -288,10 +318,24 @@ impl Database for Postgres {
         Ok(())
     }
 
-    async fn drop_all(&mut self, dry_run: bool) -> Result<Vec<String>, Fault> {
-        self.drop_objects(dry_run).await
+    fn state(&self) -> SessionState {
+        SessionState { settings: Some(self.session.script()), lost: self.session.lost_state() }
     }
+}
 
+#[async_trait]
+impl Evidence for Postgres {
+    async fn is_in_effect(&mut self, statement: &Statement, settings: &[Statement]) -> Result<Option<bool>, Fault> {
+        self.hold_backend().await?;
+        if !settings.is_empty() {
+            self.replay_settings(settings).await?;
+        }
+        self.index_is_built(statement).await
+    }
+}
+
+#[async_trait]
+impl Tenants for Postgres {
     async fn list(&mut self, level: Level) -> Result<Vec<String>, Fault> {
         let sql = match level {
             Level::Schema => "SELECT nspname FROM pg_catalog.pg_namespace WHERE nspname !~ '^pg_|^information_schema$'",
@@ -302,22 +346,11 @@ impl Database for Postgres {
         Ok(self.connection.rows("list the targets", sql).await?.into_iter().flatten().flatten().collect())
     }
 
-    async fn park(&mut self) -> bool {
+    async fn reset(&mut self) -> bool {
         self.clear_session().await
     }
 
     async fn switch(&mut self, target: &Target, purpose: &Purpose) -> Result<bool, Fault> {
         self.turn_to(target, purpose).await
-    }
-
-    #[cfg(feature = "schema")]
-    async fn ask(&mut self, doing: &'static str, sql: &str) -> Result<Vec<Row>, Fault> {
-        self.connection.rows(doing, &format!("{}{sql}", self.prelude())).await
-    }
-
-    async fn close(mut self: Box<Self>) {
-        self.unlock().await;
-        self.release_backend().await;
-        self.connection.close().await;
     }
 }

@@ -32,7 +32,7 @@ impl Postgres {
         (self.facts, self.home) = survey(&self.connection, &settings, &settings.tenant_prelude(), None).await?;
         (self.endpoint.settings, self.endpoint.events) = (Arc::new(settings), purpose.events.clone());
         *self.connection.events.lock().unwrap_or_else(PoisonError::into_inner) = purpose.events.clone();
-        (self.description, self.survey_is_fresh) = (target.to_string(), true);
+        (self.description, self.is_unread) = (target.to_string(), true);
         Ok(true)
     }
 }

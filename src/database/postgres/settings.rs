@@ -10,10 +10,10 @@ use tokio_postgres::config::ChannelBinding;
 use super::connection::literal;
 use super::passfile;
 use crate::database::bookkeeping::double_quoted;
-use crate::database::net::Address;
 use crate::database::target::Parameters;
-use crate::database::tls::{self, Mode};
 use crate::database::{Purpose, Target};
+use crate::net::socket::Address;
+use crate::net::tls::{self, Mode};
 use crate::sql::{Pace, Statement};
 use crate::{Error, Layout, Warning};
 

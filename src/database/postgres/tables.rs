@@ -10,7 +10,7 @@ use crate::Error;
 use crate::database::bookkeeping::{COLUMNS, Spelling, Tables, Type, double_quoted};
 use crate::database::version_table::{ATLAS, Definitions, parse_atlas, select_atlas};
 use crate::database::{Fault, Record};
-use crate::state::{Borrowed, State};
+use crate::state::{AtlasRevisions, State};
 
 static SPELLING: Spelling = Spelling {
     type_name: |kind| match kind {
@@ -63,7 +63,9 @@ impl Postgres {
     }
 
     pub(super) async fn read_tables(&mut self) -> Result<State, Fault> {
-        if !std::mem::take(&mut self.survey_is_fresh) {
+        // The survey of the login serves the first read, unless another runner may have held the lock in between.
+        let is_first_read = std::mem::take(&mut self.is_unread);
+        if !is_first_read || self.lock.is_some() {
             let settled = self.home.as_ref().filter(|_| self.lock.is_some()).map(|home| home.schema.as_str());
             let prelude = self.prelude();
             self.home = survey::survey(&self.connection, self.settings(), &prelude, settled).await?.1;
@@ -111,8 +113,17 @@ impl Postgres {
         Ok(flaw.map_or_else(|| tables.state_of(&marks, history), Err)?)
     }
 
+    /// Why the history reads as empty, if there is one that this session cannot read.
+    pub(super) fn hidden_history(&self) -> Option<String> {
+        let home = self.home.as_ref().filter(|home| home.has_history && !home.may_read_history)?;
+        if home.is_history_unlogged && self.facts.read_only {
+            return Some("it is unlogged, so only the primary has it".into());
+        }
+        Some(self.grant(&format!("SELECT ON {}", self.tables().ok()?.history)))
+    }
+
     /// Atlas keeps its table in the schema that it manages or, when it manages them all, in one of its own.
-    pub(super) async fn read_revisions(&self) -> Result<Option<Borrowed>, Fault> {
+    pub(super) async fn read_revisions(&self) -> Result<Option<AtlasRevisions>, Fault> {
         const DOING: &str = "read Atlas's revisions";
         let Some(schema) = self.home.as_ref().map(|home| literal(&home.schema)) else {
             return Ok(None);

@@ -10,8 +10,8 @@ use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, ReadBuf};
 use tokio_postgres::tls::{ChannelBinding, TlsConnect, TlsStream};
 
 use super::settings::{Server, Settings};
-use crate::database::net::Stream;
-use crate::database::tls::{self, Mode, Refused};
+use crate::net::socket::Stream;
+use crate::net::tls::{self, Mode, Refused};
 
 const SSL_REQUEST: [u8; 8] = [0, 0, 0, 8, 0x04, 0xd2, 0x16, 0x2f];
 

@@ -9,7 +9,7 @@ use crate::database::bookkeeping::{Row, Spelling, Tables, Type, companion, doubl
 use crate::database::version_table::{ATLAS, Definitions, parse_atlas, select_atlas};
 use crate::database::{Fault, Progress, Reason, Record, Rejection};
 use crate::sql::{Kind, Statement};
-use crate::state::{Borrowed, State};
+use crate::state::{AtlasRevisions, State};
 use crate::{Error, Layout, ServerError};
 
 pub(super) static SPELLING: Spelling = Spelling {
@@ -102,7 +102,7 @@ impl File<'_> {
         Ok(tables.parse_state(marks.unwrap_or_default(), history.unwrap_or_default()))
     }
 
-    pub fn read_atlas(&self) -> Outcome<Option<Borrowed>> {
+    pub fn read_atlas(&self) -> Outcome<Option<AtlasRevisions>> {
         Ok(if self.has(ATLAS)? { parse_atlas(&self.rows(&select_atlas(ATLAS))?) } else { None })
     }
 
@@ -162,7 +162,8 @@ impl File<'_> {
     }
 
     pub fn set_foreign_keys(&self, on: bool) -> Outcome<()> {
-        self.connection.pragma_update(None, "foreign_keys", on)
+        // Setting it makes SQLite prepare every statement again.
+        if self.foreign_keys()? == on { Ok(()) } else { self.connection.pragma_update(None, "foreign_keys", on) }
     }
 
     /// For each pair of a child table and its parent, the number of rows whose parent is missing.

@@ -17,12 +17,13 @@ use self::lock::LockFile;
 use self::settings::Settings;
 use super::bookkeeping::Row;
 use super::{
-    Batch, Database, Fault, FileMode, Lent, Lock, Manner, Purpose, Reason, Record, Rejection, Shelter, Target, Watcher,
+    Batch, Capabilities, Database, ExternalConnection, Fault, FileMode, Lock, Protection, Purpose, Query, Reason,
+    Record, Rejection, SessionTracker, Target, Transactions, Watcher,
 };
 use crate::migration::Script;
 use crate::sql::sqlite::notices_records;
 use crate::sql::{Dialect, Kind, Pace, Statement, next_unit};
-use crate::state::{Borrowed, State};
+use crate::state::State;
 use crate::{Error, ServerError};
 
 pub(super) struct Sqlite {
@@ -32,7 +33,7 @@ pub(super) struct Sqlite {
     open: Option<(Arc<Mutex<Connection>>, Arc<InterruptHandle>)>,
     /// The version table's name, as it turns out to be spelt.
     table: Arc<Mutex<String>>,
-    is_lent: bool,
+    is_external: bool,
     /// Whether `begin` has opened a transaction.
     has_begun: bool,
     /// Whether a statement that ran by itself, which can only be a savepoint, has left a transaction open.
@@ -44,14 +45,12 @@ pub(super) struct Sqlite {
     foreign_keys: bool,
     /// What to go back to if the open transaction fails.
     foreign_keys_before: Option<bool>,
-    /// As it stands, unless something has run since that may have changed it.
-    foreign_keys_now: Option<bool>,
 }
 
 impl Sqlite {
     pub async fn open(target: &Target, purpose: &Purpose) -> Result<Self, Fault> {
         let (mut target, mut open) = (target.clone(), None);
-        if let Some(Lent::Sqlite(lent)) = &purpose.lent {
+        if let Some(ExternalConnection::Sqlite(lent)) = &purpose.lent {
             let connection = lent.lock().unwrap_or_else(PoisonError::into_inner);
             target.set("dbname", connection.path().filter(|path| !path.is_empty()).unwrap_or(":memory:"));
             open = Some((Arc::clone(lent), Arc::new(connection.get_interrupt_handle())));
@@ -59,7 +58,7 @@ impl Sqlite {
         let settings = Settings::new(&target, purpose)?;
         let mut database = Self {
             table: Arc::new(settings.table.clone().into()),
-            is_lent: open.is_some(),
+            is_external: open.is_some(),
             settings,
             host: purpose.host.clone(),
             open,
@@ -69,7 +68,6 @@ impl Sqlite {
             keeps_foreign_keys: false,
             foreign_keys: false,
             foreign_keys_before: None,
-            foreign_keys_now: None,
         };
         let folder = database.settings.path.parent().filter(|folder| purpose.creates && !folder.as_os_str().is_empty());
         folder.map_or(Ok(()), std::fs::create_dir_all).map_err(|cause| database.cannot_open(&cause))?;
@@ -134,7 +132,6 @@ impl Sqlite {
     }
 
     async fn run(&mut self, batch: &mut Batch<'_>) -> Result<(), Fault> {
-        self.foreign_keys_now = None;
         while !batch.is_exhausted() {
             let (chunk, progress) = (batch.next_chunk()?, Arc::clone(&batch.progress));
             self.with(move |file| file.run(&chunk, &progress)).await??;
@@ -156,28 +153,37 @@ impl Sqlite {
     }
 
     async fn set_foreign_keys(&mut self, on: bool) -> Result<(), Fault> {
-        if self.foreign_keys_now.take() != Some(on) {
-            self.own("set the foreign-key pragma", move |file| file.set_foreign_keys(on)).await?;
-        }
-        self.foreign_keys_now = Some(on);
-        Ok(())
+        self.own("set the foreign-key pragma", move |file| file.set_foreign_keys(on)).await
     }
 
     /// A limit that the user set is a wish to fail.
     fn heed_busy_timeout(&self, result: Result<(), Fault>) -> Result<(), Fault> {
         result.map_err(|fault| fault.retried_if(self.settings.busy_timeout.is_none()))
     }
+
+    async fn query_for_file(&mut self, statement: &Statement) -> Result<Vec<Row>, Fault> {
+        let sql = Arc::clone(&statement.text);
+        self.check_transaction().await?;
+        self.wrapping(move |file| file.rows(&sql)).await
+    }
+
+    #[cfg(feature = "schema")]
+    async fn query_for_us(&mut self, doing: &'static str, sql: &str) -> Result<Vec<Row>, Fault> {
+        let sql = sql.to_owned();
+        self.own(doing, move |file| file.rows(&sql)).await
+    }
 }
 
 #[async_trait]
 impl Database for Sqlite {
-    fn manner(&self) -> Manner {
-        Manner {
+    fn capabilities(&self) -> Capabilities {
+        Capabilities {
             syntax: Dialect::Sqlite.into(),
             pace: self.settings.pace,
             time_limit: None,
             user: String::new(),
             quote: file::SPELLING.text,
+            default_database: None,
         }
     }
 
@@ -190,11 +196,11 @@ impl Database for Sqlite {
         if self.open.is_none() {
             return Ok(State { listed: self.settings.layout.lists_versions().then(Vec::new), ..State::default() });
         }
-        Ok(self.own("read the version", |file| file.read_state()).await??)
-    }
-
-    async fn read_atlas(&mut self) -> Result<Option<Borrowed>, Fault> {
-        if self.open.is_none() { Ok(None) } else { self.own("read Atlas's revisions", |file| file.read_atlas()).await }
+        let mut state = self.own("read the version", |file| file.read_state()).await??;
+        if state.may_be_in_atlas(self.settings.layout) {
+            state.atlas = self.own("read Atlas's revisions", |file| file.read_atlas()).await?;
+        }
+        Ok(state)
     }
 
     async fn try_lock(&mut self) -> Result<Lock, Fault> {
@@ -207,46 +213,17 @@ impl Database for Sqlite {
                 Err(holder) => return Ok(Lock::HeldBy(holder)),
             }
         }
-        let settings = Some(self.settings.clone()).filter(|_| !self.is_lent);
+        let settings = Some(self.settings.clone()).filter(|_| !self.is_external);
         let configure = move |file: &mut File| {
             settings.map_or(Ok(()), |settings| file.configure(&settings)).and_then(|()| file.foreign_keys())
         };
         self.foreign_keys = self.own("set the URL's pragmas", configure).await?;
-        self.foreign_keys_now = Some(self.foreign_keys);
         Ok(Lock::Taken)
     }
 
     async fn create_tables(&mut self) -> Result<Option<String>, Fault> {
         self.own("create the version table", |file| file.create_tables()).await?;
         Ok(None)
-    }
-
-    async fn start_file(&mut self, script: &Arc<Script>, start: usize) -> Result<FileMode, Fault> {
-        let pace = script.pace().max(self.settings.pace);
-        let first_control = script.kinds.iter().find(|kind| kind.controls_transaction());
-        // Inside the transaction that a tool puts around the file, the pragma has no effect.
-        self.keeps_foreign_keys = pace == Pace::Bare || matches!(first_control, Some(Kind::End { .. }));
-        let mut is_exclusive = false;
-        if next_unit(&script.kinds, start, pace).statements.end < script.kinds.len() {
-            for statement in script.statements().skip(start) {
-                is_exclusive |= notices_records(&statement?.words());
-            }
-        }
-        Ok(FileMode { is_exclusive, ..FileMode::default() })
-    }
-
-    async fn shelter(&mut self, statement: &Statement) -> Result<Shelter, Fault> {
-        let may_commit = statement.words().starts_with_any(&["release"]);
-        Ok(match statement.kind {
-            Kind::Savepoint => Shelter::Open,
-            _ if self.in_savepoint && !may_commit => Shelter::Open,
-            kind if kind.is_repeatable() => Shelter::Needless,
-            _ => Shelter::None,
-        })
-    }
-
-    fn in_transaction(&self) -> bool {
-        self.in_savepoint
     }
 
     async fn record(&mut self, record: &Record) -> Result<(), Fault> {
@@ -259,11 +236,6 @@ impl Database for Sqlite {
             return self.wrapping(move |file| file.commit_with(&record, 0)).await;
         }
         self.own("record the version", move |file| file.begin().and_then(|()| file.commit_with(&record, 0))).await
-    }
-
-    async fn transact(&mut self, batch: &mut Batch<'_>, record: &Record) -> Result<(), Fault> {
-        let result = self.run_in_transaction(batch, record).await;
-        self.heed_busy_timeout(result)
     }
 
     async fn execute(&mut self, batch: &mut Batch<'_>) -> Result<(), Fault> {
@@ -279,26 +251,54 @@ impl Database for Sqlite {
         result
     }
 
-    async fn begin(&mut self) -> Result<bool, Fault> {
-        self.has_begun = true;
-        self.own("begin", |file| file.begin()).await.map(|()| true)
-    }
-
-    async fn query(&mut self, statement: &Statement) -> Result<Vec<Row>, Fault> {
-        self.foreign_keys_now = None;
-        let sql = Arc::clone(&statement.text);
-        self.check_transaction().await?;
-        self.wrapping(move |file| file.rows(&sql)).await
-    }
-
     async fn replay(&mut self, settings: &[Statement]) -> Result<(), Fault> {
-        self.foreign_keys_now = None;
         let settings = settings.to_vec();
         let replay = move |file: &mut File| settings.iter().try_for_each(|setting| file.rows(&setting.text).map(drop));
         self.own("make the earlier settings again", replay).await
     }
 
-    async fn recover(&mut self) -> Result<(), Fault> {
+    async fn drop_all(&mut self, dry_run: bool) -> Result<Vec<String>, Fault> {
+        if self.open.is_none() {
+            return Ok(Vec::new());
+        }
+        self.own("drop the tables", move |file| file.drop_all(dry_run)).await
+    }
+
+    async fn query(&mut self, query: Query<'_>) -> Result<Vec<Row>, Fault> {
+        match query {
+            Query::File(statement) => self.query_for_file(statement).await,
+            #[cfg(feature = "schema")]
+            Query::Own { doing, sql } => self.query_for_us(doing, sql).await,
+        }
+    }
+
+    fn transactions(&mut self) -> Option<&mut dyn Transactions> {
+        Some(self)
+    }
+
+    fn session_tracker(&mut self) -> Option<&mut dyn SessionTracker> {
+        Some(self)
+    }
+
+    async fn close(mut self: Box<Self>) {
+        // Closing checkpoints the log, which belongs under the lock.
+        self.open = None;
+    }
+}
+
+#[async_trait]
+impl Transactions for Sqlite {
+    async fn transact(&mut self, batch: &mut Batch<'_>, record: &Record) -> Result<(), Fault> {
+        let result = self.run_in_transaction(batch, record).await;
+        self.heed_busy_timeout(result)
+    }
+
+    async fn begin(&mut self) -> Result<bool, Fault> {
+        self.has_begun = true;
+        self.own("begin", |file| file.begin()).await.map(|()| true)
+    }
+
+    async fn roll_back(&mut self) -> Result<(), Fault> {
         self.has_begun = false;
         self.in_savepoint = false;
         self.own("roll back", |file| file.roll_back()).await?;
@@ -306,6 +306,36 @@ impl Database for Sqlite {
             Some(on) => self.set_foreign_keys(on).await,
             None => Ok(()),
         }
+    }
+
+    fn is_open(&self) -> bool {
+        self.in_savepoint
+    }
+
+    async fn protection(&mut self, statement: &Statement) -> Result<Protection, Fault> {
+        let may_commit = statement.words().starts_with_any(&["release"]);
+        Ok(match statement.kind {
+            Kind::Savepoint => Protection::FilesTransaction,
+            _ if self.in_savepoint && !may_commit => Protection::FilesTransaction,
+            _ => Protection::None,
+        })
+    }
+}
+
+#[async_trait]
+impl SessionTracker for Sqlite {
+    async fn start_file(&mut self, script: &Arc<Script>, start: usize) -> Result<FileMode, Fault> {
+        let pace = script.pace().max(self.settings.pace);
+        let first_control = script.kinds.iter().find(|kind| kind.controls_transaction());
+        // Inside the transaction that a tool puts around the file, the pragma has no effect.
+        self.keeps_foreign_keys = pace == Pace::Bare || matches!(first_control, Some(Kind::End { .. }));
+        let mut is_exclusive = false;
+        if next_unit(&script.kinds, start, pace).statements.end < script.kinds.len() {
+            for statement in script.statements().skip(start) {
+                is_exclusive |= notices_records(&statement?.words());
+            }
+        }
+        Ok(FileMode { is_exclusive, ..FileMode::default() })
     }
 
     async fn finish_file(&mut self) -> Result<(), Fault> {
@@ -317,26 +347,6 @@ impl Database for Sqlite {
             self.foreign_keys = self.own("read the foreign-key pragma", |file| file.foreign_keys()).await?;
         }
         self.set_foreign_keys(self.foreign_keys).await
-    }
-
-    async fn drop_all(&mut self, dry_run: bool) -> Result<Vec<String>, Fault> {
-        if self.open.is_none() {
-            return Ok(Vec::new());
-        }
-        self.foreign_keys_now = None;
-        self.own("drop the tables", move |file| file.drop_all(dry_run)).await
-    }
-
-    #[cfg(feature = "schema")]
-    async fn ask(&mut self, doing: &'static str, sql: &str) -> Result<Vec<Row>, Fault> {
-        self.foreign_keys_now = None;
-        let sql = sql.to_owned();
-        self.own(doing, move |file| file.rows(&sql)).await
-    }
-
-    async fn close(mut self: Box<Self>) {
-        // Closing checkpoints the log, which belongs under the lock.
-        self.open = None;
     }
 }
 

@@ -21,12 +21,8 @@ struct Transaction {
 }
 
 impl Sqlite {
-    /// A file of ordinary size takes one trip to SQLite's thread, which costs about as much as a small statement.
     pub(super) async fn run_in_transaction(&mut self, batch: &mut Batch<'_>, record: &Record) -> Result<(), Fault> {
-        let before = match self.foreign_keys_now.take() {
-            Some(on) => on,
-            None => self.wrapping(|file| file.foreign_keys()).await?,
-        };
+        let before = self.wrapping(|file| file.foreign_keys()).await?;
         let keys = Enforcement::of(batch.kinds, before);
         let mut transaction = Transaction {
             started: Instant::now(),
@@ -46,10 +42,12 @@ impl Sqlite {
             };
             transaction = self.with(work).await??;
         }
-        let during = if std::mem::take(&mut self.in_savepoint) { before } else { keys.during };
+        self.in_savepoint = false;
         self.foreign_keys_before = None;
-        self.foreign_keys_now = Some(during);
-        self.set_foreign_keys(keys.after).await
+        if keys.after != keys.during || keys.after != before {
+            self.set_foreign_keys(keys.after).await?;
+        }
+        Ok(())
     }
 }
 

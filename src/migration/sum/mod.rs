@@ -6,8 +6,8 @@ use std::collections::HashMap;
 use std::io::{self, Read};
 
 use super::Migrations;
-use crate::plan::list;
 use crate::source::{Content, Source};
+use crate::wording::list;
 use crate::{Error, Warning};
 use format::{Chain, Line};
 

@@ -16,8 +16,8 @@ use tokio_rustls::TlsConnector;
 use tower_service::Service;
 
 use super::RemoteOptions;
-use crate::database::net::{Address, Stream};
-use crate::database::tls::{Files, Mode, client_config};
+use crate::net::socket::{Address, Stream};
+use crate::net::tls::{Files, Mode, client_config};
 
 #[derive(Clone)]
 pub(super) struct Dialler {

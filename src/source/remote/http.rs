@@ -20,7 +20,7 @@ use url::{Position, Url};
 use super::address::{Address, web_url};
 use super::dial::{Dialler, root_cause};
 use super::{RemoteOptions, refusal, too_large};
-use crate::run::pauses::Pauses;
+use crate::net::retry::Pauses;
 
 const MOST_REDIRECTS: usize = 10;
 

@@ -34,7 +34,7 @@ use async_trait::async_trait;
 
 use super::{Content, Source};
 use crate::Error;
-use crate::migration::MOST_FILES;
+use crate::source::MOST_FILES;
 use address::Address;
 use cache::Cache;
 

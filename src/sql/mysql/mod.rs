@@ -114,8 +114,8 @@ pub(super) fn classify(words: Words<'_>) -> Kind {
         || words.starts_with_any(&["create procedure", "create function", "create trigger", "create definer"])
     {
         Kind::Alone
-    } else if is_sequel(&words) {
-        Kind::Sequel
+    } else if reads_last_result(&words) {
+        Kind::ReadsLastResult
     } else if words.starts_with_any(CONTROL) {
         Kind::Control
     } else if words.starts_with_any(&["lock table", "lock tables", "unlock table", "unlock tables"]) {
@@ -153,7 +153,7 @@ fn classify_set(words: &Words<'_>) -> Kind {
 }
 
 /// Whether the statement asks about the one before it, or nothing may run between the two.
-fn is_sequel(words: &Words<'_>) -> bool {
+fn reads_last_result(words: &Words<'_>) -> bool {
     let starts = ["show warnings", "show errors", "show count", "get", "xa prepare", "xa commit", "xa rollback"];
     let asks = ["row_count", "found_rows", "warning_count", "error_count"];
     let mut rest = words.clone();

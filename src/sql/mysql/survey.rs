@@ -181,7 +181,7 @@ impl Survey {
 fn is_ordinary(statement: &Statement) -> bool {
     let words = statement.words();
     match statement.kind {
-        Kind::Sequel => false,
+        Kind::ReadsLastResult => false,
         Kind::Control => !words.contains("read only"),
         _ => words.starts_with_any(ORDINARY_STATEMENTS) || words.starts_with_any(&["set"]) || is_compound(&words),
     }

@@ -93,7 +93,10 @@ fn mysql_statements_are_classified() {
                 ],
             ),
             (Kind::TableLock, &["LOCK TABLES a WRITE", "UNLOCK TABLES"]),
-            (Kind::Sequel, &["SET @n = ROW_COUNT()", "INSERT INTO t VALUES (@@warning_count)", "SHOW WARNINGS"]),
+            (
+                Kind::ReadsLastResult,
+                &["SET @n = ROW_COUNT()", "INSERT INTO t VALUES (@@warning_count)", "SHOW WARNINGS"],
+            ),
             (Kind::Plain, &["INSERT INTO t (row_count) VALUES (1)", "UPDATE t SET a = 1"]),
             (
                 Kind::Alone,

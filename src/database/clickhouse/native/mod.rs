@@ -13,7 +13,7 @@ use self::block::Block;
 pub(super) use self::values::obstacle;
 use self::wire::{Packet, Wire};
 use super::endpoint::{Endpoint, SPEAKS_HTTP};
-use super::trouble::Trouble;
+use super::trouble::QueryError;
 use crate::database::bookkeeping::Row;
 use crate::sql::clickhouse::{Rows, inserted_rows};
 use crate::sql::{Dialect, Statement, Words};
@@ -47,7 +47,7 @@ pub(super) struct Native {
 }
 
 impl Native {
-    pub async fn log_in(endpoint: &Arc<Endpoint>, database: &str) -> Result<Self, Trouble> {
+    pub async fn log_in(endpoint: &Arc<Endpoint>, database: &str) -> Result<Self, QueryError> {
         let mut wire = Wire(BufReader::new(endpoint.dial().await?));
         let hello = introduce(Packet::default().number(client::HELLO));
         wire.send(hello.text(database).text(&endpoint.user).text(endpoint.password.expose_secret())).await?;
@@ -63,10 +63,10 @@ impl Native {
             server::HTTP => SPEAKS_HTTP,
             _ => "what answers there is not ClickHouse. Check the port.",
         };
-        Err(Trouble::Unfit(stranger.into()))
+        Err(QueryError::Unfit(stranger.into()))
     }
 
-    pub async fn rows(&mut self, sql: &str, id: &str) -> Result<Vec<Row>, Trouble> {
+    pub async fn rows(&mut self, sql: &str, id: &str) -> Result<Vec<Row>, QueryError> {
         self.send(sql, id).await?;
         let mut rows = Vec::new();
         while let Some(mut block) = self.next_block().await? {
@@ -75,7 +75,7 @@ impl Native {
         Ok(rows)
     }
 
-    pub async fn run(&mut self, statement: &Statement, id: &str) -> Result<(), Trouble> {
+    pub async fn run(&mut self, statement: &Statement, id: &str) -> Result<(), QueryError> {
         let text = &*statement.text;
         match inserted_rows(statement.words()) {
             Some(Rows::Inline { start, .. }) if text[start..].trim().is_empty() => {
@@ -83,14 +83,14 @@ impl Native {
             }
             Some(Rows::Inline { head, start, .. }) if self.major < values::PARSES_ROWS => {
                 let types = self.insert(&text[..start], id).await?.unwrap_or_default();
-                match values::as_select(&text[start..], &types).map_err(Trouble::Unfit)? {
+                match values::as_select(&text[start..], &types).map_err(QueryError::Unfit)? {
                     nothing if nothing.is_empty() => Ok(()),
                     select => self.discard(&format!("{} {select}", &text[..head]), id).await,
                 }
             }
             Some(Rows::Inline { .. }) => match self.insert(text, id).await? {
                 None => Ok(()),
-                Some(_) => Err(Trouble::Unfit(format!(
+                Some(_) => Err(QueryError::Unfit(format!(
                     "the server does not read an INSERT's rows from its text. {}",
                     self.endpoint.use_http()
                 ))),
@@ -99,14 +99,14 @@ impl Native {
         }
     }
 
-    async fn discard(&mut self, sql: &str, id: &str) -> Result<(), Trouble> {
+    async fn discard(&mut self, sql: &str, id: &str) -> Result<(), QueryError> {
         self.send(sql, id).await?;
         while self.next_block().await?.is_some() {}
         Ok(())
     }
 
     /// A server that wants rows as blocks names their types and waits. It is given none, and the types are returned.
-    async fn insert(&mut self, sql: &str, id: &str) -> Result<Option<Vec<String>>, Trouble> {
+    async fn insert(&mut self, sql: &str, id: &str) -> Result<Option<Vec<String>>, QueryError> {
         self.send(sql, id).await?;
         let mut wanted = None;
         while let Some(block) = self.next_block().await? {
@@ -118,7 +118,7 @@ impl Native {
         Ok(wanted)
     }
 
-    async fn send(&mut self, sql: &str, id: &str) -> Result<(), Trouble> {
+    async fn send(&mut self, sql: &str, id: &str) -> Result<(), QueryError> {
         const INITIAL: u64 = 1;
         const OVER_TCP: u64 = 1;
         const TO_COMPLETION: u64 = 2;
@@ -131,20 +131,24 @@ impl Native {
         Ok(self.wire.send(no_more_rows(query.text(sql))).await?)
     }
 
-    async fn next_block(&mut self) -> Result<Option<Block>, Trouble> {
+    async fn next_block(&mut self) -> Result<Option<Block>, QueryError> {
         loop {
             match self.wire.number().await? {
                 server::DATA | server::TOTALS | server::EXTREMES => {
                     return Block::read(&mut self.wire).await?.map(Some).map_err(|type_name| {
                         let fix = self.endpoint.use_http();
-                        Trouble::Unfit(format!("a result of type {type_name} cannot be read on the native port. {fix}"))
+                        QueryError::Unfit(format!(
+                            "a result of type {type_name} cannot be read on the native port. {fix}"
+                        ))
                     });
                 }
                 server::PROGRESS => self.wire.skip_numbers(3).await?,
                 server::PROFILE => self.wire.skip_numbers(6).await?,
                 server::EXCEPTION => return Err(exception(&mut self.wire).await?),
                 server::END => return Ok(None),
-                other => return Err(Trouble::Broken(format!("the server sent a packet of the unknown kind {other}"))),
+                other => {
+                    return Err(QueryError::Broken(format!("the server sent a packet of the unknown kind {other}")));
+                }
             }
         }
     }
@@ -159,12 +163,12 @@ fn no_more_rows(packet: Packet) -> Packet {
     packet.number(client::DATA).text("").bytes(&[1, 0, 2, 0xff, 0xff, 0xff, 0xff, 0]).number(0).number(0)
 }
 
-async fn exception(wire: &mut Wire) -> Result<Trouble, Trouble> {
+async fn exception(wire: &mut Wire) -> Result<QueryError, QueryError> {
     let mut outermost = None;
     loop {
         let (code, _name, message) = (wire.0.read_i32_le().await?, wire.text().await?, wire.text().await?);
         let (_stack, has_cause) = (wire.text().await?, wire.number().await? != 0);
-        let trouble = outermost.take().unwrap_or_else(|| Trouble::server(code, &message));
+        let trouble = outermost.take().unwrap_or_else(|| QueryError::server(code, &message));
         if !has_cause {
             return Ok(trouble);
         }

@@ -4,7 +4,7 @@ use std::io;
 
 use tokio::io::{AsyncReadExt, AsyncWriteExt, BufReader};
 
-use crate::database::net::Stream;
+use crate::net::socket::Stream;
 
 #[derive(Default)]
 pub(super) struct Packet(Vec<u8>);

@@ -1,6 +1,6 @@
-//! What every driver must do. A new driver adds one line at the end.
+//! What every driver must do. A new driver adds one entry at the end, which names its abilities.
 
-#[path = "../../tests/support"]
+#[path = "../../../tests/support"]
 #[allow(dead_code, reason = "the black-box tests use the rest")]
 pub(crate) mod support {
     pub mod clickhouse;
@@ -17,6 +17,8 @@ pub(crate) mod support {
     pub mod sqlite;
     pub mod wait;
 }
+
+mod abilities;
 
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
@@ -59,19 +61,17 @@ impl Subject {
     }
 }
 
+fn script(database: &dyn Database, sql: &str) -> Arc<Script> {
+    Arc::new(Script::of_text("1_a.up.sql", sql, database.capabilities().syntax).unwrap())
+}
+
 /// Runs `sql` in a transaction with `record`, or in none without.
 async fn run(database: &mut dyn Database, sql: &str, record: Option<&Record>) -> Result<(), Fault> {
-    let script = Arc::new(Script::parse(
-        "1_a.up.sql",
-        Vec::from(sql).into(),
-        Direction::Up,
-        database.manner().syntax,
-        &Default::default(),
-    )?);
+    let script = script(database, sql);
     let (mut cursor, unit) = (Cursor::new(&script), Unit { statements: 0..script.kinds.len(), wrap: Wrap::Commit });
     let mut batch = Batch::new(&mut cursor, &script.kinds, &unit, None);
     match record {
-        Some(record) => database.transact(&mut batch, record).await,
+        Some(record) => database.transactions().unwrap().transact(&mut batch, record).await,
         None => database.execute(&mut batch).await,
     }
 }
@@ -108,9 +108,7 @@ async fn marks_are_stored_as_golang_migrate_stores_them(subject: Subject) {
 
 async fn entries_come_back_as_they_were_written(subject: Subject) {
     let mut database = subject.ready().await;
-    let script =
-        Script::parse("", Vec::from("a; b").into(), Direction::Up, database.manner().syntax, &Default::default())
-            .unwrap();
+    let script = script(&*database, "a; b");
     let awkward = "it's \"a\" `b`; \\' -- /* ? $1 {x} é😀\n\t";
     let mut entry = Entry {
         id: 1,
@@ -157,29 +155,15 @@ async fn lock_of_a_vanished_holder_frees_itself(subject: Subject) {
     tokio::time::timeout(Duration::from_secs(120), freed).await.unwrap();
 }
 
-async fn statements_and_their_record_land_together_or_not_at_all(subject: Subject) {
-    let mut database = subject.with_table().await;
-    let failing = "INSERT INTO t VALUES (1);\nINSERT INTO missing VALUES (2)";
-    let record = record(1, Outcome::Applied, Some(1));
-    let Err(Fault::Rejected(rejection)) = run(&mut *database, failing, Some(&record)).await else {
-        panic!("it was not rejected");
-    };
-    database.recover().await.unwrap();
-    assert_eq!((subject.server.sql("SELECT count(*) FROM t"), subject.server.version()), ("0".into(), "none".into()));
-    if rejection.reason != Reason::NeedsNoTransaction {
-        assert_eq!(rejection.statement.map(|statement| statement.index), Some(1));
-        run(&mut *database, "INSERT INTO t VALUES (1)", Some(&record)).await.unwrap();
-        assert_eq!((subject.server.sql("SELECT n FROM t"), subject.server.version()), ("1".into(), "1".into()));
-    }
-}
-
 async fn session_survives_a_rejected_statement(subject: Subject) {
     let mut database = subject.with_table().await;
     let Err(Fault::Rejected(rejection)) = run(&mut *database, "INSERT INTO missing VALUES (1)", None).await else {
         panic!("it was not rejected");
     };
     assert!(rejection.reason == Reason::Failed && rejection.error.message.contains("missing"), "{rejection:?}");
-    database.recover().await.unwrap();
+    if let Some(transactions) = database.transactions() {
+        transactions.roll_back().await.unwrap();
+    }
     run(&mut *database, "INSERT INTO t VALUES (2)", None).await.unwrap();
     assert_eq!(subject.server.sql("SELECT n FROM t"), "2");
 }
@@ -216,22 +200,33 @@ async fn drop_leaves_an_empty_database(subject: Subject) {
 }
 
 macro_rules! suite {
-    ($driver:ident, $subject:expr) => {
-        suite!($driver, $subject =>
+    ($driver:ident, $subject:expr, abilities: $($ability:ident)*) => {
+        suite!($driver, $subject, [$($ability)*] =>
             reading_creates_nothing
             marks_are_stored_as_golang_migrate_stores_them
             entries_come_back_as_they_were_written
             lock_has_one_holder_at_a_time
             lock_of_a_vanished_holder_frees_itself
-            statements_and_their_record_land_together_or_not_at_all
             session_survives_a_rejected_statement
             running_statement_can_be_cancelled
             drop_leaves_an_empty_database
         );
     };
-    ($driver:ident, $subject:expr => $($case:ident)*) => {
+    ($driver:ident, $subject:expr, [$($ability:ident)*] => $($case:ident)*) => {
         mod $driver {
             use super::*;
+
+            #[tokio::test]
+            async fn offers_exactly_the_abilities_that_are_tested() {
+                let subject = $subject;
+                assert_eq!(abilities::offered_by(&mut *subject.open(true).await), [$(stringify!($ability)),*]);
+            }
+            $(
+                #[tokio::test]
+                async fn $ability() {
+                    abilities::$ability($subject).await;
+                }
+            )*
             $(
                 #[tokio::test]
                 async fn $case() {
@@ -249,15 +244,16 @@ fn clickhouse(transport: support::clickhouse::Transport) -> Subject {
 }
 
 #[cfg(feature = "clickhouse")]
-suite!(clickhouse_http, clickhouse(support::clickhouse::Transport::Http));
+suite!(clickhouse_http, clickhouse(support::clickhouse::Transport::Http), abilities: tenants);
 
 #[cfg(feature = "clickhouse")]
-suite!(clickhouse_native, clickhouse(support::clickhouse::Transport::Native));
+suite!(clickhouse_native, clickhouse(support::clickhouse::Transport::Native), abilities: tenants);
 
 #[cfg(feature = "postgres")]
 suite!(
     postgres,
-    Subject { server: Box::new(support::postgres::Database::new()), table: "int)", endless: "SELECT pg_sleep(1e6)" }
+    Subject { server: Box::new(support::postgres::Database::new()), table: "int)", endless: "SELECT pg_sleep(1e6)" },
+    abilities: transactions session_tracker evidence tenants
 );
 
 #[cfg(feature = "sqlite")]
@@ -267,7 +263,8 @@ suite!(
         server: Box::new(support::sqlite::Database::new()),
         table: "int)",
         endless: "WITH RECURSIVE r (n) AS (SELECT 1 UNION ALL SELECT n FROM r) SELECT count(*) FROM r",
-    }
+    },
+    abilities: transactions session_tracker
 );
 
 #[cfg(feature = "mysql")]
@@ -277,5 +274,6 @@ suite!(
         server: Box::new(support::mysql::Database::new()),
         table: "int)",
         endless: "SELECT SLEEP(1e6) FROM (SELECT 1 UNION SELECT 2) t"
-    }
+    },
+    abilities: transactions session_tracker tenants
 );

@@ -1,24 +1,22 @@
 //! What a lost connection would take with it, beside the constant settings that can be made again.
 
-use std::sync::atomic::{AtomicBool, Ordering};
-
 use crate::sql::{Kind, Statement, mysql};
 
 #[derive(Default)]
-pub(super) struct SessionState {
+pub(super) struct LostState {
     /// Whether any file of the run reads a variable or `LAST_INSERT_ID()`.
-    has_readers: AtomicBool,
+    has_readers: bool,
     file: String,
     /// The line of the running file whose state counts once the file ends. Until then the plan can judge it.
     left_at_end: Option<usize>,
     lost: Option<String>,
 }
 
-impl SessionState {
+impl LostState {
     /// Takes note of a statement of any file, before the run.
-    pub fn foresee(&self, statement: &Statement) {
-        if !self.has_readers.load(Ordering::Relaxed) && mysql::reads_session_values(statement) {
-            self.has_readers.store(true, Ordering::Relaxed);
+    pub fn foresee(&mut self, statement: &Statement) {
+        if !self.has_readers && mysql::reads_session_values(statement) {
+            self.has_readers = true;
         }
     }
 
@@ -34,7 +32,7 @@ impl SessionState {
         }
         let words = statement.words();
         // A trigger or a function can set a variable, and the statement's text would not show it.
-        let may_set_values = self.has_readers.load(Ordering::Relaxed);
+        let may_set_values = self.has_readers;
         if may_set_values || mysql::runs_unseen_statements(&words) || words.contains("get_lock") {
             self.lose(statement.position.line);
         }
@@ -46,7 +44,7 @@ impl SessionState {
         }
     }
 
-    pub fn lost(&self) -> Option<String> {
+    pub fn get(&self) -> Option<String> {
         self.lost.clone()
     }
 

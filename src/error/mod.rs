@@ -1,10 +1,15 @@
 //! What can go wrong. A message says what happened, where, what state the database is in, and what to do.
 
+mod refusal;
+
 use std::time::Duration;
 use std::{fmt, io};
 
-use crate::plan::{Refusal, Step, list};
-use crate::sql::Position;
+pub use refusal::{Obstacle, Refusal, Unfinished};
+
+use crate::position::Position;
+use crate::state::Step;
+use crate::wording::list;
 use crate::{Direction, Mark, Version};
 
 /// Why a command did not do what was asked.

@@ -9,15 +9,11 @@ use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
 use tokio::task::JoinHandle;
 
-use super::Fault;
-use super::tls::Refused;
-use crate::Error;
-
 /// Probes after this much silence, and then at this interval.
-pub(super) const KEEPALIVE: Duration = Duration::from_secs(5);
+pub(crate) const KEEPALIVE: Duration = Duration::from_secs(5);
 
 /// A peer that acknowledges nothing for this long is gone.
-pub(super) const SILENCE: Duration = Duration::from_secs(25);
+pub(crate) const SILENCE: Duration = Duration::from_secs(25);
 
 /// How long one of a name's addresses may take before the next is tried too.
 const NEXT_ADDRESS: Duration = Duration::from_millis(300);
@@ -63,47 +59,8 @@ impl fmt::Display for Address {
     }
 }
 
-/// Why a login failed.
-pub(super) enum Denied {
-    /// Waiting may help.
-    ForNow(String),
-    ForGood(String),
-    NoSuchDatabase(String),
-}
-
-impl Denied {
-    /// Gives up on a login at the `limit` that the URL sets.
-    pub async fn unless_within<T>(
-        limit: Option<Duration>,
-        login: impl Future<Output = Result<T, Self>>,
-    ) -> Result<T, Self> {
-        match limit {
-            Some(limit) => tokio::time::timeout(limit, login).await.map_err(|_| Self::ForNow("no answer".into()))?,
-            None => login.await,
-        }
-    }
-
-    pub fn into_fault(self, target: &str) -> Fault {
-        let cause = match self {
-            Self::ForNow(cause) => return Fault::Unavailable(cause),
-            Self::ForGood(cause) => cause,
-            Self::NoSuchDatabase(cause) => return Error::NoDatabase { target: target.into(), cause }.into(),
-        };
-        Error::Connect { target: target.into(), cause }.into()
-    }
-}
-
-impl From<Refused> for Denied {
-    fn from(refused: Refused) -> Self {
-        match refused {
-            Refused::Broken(cause) => Self::ForNow(cause.to_string()),
-            Refused::Untrusted(why) | Refused::Handshake(why) => Self::ForGood(why),
-        }
-    }
-}
-
 /// A task that serves a connection, and ends when this is dropped, even in the middle of a statement.
-pub(super) struct Task(JoinHandle<()>);
+pub(crate) struct Task(JoinHandle<()>);
 
 impl Task {
     pub fn spawn(work: impl Future<Output = ()> + Send + 'static) -> Self {

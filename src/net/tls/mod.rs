@@ -13,8 +13,7 @@ use rustls::sign::{CertifiedKey, SingleCertAndKey};
 use rustls::{AlertDescription, CertificateError, ClientConfig};
 use tokio_rustls::TlsConnector;
 
-use super::net::Stream;
-use super::target::Parameters;
+use super::socket::Stream;
 use crate::Error;
 use verifier::Verifier;
 
@@ -28,37 +27,12 @@ pub(crate) enum Mode {
     VerifyFull,
 }
 
-impl Mode {
-    pub fn take(parameters: &mut Parameters<'_>) -> Result<Option<Self>, Error> {
-        let modes = "disable, allow, prefer, require, verify-ca or verify-full (it is also set by DB_SSLMODE)";
-        parameters.take_as("sslmode", modes, |name| match name.to_ascii_lowercase().as_str() {
-            "disable" => Some(Self::Disable),
-            "allow" => Some(Self::Allow),
-            "prefer" => Some(Self::Prefer),
-            "require" => Some(Self::Require),
-            "verify-ca" => Some(Self::VerifyCa),
-            "verify-full" => Some(Self::VerifyFull),
-            _ => None,
-        })
-    }
-}
-
 /// Each is a path, or PEM text.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Files<'a> {
     pub roots: Option<&'a str>,
     pub certificate: Option<&'a str>,
     pub key: Option<&'a str>,
-}
-
-impl<'a> Files<'a> {
-    pub fn take(parameters: &mut Parameters<'a>) -> Self {
-        Self {
-            roots: parameters.take("sslrootcert"),
-            certificate: parameters.take("sslcert"),
-            key: parameters.take("sslkey"),
-        }
-    }
 }
 
 pub(crate) fn client_config(mode: Mode, files: Files<'_>) -> Result<ClientConfig, Error> {
@@ -122,7 +96,7 @@ fn certificates(what: &str, source: &str) -> Result<Vec<CertificateDer<'static>>
 }
 
 /// Why a handshake failed.
-pub(super) enum Refused {
+pub(crate) enum Refused {
     /// The connection broke, which a server that is starting can cause.
     Broken(io::Error),
     /// The server's certificate is not trusted. The text names the fix.
@@ -131,13 +105,13 @@ pub(super) enum Refused {
     Handshake(String),
 }
 
-pub(super) struct Secured {
+pub(crate) struct Secured {
     pub stream: Box<dyn Stream>,
     /// The `tls-server-end-point` channel binding.
     pub end_point: Option<Vec<u8>>,
 }
 
-pub(super) async fn secure(
+pub(crate) async fn secure(
     stream: Box<dyn Stream>,
     host: &str,
     config: &Arc<ClientConfig>,
@@ -152,7 +126,7 @@ pub(super) async fn secure(
 }
 
 /// Sorts an error from a TLS stream. With TLS 1.3 a refused client certificate shows only after the handshake.
-pub(super) fn diagnose(error: &io::Error, host: &str) -> Option<Refused> {
+pub(crate) fn diagnose(error: &io::Error, host: &str) -> Option<Refused> {
     use CertificateError::{Expired, ExpiredContext, NotValidForName, NotValidYet, NotValidYetContext};
     let problem = match error.get_ref()?.downcast_ref::<rustls::Error>()? {
         rustls::Error::InvalidCertificate(problem) => problem,

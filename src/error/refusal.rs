@@ -2,8 +2,8 @@
 
 use std::fmt;
 
-use super::Step;
-use crate::state::Mark;
+use crate::state::{Mark, Step};
+use crate::wording::list;
 use crate::{Direction, Version};
 
 /// Why nothing was run.
@@ -219,11 +219,4 @@ fn dirty(
             &format!("\n  If {file} was running instead: `force {version}` if all of it ran, `force {next}` if none.");
     }
     text
-}
-
-/// The first items, and a count of the rest.
-pub(crate) fn list(items: &[impl ToString]) -> String {
-    const MOST: usize = 20;
-    let shown = items.iter().take(MOST).map(ToString::to_string).collect::<Vec<_>>().join(", ");
-    if items.len() > MOST { format!("{shown} and {} more", items.len() - MOST) } else { shown }
 }

@@ -31,7 +31,7 @@ impl Pauses {
 
 /// Says when a wait has gone on long enough to be reported again: at once, and then every ten seconds.
 #[derive(Default)]
-pub(super) struct Reminder(Duration);
+pub(crate) struct Reminder(Duration);
 
 impl Reminder {
     pub const EVERY: Duration = Duration::from_secs(10);

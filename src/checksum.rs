@@ -42,7 +42,7 @@ impl fmt::Display for Fingerprint {
 
 /// Holds blank space back until it knows that text follows.
 #[derive(Default)]
-pub(super) struct Hasher {
+pub(crate) struct Hasher {
     sha: Sha256,
     newlines: usize,
     spaces: String,

@@ -1,8 +1,7 @@
 //! Checks a set of migrations without a database.
 
-use super::Migrations;
 use crate::sql::Dialect;
-use crate::{Direction, Driver, Error, Refusal};
+use crate::{Direction, Driver, Error, Migrations, Refusal};
 
 impl Migrations {
     /// Every problem that would stop a run, or leave a file out of one. Without a `driver`, the files are read in the

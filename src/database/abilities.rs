@@ -1,0 +1,112 @@
+//! What only some databases can do. A driver offers each of these through a method of [`Database`](super::Database).
+
+use std::sync::Arc;
+
+use async_trait::async_trait;
+
+use super::{Batch, Fault, Level, Purpose, Record, Target};
+use crate::migration::Script;
+use crate::sql::Statement;
+
+/// Commits statements together with their record.
+#[async_trait]
+pub(crate) trait Transactions: Send {
+    /// Runs the statements and stores the record in one transaction, adding their time to the entry's duration.
+    /// Where that cannot be done, it leaves nothing and reports [`NeedsNoTransaction`](super::Reason::NeedsNoTransaction).
+    async fn transact(&mut self, batch: &mut Batch<'_>, record: &Record) -> Result<(), Fault>;
+
+    /// Opens a transaction for the statements that follow, and says whether a rollback is sure to undo changes to rows.
+    /// The file's last record commits it.
+    async fn begin(&mut self) -> Result<bool, Fault>;
+
+    /// Clears away what a rejected statement left, so that the session can be used again.
+    async fn roll_back(&mut self) -> Result<(), Fault>;
+
+    /// Whether a statement that ran by itself has left a transaction open.
+    fn is_open(&self) -> bool {
+        false
+    }
+
+    /// Whether a transaction can keep a statement that stands alone from taking effect twice.
+    async fn protection(&mut self, _statement: &Statement) -> Result<Protection, Fault> {
+        Ok(Protection::None)
+    }
+
+    /// Waits until the records that were not durable are on disk. It changes nothing, so it does no harm if the server
+    /// gets to it only after finishing work that we have given up on.
+    async fn flush(&mut self) -> Result<(), Fault> {
+        Ok(())
+    }
+}
+
+/// What keeps a statement that stands alone from taking effect twice.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Protection {
+    /// Nothing: it must be recorded as in doubt first.
+    None,
+    /// Running it twice does no harm.
+    Repeatable,
+    /// The file's own transaction, which is open or which it opens.
+    FilesTransaction,
+    /// [`Transactions::transact`] can commit it together with its record.
+    OurTransaction,
+}
+
+/// Follows what files do to their session.
+#[async_trait]
+pub(crate) trait SessionTracker: Send {
+    /// Looks at a file that is about to run from statement `start`, before its settings are replayed.
+    async fn start_file(&mut self, _script: &Arc<Script>, _start: usize) -> Result<FileMode, Fault> {
+        Ok(FileMode::default())
+    }
+
+    /// Commits what the file has left open, and undoes the settings that must not carry into the next one.
+    async fn finish_file(&mut self) -> Result<(), Fault>;
+
+    /// What a new connection would need in order to take over.
+    fn state(&self) -> SessionState {
+        SessionState::default()
+    }
+}
+
+/// How a stepwise file is run.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct FileMode {
+    /// Whether it has the session to itself: one record precedes it, and nothing is sent between its statements.
+    pub is_exclusive: bool,
+    /// Whether its own tool opens a transaction before it, which then counts as the file's.
+    pub opens_transaction: bool,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct SessionState {
+    /// SQL that makes the session's settings, where the server can show them. Otherwise the files' own are replayed.
+    pub settings: Option<String>,
+    /// What the session holds that no settings would rebuild.
+    pub lost: Option<String>,
+}
+
+/// Reads from the catalog whether a statement has taken effect.
+#[async_trait]
+pub(crate) trait Evidence: Send {
+    /// `None` unless the catalog can tell for certain. `settings` are made first, since they decide what the statement's
+    /// names mean. A dry run asks too, so this must change nothing but the session.
+    async fn is_in_effect(&mut self, statement: &Statement, settings: &[Statement]) -> Result<Option<bool>, Fault>;
+}
+
+/// Serves a run over many schemas or databases of one server.
+#[async_trait]
+pub(crate) trait Tenants: Send {
+    /// The names of the schemas or databases beside this one, without the system's own.
+    async fn list(&mut self, level: Level) -> Result<Vec<String>, Fault>;
+
+    /// Releases the lock and clears the session, and says whether `switch` can now use the connection again.
+    async fn reset(&mut self) -> bool {
+        false
+    }
+
+    /// Turns a connection that was reset to another target, if it can serve that one as a new connection would.
+    async fn switch(&mut self, _target: &Target, _purpose: &Purpose) -> Result<bool, Fault> {
+        Ok(false)
+    }
+}

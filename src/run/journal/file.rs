@@ -1,0 +1,247 @@
+//! The records of one attempt at one file, which are true at every moment.
+//!
+//! A method that returns a record has assumed that the caller stores it. An empty record needs no storing.
+
+use std::time::SystemTime;
+
+use super::Journal;
+use crate::Step;
+use crate::checksum::Fingerprint;
+use crate::database::{FileMode, Protection, Record};
+use crate::migration::Script;
+use crate::plan::Start;
+use crate::sql::Kind;
+use crate::state::{Entry, Outcome};
+
+pub(in crate::run) struct FileProgress<'a> {
+    step: &'a Step,
+    script: &'a Script,
+    entry: Entry,
+    /// The statement at which this attempt started.
+    first: usize,
+    /// The next statement to run.
+    next: usize,
+    /// Whether statements have finished that the records do not show as finished.
+    is_behind: bool,
+    /// Whether the file's last record must reach the disk.
+    durable: bool,
+    /// Whether nothing may be recorded between its statements. One doubt is stored first, and covers them all.
+    is_exclusive: bool,
+    /// Where the file last had no transaction open. All before that has been committed or rolled back.
+    settled: usize,
+}
+
+impl<'a> FileProgress<'a> {
+    pub fn new(
+        journal: &Journal,
+        step: &'a Step,
+        script: &'a Script,
+        first: usize,
+        durable: bool,
+        now: SystemTime,
+    ) -> Self {
+        let has_text = step.file.is_some() && script.function.is_none();
+        let entry = Entry {
+            name: step.name.clone(),
+            direction: Some(step.direction),
+            checksum: has_text.then_some(script.checksum),
+            statements: script.kinds.len(),
+            ..Entry::new(Outcome::Partial, Some(step.version))
+        };
+        Self {
+            step,
+            script,
+            entry: journal.new_entry(entry, now),
+            first,
+            next: first,
+            is_behind: false,
+            durable,
+            is_exclusive: false,
+            settled: first,
+        }
+    }
+
+    pub fn next(&self) -> usize {
+        self.next
+    }
+
+    pub fn is_finished(&self) -> bool {
+        self.next == self.script.kinds.len()
+    }
+
+    pub fn is_exclusive(&self) -> bool {
+        self.is_exclusive
+    }
+
+    /// Whether a later run could take the file up from here without anyone's help.
+    pub fn can_stop(&self, in_transaction: bool) -> bool {
+        let reads_last_result = self.script.kinds.get(self.next) == Some(&Kind::ReadsLastResult);
+        !self.is_exclusive || !(in_transaction || reads_last_result)
+    }
+
+    /// Whether stopping here leaves anything to record.
+    pub fn has_begun(&self, journal: &Journal) -> bool {
+        self.is_behind || journal.has_stored(&self.entry)
+    }
+
+    /// What must be stored before the file starts.
+    pub fn before_file(&mut self, journal: &Journal, mode: FileMode) -> Record {
+        self.is_exclusive = mode.is_exclusive;
+        if mode.is_exclusive {
+            self.record(journal, &self.open_ended(self.next))
+        } else if mode.opens_transaction {
+            // Records made inside the transaction may roll back, so there must be one to roll back to.
+            self.record(journal, &self.partial(self.next))
+        } else {
+            Record::NOTHING
+        }
+    }
+
+    /// What must be stored before the next statement runs outside a transaction of ours.
+    pub fn before_statement(&mut self, journal: &Journal, protection: Protection, in_transaction: bool) -> Record {
+        match protection {
+            _ if self.is_exclusive => Record::NOTHING,
+            // This record also says that the statement before has finished.
+            Protection::None | Protection::OurTransaction => self.record(journal, &self.in_doubt()),
+            Protection::FilesTransaction if in_transaction => Record::NOTHING,
+            Protection::FilesTransaction | Protection::Repeatable => {
+                let may_begin =
+                    protection == Protection::FilesTransaction || self.script.kinds[self.next] == Kind::Control;
+                // A record made inside the file's own transaction may roll back, so there must be one to roll back to.
+                if may_begin && !journal.has_stored(&self.entry) {
+                    self.is_behind = true;
+                }
+                self.catch_up(journal)
+            }
+        }
+    }
+
+    /// Counts that statement. Only the file's last one gives a record.
+    pub fn after_statement(&mut self, journal: &Journal, in_transaction: bool) -> Record {
+        let kind = self.script.kinds[self.next];
+        self.next += 1;
+        // Inside a transaction, a rollback to a savepoint may have taken the last record with it.
+        let has_effect = !kind.is_session_only() && (kind != Kind::Control || in_transaction);
+        if has_effect {
+            self.is_behind = true;
+        }
+        if !in_transaction {
+            self.settled = self.next;
+        }
+        if self.is_finished() { self.applied(journal) } else { Record::NOTHING }
+    }
+
+    /// Says that the statements so far have finished, unless that is known.
+    pub fn catch_up(&mut self, journal: &Journal) -> Record {
+        if self.is_behind && !self.is_exclusive {
+            self.record(journal, &self.partial(self.next))
+        } else {
+            Record::NOTHING
+        }
+    }
+
+    /// Takes back the doubt about a statement that is going to be tried again.
+    pub fn withdraw_doubt(&mut self, journal: &Journal) -> Record {
+        if self.is_exclusive { Record::NOTHING } else { self.record(journal, &self.partial(self.next)) }
+    }
+
+    /// The record that commits together with the statements before `end`.
+    pub fn with_statements(&self, journal: &Journal, end: usize) -> Record {
+        let has_news = self.is_behind || Start::rewind(&self.script.kinds, end) > self.next;
+        if end == self.script.kinds.len() {
+            self.applied(journal)
+        } else if has_news && !self.is_exclusive {
+            journal.record(&self.partial(end), false)
+        } else {
+            Record::NOTHING
+        }
+    }
+
+    /// Counts those statements, once they are committed.
+    pub fn after_commit(&mut self, end: usize, in_transaction: bool) {
+        self.next = end;
+        self.is_behind = false;
+        if !in_transaction {
+            self.settled = end;
+        }
+    }
+
+    /// The entry that ends an attempt whose next statement has not finished. `partly` says that it may have had an effect.
+    pub fn ending(&self, partly: bool) -> Entry {
+        if partly {
+            return self.in_doubt();
+        }
+        let partial = self.partial(self.next);
+        if partial.statements_done > 0 {
+            return partial;
+        }
+        Entry { outcome: Outcome::Failed, version_after: self.step.from, ..partial }
+    }
+
+    /// The same, after the file's own transaction has been rolled back. `last_entry` is the history's last row by now.
+    pub fn ending_in_transaction(&mut self, journal: &Journal, partly: bool, last_entry: Option<&Entry>) -> Entry {
+        if self.is_exclusive {
+            // With no records inside it, `partly` speaks for all of the transaction's statements.
+            self.next = self.settled;
+            return if partly { self.open_ended(self.next) } else { self.ending(false) };
+        }
+        // Only the server knows whether a statement committed the transaction on its way to failing. The records made
+        // inside it share its fate.
+        match last_entry.filter(|stored| stored.id == self.entry.id) {
+            Some(stored) if stored.statements_done != self.next => {
+                self.next = stored.statements_done;
+                self.ending(stored.outcome == Outcome::InDoubt)
+            }
+            None if journal.keeps_history() => {
+                self.next = self.first;
+                self.ending(partly)
+            }
+            _ => self.ending(partly),
+        }
+    }
+
+    /// What stays on record if a file that has the session to itself leaves it unable to write.
+    pub fn standing_doubt(&self) -> Option<Entry> {
+        self.is_exclusive.then(|| self.open_ended(self.first))
+    }
+
+    /// The record of an entry that says how far the file has got.
+    pub fn record(&mut self, journal: &Journal, entry: &Entry) -> Record {
+        self.is_behind = false;
+        journal.record(entry, true)
+    }
+
+    fn applied(&self, journal: &Journal) -> Record {
+        let entry = Entry { done_checksum: None, ..self.entry(Outcome::Applied, self.script.kinds.len()) };
+        let mut record = journal.record(&entry, self.durable);
+        if !record.is_empty() {
+            record.rows = journal.rows_after(self.step);
+        }
+        record
+    }
+
+    fn entry(&self, outcome: Outcome, done: usize) -> Entry {
+        Entry {
+            outcome,
+            statements_done: done,
+            done_checksum: self.script.fingerprint(done),
+            version_after: self.step.to,
+            ..self.entry.clone()
+        }
+    }
+
+    /// For a file that is known to have run up to statement `end`, and no further.
+    fn partial(&self, end: usize) -> Entry {
+        self.entry(Outcome::Partial, Start::rewind(&self.script.kinds, end))
+    }
+
+    /// For a file whose next statement may have run.
+    fn in_doubt(&self) -> Entry {
+        Entry { doubt_checksum: self.script.fingerprint(self.next + 1), ..self.entry(Outcome::InDoubt, self.next) }
+    }
+
+    /// For a file of which any statement from `start` on may have run.
+    fn open_ended(&self, start: usize) -> Entry {
+        Entry { doubt_checksum: Some(Fingerprint::OPEN_ENDED), ..self.entry(Outcome::InDoubt, start) }
+    }
+}
