@@ -184,7 +184,8 @@ impl Settings {
         let escaped = |text: &str| -> String {
             text.chars().flat_map(|c| (c == '\\' || c.is_whitespace()).then_some('\\').into_iter().chain([c])).collect()
         };
-        let blank = self.is_tenant.then(|| ("search_path".into(), String::new()));
+        // PgBouncer puts the value into a SET as it is, so an empty one must be quoted.
+        let blank = self.is_tenant.then(|| ("search_path".into(), "\"\"".into()));
         let settings = self.session.iter().chain(&blank);
         let options = settings.map(|(name, value)| format!("-c {}={}", escaped(name), escaped(value)));
         options.collect::<Vec<_>>().join(" ")
