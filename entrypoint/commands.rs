@@ -6,6 +6,7 @@ use clap::CommandFactory;
 use dunlin::{Driver, Goal, Verdict, Version};
 use serde_json::json;
 
+use crate::cli::advice;
 use crate::cli::arguments::{Arguments, Command, Create};
 use crate::cli::context::Context;
 use crate::cli::failure::Failure;
@@ -130,12 +131,13 @@ pub async fn validate(context: &Context<'_>) -> Result<(), Failure> {
                 && problems.is_empty()
                 && let Some(doubt) = migrations.validate(Some(Driver::Postgres)).await.first()
             {
+                let doubt = advice::error(doubt);
                 let advice = "Set DB_DRIVER to check them for your database alone.";
                 context
                     .output
                     .say("warning", &format!("warning: these files do not suit PostgreSQL: {doubt}\n{advice}"));
             }
-            problems.iter().map(ToString::to_string).collect()
+            problems.iter().map(advice::error).collect()
         }
         Err(Failure::Error(problem)) => vec![problem],
         Err(other) => return Err(other),

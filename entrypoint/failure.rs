@@ -1,5 +1,7 @@
 //! The ways in which the command ends early.
 
+use crate::cli::advice;
+
 #[derive(Debug)]
 pub enum Failure {
     /// The command did not do what was asked.
@@ -18,6 +20,6 @@ impl Failure {
 
 impl From<dunlin::Error> for Failure {
     fn from(error: dunlin::Error) -> Self {
-        Self::Error(error.to_string())
+        Self::Error(advice::error(&error))
     }
 }

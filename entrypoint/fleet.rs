@@ -10,6 +10,7 @@ use dunlin::Migrator;
 use futures_util::stream::{self, StreamExt};
 use glob::Pattern;
 
+use crate::cli::advice;
 use crate::cli::answer;
 use crate::cli::context::Context;
 use crate::cli::environment::read_text;
@@ -144,7 +145,7 @@ impl Fleet {
                     }
                     Err(error) if outer.is_empty() => return Err(error.into()),
                     Err(error) => {
-                        context.output.about(&outer).error(&error.to_string());
+                        context.output.about(&outer).error(&advice::error(&error));
                         unreachable.push(outer);
                     }
                 }
@@ -168,7 +169,8 @@ fn listed(file: &Path, context: &Context<'_>) -> Result<Members, Failure> {
     {
         let url = [" #", "\t#"].iter().fold(url, |url, comment| url.split(comment).next().unwrap_or(url)).trim_end();
         let connection = context.connection()?.with_url(url.trim_matches(['"', '\'']));
-        let target = connection.target().map_err(|error| problem(format!(", line {number}: {error}")))?;
+        let target =
+            connection.target().map_err(|error| problem(format!(", line {number}: {}", advice::error(&error))))?;
         if url.contains(char::REPLACEMENT_CHARACTER) {
             return Err(problem(format!(", line {number}: the text is not valid UTF-8; save the file as UTF-8")));
         }

@@ -1,8 +1,9 @@
 //! Dunlin's command line: arguments, environment, signals, prompts, output and exit codes.
 //!
 //! Unlike the rest of the library it reads the environment, prints and takes over SIGTERM and SIGINT. It uses nothing but
-//! the library's public interface.
+//! the library's public interface, and the list of remedies to which `advice` adds flags and variables.
 
+mod advice;
 mod answer;
 mod arguments;
 mod commands;

@@ -124,21 +124,20 @@ impl fmt::Display for Warning {
                 write!(f, "{file} is ignored; a migration is named VERSION_NAME.up.sql or VERSION_NAME.down.sql")
             }
             Self::Edited { file } => {
-                write!(f, "{file} was edited after it was applied; restore it, or run `repair` to accept the edit")
+                write!(f, "{file} was edited after it was applied")
             }
             Self::Missed { file } => write!(f, "{file} never ran, and is left out"),
             Self::Ahead { version, newest } => {
                 write!(f, "the database is at version {version}, ahead of these files, which end at {newest}")
             }
             Self::NoDownFile { version } => write!(f, "version {version} has no down file, so only the version moves"),
-            Self::ForcedWithoutFile { version } => write!(
-                f,
-                "version {version} has no file here, so `up` cannot go on from it; `force -1` means that nothing is applied"
-            ),
+            Self::ForcedWithoutFile { version } => {
+                write!(f, "version {version} has no file here, so no run can go on from it")
+            }
             Self::NoHistory { cause } => write!(
                 f,
-                "going on without the history table, so edits and late files go unnoticed and a half-run file needs \
-                 `force`: {cause}"
+                "going on without the history table, so edits and late files go unnoticed and a half-run file \
+                 cannot be resumed: {cause}"
             ),
             Self::IgnoredParameter { name } => write!(f, "the URL parameter {name} is unknown, and is ignored"),
             Self::OtherDatabase { file, database } => write!(

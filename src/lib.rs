@@ -54,7 +54,7 @@ mod wording;
 
 pub use checksum::Checksum;
 pub use database::{Driver, Target, UnknownDriver};
-pub use error::{Error, Failure, Obstacle, Place, Refusal, Remains, ServerError, Unfinished};
+pub use error::{Error, Failure, Obstacle, Place, Problem, Refusal, Remains, ServerError, Unfinished};
 pub use event::{Event, Running, Warning};
 pub use migration::{
     AtlasSum, CodePage, Db, Function, FunctionResult, Layout, Migrations, UnknownCodePage, UnknownLayout, Value,

@@ -4,14 +4,20 @@ use std::time::Duration;
 
 use dunlin::{Direction, Event, Step};
 
+use crate::cli::advice;
+
 pub fn describe(event: &Event, verbose: bool) -> Option<String> {
     let so_far = |waited: &Duration| {
         if waited.as_secs() > 0 { format!(" ({} s so far)", waited.as_secs()) } else { String::new() }
     };
     Some(match event {
         Event::Connecting { target, .. } => format!("database: {target}"),
-        Event::Waiting { cause, waited, .. } => format!("waiting for the database{}: {cause}", so_far(waited)),
-        Event::Reconnecting { cause, .. } => format!("the connection was lost, reconnecting: {cause}"),
+        Event::Waiting { cause, waited, .. } => {
+            format!("waiting for the database{}: {}", so_far(waited), advice::reword(cause))
+        }
+        Event::Reconnecting { cause, .. } => {
+            format!("the connection was lost, reconnecting: {}", advice::reword(cause))
+        }
         Event::Created { what, .. } => format!("created {what}"),
         Event::WaitingForLock { holder, waited, .. } => {
             format!("waiting for the lock{}: held by {holder}", so_far(waited))
@@ -38,7 +44,7 @@ pub fn describe(event: &Event, verbose: bool) -> Option<String> {
         ),
         Event::Finished { step, duration, .. } => format!("{} ({})", label(step), go_duration(*duration)),
         Event::Notice { severity, message, .. } => format!("{severity}: {message}"),
-        Event::Warning(warning) => format!("warning: {warning}"),
+        Event::Warning(warning) => format!("warning: {}", advice::warning(warning)),
         _ => return None,
     })
 }

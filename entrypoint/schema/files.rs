@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use dunlin::schema::Wanted;
 
+use crate::cli::advice;
 use crate::cli::failure::Failure;
 
 /// `-` is standard input.
@@ -29,7 +30,10 @@ pub fn wanted(to: &str) -> Result<Wanted, Failure> {
         Some(path) => percent_encoding::percent_decode_str(path).decode_utf8_lossy(),
         // It is not shown: it may hold a password.
         None if to.contains("://") || to.contains(['@', '=']) => {
-            return to.parse().map(Wanted::Database).map_err(|why| Failure::new(format!("cannot read --to: {why}")));
+            return to
+                .parse()
+                .map(Wanted::Database)
+                .map_err(|error| Failure::new(format!("cannot read --to: {}", advice::error(&error))));
         }
         None => to.into(),
     };

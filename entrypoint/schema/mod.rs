@@ -16,6 +16,7 @@ pub use arguments::{Command, Dev};
 pub use squash::squash;
 
 use self::arguments::{Planning, Scope};
+use crate::cli::advice;
 use crate::cli::connection::Connection;
 use crate::cli::context::Context;
 use crate::cli::failure::Failure;
@@ -136,7 +137,7 @@ impl Dev {
 
     fn server(&self) -> Result<Option<Target>, Failure> {
         let server = self.dev_url.as_deref().map(str::parse).transpose();
-        server.map_err(|why| Failure::new(format!("cannot read --dev-url: {why}")))
+        server.map_err(|error| Failure::new(format!("cannot read --dev-url: {}", advice::error(&error))))
     }
 }
 

@@ -5,6 +5,7 @@ use std::time::Duration;
 use super::Fault;
 use super::target::Parameters;
 use crate::Error;
+use crate::error::phrase::TLS_MODES;
 use crate::net::tls::{Files, Mode, Refused};
 
 /// Why a login failed.
@@ -48,8 +49,7 @@ impl From<Refused> for Denied {
 
 impl Mode {
     pub(super) fn take(parameters: &mut Parameters<'_>) -> Result<Option<Self>, Error> {
-        let modes = "disable, allow, prefer, require, verify-ca or verify-full (it is also set by DB_SSLMODE)";
-        parameters.take_as("sslmode", modes, |name| match name.to_ascii_lowercase().as_str() {
+        parameters.take_as("sslmode", TLS_MODES, |name| match name.to_ascii_lowercase().as_str() {
             "disable" => Some(Self::Disable),
             "allow" => Some(Self::Allow),
             "prefer" => Some(Self::Prefer),

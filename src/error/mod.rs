@@ -1,136 +1,223 @@
-//! What can go wrong. A message says what happened, where, what state the database is in, and what to do.
+//! What can go wrong. A message says what happened, where, and what state the database is in. It names no command, flag
+//! or variable of the command line, which adds that advice itself.
 
+pub(crate) mod phrase;
+mod problem;
 mod refusal;
 
 use std::time::Duration;
 use std::{fmt, io};
 
+pub use problem::Problem;
 pub use refusal::{Obstacle, Refusal, Unfinished};
 
 use crate::position::Position;
 use crate::state::Step;
 use crate::wording::list;
 use crate::{Direction, Mark, Version};
+use phrase::{CHECK_DATABASE_NAME, CHECK_HOST, CHECK_JOB, WAIT_FOR_LOCK};
 
 /// Why a command did not do what was asked.
-#[derive(Debug, thiserror::Error)]
+///
+/// The message is complete, cause included. [`source`](std::error::Error::source) gives that cause as a value, where it
+/// is an [`io::Error`] or a [`ServerError`].
+///
+/// ```
+/// use dunlin::source::Memory;
+/// use dunlin::{Error, Goal, Migrations, Migrator, Remains};
+///
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> Result<(), Error> {
+/// let migrations = Migrations::load(Memory::from_iter([("1_typo.up.sql", "CREAT TABLE users (id integer)")])).await?;
+/// match Migrator::new("sqlite://:memory:".parse()?).migrate(&migrations, Goal::Up).await {
+///     Err(Error::Migration(failure)) => assert_eq!(failure.remains, Remains::Nothing),
+///     other => panic!("expected the file to fail: {other:?}"),
+/// }
+/// # Ok(())
+/// # }
+/// ```
+#[derive(Debug)]
 #[non_exhaustive]
-#[allow(missing_docs, reason = "each variant's message says what it and its fields mean")]
+#[allow(missing_docs, reason = "the fields are what the variant's comment names")]
 pub enum Error {
     /// A URL, a parameter or a file that they name is wrong.
-    #[error("{0}")]
     Settings(String),
 
-    #[error("cannot list the migrations in {location}: {cause}.\nCheck the path, and that it is mounted and readable.")]
+    /// The files at `location` cannot be listed.
     #[non_exhaustive]
     Source { location: String, cause: io::Error },
 
-    #[error("cannot read the migrations at {location}: {cause}")]
+    /// The remote source at `location` cannot be opened.
     #[non_exhaustive]
     Remote { location: String, cause: io::Error },
 
-    #[error(
-        "there are no migration files in {location}{}.\nFiles are named like 1_users.up.sql and 1_users.down.sql \
-         (VERSION_NAME.up.sql). {}",
-        if .ignored.is_empty() { ", which is empty".into() } else { format!("; ignored: {}", list(.ignored)) },
-        if .location.contains("://") {
-            "Subfolders are not searched, so name the folder that holds them: in an archive, with #FOLDER."
-        } else {
-            "Check the path, and that the right directory is mounted."
-        }
-    )]
+    /// `location` holds no migration, only the `ignored` files.
     #[non_exhaustive]
     NoMigrations { location: String, ignored: Vec<String> },
 
-    #[error("duplicate migration version {version}: {first} and {second}.\nGive one of them a new number.")]
+    /// The files `first` and `second` have the same `version`.
     #[non_exhaustive]
     Duplicate { version: Version, first: String, second: String },
 
-    /// The files do not make a usable set for another reason.
-    #[error("{0}")]
+    /// The files do not make a usable set for another reason. See [`Error::problem`].
     Directory(String),
 
-    #[error("cannot read {file}: {cause}")]
+    /// `file` cannot be read.
     #[non_exhaustive]
     Read { file: String, cause: io::Error },
 
-    #[error("{} cannot be run: see {place}\n  {problem}", .place.file)]
+    /// A file cannot be run, because of a `problem` at `place`.
     #[non_exhaustive]
     Malformed { place: Box<Place>, problem: String },
 
-    #[error(
-        "cannot reach {target} after {:.1} s: {cause}.\n\
-         Check the host and the port, or allow more time with DB_TIMEOUT.", .waited.as_secs_f64()
-    )]
+    /// The server `target` had not answered after `waited`.
     #[non_exhaustive]
     Unreachable { target: String, waited: Duration, cause: String },
 
-    #[error("cannot connect to {target}: {cause}.\nCheck its name, or pass --create-database.")]
+    /// The server answers, but the database `target` does not exist.
     #[non_exhaustive]
     NoDatabase { target: String, cause: String },
 
-    #[error(
-        "the database is still not migrated after {:.1} s: {cause}.\n\
-         Look at the migration job, or allow more time with DB_TIMEOUT.", .waited.as_secs_f64()
-    )]
+    /// After `waited`, the database still lacks migrations.
     #[non_exhaustive]
     NotMigrated { waited: Duration, cause: String },
 
-    #[error("cannot connect to {target}: {cause}")]
+    /// The login to `target` failed, in a way that waiting does not mend.
     #[non_exhaustive]
     Connect { target: String, cause: String },
 
-    #[error(
-        "the connection to the database was lost: {cause}.\nRun again: the next run goes on from what was recorded."
-    )]
+    /// The connection broke, and was not made again. Running again is safe.
     #[non_exhaustive]
     ConnectionLost { cause: String },
 
-    #[error(
-        "the connection to the database was lost, and with it {state}, which the remaining files may depend on.{}\n\
-         If they do not, run again. If they do, make that at the top of the next file first.", at(Some(*.mark))
-    )]
+    /// The connection broke at `mark`, and took session `state` with it that later files may depend on.
     #[non_exhaustive]
     SessionLost { state: String, mark: Mark },
 
-    #[error(
-        "the last changes are committed on this server, but the wait for its synchronous standby was cancelled, so a \
-         failover could lose them.\nBring the standby back, and let it catch up before you rely on them."
-    )]
+    /// The changes are committed, but the synchronous standby has not confirmed them.
     #[non_exhaustive]
     NotReplicated,
 
-    #[error(
-        "timeout: can't acquire database lock within {} s; it is held by {holder}.\n\
-         Nothing was changed. Run again once that has finished, or raise -lock-timeout.", .waited.as_secs_f64()
-    )]
+    /// After `waited`, `holder` still had the lock. Nothing was changed.
     #[non_exhaustive]
     LockTimeout { waited: Duration, holder: String },
 
     /// The server rejected one of Dunlin's own statements.
-    #[error("cannot {doing}:\n{error}")]
     #[non_exhaustive]
     Database { doing: &'static str, error: Box<ServerError> },
 
-    /// The database is not in a condition to be changed.
-    #[error("{0}")]
+    /// The database is not in a condition to be changed. See [`Error::problem`].
     Unfit(String),
 
-    #[error(transparent)]
-    Refused(#[from] Refusal),
+    /// The files and the recorded state do not allow the goal, so nothing was run.
+    Refused(Refusal),
 
-    #[error(transparent)]
+    /// A migration failed.
     Migration(Box<Failure>),
 
-    #[error("{}", short(*.direction, *.ran, *.missing, *.mark))]
+    /// A number of steps was asked for. `ran` were taken, and `missing` more do not exist.
     #[non_exhaustive]
     Short { direction: Direction, ran: usize, missing: u64, mark: Mark },
 
-    #[error("stopped on request before the work was done.{}\nRun again to go on.", at(*.mark))]
+    /// A stop was requested before the work was done.
     #[non_exhaustive]
     Stopped { mark: Option<Mark> },
 }
 
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Settings(message) | Self::Directory(message) | Self::Unfit(message) => write!(f, "{message}"),
+            Self::Source { location, cause } => write!(
+                f,
+                "cannot list the migrations in {location}: {cause}.\n\
+                 Check the path, and that it is mounted and readable."
+            ),
+            Self::Remote { location, cause } => write!(f, "cannot read the migrations at {location}: {cause}"),
+            Self::NoMigrations { location, ignored } => write!(f, "{}", no_migrations(location, ignored)),
+            Self::Duplicate { version, first, second } => write!(
+                f,
+                "duplicate migration version {version}: {first} and {second}.\nGive one of them a new number."
+            ),
+            Self::Read { file, cause } => write!(f, "cannot read {file}: {cause}"),
+            Self::Malformed { place, problem } => write!(f, "{} cannot be run: see {place}\n  {problem}", place.file),
+            Self::Unreachable { target, waited, cause } => {
+                write!(f, "cannot reach {target} after {:.1} s: {cause}.\n{CHECK_HOST}", waited.as_secs_f64())
+            }
+            Self::NoDatabase { target, cause } => {
+                write!(f, "cannot connect to {target}: {cause}.\n{CHECK_DATABASE_NAME}")
+            }
+            Self::NotMigrated { waited, cause } => {
+                let seconds = waited.as_secs_f64();
+                write!(f, "the database is still not migrated after {seconds:.1} s: {cause}.\n{CHECK_JOB}")
+            }
+            Self::Connect { target, cause } => write!(f, "cannot connect to {target}: {cause}"),
+            Self::ConnectionLost { cause } => write!(
+                f,
+                "the connection to the database was lost: {cause}.\n\
+                 Run again: the next run goes on from what was recorded."
+            ),
+            Self::SessionLost { state, mark } => write!(
+                f,
+                "the connection to the database was lost, and with it {state}, which the remaining files may depend \
+                 on.{}\nIf they do not, run again. If they do, make that at the top of the next file first.",
+                at(Some(*mark))
+            ),
+            Self::NotReplicated => write!(
+                f,
+                "the last changes are committed on this server, but the wait for its synchronous standby was \
+                 cancelled, so a failover could lose them.\n\
+                 Bring the standby back, and let it catch up before you rely on them."
+            ),
+            Self::LockTimeout { waited, holder } => write!(
+                f,
+                "timeout: can't acquire database lock within {} s; it is held by {holder}.\n\
+                 Nothing was changed. {WAIT_FOR_LOCK}",
+                waited.as_secs_f64()
+            ),
+            Self::Database { doing, error } => write!(f, "cannot {doing}:\n{error}"),
+            Self::Refused(refusal) => write!(f, "{refusal}"),
+            Self::Migration(failure) => write!(f, "{failure}"),
+            Self::Short { direction, ran, missing, mark } => write!(f, "{}", short(*direction, *ran, *missing, *mark)),
+            Self::Stopped { mark } => {
+                write!(f, "stopped on request before the work was done.{}\nRun again to go on.", at(*mark))
+            }
+        }
+    }
+}
+
+// Not derived: the source would be the `Box`, which `downcast_ref::<ServerError>()` does not find.
+impl std::error::Error for Error {
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        match self {
+            Self::Source { cause, .. } | Self::Remote { cause, .. } | Self::Read { cause, .. } => Some(cause),
+            Self::Database { error, .. } => Some(error.as_ref()),
+            Self::Migration(failure) => failure.source(),
+            _ => None,
+        }
+    }
+}
+
+impl From<Refusal> for Error {
+    fn from(refusal: Refusal) -> Self {
+        Self::Refused(refusal)
+    }
+}
+
+fn no_migrations(location: &str, ignored: &[String]) -> String {
+    let found = if ignored.is_empty() { ", which is empty".into() } else { format!("; ignored: {}", list(ignored)) };
+    let remedy = if location.contains("://") {
+        "Subfolders are not searched, so name the folder that holds them: in an archive, with #FOLDER."
+    } else {
+        "Check the path, and that the right directory is mounted."
+    };
+    format!(
+        "there are no migration files in {location}{found}.\n\
+         Files are named like 1_users.up.sql and 1_users.down.sql (VERSION_NAME.up.sql). {remedy}"
+    )
+}
+
+/// A sentence that says where the database is, with a space before it.
 fn at(mark: Option<Mark>) -> String {
     match mark {
         None => String::new(),
@@ -265,7 +352,7 @@ pub enum Remains {
 
 impl fmt::Display for Failure {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Step { version, file, from, to, .. } = &self.step;
+        let Step { version, file, .. } = &self.step;
         write!(f, "{} failed", file.clone().unwrap_or_else(|| format!("version {version}")))?;
         if let Some(place) = &self.place {
             write!(f, " at {place}")?;
@@ -282,26 +369,22 @@ impl fmt::Display for Failure {
             ),
             Remains::InDoubt { done, total } => write!(
                 f,
-                "{done} of its {total} statements are applied, and statement {} may have taken effect in part.{state}\n\
-                 Look at the database, then run `resume --retry` to run it again or `resume --skip` to go on after it.",
+                "{done} of its {total} statements are applied, and statement {} may have taken effect in part.{state}",
                 done + 1
             ),
             Remains::Unsettled { done, total } => write!(
                 f,
                 "{done} of its {total} statements are applied, and those from statement {} on may have taken \
-                 effect.{state}\n\
-                 Look at the database and undo what they left, then run `resume --retry` to run them again.",
+                 effect.{state}",
                 done + 1
             ),
-            Remains::Unrecorded => write!(
-                f,
-                "Part of this file may be applied.{state}\n\
-                 Finish it by hand and run `force {}`, or undo it by hand and run `force {}`.",
-                Version::stored(*to),
-                Version::stored(*from)
-            ),
+            Remains::Unrecorded => write!(f, "Part of this file may be applied.{state}"),
         }
     }
 }
 
-impl std::error::Error for Failure {}
+impl std::error::Error for Failure {
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        Some(&self.error)
+    }
+}

@@ -1,17 +1,21 @@
-//! The reasons for which a run does not start. Each says what to do about it.
+//! The reasons for which a run does not start.
 
 use std::fmt;
 
+use crate::Version;
 use crate::state::{Mark, Step};
 use crate::wording::list;
-use crate::{Direction, Version};
 
 /// Why nothing was run.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 #[allow(missing_docs, reason = "each variant's message says what it and its fields mean")]
 pub enum Refusal {
-    #[error("{}", dirty(*.version, .up, .down))]
+    #[error(
+        "Dirty database version {}. Fix and force version.\n\
+         The history does not show what set this flag, so there is no telling how far it got. Look at the database.",
+        Version::stored(*.version)
+    )]
     #[non_exhaustive]
     Dirty {
         version: Option<Version>,
@@ -24,10 +28,7 @@ pub enum Refusal {
     #[error(transparent)]
     Unfinished(Box<Unfinished>),
 
-    #[error(
-        "the version table has {} rows ({}), and should have one.\nRun `force` with the version that the schema is at.",
-        .marks.len(), list(.marks)
-    )]
+    #[error("the version table has {} rows ({}), and should have one.", .marks.len(), list(.marks))]
     #[non_exhaustive]
     SeveralVersions { marks: Vec<Mark> },
 
@@ -35,10 +36,7 @@ pub enum Refusal {
     #[non_exhaustive]
     NoSuchVersion { version: Version },
 
-    #[error(
-        "no migration found for version {version}, which the database is at.\n\
-         Restore its file, or run `force` with the version that the schema is at (`force -1` if nothing is applied)."
-    )]
+    #[error("no migration found for version {version}, which the database is at.")]
     #[non_exhaustive]
     CurrentVersionHasNoFile { version: Version },
 
@@ -51,23 +49,16 @@ pub enum Refusal {
 
     #[error(
         "no migration found for version {version}: the database is ahead of these files, which end at {newest}.\n\
-         Use the newer files. If the application was rolled back on purpose, `up --ahead ok` accepts this."
+         Use the newer files."
     )]
     #[non_exhaustive]
     Ahead { version: Version, newest: Version },
 
-    #[error(
-        "the database is at version {version}, but these earlier files never ran: {}.\n\
-         Give them higher numbers, or pass `--out-of-order apply` to run them now or `--out-of-order ignore` to go on.",
-        list(.files)
-    )]
+    #[error("the database is at version {version}, but these earlier files never ran: {}.", list(.files))]
     #[non_exhaustive]
     Missed { files: Vec<String>, version: Version },
 
-    #[error(
-        "these files were edited after they were applied: {}.\nRestore them, or run `repair` to accept the edits.",
-        list(.files)
-    )]
+    #[error("these files were edited after they were applied: {}.", list(.files))]
     #[non_exhaustive]
     Edited { files: Vec<String> },
 
@@ -77,15 +68,11 @@ pub enum Refusal {
     #[non_exhaustive]
     OutOfTurn { file: String, after: Version },
 
-    #[error(
-        "the database is at version {current}, past the baseline {version}.\nIf the schema really is at {version}, run `force {version}`."
-    )]
+    #[error("the database is at version {current}, past the baseline {version}.")]
     #[non_exhaustive]
     BaselineBehind { version: Version, current: Version },
 
-    #[error(
-        "version {version} is forward-only: it has nothing that reverts it.\nRevert it by hand and run `force`, or write a new migration."
-    )]
+    #[error("version {version} is forward-only: it has nothing that reverts it.")]
     #[non_exhaustive]
     Irreversible { version: Version },
 
@@ -95,11 +82,7 @@ pub enum Refusal {
     #[non_exhaustive]
     Program { file: String },
 
-    #[error(
-        "Atlas is at version {version}, but has no record of these earlier files: {}.\n\
-         Apply them with Atlas or give them higher numbers, or run `force {version}` to count them as applied.",
-        list(.files)
-    )]
+    #[error("Atlas is at version {version}, but has no record of these earlier files: {}.", list(.files))]
     #[non_exhaustive]
     SkippedByAtlas { files: Vec<String>, version: Version },
 
@@ -156,67 +139,37 @@ pub enum Obstacle {
 
 impl fmt::Display for Unfinished {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Step { version, direction, name, file, from, to } = &self.step;
+        let Step { version, direction, name, file, .. } = &self.step;
         let file = file.clone().unwrap_or_else(|| format!("The {direction} file of {version}_{name}"));
-        writeln!(f, "Dirty database version {}. {file} ran only in part.", Version::stored(self.mark.version))?;
+        write!(f, "Dirty database version {}. {file} ran only in part.", Version::stored(self.mark.version))?;
         match &self.obstacle {
             Obstacle::InDoubt { number, line, text } => {
-                writeln!(f, "Statement {number}, at line {line}, may or may not have taken effect:")?;
-                text.lines().try_for_each(|line| writeln!(f, "  | {line}"))?;
-                writeln!(f, "Look at the database. If it did not take effect, run `resume --retry`.")?;
-                return write!(f, "If it did, run `resume --skip`.");
+                write!(f, "\nStatement {number}, at line {line}, may or may not have taken effect:")?;
+                text.lines().try_for_each(|line| write!(f, "\n  | {line}"))
             }
-            Obstacle::Unsettled { number, line } => writeln!(
+            Obstacle::Unsettled { number, line } => write!(
                 f,
-                "Statement {number}, at line {line}, and any after it may or may not have taken effect: \
-                 this file runs with no records between its statements.\n\
-                 Look at the database and undo what they left, then run `resume --retry`."
-            )?,
-            Obstacle::FinishedPartEdited { statements } => writeln!(
+                "\nStatement {number}, at line {line}, and any after it may or may not have taken effect: \
+                 this file runs with no records between its statements."
+            ),
+            Obstacle::FinishedPartEdited { statements } => write!(
                 f,
-                "Its finished part (up to statement {statements}) has been edited since. Restore that part and run again."
-            )?,
-            Obstacle::StatementEdited => writeln!(
+                "\nIts finished part (up to statement {statements}) has been edited since. \
+                 Restore that part and run again."
+            ),
+            Obstacle::StatementEdited => write!(
                 f,
-                "The statement at which it stopped has been edited since, so there is no telling which one to skip. \
-                 Restore it, or run `resume --retry` to go on with the file as it is now."
-            )?,
-            Obstacle::SessionLost { line, what } => writeln!(
+                "\nThe statement at which it stopped has been edited since, so there is no telling which one to skip."
+            ),
+            Obstacle::SessionLost { line, what } => write!(
                 f,
-                "The rest depends on session state that cannot be rebuilt safely: {what}, from line {line}. \
+                "\nThe rest depends on session state that cannot be rebuilt safely: {what}, from line {line}. \
                  Edit the rest so that it does without, and run again."
-            )?,
-            Obstacle::FileIsGone => writeln!(f, "That file is not here. Run with the files that hold it.")?,
-            Obstacle::OtherGoal => {
-                let command = if *direction == Direction::Up { "up" } else { "down 1" };
-                writeln!(f, "Finish it first: `{command}` resumes it, or says what it needs.")?;
-            }
+            ),
+            Obstacle::FileIsGone => write!(f, "\nThat file is not here. Run with the files that hold it."),
+            Obstacle::OtherGoal => Ok(()),
         }
-        let (from, to) = (Version::stored(*from), Version::stored(*to));
-        write!(f, "Or finish it by hand and run `force {to}`, or undo it by hand and run `force {from}`.")
     }
 }
 
 impl std::error::Error for Unfinished {}
-
-fn dirty(
-    version: Option<Version>,
-    up: &Option<(Option<String>, Option<Version>)>,
-    down: &Option<(String, Version)>,
-) -> String {
-    let version = Version::stored(version);
-    let mut text = format!(
-        "Dirty database version {version}. Fix and force version.\n\
-         The history does not show what set this flag, so there is no telling how far it got. Look at the database."
-    );
-    if let Some((file, previous)) = up {
-        let (file, previous) = (file.as_deref().unwrap_or("that migration"), Version::stored(*previous));
-        text += &format!("\n  If all of {file} is applied, run `force {version}`.");
-        text += &format!("\n  If none of it is applied, run `force {previous}`.");
-    }
-    if let Some((file, next)) = down {
-        text +=
-            &format!("\n  If {file} was running instead: `force {version}` if all of it ran, `force {next}` if none.");
-    }
-    text
-}

@@ -6,6 +6,7 @@ use super::Migrator;
 use super::preparation::checksums;
 use super::session::{Session, in_session};
 use crate::database::Fault;
+use crate::error::phrase::CANNOT_WRITE_HISTORY;
 use crate::plan::Situation;
 use crate::state::{Entry, Outcome, State};
 use crate::{Direction, Error, Migrations, Version, Warning};
@@ -28,9 +29,7 @@ impl Session<'_> {
         }
         self.create_tables().await?;
         if entries.iter().any(|entry| entry.outcome == Outcome::Repaired) && !self.journal.keeps_history() {
-            return Err(
-                Error::Unfit("the edits cannot be recorded without the right to write the history".into()).into()
-            );
+            return Err(Error::Unfit(CANNOT_WRITE_HISTORY.into()).into());
         }
         if adopts {
             self.adopt().await?;

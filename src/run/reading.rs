@@ -9,6 +9,7 @@ use super::dial::LEAST_PATIENCE;
 use super::preparation::checksums;
 use super::session::in_session;
 use crate::database::{Database, Fault};
+use crate::error::phrase::CANNOT_READ_HISTORY;
 use crate::net::retry::{Pauses, Reminder};
 use crate::plan::{self, Checksums, Situation};
 use crate::state::State;
@@ -29,7 +30,7 @@ impl Migrator {
     pub async fn history(&self) -> Result<Vec<Entry>, Error> {
         let state = self.state().await?;
         match state.hidden_history {
-            Some(cause) => Err(Error::Unfit(format!("cannot read the history: {cause}"))),
+            Some(cause) => Err(Error::Unfit(format!("{CANNOT_READ_HISTORY}: {cause}"))),
             None => Ok(state.history),
         }
     }

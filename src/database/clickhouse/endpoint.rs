@@ -10,11 +10,9 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::time::{sleep, timeout};
 
 use super::trouble::QueryError;
+use crate::error::phrase::{CLICKHOUSE_WITH_TLS, USE_HTTP};
 use crate::net::socket::{Address, Stream};
 use crate::net::tls::{self, Files, Mode, Refused};
-
-pub(super) const SPEAKS_HTTP: &str = "this port speaks HTTP, not the native protocol.\n\
-    Start the URL with clickhouse+http:// or clickhouse+https://, or set DB_PARAMS=protocol=http, or use the native port.";
 
 /// A port that has been silent for this long is asked what it speaks.
 const SUSPICIOUS: Duration = Duration::from_millis(300);
@@ -51,8 +49,7 @@ impl Endpoint {
             mismatch = self.explain_silence() => return Err(mismatch),
         };
         if self.tls.is_none() && !matches!(trouble, QueryError::Server { .. }) && self.speaks_tls().await {
-            let fix = "this port expects TLS.\nAdd secure=true to the URL, or set DB_SSLMODE=verify-full.";
-            return Err(QueryError::Unfit(fix.into()));
+            return Err(QueryError::Unfit(format!("this port expects TLS.\n{CLICKHOUSE_WITH_TLS}")));
         }
         Err(trouble)
     }
@@ -64,7 +61,7 @@ impl Endpoint {
             return self.without_tls("the server speaks plain HTTP");
         }
         if !self.is_http && answers_ping(self.dial().await.ok()).await {
-            return QueryError::Unfit(SPEAKS_HTTP.into());
+            return QueryError::Unfit(speaks_http());
         }
         pending().await
     }
@@ -109,4 +106,9 @@ async fn answers_ping(stream: Option<Box<dyn Stream>>) -> bool {
         && stream.flush().await.is_ok()
         && stream.read_exact(&mut status).await.is_ok()
         && status.ends_with(b" 200")
+}
+
+/// The message for a native connection that has reached the HTTP port.
+pub(super) fn speaks_http() -> String {
+    format!("this port speaks HTTP, not the native protocol.\n{USE_HTTP}, or use the native port.")
 }

@@ -36,6 +36,7 @@ use super::{
     Batch, Capabilities, Database, Fault, Level, Lock, Progress, Purpose, Query, Reason, Record, Rejection, Target,
     Tenants, Watcher,
 };
+use crate::error::phrase::CANNOT_CREATE_LOCK;
 use crate::event::Events;
 use crate::migration::Script;
 use crate::sql::{Dialect, Pace, Statement};
@@ -184,7 +185,7 @@ impl Database for ClickHouse {
                 Ok(Some(format!("{cause}. There is no lock either, so start one runner at a time")))
             }
             (None, Some(cause)) => Err(Error::Unfit(format!(
-                "cannot create the lock's table: {cause}.\nGrant this user CREATE TABLE, SELECT and INSERT on {}.",
+                "{CANNOT_CREATE_LOCK}: {cause}.\nGrant this user CREATE TABLE, SELECT and INSERT on {}.",
                 self.tables.home.table(&self.lease.table)
             ))
             .into()),

@@ -11,6 +11,7 @@ use super::effect::Failure;
 use super::trouble::{QueryError, code};
 use crate::database::bookkeeping::Row;
 use crate::database::{Fault, Progress, Reason, Rejection};
+use crate::error::phrase::SKIP_QUEUED;
 use crate::migration::Script;
 use crate::sql::clickhouse::{Rows, inserted_rows};
 use crate::sql::{Dialect, Kind, Position, Statement};
@@ -134,12 +135,14 @@ fn rejection(statement: &Statement, trouble: QueryError, reason: Reason) -> Reje
     let (is_timeout, is_lost) = (trouble.is(code::TIMEOUT_EXCEEDED), trouble.is(code::SESSION_NOT_FOUND));
     let mut error = trouble.into_server_error();
     let hint = if is_timeout && error.message.contains("distributed_ddl_task_timeout") {
-        Some("the statement stays in the cluster's queue. Once every node has run it, use `resume --skip`")
+        Some(format!("the statement stays in the cluster's queue. {SKIP_QUEUED}"))
+    } else if is_lost {
+        let cause = "SET, USE and temporary tables need every request to reach the same node";
+        Some(format!("{cause}. Connect to one, or to the native port"))
     } else {
-        is_lost
-            .then_some("SET, USE and temporary tables need every request to reach the same node. Connect to one, or to the native port")
+        None
     };
-    error.notes.extend(hint.map(|hint| ("hint", hint.into())));
+    error.notes.extend(hint.map(|hint| ("hint", hint)));
     // The server counts bytes from 1. In rows it counts from their start, or in the text that was sent in their place.
     let position = error.message.split_once("failed at position ").and_then(|(_, after)| {
         after.split(|c: char| !c.is_ascii_digit()).next()?.parse::<usize>().ok()?.checked_sub(1)

@@ -7,6 +7,7 @@ use super::endpoint::Endpoint;
 use super::quote;
 use crate::database::target::Parameters;
 use crate::database::{Purpose, Target};
+use crate::error::phrase::TLS_CONFLICT;
 use crate::net::tls::{self, Files, Mode};
 use crate::sql::{Dialect, Words};
 use crate::{Error, Warning};
@@ -120,10 +121,7 @@ fn endpoints(parameters: &mut Parameters<'_>, default_port: u16) -> Result<Vec<E
 fn tls_mode(mode: Option<Mode>, secure: Option<bool>, port: u16) -> Result<Option<Mode>, Error> {
     match (mode, secure) {
         (Some(Mode::Disable), Some(true)) | (Some(Mode::Require | Mode::VerifyCa | Mode::VerifyFull), Some(false)) => {
-            Err(Error::Settings(
-                "sslmode (or DB_SSLMODE) and the URL's `secure` or scheme disagree about TLS; remove one of them"
-                    .into(),
-            ))
+            Err(Error::Settings(format!("{TLS_CONFLICT}; remove one of them")))
         }
         (Some(Mode::Disable), _) | (_, Some(false)) => Ok(None),
         (Some(mode), _) if mode >= Mode::Require => Ok(Some(mode)),

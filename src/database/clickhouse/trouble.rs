@@ -3,6 +3,7 @@
 use std::io;
 
 use crate::database::Fault;
+use crate::error::phrase::GIVE_CLIENT_CERTIFICATE;
 use crate::net::tls::{self, Refused};
 use crate::{Error, ServerError};
 
@@ -83,9 +84,9 @@ impl From<io::Error> for QueryError {
 impl From<&io::Error> for QueryError {
     fn from(error: &io::Error) -> Self {
         match tls::diagnose(error, "") {
-            Some(Refused::Handshake(cause)) if cause.contains("alert") => Self::Unfit(format!(
-                "{cause}.\nIf the server asks for a client certificate, give one in DB_SSLCERT and DB_SSLKEY."
-            )),
+            Some(Refused::Handshake(cause)) if cause.contains("alert") => {
+                Self::Unfit(format!("{cause}.\n{GIVE_CLIENT_CERTIFICATE}"))
+            }
             _ if error.kind() == io::ErrorKind::UnexpectedEof => {
                 Self::Broken("the server closed the connection".into())
             }

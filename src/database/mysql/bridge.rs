@@ -12,6 +12,7 @@ use tokio::net::TcpListener;
 
 use super::password;
 use super::settings::Settings;
+use crate::error::phrase::MYSQL_WITHOUT_TLS;
 use crate::net::socket::{Address, Stream};
 use crate::net::tls::{self, Mode, Refused};
 
@@ -80,8 +81,9 @@ impl Bridge {
         })?;
         let (encrypts, is_error) = (wants_tls && greeting.offers_tls(), greeting.payload.first() == Some(&0xff));
         if settings.mode >= Mode::Require && !encrypts && !is_error {
-            let fix = "To connect without it, put tls=false in the URL or set DB_SSLMODE=disable.";
-            return Err(Refused::Handshake(format!("the server does not offer TLS, and TLS is required.\n{fix}")));
+            return Err(Refused::Handshake(format!(
+                "the server does not offer TLS, and TLS is required.\n{MYSQL_WITHOUT_TLS}"
+            )));
         }
         let is_private = encrypts || matches!(settings.address, Address::Socket(_));
         let (listener, options) = Listener::bind(is_private).await.map_err(Refused::Broken)?;

@@ -6,6 +6,7 @@ use super::tables;
 use crate::Error;
 use crate::database::Fault;
 use crate::database::bookkeeping::cell;
+use crate::error::phrase::OUTSIDE_DATABASE;
 use crate::wording::list;
 
 const DOING: &str = "drop the database's objects";
@@ -31,7 +32,7 @@ impl MySql {
             self.connection.rows(DOING, &keys).await?.iter().map(|row| cell(row, 0).to_owned()).collect();
         if !outside.is_empty() {
             return Err(Error::Unfit(format!(
-                "these tables are outside the database {name} and have foreign keys into it: {}.\n\
+                "{OUTSIDE_DATABASE} {name} and have foreign keys into it: {}.\n\
                  Nothing was dropped. Remove those keys, and run again.",
                 list(&outside)
             ))

@@ -3,6 +3,7 @@
 use secrecy::ExposeSecret;
 
 use super::settings::Settings;
+use crate::error::phrase::MYSQL_WITH_TLS;
 
 const SWITCH_TO_CLEAR_TEXT: &[u8] = b"\xfemysql_clear_password";
 const SWITCH_TO_ED25519: &[u8] = b"\xfeclient_ed25519\0";
@@ -13,8 +14,6 @@ const FULL_AUTHENTICATION: &[u8] = &[0x01, 0x04];
 
 /// What fits in one block of a 2048-bit RSA key, with padding and a final NUL. mysql_async panics on more.
 const LONGEST_FOR_RSA: usize = 213;
-
-const USE_TLS: &str = "tls=true in the URL, or set DB_SSLMODE to require or stricter.";
 
 #[derive(Clone, Copy)]
 pub(super) struct Channel {
@@ -28,7 +27,7 @@ pub(super) fn screen(request: Vec<u8>, channel: Channel, settings: &Settings) ->
     let allows_clear_text = channel.is_private && (settings.cleartext || !channel.encrypts);
     if request.starts_with(SWITCH_TO_CLEAR_TEXT) && !allows_clear_text {
         return Err(format!(
-            "the server asks for the password in clear text, which is sent only over TLS.\nPut {USE_TLS}"
+            "the server asks for the password in clear text, which is sent only over TLS.\nPut {MYSQL_WITH_TLS}"
         ));
     }
     if request.starts_with(SWITCH_TO_ED25519) {
@@ -42,13 +41,13 @@ pub(super) fn screen(request: Vec<u8>, channel: Channel, settings: &Settings) ->
         }
         return Err(format!(
             "the server asks for a login with sha256_password, which Dunlin makes only over TLS.\n\
-             It also asks that of some users that do not exist, so check the user's name. If it is right, put {USE_TLS}"
+             It also asks that of some users that do not exist, so check the user's name. If it is right, put {MYSQL_WITH_TLS}"
         ));
     }
     let length = settings.password.as_ref().map_or(0, |password| password.expose_secret().len());
     if request == FULL_AUTHENTICATION && !channel.is_private && length > LONGEST_FOR_RSA {
         return Err(format!(
-            "a password of more than {LONGEST_FOR_RSA} bytes can be sent only over TLS.\nUse a shorter one, or put {USE_TLS}"
+            "a password of more than {LONGEST_FOR_RSA} bytes can be sent only over TLS.\nUse a shorter one, or put {MYSQL_WITH_TLS}"
         ));
     }
     Ok(request)

@@ -10,6 +10,7 @@ use super::connection::literal;
 
 use crate::database::target::Parameters;
 use crate::database::{Purpose, Target};
+use crate::error::phrase::NO_DATABASE_NAME;
 use crate::net::socket::Address;
 use crate::net::tls::{self, Mode};
 use crate::sql::{Dialect, Words};
@@ -75,12 +76,7 @@ impl Settings {
             address,
             user: parameters.take("user").unwrap_or_default().into(),
             password: parameters.take("password").map(SecretString::from),
-            database: parameters
-                .take("dbname")
-                .ok_or_else(|| {
-                    Error::Settings("no database name: put it after the / in the URL, or set DB_NAME".into())
-                })?
-                .into(),
+            database: parameters.take("dbname").ok_or_else(|| Error::Settings(NO_DATABASE_NAME.into()))?.into(),
             mode,
             tls: (mode != Mode::Disable).then(|| tls::client_config(mode, files).map(Arc::new)).transpose()?,
             cleartext: parameters.take_flag("allowCleartextPasswords")?.unwrap_or(mode >= Mode::Require),

@@ -15,6 +15,7 @@ use super::message::is_progress_marker;
 use super::transport::{Negotiated, Transport};
 use crate::database::Fault;
 use crate::database::bookkeeping::Row;
+use crate::error::phrase::READ_ONLY;
 use crate::event::Events;
 use crate::net::socket::Task;
 use crate::{Error, Event, ServerError};
@@ -233,7 +234,7 @@ pub(super) fn fault(doing: &'static str, error: &tokio_postgres::Error) -> Fault
 }
 
 pub(super) fn read_only() -> Fault {
-    let problem = "the database is read-only: it is a standby, or default_transaction_read_only is on";
+    let problem = format!("{READ_ONLY}: it is a standby, or default_transaction_read_only is on");
     Error::Unfit(format!("{problem}.\nPoint the job at the primary.")).into()
 }
 

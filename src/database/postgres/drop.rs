@@ -7,6 +7,7 @@ use super::connection::{fault, literal};
 use crate::Error;
 use crate::database::Fault;
 use crate::database::bookkeeping::{Row, cell};
+use crate::error::phrase::{NAME_SCHEMA, OUTSIDE_SCHEMA};
 use crate::wording::list;
 
 const DOING: &str = "drop the schema's objects";
@@ -19,7 +20,7 @@ impl Postgres {
             return Err(Error::Unfit(format!("this role may not use the schema {}", self.home()?.schema)).into());
         }
         if schema.starts_with("pg_") || schema == "information_schema" {
-            return Err(Error::Unfit(format!("{schema} is a system schema; set DB_SCHEMA to the one to empty")).into());
+            return Err(Error::Unfit(format!("{schema} {NAME_SCHEMA}")).into());
         }
         let spared = self.lock_table()?.map_or("NULL".into(), |(table, _)| literal(&table));
         let survey =
@@ -29,7 +30,7 @@ impl Postgres {
         let describe = |row: &&Row| format!("{} {}", cell(row, 1), cell(row, 2));
         if !outside.is_empty() {
             return Err(Error::Unfit(format!(
-                "these are outside the schema {schema} and would be dropped with it: {}.\n\
+                "{OUTSIDE_SCHEMA} {schema} and would be dropped with it: {}.\n\
                  Nothing was dropped. Remove them, or what ties them to the schema, and run again.",
                 list(&outside.iter().map(describe).collect::<Vec<_>>())
             ))

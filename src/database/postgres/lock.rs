@@ -10,6 +10,7 @@ use super::connection::{Connection, literal, read_only};
 use crate::Error;
 use crate::database::bookkeeping::{cell, double_quoted, lock_key};
 use crate::database::{Fault, Lock};
+use crate::error::phrase::POOL_EXHAUSTED;
 use crate::net::retry::Pauses;
 use crate::net::socket::{KEEPALIVE, SILENCE, Task};
 
@@ -157,11 +158,10 @@ impl Postgres {
         let (waited, pause) = (since.elapsed(), pauses.next());
         self.unlock().await;
         if waited >= POOL_PATIENCE {
-            return Err(Error::Unfit(
-                "the connection pooler gave no second connection, and one is needed to hold the lock.\n\
+            return Err(Error::Unfit(format!(
+                "{POOL_EXHAUSTED}, and one is needed to hold the lock.\n\
                  Raise its pool size above the number of targets migrated at once, or connect to the database directly."
-                    .into(),
-            )
+            ))
             .into());
         }
         sleep(pause).await;

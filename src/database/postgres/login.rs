@@ -12,6 +12,7 @@ use super::connection::{Connection, describe};
 use super::settings::{Server, Settings};
 use super::transport::{Negotiated, Transport};
 use crate::database::login::Denied;
+use crate::error::phrase::NO_PASSWORD;
 use crate::event::Events;
 use crate::net::tls::{self, Mode, Refused};
 
@@ -117,7 +118,7 @@ impl From<Failed> for Denied {
         let error = match failed {
             Failed::Transport(refused) => return refused.into(),
             Failed::Client(why) if why.contains("password missing") => {
-                return Self::ForGood("the server wants a password. Set DB_PASSWORD or DB_PASSWORD_FILE.".into());
+                return Self::ForGood(NO_PASSWORD.into());
             }
             Failed::Client(why) => return Self::ForGood(why),
             Failed::Server { error, .. } => error,

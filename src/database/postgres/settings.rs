@@ -12,6 +12,7 @@ use super::passfile;
 use crate::database::bookkeeping::double_quoted;
 use crate::database::target::Parameters;
 use crate::database::{Purpose, Target};
+use crate::error::phrase::NO_USER;
 use crate::net::socket::Address;
 use crate::net::tls::{self, Mode};
 use crate::sql::{Pace, Statement};
@@ -89,7 +90,7 @@ impl Settings {
         if let Some(name) = UNSUPPORTED.iter().find(|name| parameters.get(name).is_some()) {
             return Err(Error::Settings(format!("the PostgreSQL parameter {name} is not supported; remove it")));
         }
-        let user = parameters.take("user").ok_or_else(|| Error::Settings("no database user: set DB_USER".into()))?;
+        let user = parameters.take("user").ok_or_else(|| Error::Settings(NO_USER.into()))?;
         let database = parameters.take("dbname").unwrap_or(user);
         let servers = servers(parameters, target.default_port(), user, database)?;
         let direct_tls = parameters.take_as("sslnegotiation", "postgres or direct", |value| {

@@ -10,6 +10,7 @@ use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, ReadBuf};
 use tokio_postgres::tls::{ChannelBinding, TlsConnect, TlsStream};
 
 use super::settings::{Server, Settings};
+use crate::error::phrase::POSTGRES_WITHOUT_TLS;
 use crate::net::socket::Stream;
 use crate::net::tls::{self, Mode, Refused};
 
@@ -38,11 +39,9 @@ impl Transport {
                 b'S' => {}
                 b'N' if server.mode < Mode::Require => return Ok(Self::plain(stream)),
                 b'N' => {
-                    return Err(Refused::Handshake(
-                        "SSL is not enabled on the server, and TLS is required.\n\
-                         To connect without it, add sslmode=disable to the URL or set DB_SSLMODE=disable."
-                            .into(),
-                    ));
+                    return Err(Refused::Handshake(format!(
+                        "SSL is not enabled on the server, and TLS is required.\n{POSTGRES_WITHOUT_TLS}"
+                    )));
                 }
                 b'E' => return Err(Refused::Broken(io::Error::other("the server turned the connection away"))),
                 _ => return Err(Refused::Handshake("what answers there is not PostgreSQL. Check the port.".into())),

@@ -20,6 +20,7 @@ use super::{
     Batch, Capabilities, Database, ExternalConnection, Fault, FileMode, Lock, Protection, Purpose, Query, Reason,
     Record, Rejection, SessionTracker, Target, Transactions, Watcher,
 };
+use crate::error::phrase::CHECK_DIRECTORY;
 use crate::migration::Script;
 use crate::sql::sqlite::notices_records;
 use crate::sql::{Dialect, Kind, Pace, Statement, next_unit};
@@ -85,9 +86,7 @@ impl Sqlite {
     }
 
     fn cannot_open(&self, cause: &dyn std::fmt::Display) -> Fault {
-        let cause = format!(
-            "{cause}.\nCheck that its directory exists (--create-database makes it), and that this user may write there."
-        );
+        let cause = format!("{cause}.\n{CHECK_DIRECTORY}");
         Error::Connect { target: format!("sqlite {}", self.settings.path.display()), cause }.into()
     }
 

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use crate::database::{Purpose, Target};
+use crate::error::phrase::NO_SQLITE_FILE;
 use crate::sql::Pace;
 use crate::{Error, Layout, Warning};
 
@@ -39,9 +40,7 @@ impl Settings {
     pub fn new(target: &Target, purpose: &Purpose) -> Result<Self, Error> {
         let mut parameters = target.parameters();
         let mode = parameters.take("mode");
-        let path = parameters.take("dbname").ok_or_else(|| {
-            Error::Settings("no SQLite file: use a URL such as sqlite://app.db, or set DB_NAME to its path".into())
-        })?;
+        let path = parameters.take("dbname").ok_or_else(|| Error::Settings(NO_SQLITE_FILE.into()))?;
         if mode == Some("ro") && purpose.writes {
             return Err(Error::Settings("mode=ro makes the database read-only; remove it from the URL".into()));
         }

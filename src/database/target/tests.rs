@@ -65,7 +65,7 @@ fn urls_with_several_readings_are_refused() {
         "postgres://u:p@h:99999/d",
         "postgres://u:secret",
     ] {
-        assert!(parts(url).is_err_and(|message| message.contains("DB_PASSWORD")), "{url}");
+        assert!(parts(url).is_err_and(|message| message.contains(crate::error::phrase::ENCODE_LOGIN)), "{url}");
     }
 }
 

@@ -6,8 +6,7 @@ use std::borrow::Cow;
 use percent_encoding::percent_decode_str;
 
 use super::{Driver, Target};
-
-const FIX: &str = "percent-encode the user and the password, or give them in DB_USER and DB_PASSWORD";
+use crate::error::phrase::ENCODE_LOGIN;
 
 /// The error completes the sentence "the database URL ...".
 pub(super) fn parse(url: &str) -> Result<Target, String> {
@@ -41,7 +40,9 @@ fn server(target: &mut Target, rest: &str) -> Result<(), String> {
         for (name, raw) in [("user", user), ("password", password)] {
             let value = match (decoded(raw), address.go_style) {
                 // Text that was not encoded may hold `%41` by chance, and text that was partly encoded by design.
-                (Cow::Owned(_), false) if repaired => return Err(format!("can be read in more than one way; {FIX}")),
+                (Cow::Owned(_), false) if repaired => {
+                    return Err(format!("can be read in more than one way; {ENCODE_LOGIN}"));
+                }
                 // golang-migrate reads these as it reads a query.
                 (_, true) => decoded(&raw.replace('+', " ")).into_owned(),
                 (value, _) => value.into_owned(),
@@ -80,7 +81,9 @@ fn divide(rest: &str) -> Result<(Option<&str>, Address<'_>, bool), String> {
         (None, Some(address)) if !address.has_fragment || !rest[authority.len()..].contains('@') => {
             Ok((login, address, false))
         }
-        (None, _) => Err(format!("is not of the form scheme://user:password@host:port/database?name=value; {FIX}")),
+        (None, _) => {
+            Err(format!("is not of the form scheme://user:password@host:port/database?name=value; {ENCODE_LOGIN}"))
+        }
         // An `@` in a database's name is valid, and stays one.
         (Some((_, repair)), Some(address))
             if repair.database.is_empty()
@@ -90,7 +93,7 @@ fn divide(rest: &str) -> Result<(Option<&str>, Address<'_>, bool), String> {
             Ok((login, address, false))
         }
         (Some((login, address)), _) if repairs.is_empty() => Ok((Some(login), address, true)),
-        (Some(_), _) => Err(format!("can be read in more than one way; {FIX}")),
+        (Some(_), _) => Err(format!("can be read in more than one way; {ENCODE_LOGIN}")),
     }
 }
 

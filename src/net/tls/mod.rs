@@ -15,6 +15,7 @@ use tokio_rustls::TlsConnector;
 
 use super::socket::Stream;
 use crate::Error;
+use crate::error::phrase::{CERTIFICATE_WITHOUT_KEY, GIVE_AUTHORITY, KEY_WITHOUT_CERTIFICATE};
 use verifier::Verifier;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -57,7 +58,7 @@ pub(crate) fn client_config(mode: Mode, files: Files<'_>) -> Result<ClientConfig
         .with_custom_certificate_verifier(Arc::new(verifier));
     let Some(certificate) = files.certificate else {
         return match files.key {
-            Some(_) => Err(Error::Settings("a client key needs its certificate: set DB_SSLCERT or sslcert".into())),
+            Some(_) => Err(Error::Settings(KEY_WITHOUT_CERTIFICATE.into())),
             None => Ok(builder.with_no_client_auth()),
         };
     };
@@ -68,7 +69,7 @@ pub(crate) fn client_config(mode: Mode, files: Files<'_>) -> Result<ClientConfig
         .and_then(|der| provider.key_provider.load_private_key(der).ok())
         .ok_or_else(|| match files.key {
             Some(_) => unusable("client key", key, "no unencrypted RSA, ECDSA or Ed25519 key in PEM form"),
-            None => unusable("client certificate", key, "no key that can be used: set DB_SSLKEY or sslkey"),
+            None => unusable("client certificate", key, CERTIFICATE_WITHOUT_KEY),
         })?;
     // The usual `with_client_auth_cert` parses the certificate, and so refuses version 1.
     Ok(builder.with_client_cert_resolver(Arc::new(SingleCertAndKey::from(CertifiedKey::new(chain, signer)))))
@@ -143,10 +144,7 @@ pub(crate) fn diagnose(error: &io::Error, host: &str) -> Option<Refused> {
         Expired | ExpiredContext { .. } | NotValidYet | NotValidYetContext { .. } => {
             "the server's certificate has expired or is not valid yet.\nRenew it, or check this machine's clock.".into()
         }
-        other => format!(
-            "the server's certificate is not trusted ({other}).\n\
-             Give the certificate of the authority that signed it in DB_SSLROOTCERT or sslrootcert."
-        ),
+        other => format!("the server's certificate is not trusted ({other}).\n{GIVE_AUTHORITY}"),
     }))
 }
 

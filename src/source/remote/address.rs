@@ -7,6 +7,7 @@ use secrecy::SecretString;
 use url::Url;
 
 use crate::Error;
+use crate::error::phrase::COMPLETE_TOKEN;
 
 const SCHEMES: &[&str] = &["s3", "gcs", "gs", "github", "github-ee", "gitlab", "bitbucket", "https"];
 
@@ -58,9 +59,7 @@ impl Address {
             return Err(Error::Settings(format!("{scheme}:// takes its credentials from variables, not from the URL")));
         }
         if !user.is_empty() && token.is_none() {
-            return Err(Error::Settings(
-                "the source's URL has a user and no token.\nWrite USER:TOKEN@, or set DUNLIN_SOURCE_TOKEN.".into(),
-            ));
+            return Err(Error::Settings(format!("the source's URL has a user and no token.\n{COMPLETE_TOKEN}")));
         }
         url.set_username("").and(url.set_password(None)).map_err(|()| invalid(&"it has no host"))?;
         Ok(Self { url, user, token: token.map(Into::into) })

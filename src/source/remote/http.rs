@@ -20,6 +20,7 @@ use url::{Position, Url};
 use super::address::{Address, web_url};
 use super::dial::{Dialler, root_cause};
 use super::{RemoteOptions, refusal, too_large};
+use crate::error::phrase::{GIVE_TOKEN, WAIT_FOR_SOURCE};
 use crate::net::retry::Pauses;
 
 const MOST_REDIRECTS: usize = 10;
@@ -60,9 +61,7 @@ impl Client {
                 },
                 Err(Broken::ForGood(cause)) => return Err(cause),
                 Err(Broken::ForNow(cause)) => {
-                    let message = format!(
-                        "no answer from {server}: {cause}.\nCheck the address, or allow more time with --source-timeout."
-                    );
+                    let message = format!("no answer from {server}: {cause}.\nCheck the address, {WAIT_FOR_SOURCE}");
                     (Err(io::Error::other(message)), Duration::ZERO)
                 }
             };
@@ -180,7 +179,7 @@ impl Site {
         let advice = match (answer.status().as_u16(), token) {
             _ if refusal::wait(answer).is_some() => refusal::later(answer),
             (401 | 403, Some(_)) => "Check the token, and that it may read this.".into(),
-            (401 | 403, None) => "Give a token in the URL, as USER:TOKEN@, or in DUNLIN_SOURCE_TOKEN.".into(),
+            (401 | 403, None) => GIVE_TOKEN.into(),
             (_, Some(_)) => "Check each part of the URL, and that the token may read this.".into(),
             (_, None) => "Check each part of the URL. What is private needs a token.".into(),
         };

@@ -5,6 +5,8 @@ use std::time::{Duration, SystemTime};
 use hyper::Response;
 use serde_json::Value;
 
+use crate::error::phrase::WAIT_FOR_SOURCE;
+
 type Answer = Response<Vec<u8>>;
 
 pub(super) fn header<'a>(answer: &'a Answer, name: &str) -> Option<&'a str> {
@@ -32,7 +34,7 @@ pub(super) fn later(answer: &Answer) -> String {
         0 => "later".into(),
         seconds => format!("in {seconds} s"),
     };
-    format!("It is busy, or its rate limit is used up. Run again {when}, or allow more time with --source-timeout.")
+    format!("It is busy, or its rate limit is used up. Run again {when}, {WAIT_FOR_SOURCE}")
 }
 
 /// The server's own words. Nothing else of the body is shown: S3's repeats the request's session token.

@@ -12,7 +12,7 @@ use tokio::io::{AsyncReadExt, BufReader};
 use self::block::Block;
 pub(super) use self::values::obstacle;
 use self::wire::{Packet, Wire};
-use super::endpoint::{Endpoint, SPEAKS_HTTP};
+use super::endpoint::{Endpoint, speaks_http};
 use super::trouble::QueryError;
 use crate::database::bookkeeping::Row;
 use crate::sql::clickhouse::{Rows, inserted_rows};
@@ -60,10 +60,10 @@ impl Native {
                 return Ok(Self { endpoint: Arc::clone(endpoint), wire, major });
             }
             server::EXCEPTION => return Err(exception(&mut wire).await?),
-            server::HTTP => SPEAKS_HTTP,
-            _ => "what answers there is not ClickHouse. Check the port.",
+            server::HTTP => speaks_http(),
+            _ => "what answers there is not ClickHouse. Check the port.".into(),
         };
-        Err(QueryError::Unfit(stranger.into()))
+        Err(QueryError::Unfit(stranger))
     }
 
     pub async fn rows(&mut self, sql: &str, id: &str) -> Result<Vec<Row>, QueryError> {
