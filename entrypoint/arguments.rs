@@ -122,7 +122,7 @@ pub struct Options {
 
     /// POST to this URL before exiting, to tell a sidecar to quit; may be repeated
     #[arg(long, global = true, value_name = "URL")]
-    pub on_exit_post: Vec<crate::cli::farewell::Sidecars>,
+    pub on_exit_post: Vec<crate::cli::on_exit::Sidecars>,
 
     /// After migrating, write the schema to this file as `schema dump` does
     #[cfg(feature = "schema")]
@@ -322,7 +322,8 @@ pub struct Create {
 impl Create {
     pub fn described(description: &str, directory: PathBuf) -> Self {
         let words: Vec<_> = description.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).collect();
-        let (name, format) = (Some(words.join("_").to_lowercase()), crate::cli::go_time::DEFAULT_LAYOUT.into());
+        let name = Some(words.join("_").to_lowercase());
+        let format = crate::cli::go_time::DEFAULT_LAYOUT.into();
         Self { name, ext: "sql".into(), dir: Some(directory), seq: false, digits: None, format, tz: "UTC".into() }
     }
 }

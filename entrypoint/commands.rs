@@ -66,7 +66,8 @@ pub async fn run(context: &Context<'_>) -> Result<(), Failure> {
 }
 
 pub async fn carry_out(task: &Task, context: &Context<'_>) -> Result<(), Failure> {
-    let (Context { invocation, output, .. }, started) = (context, Instant::now());
+    let Context { invocation, output, .. } = context;
+    let started = Instant::now();
     if matches!(task, Task::Version | Task::History | Task::Drop) {
         context.learn_layout().await;
     }
@@ -126,7 +127,7 @@ pub async fn validate(context: &Context<'_>) -> Result<(), Failure> {
         Ok(migrations) => {
             let driver = context.connection()?.driver()?;
             let problems = migrations.validate(driver).await;
-            // The other dialects let much through that would stop a run on the default driver.
+            // Files that pass in another dialect may still fail on PostgreSQL, which is the default driver.
             if driver.is_none()
                 && problems.is_empty()
                 && let Some(doubt) = migrations.validate(Some(Driver::Postgres)).await.first()

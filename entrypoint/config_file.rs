@@ -41,7 +41,9 @@ pub struct Config(Vec<(String, Rc<Node>)>);
 impl Config {
     /// An error names the line, and never shows a value.
     pub fn parse(text: &str) -> Result<Self, String> {
-        let (mut open, mut anchors, mut documents) = (Vec::<(usize, Vec<Rc<Node>>)>::new(), HashMap::new(), Vec::new());
+        let mut open = Vec::<(usize, Vec<Rc<Node>>)>::new();
+        let mut anchors = HashMap::new();
+        let mut documents = Vec::new();
         for event in Parser::new_from_str(text) {
             let (event, span) = event.map_err(|error| format!("line {}: {}", error.marker().line(), error.info()))?;
             let line = span.start.line();
@@ -116,7 +118,9 @@ impl Node {
         let Shape::Map(items) = &self.shape else {
             return Err(format!("line {}: a map of names to values is expected here", self.line));
         };
-        let (mut merged, mut own, mut lines) = (Vec::new(), Vec::new(), HashMap::new());
+        let mut merged = Vec::new();
+        let mut own = Vec::new();
+        let mut lines = HashMap::new();
         for [key, value] in items.as_chunks().0 {
             match (&key.shape, &value.shape) {
                 (Shape::Text(key), Shape::List(maps)) if key == "<<" => {

@@ -97,7 +97,7 @@ const SERVER_PARTS: [(Variable, &str); 7] = [
 #[derive(Clone, Default)]
 struct Rank {
     values: Variables,
-    /// The paths in the `_FILE` twins.
+    /// The paths that the `DB_*_FILE` variables give.
     files: Variables,
 }
 
@@ -162,7 +162,7 @@ impl Connection {
         for (variable, parameter) in
             SERVER_PARTS.into_iter().filter(|_| target.driver() != Driver::Sqlite).collect::<Vec<_>>()
         {
-            // Beside a URL, or beneath it, they fill in what it leaves out.
+            // A variable overrides the URL only from a layer of higher precedence. Otherwise it fills in what is missing.
             let outranks = self.rank_of(variable).zip(url).is_some_and(|(own, url)| own / 2 < url / 2);
             if (outranks || !target.has(parameter))
                 && let Some(value) = self.get(variable)?
@@ -184,7 +184,7 @@ impl Connection {
         Ok(target)
     }
 
-    /// The port and the name change a URL's only if they outrank it.
+    /// `DB_PORT` and `DB_NAME` replace those in a URL only if they have higher precedence.
     fn add_address(&self, target: &mut Target, url: Option<usize>) -> Result<(), Error> {
         let counts = |variable| self.rank_of(variable).is_some_and(|own| url.is_none_or(|url| own < url));
         let is_server = target.driver() != Driver::Sqlite;
@@ -194,7 +194,7 @@ impl Connection {
         if counts(HOST) && is_server {
             target.set("host", self.get(HOST)?.unwrap_or_default().trim_matches(['[', ']']));
         }
-        // What Kubernetes injects is about some Service, and not about a URL's server.
+        // Kubernetes sets DB_PORT=tcp://... for a Service called `db`, which need not be the URL's server.
         if counts(PORT) && is_server && !(url.is_some() && self.get(PORT)?.is_some_and(|port| port.contains("://"))) {
             target.set("port", &self.port()?.map(|port| port.to_string()).unwrap_or_default());
         }

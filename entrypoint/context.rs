@@ -29,7 +29,8 @@ impl Context<'_> {
     }
 
     pub fn policy(&self) -> Policy {
-        let (given, mut policy) = (&self.invocation.arguments.safety, Policy::default());
+        let given = &self.invocation.arguments.safety;
+        let mut policy = Policy::default();
         policy.out_of_order = given.out_of_order.unwrap_or_default();
         policy.on_edit = given.on_edit.unwrap_or_default();
         policy.ahead = given.ahead.unwrap_or_default();
@@ -46,7 +47,8 @@ impl Context<'_> {
     }
 
     pub fn migrator_for(&self, connection: Connection) -> Result<Migrator, Failure> {
-        let (arguments, mut options) = (&self.invocation.arguments, Options::default());
+        let arguments = &self.invocation.arguments;
+        let mut options = Options::default();
         let given = &arguments.options;
         connection.target()?;
         options.db_timeout = connection.timeout()?.unwrap_or(options.db_timeout);
@@ -60,7 +62,8 @@ impl Context<'_> {
         options.name_blockers = !arguments.fleet.is_wanted();
         options.policy = self.policy();
         options.host = gethostname::gethostname().to_string_lossy().into_owned();
-        let (migrator, output) = (Migrator::with_target_from(move || connection.target()), self.output.clone());
+        let migrator = Migrator::with_target_from(move || connection.target());
+        let output = self.output.clone();
         let migrator = self.with_layout(migrator, self.layout.get().or(given.layout).unwrap_or_default());
         Ok(migrator.options(options).on_event(move |event| output.event(&event)).stop_on(self.stop.clone()))
     }
@@ -68,7 +71,7 @@ impl Context<'_> {
     /// Points the migrator at that layout's version table, by the name that the user has given it.
     fn with_layout(&self, migrator: Migrator, layout: Layout) -> Migrator {
         let Invocation { arguments, environment, .. } = self.invocation;
-        // Overlooking another tool's variable would start a second table, and run everything again.
+        // If the other tool's variable were ignored, a second table would be created and every file would run again.
         let variable = match layout {
             Layout::Goose => environment.get("GOOSE_TABLE"),
             Layout::Dbmate => environment.get("DBMATE_MIGRATIONS_TABLE"),
@@ -107,7 +110,7 @@ impl Context<'_> {
     /// For a command that needs no files, but must know whose version table to use.
     pub async fn learn_layout(&self) {
         if self.invocation.arguments.options.layout.is_none() {
-            // Without usable files it is golang-migrate's.
+            // If the files cannot be loaded, golang-migrate's table is used.
             let _ = self.migrations().await;
         }
     }

@@ -88,7 +88,8 @@ impl Place {
                 entries.map(|entry| Ok(entry?.file_name().to_string_lossy().to_lowercase())).collect()
             }),
         };
-        let (names, suffixes) = (names.map_err(|cause| cannot("read", &path, &cause))?, [extension, "sql", "go", "rs"]);
+        let names = names.map_err(|cause| cannot("read", &path, &cause))?;
+        let suffixes = [extension, "sql", "go", "rs"];
         let is_migration =
             |name: &&String| suffixes.iter().any(|suffix| name.ends_with(&format!(".{suffix}").to_lowercase()));
         let digits = |name: &String| {

@@ -1,13 +1,14 @@
 //! Reads `.env` files.
 //!
-//! The `dotenvy` crate would drop `$word` from a password without a sound, reject a bare value with a space in it, and
+//! The `dotenvy` crate would drop `$word` from a password silently, reject a bare value with a space in it, and
 //! quote the line, secret and all, in its error.
 
 use crate::cli::environment::{Layer, is_ours};
 
 /// `outer` looks up the variables of higher precedence. An error names the line, and never shows a value.
 pub fn parse(text: &str, outer: impl Fn(&str) -> Option<String>) -> Result<Layer, String> {
-    let (mut layer, mut rest) = (Layer::new(), text);
+    let mut layer = Layer::new();
+    let mut rest = text;
     while !rest.is_empty() {
         let mut next = rest.split_once('\n').map_or("", |(_, next)| next);
         let entry = rest.trim_start_matches([' ', '\t', '\u{a0}', '\u{feff}']);
@@ -72,7 +73,9 @@ fn value<'a>(text: &'a str, lookup: &dyn Fn(&str) -> Option<String>) -> Result<(
 fn expand(mut text: &str, escapes: bool, lookup: &dyn Fn(&str) -> Option<String>) -> Result<String, &'static str> {
     let mut value = String::new();
     while let Some(at) = text.find(|c| c == '$' || (escapes && c == '\\')) {
-        let (before, sign, after) = (&text[..at], &text[at..=at], &text[at + 1..]);
+        let before = &text[..at];
+        let sign = &text[at..=at];
+        let after = &text[at + 1..];
         let braced = after.strip_prefix('{').and_then(|inside| inside.split_once('}'));
         let (piece, rest) = match (sign, after.as_bytes().first(), braced) {
             ("\\", Some(b'n'), _) => ("\n".into(), &after[1..]),

@@ -41,7 +41,7 @@ impl Environment {
             |typed: &Option<String>, name: &str| typed.clone().or_else(|| environment.get(name).map(str::to_owned));
         let prefix = option(&options.env_prefix, "DUNLIN_ENV_PREFIX");
         let section = option(&options.env, "DUNLIN_ENV").or_else(|| option(&None, &format!("{}ENV", prefix.as_ref()?)));
-        // Variables without the prefix are some other program's. A configuration file has no such neighbours.
+        // Variables without the prefix belong to other programs, except in our own configuration file.
         for layer in environment.layers.iter_mut().filter(|_| prefix.is_some()) {
             layer.retain(|name, _| !names_database(name));
         }
@@ -55,7 +55,8 @@ impl Environment {
     fn add_config(&mut self, options: &Options, section: Option<&str>) -> Result<(), Failure> {
         const USUAL: &str = "environment.yaml";
         let named = options.config.clone().or_else(|| self.get("DUNLIN_CONFIG").map(PathBuf::from));
-        let (is_named, found) = (named.is_some(), read(named, USUAL));
+        let is_named = named.is_some();
+        let found = read(named, USUAL);
         let config = found.and_then(|found| {
             let parse = |(path, text): (PathBuf, String)| match Config::parse(&text) {
                 Ok(config) => Ok((path, config)),

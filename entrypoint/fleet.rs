@@ -75,7 +75,8 @@ impl Fleet {
     }
 
     pub async fn run(&self, task: &Task, context: &Context<'_>) -> Result<(), Failure> {
-        let (output, shard) = (context.output, self.shard(context)?);
+        let output = context.output;
+        let shard = self.shard(context)?;
         let (mut members, unreachable) = self.members(context).await?;
         let everyone = members.len();
         // CRC-32 is the same in every release and on every machine, so the shares never overlap.
@@ -90,7 +91,8 @@ impl Fleet {
             if context.stop.is_requested() || (self.fail_fast && has_failed.get()) {
                 return None;
             }
-            let (own, listener) = (output.about(name), output.about(name));
+            let own = output.about(name);
+            let listener = output.about(name);
             let done = task.run(&migrator.clone().on_event(move |event| listener.event(&event)), &own, context).await;
             if let Err(Failure::Error(message)) = &done.result {
                 has_failed.set(true);
@@ -163,7 +165,8 @@ impl Fleet {
 fn listed(file: &Path, context: &Context<'_>) -> Result<Members, Failure> {
     let problem = |what: String| Failure::new(format!("{}{what}", file.display()));
     let text = read_text(file).map_err(|cause| problem(format!(" cannot be read: {cause}")))?;
-    let (mut lines, mut members) = (BTreeMap::new(), Members::new());
+    let mut lines = BTreeMap::new();
+    let mut members = Members::new();
     for (number, url) in
         (1..).zip(text.lines().map(str::trim)).filter(|(_, line)| !line.is_empty() && !line.starts_with('#'))
     {
@@ -193,7 +196,8 @@ fn summarize(
     if !answers.is_empty() {
         output.answer(&answer::of_many(&answers, output.json, output.colours));
     }
-    let (total, not_started) = (planned + failed.len(), planned - done.len());
+    let total = planned + failed.len();
+    let not_started = planned - done.len();
     failed.extend(done.iter().filter(|(_, done)| done.result.is_err()).map(|(name, _)| name.clone()));
     let mut summary = format!("{} of {total} targets succeeded", total - failed.len() - not_started);
     if not_started > 0 {

@@ -39,8 +39,11 @@ pub fn switch(value: &str) -> Option<bool> {
 
 pub fn rewrite(root: &Command, arguments: Vec<OsString>) -> Rewritten {
     let mut rest = arguments.into_iter();
-    let (mut arguments, mut given, mut commands) = (Vec::from_iter(rest.next()), HashSet::new(), Vec::new());
-    let (mut command, mut ending) = (root, Vec::new());
+    let mut arguments = Vec::from_iter(rest.next());
+    let mut given = HashSet::new();
+    let mut commands = Vec::new();
+    let mut command = root;
+    let mut ending = Vec::new();
     while let Some(argument) = rest.next() {
         let text = argument.to_string_lossy().into_owned();
         let flag = text.strip_prefix("--").or(text.strip_prefix('-'));

@@ -14,7 +14,8 @@ pub async fn run(since: Option<Version>, context: &Context<'_>) -> Result<(), Fa
              Set DB_DRIVER or --db-driver to postgres, mysql, clickhouse or sqlite, or give the database's URL.",
         )
     })?;
-    let (report, output) = (lint::check(&context.migrations().await?, driver, since).await?, context.output);
+    let report = lint::check(&context.migrations().await?, driver, since).await?;
+    let output = context.output;
     for place in &report.unchecked {
         let warning = format!("warning: {}:{}: this statement could not be checked for locks", place.file, place.line);
         output.say("warning", &warning);
@@ -27,7 +28,8 @@ pub async fn run(since: Option<Version>, context: &Context<'_>) -> Result<(), Fa
             })
         });
         let unchecked = report.unchecked.iter().map(|place| json!({ "file": place.file, "line": place.line }));
-        let (findings, unchecked) = (Vec::from_iter(findings), Vec::from_iter(unchecked));
+        let findings = Vec::from_iter(findings);
+        let unchecked = Vec::from_iter(unchecked);
         output.answer(&format!("{}\n", json!({ "files": report.files, "findings": findings, "unchecked": unchecked })));
     } else {
         report.findings.iter().for_each(|finding| output.answer(&format!("{finding}\n\n")));

@@ -14,7 +14,6 @@ mod create;
 mod dotenv;
 mod environment;
 mod failure;
-mod farewell;
 mod fleet;
 mod go_flags;
 mod go_time;
@@ -22,6 +21,7 @@ mod goose;
 mod invocation;
 #[cfg(feature = "lint")]
 mod lint;
+mod on_exit;
 mod output;
 mod prompt;
 #[cfg(feature = "schema")]
@@ -62,27 +62,28 @@ impl Program {
         self.functions.push(function);
         self
     }
+
     /// Carries out a command line, whose first word is the program's name, and blocks until it is done.
     pub fn run(self, arguments: impl IntoIterator<Item = impl Into<OsString>>) -> ExitCode {
         let raw: Vec<_> = arguments.into_iter().map(Into::into).collect();
         let (output, result, urls) = match Invocation::read(raw.clone()) {
             Ok(invocation) => {
                 let output = Output::new(&invocation);
-                let result = self.carry_out(&invocation, &output);
+                let result = self.execute(&invocation, &output);
                 (output, result, invocation.arguments.options.on_exit_post)
             }
             Err(help @ Failure::Answer { .. }) => return Output::default().finish(Err(help)).into(),
             Err(failure) => {
-                let (urls, json) = farewell::salvage(raw);
+                let (urls, json) = on_exit::recover_options(raw);
                 (Output::plain(json), Err(failure), urls)
             }
         };
         let code = output.finish(result);
-        farewell::say(code, &urls, &output);
+        on_exit::notify(code, &urls, &output);
         code.into()
     }
 
-    fn carry_out(&self, invocation: &Invocation, output: &Output) -> Result<(), Failure> {
+    fn execute(&self, invocation: &Invocation, output: &Output) -> Result<(), Failure> {
         let work = || {
             let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
             let runtime = runtime.map_err(|cause| Failure::new(format!("cannot start: {cause}")))?;

@@ -16,7 +16,8 @@ pub fn forward(stop: &Stop, output: &Output) -> Result<(), Failure> {
 
     for kind in [SignalKind::terminate(), SignalKind::interrupt()] {
         let mut signals = signal(kind).map_err(|cause| Failure::new(format!("cannot listen for signals: {cause}")))?;
-        let (stop, output) = (stop.clone(), output.clone());
+        let stop = stop.clone();
+        let output = output.clone();
         tokio::spawn(async move {
             while signals.recv().await.is_some() {
                 request(&stop, &output);
@@ -28,7 +29,8 @@ pub fn forward(stop: &Stop, output: &Output) -> Result<(), Failure> {
 
 #[cfg(not(unix))]
 pub fn forward(stop: &Stop, output: &Output) -> Result<(), Failure> {
-    let (stop, output) = (stop.clone(), output.clone());
+    let stop = stop.clone();
+    let output = output.clone();
     tokio::spawn(async move {
         while tokio::signal::ctrl_c().await.is_ok() {
             request(&stop, &output);

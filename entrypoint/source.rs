@@ -42,7 +42,8 @@ pub fn directory(invocation: &Invocation) -> Result<Option<PathBuf>, Failure> {
 }
 
 pub async fn load(context: &Context<'_>) -> Result<Migrations, Failure> {
-    let (named, Program { files, functions }) = (named(context.invocation), context.program);
+    let named = named(context.invocation);
+    let Program { files, functions } = context.program;
     if let (None, Some(files)) = (&named, files) {
         return Ok(Migrations::load_with(files.clone(), functions.clone()).await?);
     }

@@ -56,7 +56,8 @@ const RENAMED: &[(&str, &str, bool)] = &[
 /// The line in Dunlin's grammar, or `None` if it is not one of goose's.
 pub fn translate(grammar: &Command, raw: &[OsString]) -> Result<Option<Vec<OsString>>, Failure> {
     let as_goose = raw.first().and_then(|program| Path::new(program).file_stem()).is_some_and(|name| name == "goose");
-    let (mut options, mut words) = (Vec::new(), Vec::new());
+    let mut options = Vec::new();
+    let mut words = Vec::new();
     let mut rest = raw.iter().skip(1).map(|word| word.to_string_lossy().into_owned());
     while let Some(word) = rest.next() {
         let Some(flag) =
@@ -110,7 +111,7 @@ fn settings(mut words: Vec<String>, options: &[String]) -> Result<Vec<String>, F
     let for_variables = Arguments::try_parse_from(["dunlin", "version"].into_iter().chain(env_file));
     let environment = Environment::load(&for_variables.map_err(|error| Failure::Usage(error.to_string()))?.options)?;
     let variable = |name| environment.get(name).map(str::to_owned);
-    // A single word is whichever of the two has no variable.
+    // A single word is the driver or the connection string: whichever is not set by a variable.
     let (driver, string) = match (words.pop(), words.pop(), variable("GOOSE_DRIVER")) {
         (string @ Some(_), driver @ Some(_), _) | (string @ Some(_), None, driver @ Some(_)) => (driver, string),
         (driver @ Some(_), None, None) | (None, _, driver) => (driver, variable("GOOSE_DBSTRING")),

@@ -59,7 +59,8 @@ enum Command {
 impl Goose {
     pub async fn run(&self, context: &Context<'_>) -> Result<(), Failure> {
         if let Some(limit) = self.time_limit.filter(|limit| !limit.is_zero()) {
-            let (stop, output) = (context.stop.clone(), context.output.clone());
+            let stop = context.stop.clone();
+            let output = context.output.clone();
             tokio::spawn(async move {
                 tokio::time::sleep(limit).await;
                 output.say("stopping", "stopping: -timeout has passed");
@@ -98,7 +99,8 @@ impl Goose {
     }
 
     async fn report(&self, context: &Context<'_>) -> Result<(), Failure> {
-        let (output, is_status) = (context.output, matches!(self.command, Command::Status));
+        let output = context.output;
+        let is_status = matches!(self.command, Command::Status);
         match (is_status, has_goose_output(context)) {
             (true, false) => carry_out(&Task::Status(context.migrations().await?, None), context).await?,
             (false, false) => carry_out(&Task::Version, context).await?,
@@ -115,7 +117,7 @@ impl Goose {
     }
 }
 
-/// Dunlin's own options bring Dunlin's own output.
+/// Whether to print as goose does. An option that only Dunlin has switches that off.
 fn has_goose_output(context: &Context<'_>) -> bool {
     !context.output.json && !context.is_dry_run() && !context.invocation.arguments.fleet.is_wanted()
 }

@@ -50,8 +50,9 @@ struct Shared {
 impl Output {
     pub fn new(invocation: &Invocation) -> Self {
         let Invocation { arguments, as_migrate, environment } = invocation;
-        let (verbose, json, is_plain) =
-            (arguments.options.verbose, arguments.options.json, environment.get("TERM") == Some("dumb"));
+        let verbose = arguments.options.verbose;
+        let json = arguments.options.json;
+        let is_plain = environment.get("TERM") == Some("dumb");
         Self {
             verbose,
             json,
@@ -81,7 +82,7 @@ impl Output {
         self.log(text, || json!({ "event": event }));
     }
 
-    /// Logs it after the database, which the first line must name.
+    /// Holds the source's name back until the database has been logged, since the first line must name the database.
     #[cfg(feature = "remote")]
     pub fn name_source(&self, location: String) {
         self.shared().source = Some(location);
@@ -102,7 +103,8 @@ impl Output {
     fn log(&self, text: &str, fields: impl FnOnce() -> Value) {
         let named = self.target.as_ref().map_or_else(|| text.into(), |target| format!("{target}: {text}"));
         let line = if self.json { json::line(fields(), self.target.as_deref(), text) } else { format!("{named}\n") };
-        let (mut shared, write) = (self.shared(), || drop(io::stderr().write_all(line.as_bytes())));
+        let mut shared = self.shared();
+        let write = || drop(io::stderr().write_all(line.as_bytes()));
         shared.bar.as_ref().map_or_else(write, |bar| bar.suspend(write));
         shared.last_line = named;
     }
@@ -154,13 +156,13 @@ impl Output {
         // Among many targets, each line names its own.
         let is_noise = self.target.is_some() && !self.verbose && matches!(event, Event::Connecting { .. });
         match event {
-            // It is about the files, which all targets share.
+            // All targets share the files, so this warning is printed once.
             Event::Warning(Warning::NearMiss { file, .. }) if self.target.is_some() => {
                 if self.shared().near_misses.insert(file.clone()) {
                     Self { target: None, ..self.clone() }.event(event);
                 }
             }
-            Event::WouldRun { .. } | Event::WouldSend { .. } => self.rehearsal(event),
+            Event::WouldRun { .. } | Event::WouldSend { .. } => self.print_dry_run(event),
             Event::Finished { step, duration, .. } if self.as_goose => {
                 let text = format!("OK   {} ({})", step.file.as_deref().unwrap_or(&step.name), go_duration(*duration));
                 self.log(&text, || json::fields(event));
@@ -175,11 +177,11 @@ impl Output {
         }
     }
 
-    fn rehearsal(&self, event: &Event) {
+    fn print_dry_run(&self, event: &Event) {
         let text = match event {
             Event::WouldRun { step, atomic, .. } => {
-                let (file, how) =
-                    (step.file.as_deref().unwrap_or("no file"), if *atomic { "atomic" } else { "stepwise" });
+                let file = step.file.as_deref().unwrap_or("no file");
+                let how = if *atomic { "atomic" } else { "stepwise" };
                 let target = self.target.as_ref().map(|target| format!("{target}: ")).unwrap_or_default();
                 format!("-- {target}{}: {file} ({how})", text::label(step)).replace(['\n', '\r'], " ") + "\n"
             }

@@ -33,7 +33,8 @@ pub fn describe(event: &Event, verbose: bool) -> Option<String> {
             let statement =
                 statement.as_ref().map(|at| format!(": statement {} (line {}): {}", at.number, at.line, at.text));
             let blockers = blockers.as_ref().map(|blockers| format!("; blocked by {blockers}"));
-            let (statement, blockers) = (statement.unwrap_or_default(), blockers.unwrap_or_default());
+            let statement = statement.unwrap_or_default();
+            let blockers = blockers.unwrap_or_default();
             format!("still running {}{}{statement}{blockers}", label(step), so_far(elapsed))
         }
         Event::GaveWay { step, blockers, pause, .. } => format!(

@@ -37,7 +37,8 @@ pub fn wanted(to: &str) -> Result<Wanted, Failure> {
         }
         None => to.into(),
     };
-    let (file, text) = (path.to_string(), read(Path::new(&*path))?);
+    let file = path.to_string();
+    let text = read(Path::new(&*path))?;
     if text.trim().is_empty() {
         return Err(Failure::new(format!(
             "{file} is empty, which would drop everything. If that is meant, put a comment in it."

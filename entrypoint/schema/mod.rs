@@ -53,7 +53,8 @@ pub async fn run(command: &Command, context: &Context<'_>) -> Result<(), Failure
             Ok(())
         }
         Command::Load { file, scope } => {
-            let (tools, name) = (scope.tools(context)?, file.display().to_string());
+            let tools = scope.tools(context)?;
+            let name = file.display().to_string();
             let version = tools.load(&name, &files::read(file)?, migrations.as_ref()).await?;
             let version = version.map_or("it has no version to record".into(), |version| format!("version {version}"));
             report::change(context, &format!("load {name}: {version}"), &format!("loaded {name}: {version}"));
@@ -120,7 +121,8 @@ impl Dev {
     /// Without `needs_database`, a dev server will do. So will knowing that it is SQLite, which `wanted` may tell.
     fn tools(&self, context: &Context<'_>, needs_database: bool, wanted: Option<Driver>) -> Result<Tools, Failure> {
         refuse_many_targets(context)?;
-        let (server, connection) = (self.server()?, context.connection()?);
+        let server = self.server()?;
+        let connection = context.connection()?;
         let stand_in = match &self.dev_url {
             _ if needs_database || connection.target().is_ok() => None,
             Some(url) => Some(url.as_str()),

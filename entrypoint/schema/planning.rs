@@ -10,10 +10,11 @@ use crate::cli::create;
 use crate::cli::failure::Failure;
 
 pub async fn diff(name: &str, to: &str, planning: &Planning, context: &Context<'_>) -> Result<(), Failure> {
-    let (wanted, output) = (files::wanted(to)?, context.output);
+    let wanted = files::wanted(to)?;
+    let output = context.output;
     let driver = if let Wanted::Database(target) = &wanted { Some(target.driver()) } else { None };
-    let (tools, directory) =
-        (planning.tools(context, false, driver)?, context.directory()?.unwrap_or("migrations".into()));
+    let tools = planning.tools(context, false, driver)?;
+    let directory = context.directory()?.unwrap_or("migrations".into());
     // The first migration of all goes into a directory that is empty, or not there yet.
     let is_migration =
         |entry: std::fs::DirEntry| entry.file_name().to_string_lossy().starts_with(|c: char| c.is_ascii_digit());
@@ -21,7 +22,9 @@ pub async fn diff(name: &str, to: &str, planning: &Planning, context: &Context<'
         std::fs::read_dir(&directory).map_or(!directory.exists(), |entries| !entries.flatten().any(is_migration));
     let migrations = if is_first { None } else { Some(context.migrations().await?) };
     let proposal = tools.diff(migrations.as_ref(), &wanted).await?;
-    let (up, down, comparison) = (&proposal.up, &proposal.down, &proposal.comparison);
+    let up = &proposal.up;
+    let down = &proposal.down;
+    let comparison = &proposal.comparison;
     let writes = !up.sql.is_empty() && !context.is_dry_run();
     let written = if writes { create::next(&directory, name, &up.sql, &down.sql, context).await? } else { Vec::new() };
     report::warn_of(&comparison.uncompared, "not compared", output);
@@ -44,7 +47,8 @@ pub async fn diff(name: &str, to: &str, planning: &Planning, context: &Context<'
 }
 
 pub async fn check(planning: &Planning, context: &Context<'_>) -> Result<(), Failure> {
-    let (tools, output) = (planning.tools(context, true, None)?, context.output);
+    let tools = planning.tools(context, true, None)?;
+    let output = context.output;
     let (comparison, version) = tools.drift(&context.migrations().await?).await?;
     report::warn_of(&comparison.uncompared, "not compared", output);
     let answer = json!({
@@ -82,9 +86,11 @@ pub async fn apply(
     planning: &Planning,
     context: &Context<'_>,
 ) -> Result<(), Failure> {
-    let (tools, output) = (planning.tools(context, true, None)?, context.output);
+    let tools = planning.tools(context, true, None)?;
+    let output = context.output;
     let applied = tools.apply(&files::wanted(to)?, allow_destructive).await?;
-    let (script, remaining) = (&applied.script, &applied.remaining);
+    let script = &applied.script;
+    let remaining = &applied.remaining;
     let answer = json!({
         "applied": !script.sql.is_empty() && !context.is_dry_run(),
         "plan": report::script(script),

@@ -11,13 +11,16 @@ use crate::cli::failure::Failure;
 use crate::cli::sum;
 
 pub async fn squash(version: Version, dev: &Dev, context: &Context<'_>) -> Result<(), Failure> {
-    let (tools, directory) = (dev.tools(context, false, None)?, context.directory()?.unwrap_or("migrations".into()));
+    let tools = dev.tools(context, false, None)?;
+    let directory = context.directory()?.unwrap_or("migrations".into());
     let migrations = context.migrations().await?;
-    let (squash, output) = (tools.squash(&migrations, version).await?, context.output);
+    let squash = tools.squash(&migrations, version).await?;
+    let output = context.output;
     let width = squash.replaces.last().map_or(0, |last| last.bytes().take_while(u8::is_ascii_digit).count());
     let mut written = Vec::new();
     if !context.is_dry_run() {
-        // The old files go last, and the one of the same version last of all: until then, no run takes the directory.
+        // The old file with the squash's version is removed last. Until then that version is a duplicate, so a run
+        // refuses the half-changed directory.
         let digits = format!("{:0width$}", version.get());
         written = files::create(
             &directory,
@@ -34,7 +37,8 @@ pub async fn squash(version: Version, dev: &Dev, context: &Context<'_>) -> Resul
     }
     let written: Vec<_> = written.iter().map(|path| path.display().to_string()).collect();
     if output.json {
-        let (up, down) = (report::script(&squash.up), report::script(&squash.down));
+        let up = report::script(&squash.up);
+        let down = report::script(&squash.down);
         output
             .answer(&format!("{}\n", json!({ "files": written, "replaces": squash.replaces, "up": up, "down": down })));
     } else if context.is_dry_run() {

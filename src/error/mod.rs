@@ -227,7 +227,8 @@ fn at(mark: Option<Mark>) -> String {
 }
 
 fn short(direction: Direction, ran: usize, missing: u64, mark: Mark) -> String {
-    let (verb, state) = (if direction == Direction::Up { "apply" } else { "revert" }, at(Some(mark)));
+    let verb = if direction == Direction::Up { "apply" } else { "revert" };
+    let state = at(Some(mark));
     match ran {
         0 => format!("limit {missing} short: there is nothing left to {verb}.{state}"),
         _ => format!("limit {missing} short: there were only {ran} to {verb}.{state}"),

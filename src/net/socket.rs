@@ -84,7 +84,8 @@ async fn dial_tcp(host: &str, port: u16) -> io::Result<TcpStream> {
 
     // An address that stays silent, as IPv6 does on many networks, must not hide one that answers.
     let mut addresses = tokio::net::lookup_host((host, port)).await?.peekable();
-    let (mut attempts, mut error) = (FuturesUnordered::new(), io::Error::other("the name has no address"));
+    let mut attempts = FuturesUnordered::new();
+    let mut error = io::Error::other("the name has no address");
     let stream = loop {
         attempts.extend(addresses.next().map(TcpStream::connect));
         tokio::select! {

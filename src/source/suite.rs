@@ -20,8 +20,10 @@ async fn check(source: impl Source) {
 
     for (name, bytes) in files() {
         let content = source.fetch(&name).await.unwrap();
-        let (mut first, mut second) = (content.reader(), content.reader());
-        let (mut early, mut late) = (Vec::new(), Vec::new());
+        let mut first = content.reader();
+        let mut second = content.reader();
+        let mut early = Vec::new();
+        let mut late = Vec::new();
         first.by_ref().take(3).read_to_end(&mut early).unwrap();
         second.read_to_end(&mut late).unwrap();
         first.read_to_end(&mut early).unwrap();

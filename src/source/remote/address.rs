@@ -53,7 +53,8 @@ impl Address {
         if url.port().is_some() && !["github-ee", "gitlab", "https"].contains(&scheme.as_str()) {
             return Err(invalid(&format_args!("{scheme}:// takes no port")));
         }
-        let (user, password) = (decoded(url.username()), url.password().map(decoded));
+        let user = decoded(url.username());
+        let password = url.password().map(decoded);
         let token = password.or(token.map(str::to_owned)).filter(|token| !token.is_empty());
         if !user.is_empty() && ["s3", "gcs", "gs"].contains(&scheme.as_str()) {
             return Err(Error::Settings(format!("{scheme}:// takes its credentials from variables, not from the URL")));

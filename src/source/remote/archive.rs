@@ -20,7 +20,8 @@ pub(super) enum Member {
 
 /// The files directly in `folder`. With `wrapped`, the first part of every path does not count.
 pub(super) fn unpack(bytes: &[u8], wrapped: bool, folder: &[String]) -> io::Result<HashMap<String, Member>> {
-    let (mut members, mut room) = (HashMap::new(), MOST_BYTES as u64);
+    let mut members = HashMap::new();
+    let mut room = MOST_BYTES as u64;
     walk(bytes, &mut |path, entry| {
         let Some((name, parent)) = path.split_last() else { return Ok(()) };
         if parent.get(wrapped.into()..) != Some(folder) {

@@ -13,7 +13,7 @@ use object_store::path::Path;
 use object_store::{ClientConfigKey, ClientOptions, GetOptions, ObjectStore, RetryConfig};
 
 use super::address::Address;
-use super::dial::root_cause;
+use super::connector::root_cause;
 use super::http::Client;
 use super::{Folder, Listed, Listing, MOST_BYTES, MOST_FILES, Origin, refusal, too_many_files};
 use crate::source::Content;
@@ -21,7 +21,8 @@ use crate::source::Content;
 /// The store is no trait object, so that the linker can drop the code that writes.
 pub(super) async fn open(store: impl ObjectStore + PaginatedListStore, address: &Address) -> io::Result<Folder> {
     let prefix: String = address.segments().into_iter().map(|part| part + "/").collect();
-    let (mut listing, mut page_token) = (Listing::default(), None);
+    let mut listing = Listing::default();
+    let mut page_token = None;
     for _ in 0..MOST_FILES {
         let options = PaginatedListOptions { delimiter: Some("/".into()), page_token, ..Default::default() };
         let page = store.list_paginated(Some(prefix.as_str()).filter(|prefix| !prefix.is_empty()), options).await;
@@ -74,7 +75,8 @@ impl HttpConnector for Transport {
     fn connect(&self, options: &ClientOptions) -> object_store::Result<HttpClient> {
         let wait = |options: &ClientOptions| options.get_config_value(&ClientConfigKey::ConnectTimeout);
         let mut transport = self.clone();
-        // A shorter wait is all that marks the client for the metadata service, which outside a cloud never answers.
+        // The client for the metadata service can be told only by its shorter timeout. Outside a cloud, that service
+        // never answers.
         let is_for_metadata = wait(options) != wait(&ClientOptions::default());
         if is_for_metadata {
             transport.client.silence = Duration::from_secs(3);

@@ -43,7 +43,7 @@ pub(super) async fn open(address: &Address, options: &RemoteOptions) -> io::Resu
 
 /// The parser's own message may quote the key.
 fn unusable(error: object_store::Error) -> io::Error {
-    io::Error::other(match super::dial::root_cause(&error).downcast_ref::<io::Error>() {
+    io::Error::other(match super::connector::root_cause(&error).downcast_ref::<io::Error>() {
         Some(cause) => format!("cannot read the file of credentials: {cause}.\nCheck GOOGLE_APPLICATION_CREDENTIALS."),
         None => "the credentials are not the JSON of a service account's key or of an authorized user.\n\
                  With any other kind, put an access token in GOOGLE_OAUTH_ACCESS_TOKEN."

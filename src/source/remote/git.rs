@@ -20,10 +20,10 @@ use crate::source::Content;
 /// Git's mode for a symbolic link.
 pub(super) const LINK: &str = "120000";
 
-/// A hundred entries to a page reach the limit on files sooner than this.
+/// At a hundred entries a page, the limit on files is reached before this one.
 pub(super) const MOST_PAGES: usize = 2000;
 
-/// So few files are fetched one by one rather than after a wait. GitLab.com gives five archives a minute.
+/// Up to this many files are fetched one by one, rather than wait for an archive. GitLab.com gives five archives a minute.
 const FEW: usize = 50;
 
 /// One folder at one commit.
@@ -57,7 +57,8 @@ impl Origin for Tree {
         }
         // A large repository is not worth downloading for a few files.
         let limit = (listing.0.len() / 4).clamp(8, 128) << 20;
-        let (bytes, folder) = (site.get(&self.archive_url, "*/*", limit).await?.into_body(), self.folder.clone());
+        let bytes = site.get(&self.archive_url, "*/*", limit).await?.into_body();
+        let folder = self.folder.clone();
         let members = spawn_blocking(move || archive::unpack(&bytes, true, &folder)).await??;
         let files = members.into_iter().filter_map(|(name, member)| match member {
             Member::File(content) if is_as_listed(&content, listing.0.get(&name)?) => Some((name, content)),

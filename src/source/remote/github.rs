@@ -42,7 +42,8 @@ pub(super) async fn open(address: &Address, options: &RemoteOptions) -> io::Resu
         listing.add(git::text(entry, "path")?, Listed { size: entry["size"].as_u64(), blob, is_link: false })?;
     }
 
-    let (archive_url, pinned) = (format!("{repository}/tarball/{commit}"), commit.clone());
+    let archive_url = format!("{repository}/tarball/{commit}");
+    let pinned = commit.clone();
     let file_url = Box::new(move |path: &str| format!("{repository}/contents/{}?ref={pinned}", encoded_path(path)));
     let tree = Tree { site, folder: folder.to_vec(), archive_url, file_url, raw: "application/vnd.github.raw" };
     Ok(tree.into_folder(commit, listing))

@@ -28,7 +28,8 @@ pub(super) async fn open(address: &Address, options: &RemoteOptions) -> io::Resu
     let path = if folder.is_empty() { String::new() } else { format!("&path={}", encoded(&folder.join("/"))) };
     let listing = list(&site, &repository, format!("ref={commit}{path}&per_page=100&pagination=keyset")).await?;
 
-    let (archive_url, pinned) = (format!("{repository}/archive.tar.gz?sha={commit}{path}"), commit.clone());
+    let archive_url = format!("{repository}/archive.tar.gz?sha={commit}{path}");
+    let pinned = commit.clone();
     let file_url = Box::new(move |path: &str| format!("{repository}/files/{}/raw?ref={pinned}", encoded(path)));
     Ok(Tree { site, folder: folder.to_vec(), archive_url, file_url, raw: "*/*" }.into_folder(commit, listing))
 }

@@ -18,7 +18,7 @@ use tokio::time::{Instant, sleep, timeout};
 use url::{Position, Url};
 
 use super::address::{Address, web_url};
-use super::dial::{Dialler, root_cause};
+use super::connector::{Connector, root_cause};
 use super::{RemoteOptions, refusal, too_large};
 use crate::error::phrase::{GIVE_TOKEN, WAIT_FOR_SOURCE};
 use crate::net::retry::Pauses;
@@ -30,7 +30,7 @@ const MOST_REFUSAL: usize = 1 << 20;
 
 #[derive(Clone, Debug)]
 pub(super) struct Client {
-    pool: legacy::Client<Dialler, Full<Bytes>>,
+    pool: legacy::Client<Connector, Full<Bytes>>,
     /// How long a request is repeated.
     pub patience: Duration,
     /// How long a server may say nothing.
@@ -38,20 +38,21 @@ pub(super) struct Client {
 }
 
 /// Why a request got no answer.
-enum Broken {
-    ForNow(String),
-    ForGood(io::Error),
+enum RequestError {
+    Transient(String),
+    Permanent(io::Error),
 }
 
 impl Client {
     pub fn new(options: &RemoteOptions, roots: Option<&str>, verify: bool) -> io::Result<Self> {
-        let pool = legacy::Client::builder(TokioExecutor::new()).build(Dialler::new(options, roots, verify)?);
+        let pool = legacy::Client::builder(TokioExecutor::new()).build(Connector::new(options, roots, verify)?);
         Ok(Self { pool, patience: options.timeout, silence: Duration::from_secs(30) })
     }
 
     /// The whole answer, whatever its status, once that is final or patience has run out.
     pub async fn send(&self, request: &Request<Bytes>, limit: usize) -> io::Result<Response<Vec<u8>>> {
-        let (started, mut pauses) = (Instant::now(), Pauses::new(Duration::from_millis(100), Duration::from_secs(5)));
+        let started = Instant::now();
+        let mut pauses = Pauses::new(Duration::from_millis(100), Duration::from_secs(5));
         let server = request.uri().authority().map_or("", |server| server.as_str().rsplit('@').next().unwrap_or(""));
         loop {
             let (last, asked) = match self.attempt(request, limit).await {
@@ -59,8 +60,8 @@ impl Client {
                     Some(asked) => (Ok(answer), asked),
                     None => return Ok(answer),
                 },
-                Err(Broken::ForGood(cause)) => return Err(cause),
-                Err(Broken::ForNow(cause)) => {
+                Err(RequestError::Permanent(cause)) => return Err(cause),
+                Err(RequestError::Transient(cause)) => {
                     let message = format!("no answer from {server}: {cause}.\nCheck the address, {WAIT_FOR_SOURCE}");
                     (Err(io::Error::other(message)), Duration::ZERO)
                 }
@@ -73,8 +74,8 @@ impl Client {
         }
     }
 
-    async fn attempt(&self, request: &Request<Bytes>, limit: usize) -> Result<Response<Vec<u8>>, Broken> {
-        let silent = |_| Broken::ForNow(format!("nothing came for {} s", self.silence.as_secs()));
+    async fn attempt(&self, request: &Request<Bytes>, limit: usize) -> Result<Response<Vec<u8>>, RequestError> {
+        let silent = |_| RequestError::Transient(format!("nothing came for {} s", self.silence.as_secs()));
         let mut request = request.clone().map(Full::new);
         let agent = HeaderValue::from_static(concat!("dunlin/", env!("CARGO_PKG_VERSION")));
         request.headers_mut().insert(USER_AGENT, agent);
@@ -88,11 +89,11 @@ impl Client {
             };
             bytes.extend_from_slice(&frame.map_err(|error| broken(&error))?.into_data().unwrap_or_default());
         }
-        Err(Broken::ForGood(too_large("the server's answer is", limit)))
+        Err(RequestError::Permanent(too_large("the server's answer is", limit)))
     }
 }
 
-fn broken(error: &(dyn Error + 'static)) -> Broken {
+fn broken(error: &(dyn Error + 'static)) -> RequestError {
     let cause = root_cause(error);
     let message = match cause.downcast_ref().and_then(io::Error::get_ref).and_then(|inner| inner.downcast_ref()) {
         Some(rustls::Error::InvalidCertificate(problem)) => format!(
@@ -100,9 +101,9 @@ fn broken(error: &(dyn Error + 'static)) -> Broken {
              Check the host's name, or give the certificate of the authority that signed it in SSL_CERT_FILE."
         ),
         Some(other) => format!("the TLS handshake failed: {other}.\nCheck that the port speaks HTTPS."),
-        None => return Broken::ForNow(cause.to_string()),
+        None => return RequestError::Transient(cause.to_string()),
     };
-    Broken::ForGood(io::Error::other(message))
+    RequestError::Permanent(io::Error::other(message))
 }
 
 /// How a service takes a token.

@@ -18,7 +18,8 @@ pub(super) async fn open(address: &Address, options: &RemoteOptions) -> io::Resu
     let bytes = site.get(address.url.as_str(), "application/octet-stream, */*", MOST_BYTES).await?.into_body();
     let folder = archive::parts(address.fragment().unwrap_or_default().as_bytes());
     let members = spawn_blocking(move || find(&bytes, &folder)).await??;
-    let (mut listing, mut files) = (Listing::default(), HashMap::new());
+    let mut listing = Listing::default();
+    let mut files = HashMap::new();
     for (name, member) in &members {
         let member = match member {
             Member::Link(Some(target)) => members.get(target).unwrap_or(member),
@@ -34,7 +35,9 @@ pub(super) async fn open(address: &Address, options: &RemoteOptions) -> io::Resu
 
 /// Looks for `folder` at the root, and then inside the one folder that holds everything, if there is one.
 fn find(bytes: &[u8], folder: &[String]) -> io::Result<HashMap<String, Member>> {
-    let (mut tops, mut at_root, mut inside) = (BTreeSet::new(), false, false);
+    let mut tops = BTreeSet::new();
+    let mut at_root = false;
+    let mut inside = false;
     archive::walk(bytes, &mut |path, _| {
         // macOS adds a dot file beside every entry.
         if let Some((_, parent)) = path.split_last().filter(|(name, _)| !name.starts_with('.')) {

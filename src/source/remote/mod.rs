@@ -10,7 +10,7 @@ mod bitbucket;
 #[cfg(feature = "bucket")]
 mod bucket;
 mod cache;
-mod dial;
+mod connector;
 #[cfg(feature = "gcs")]
 mod gcs;
 #[cfg(feature = "git-host")]

@@ -20,12 +20,12 @@ use crate::net::socket::{Address, Stream};
 use crate::net::tls::{Files, Mode, client_config};
 
 #[derive(Clone)]
-pub(super) struct Dialler {
+pub(super) struct Connector {
     tls: TlsConnector,
     proxies: Option<Arc<Matcher>>,
 }
 
-impl Dialler {
+impl Connector {
     /// `roots` is a file of authorities to trust in place of the system's.
     pub fn new(options: &RemoteOptions, roots: Option<&str>, verify: bool) -> io::Result<Self> {
         let (mode, roots) = match verify {
@@ -67,7 +67,7 @@ impl Dialler {
     }
 }
 
-impl Service<Uri> for Dialler {
+impl Service<Uri> for Connector {
     type Response = TokioIo<Box<dyn Stream>>;
     type Error = io::Error;
     type Future = BoxFuture<'static, io::Result<Self::Response>>;
@@ -77,8 +77,8 @@ impl Service<Uri> for Dialler {
     }
 
     fn call(&mut self, uri: Uri) -> Self::Future {
-        let dialler = self.clone();
-        Box::pin(async move { dialler.dial(uri).await.map(TokioIo::new) })
+        let connector = self.clone();
+        Box::pin(async move { connector.dial(uri).await.map(TokioIo::new) })
     }
 }
 
@@ -88,7 +88,7 @@ impl Connection for Box<dyn Stream> {
     }
 }
 
-/// The errors around it say only which layer it passed through.
+/// The innermost error. Those that wrap it say only which layer it passed through.
 pub(super) fn root_cause<'a>(error: &'a (dyn Error + 'static)) -> &'a (dyn Error + 'static) {
     std::iter::successors(Some(error), |&error| error.source()).last().unwrap_or(error)
 }

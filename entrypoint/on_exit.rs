@@ -19,7 +19,7 @@ const TERMINATION_LOG: &str = "/dev/termination-log";
 /// Kubernetes keeps no more of a message than this, and drops its start.
 const LONGEST_MESSAGE: usize = 4000;
 
-const PATIENCE: Duration = Duration::from_secs(3);
+const TIMEOUT: Duration = Duration::from_secs(3);
 
 /// A sidecar may start later than a job that fails at once.
 const ATTEMPTS: u32 = 10;
@@ -33,10 +33,11 @@ impl FromStr for Sidecars {
 
     fn from_str(list: &str) -> Result<Self, Self::Err> {
         let is_plain = |url: &Url| url.scheme() == "http" && url.username().is_empty() && url.password().is_none();
-        // A comma that no URL follows is part of one.
-        let is_between = |&at: &usize| list[at + 1..].split(',').next().is_some_and(|next| next.contains("://"));
-        let (mut urls, mut start) = (Vec::new(), 0);
-        for end in list.match_indices(',').map(|(at, _)| at).filter(is_between).chain([list.len()]) {
+        // A comma separates two URLs only if a URL follows it. Otherwise it belongs to the URL before it.
+        let is_separator = |&at: &usize| list[at + 1..].split(',').next().is_some_and(|next| next.contains("://"));
+        let mut urls = Vec::new();
+        let mut start = 0;
+        for end in list.match_indices(',').map(|(at, _)| at).filter(is_separator).chain([list.len()]) {
             let url = Url::parse(&list[start..end]).ok().filter(is_plain);
             urls.push(
                 url.ok_or("give a plain http:// URL without a login, such as http://127.0.0.1:15020/quitquitquit")?,
@@ -47,9 +48,9 @@ impl FromStr for Sidecars {
     }
 }
 
-/// From a command line that could not be read as a whole: the sidecars, since the pod must end all the same, and
-/// whether the error is wanted as JSON.
-pub fn salvage(raw: Vec<OsString>) -> (Vec<Sidecars>, bool) {
+/// Picks `--on-exit-post` and `--json` out of a command line that has an error. The sidecars must still be told to
+/// quit, or the pod would never end.
+pub fn recover_options(raw: Vec<OsString>) -> (Vec<Sidecars>, bool) {
     let arguments = go_flags::rewrite(&Arguments::command(), raw).arguments;
     let typed: Vec<_> =
         arguments.iter().filter_map(|word| Some(word.to_str()?.strip_prefix("--on-exit-post=")?.to_owned())).collect();
@@ -59,7 +60,8 @@ pub fn salvage(raw: Vec<OsString>) -> (Vec<Sidecars>, bool) {
     (lists.iter().filter_map(|list| list.parse().ok()).collect(), json)
 }
 
-pub fn say(code: u8, sidecars: &[Sidecars], output: &Output) {
+/// Writes the termination log, and posts to each sidecar.
+pub fn notify(code: u8, sidecars: &[Sidecars], output: &Output) {
     let last = output.outcome();
     let message = if code == 0 { format!("succeeded: {last}") } else { last };
     // Opened without `create`: outside Kubernetes there is no such file, and none should appear.
@@ -76,10 +78,10 @@ pub fn say(code: u8, sidecars: &[Sidecars], output: &Output) {
 
 /// No proxy is used and no redirect is followed, so nothing is called but the URL itself.
 fn post(url: &Url) -> io::Result<()> {
-    let mut stream = dial(url)?;
-    stream.set_read_timeout(Some(PATIENCE))?;
-    let (path, host) =
-        (&url[Position::BeforePath..Position::AfterQuery], &url[Position::BeforeHost..Position::AfterPort]);
+    let mut stream = connect(url)?;
+    stream.set_read_timeout(Some(TIMEOUT))?;
+    let path = &url[Position::BeforePath..Position::AfterQuery];
+    let host = &url[Position::BeforeHost..Position::AfterPort];
     stream.write_all(
         format!("POST {path} HTTP/1.1\r\nHost: {host}\r\nContent-Length: 0\r\nConnection: close\r\n\r\n").as_bytes(),
     )?;
@@ -96,11 +98,12 @@ fn post(url: &Url) -> io::Result<()> {
     }
 }
 
-fn dial(url: &Url) -> io::Result<TcpStream> {
-    let (addresses, mut error) = (url.socket_addrs(|| None)?, io::Error::from(io::ErrorKind::ConnectionRefused));
+fn connect(url: &Url) -> io::Result<TcpStream> {
+    let addresses = url.socket_addrs(|| None)?;
+    let mut error = io::Error::from(io::ErrorKind::ConnectionRefused);
     for _ in 0..ATTEMPTS {
         for address in &addresses {
-            match TcpStream::connect_timeout(address, PATIENCE) {
+            match TcpStream::connect_timeout(address, TIMEOUT) {
                 Ok(stream) => return Ok(stream),
                 Err(latest) => error = latest,
             }
@@ -108,7 +111,7 @@ fn dial(url: &Url) -> io::Result<TcpStream> {
         if error.kind() != io::ErrorKind::ConnectionRefused {
             break;
         }
-        std::thread::sleep(PATIENCE / ATTEMPTS);
+        std::thread::sleep(TIMEOUT / ATTEMPTS);
     }
     Err(error)
 }
