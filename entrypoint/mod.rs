@@ -43,6 +43,18 @@ use invocation::Invocation;
 use output::Output;
 
 /// The `dunlin` command, for a program to offer as its own.
+///
+/// ```
+/// use std::process::ExitCode;
+///
+/// use dunlin::cli::Program;
+/// use dunlin::source::Memory;
+///
+/// let files = Memory::from_iter([("1_users.up.sql", "CREATE TABLE users (id integer)")]);
+/// // A real program passes `std::env::args_os()`.
+/// let code = Program::default().files(files).run(["shop", "-database", "sqlite://:memory:", "up"]);
+/// assert_eq!(code, ExitCode::SUCCESS);
+/// ```
 #[derive(Default)]
 pub struct Program {
     files: Option<Memory>,

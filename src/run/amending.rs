@@ -45,6 +45,22 @@ impl Session<'_> {
 impl Migrator {
     /// Sets the version and clears the dirty flag, running nothing. Files up to `version` then count as applied.
     /// With `migrations`, warns if the version has no file.
+    ///
+    /// ```
+    /// use dunlin::Version;
+    ///
+    /// # #[tokio::main(flavor = "current_thread")]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// # let directory = tempfile::tempdir()?;
+    /// # let url = format!("sqlite://{}/app.db", directory.path().display());
+    /// # let migrator = dunlin::Migrator::new(url.parse()?);
+    /// # let files = dunlin::source::Memory::from_iter([("1_users.up.sql", "CREATE TABLE users (id integer)")]);
+    /// # let migrations = dunlin::Migrations::load(files).await?;
+    /// migrator.force(Version::new(1), Some(&migrations)).await?;
+    /// assert_eq!(migrator.version().await?.version, Version::new(1));
+    /// # Ok(())
+    /// # }
+    /// ```
     pub async fn force(&self, version: Option<Version>, migrations: Option<&Migrations>) -> Result<(), Error> {
         let migrator = migrations.map_or_else(|| self.clone(), |migrations| self.of(migrations));
         if !self.would_create().await? {
@@ -61,6 +77,24 @@ impl Migrator {
 
     /// Marks the files up to `version` as applied, running nothing, and says whether that changed anything.
     /// Unlike `force`, it never moves the version down or clears a dirty flag.
+    ///
+    /// ```
+    /// use dunlin::Goal;
+    ///
+    /// # #[tokio::main(flavor = "current_thread")]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// # let directory = tempfile::tempdir()?;
+    /// # let url = format!("sqlite://{}/app.db", directory.path().display());
+    /// # let migrator = dunlin::Migrator::new(url.parse()?);
+    /// # let files = dunlin::source::Memory::from_iter([("1_users.up.sql", "CREATE TABLE users (id integer)")]);
+    /// # let migrations = dunlin::Migrations::load(files).await?;
+    /// assert!(migrator.baseline(&migrations, "1".parse()?).await?);
+    ///
+    /// let report = migrator.migrate(&migrations, Goal::Up).await?;
+    /// assert!(report.steps.is_empty());
+    /// # Ok(())
+    /// # }
+    /// ```
     pub async fn baseline(&self, migrations: &Migrations, version: Version) -> Result<bool, Error> {
         if self.would_create().await? {
             return Ok(Situation::new(migrations.list(), &State::default())?.baseline(version)?.is_some());
@@ -75,6 +109,26 @@ impl Migrator {
     }
 
     /// Accepts the edits to applied files, running nothing, and names those files.
+    ///
+    /// ```
+    /// use dunlin::source::Memory;
+    /// use dunlin::{Goal, Migrations};
+    ///
+    /// # #[tokio::main(flavor = "current_thread")]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// # let directory = tempfile::tempdir()?;
+    /// # let url = format!("sqlite://{}/app.db", directory.path().display());
+    /// # let migrator = dunlin::Migrator::new(url.parse()?);
+    /// # let files = dunlin::source::Memory::from_iter([("1_users.up.sql", "CREATE TABLE users (id integer)")]);
+    /// # let migrations = dunlin::Migrations::load(files).await?;
+    /// migrator.migrate(&migrations, Goal::Up).await?;
+    ///
+    /// let files = Memory::from_iter([("1_users.up.sql", "CREATE TABLE users (id integer) -- edited")]);
+    /// let edited = Migrations::load(files).await?;
+    /// assert_eq!(migrator.repair(&edited).await?, ["1_users.up.sql"]);
+    /// # Ok(())
+    /// # }
+    /// ```
     pub async fn repair(&self, migrations: &Migrations) -> Result<Vec<String>, Error> {
         if self.would_create().await? {
             return Ok(Vec::new());
@@ -94,6 +148,23 @@ impl Migrator {
     }
 
     /// Removes every object in the target schema, with the data and the version. Describes each one that went.
+    ///
+    /// ```
+    /// use dunlin::Goal;
+    ///
+    /// # #[tokio::main(flavor = "current_thread")]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// # let directory = tempfile::tempdir()?;
+    /// # let url = format!("sqlite://{}/app.db", directory.path().display());
+    /// # let migrator = dunlin::Migrator::new(url.parse()?);
+    /// # let files = dunlin::source::Memory::from_iter([("1_users.up.sql", "CREATE TABLE users (id integer)")]);
+    /// # let migrations = dunlin::Migrations::load(files).await?;
+    /// migrator.migrate(&migrations, Goal::Up).await?;
+    /// let dropped = migrator.drop_all().await?;
+    /// assert!(dropped.iter().any(|object| object.contains("users")));
+    /// # Ok(())
+    /// # }
+    /// ```
     pub async fn drop_all(&self) -> Result<Vec<String>, Error> {
         if self.would_create().await? {
             return Ok(Vec::new());

@@ -30,11 +30,43 @@ impl IdleConnections {
 impl Migrator {
     /// A migrator for each schema of this database whose name is `wanted`, with that name, in order. The system's own
     /// schemas are left out. The migrators share connections, and hold no more of them than have been in use at once.
+    ///
+    /// ```no_run
+    /// use dunlin::{Goal, Migrator};
+    ///
+    /// # #[tokio::main(flavor = "current_thread")]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// # let files = dunlin::source::Memory::from_iter([("1_users.up.sql", "CREATE TABLE users (id integer)")]);
+    /// # let migrations = dunlin::Migrations::load(files).await?;
+    /// let server = Migrator::new("postgres://app@localhost/shop".parse()?);
+    /// for (name, tenant) in server.schemas(|name| name.starts_with("tenant_")).await? {
+    ///     let report = tenant.migrate(&migrations, Goal::Up).await?;
+    ///     println!("{name} is at {}", report.mark);
+    /// }
+    /// # Ok(())
+    /// # }
+    /// ```
     pub async fn schemas(&self, wanted: impl Fn(&str) -> bool) -> Result<Vec<(String, Self)>, Error> {
         self.beside(Level::Schema, wanted).await
     }
 
     /// The same for the databases on this server.
+    ///
+    /// ```no_run
+    /// use dunlin::{Goal, Migrator};
+    ///
+    /// # #[tokio::main(flavor = "current_thread")]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// # let files = dunlin::source::Memory::from_iter([("1_users.up.sql", "CREATE TABLE users (id integer)")]);
+    /// # let migrations = dunlin::Migrations::load(files).await?;
+    /// let server = Migrator::new("mysql://app@localhost/shop".parse()?);
+    /// for (name, tenant) in server.databases(|name| name.starts_with("tenant_")).await? {
+    ///     let report = tenant.migrate(&migrations, Goal::Up).await?;
+    ///     println!("{name} is at {}", report.mark);
+    /// }
+    /// # Ok(())
+    /// # }
+    /// ```
     pub async fn databases(&self, wanted: impl Fn(&str) -> bool) -> Result<Vec<(String, Self)>, Error> {
         self.beside(Level::Database, wanted).await
     }

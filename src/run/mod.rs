@@ -36,6 +36,26 @@ use crate::event::Events;
 use crate::{Error, Event, Goal, Layout, Migrations, Policy, Target};
 
 /// Limits and choices for a [`Migrator`]. Start from `Options::default()`.
+///
+/// ```
+/// use dunlin::{Goal, Options};
+///
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+/// # let directory = tempfile::tempdir()?;
+/// # let url = format!("sqlite://{}/app.db", directory.path().display());
+/// # let migrator = dunlin::Migrator::new(url.parse()?);
+/// # let files = dunlin::source::Memory::from_iter([("1_users.up.sql", "CREATE TABLE users (id integer)")]);
+/// # let migrations = dunlin::Migrations::load(files).await?;
+/// let mut options = Options::default();
+/// options.dry_run = true;
+/// let migrator = migrator.options(options);
+///
+/// migrator.migrate(&migrations, Goal::Up).await?;
+/// assert_eq!(migrator.version().await?.version, None);
+/// # Ok(())
+/// # }
+/// ```
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Options {
@@ -101,6 +121,24 @@ impl Migrator {
     }
 
     /// Asks for the target before each attempt to connect, for credentials that rotate.
+    ///
+    /// ```
+    /// use dunlin::{Error, Migrator};
+    ///
+    /// # #[tokio::main(flavor = "current_thread")]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// # let directory = tempfile::tempdir()?;
+    /// let secret = directory.path().join("url");
+    /// std::fs::write(&secret, "sqlite://:memory:")?;
+    ///
+    /// let migrator = Migrator::with_target_from(move || match std::fs::read_to_string(&secret) {
+    ///     Ok(url) => url.parse(),
+    ///     Err(cause) => Err(Error::Settings(format!("cannot read the URL: {cause}"))),
+    /// });
+    /// migrator.wait(None).await?;
+    /// # Ok(())
+    /// # }
+    /// ```
     pub fn with_target_from(target: impl Fn() -> Result<Target, Error> + Send + Sync + 'static) -> Self {
         Self {
             target: Arc::new(target),
@@ -121,6 +159,26 @@ impl Migrator {
     }
 
     /// Calls `listener` with each event.
+    ///
+    /// ```
+    /// use dunlin::{Event, Goal};
+    ///
+    /// # #[tokio::main(flavor = "current_thread")]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// # let directory = tempfile::tempdir()?;
+    /// # let url = format!("sqlite://{}/app.db", directory.path().display());
+    /// # let migrator = dunlin::Migrator::new(url.parse()?);
+    /// # let files = dunlin::source::Memory::from_iter([("1_users.up.sql", "CREATE TABLE users (id integer)")]);
+    /// # let migrations = dunlin::Migrations::load(files).await?;
+    /// let migrator = migrator.on_event(|event| {
+    ///     if let Event::Finished { step, duration, .. } = event {
+    ///         println!("{} took {duration:?}", step.name);
+    ///     }
+    /// });
+    /// migrator.migrate(&migrations, Goal::Up).await?;
+    /// # Ok(())
+    /// # }
+    /// ```
     #[must_use]
     pub fn on_event(self, listener: impl Fn(Event) + Send + Sync + 'static) -> Self {
         Self { events: Events(Arc::new(listener)), ..self }
@@ -148,6 +206,25 @@ impl Migrator {
     }
 
     /// Takes the database to `goal`. Any number of runners may do so at once: one migrates, and the others wait for it.
+    ///
+    /// ```
+    /// use dunlin::Goal;
+    ///
+    /// # #[tokio::main(flavor = "current_thread")]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// # let directory = tempfile::tempdir()?;
+    /// # let url = format!("sqlite://{}/app.db", directory.path().display());
+    /// # let migrator = dunlin::Migrator::new(url.parse()?);
+    /// # let files = dunlin::source::Memory::from_iter([("1_users.up.sql", "CREATE TABLE users (id integer)")]);
+    /// # let migrations = dunlin::Migrations::load(files).await?;
+    /// let report = migrator.migrate(&migrations, Goal::Up).await?;
+    /// assert_eq!(report.steps.len(), 1);
+    ///
+    /// let again = migrator.migrate(&migrations, Goal::Up).await?;
+    /// assert!(again.steps.is_empty());
+    /// # Ok(())
+    /// # }
+    /// ```
     pub async fn migrate(&self, migrations: &Migrations, goal: Goal) -> Result<Report, Error> {
         let differences = self.stop.interrupts(migrations.verify_sum()).await??;
         differences.iter().for_each(|warning| self.events.warn(warning.clone()));

@@ -22,11 +22,46 @@ impl Migrator {
     }
 
     /// What the version table says. Like the other commands that read, it creates nothing and takes no lock.
+    ///
+    /// ```
+    /// use dunlin::{Goal, Version};
+    ///
+    /// # #[tokio::main(flavor = "current_thread")]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// # let directory = tempfile::tempdir()?;
+    /// # let url = format!("sqlite://{}/app.db", directory.path().display());
+    /// # let migrator = dunlin::Migrator::new(url.parse()?);
+    /// # let files = dunlin::source::Memory::from_iter([("1_users.up.sql", "CREATE TABLE users (id integer)")]);
+    /// # let migrations = dunlin::Migrations::load(files).await?;
+    /// migrator.migrate(&migrations, Goal::Up).await?;
+    /// let mark = migrator.version().await?;
+    /// assert_eq!(mark.version, Version::new(1));
+    /// assert!(!mark.dirty);
+    /// # Ok(())
+    /// # }
+    /// ```
     pub async fn version(&self) -> Result<Mark, Error> {
         Ok(plan::mark(&self.state().await?)?)
     }
 
     /// Every attempt, oldest first.
+    ///
+    /// ```
+    /// use dunlin::Goal;
+    ///
+    /// # #[tokio::main(flavor = "current_thread")]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// # let directory = tempfile::tempdir()?;
+    /// # let url = format!("sqlite://{}/app.db", directory.path().display());
+    /// # let migrator = dunlin::Migrator::new(url.parse()?);
+    /// # let files = dunlin::source::Memory::from_iter([("1_users.up.sql", "CREATE TABLE users (id integer)")]);
+    /// # let migrations = dunlin::Migrations::load(files).await?;
+    /// migrator.migrate(&migrations, Goal::Up).await?;
+    /// let history = migrator.history().await?;
+    /// assert_eq!(history[0].name, "users");
+    /// # Ok(())
+    /// # }
+    /// ```
     pub async fn history(&self) -> Result<Vec<Entry>, Error> {
         let state = self.state().await?;
         match state.hidden_history {
@@ -36,6 +71,22 @@ impl Migrator {
     }
 
     /// Where each migration stands.
+    ///
+    /// ```
+    /// use dunlin::MigrationState;
+    ///
+    /// # #[tokio::main(flavor = "current_thread")]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// # let directory = tempfile::tempdir()?;
+    /// # let url = format!("sqlite://{}/app.db", directory.path().display());
+    /// # let migrator = dunlin::Migrator::new(url.parse()?);
+    /// # let files = dunlin::source::Memory::from_iter([("1_users.up.sql", "CREATE TABLE users (id integer)")]);
+    /// # let migrations = dunlin::Migrations::load(files).await?;
+    /// let status = migrator.status(&migrations).await?;
+    /// assert_eq!(status.migrations[0].state, MigrationState::Pending);
+    /// # Ok(())
+    /// # }
+    /// ```
     pub async fn status(&self, migrations: &Migrations) -> Result<Status, Error> {
         let situation = Situation::new(migrations.list(), &self.of(migrations).state().await?)?;
         migrations.warnings().for_each(|warning| self.events.warn(warning));
@@ -44,6 +95,24 @@ impl Migrator {
 
     /// Waits until the database exists and answers, and with `migrations` until it holds them all or is ahead of them.
     /// [`Options::db_timeout`](super::Options::db_timeout) limits the whole wait.
+    ///
+    /// ```
+    /// use dunlin::Goal;
+    ///
+    /// # #[tokio::main(flavor = "current_thread")]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// # let directory = tempfile::tempdir()?;
+    /// # let url = format!("sqlite://{}/app.db", directory.path().display());
+    /// # let migrator = dunlin::Migrator::new(url.parse()?);
+    /// # let files = dunlin::source::Memory::from_iter([("1_users.up.sql", "CREATE TABLE users (id integer)")]);
+    /// # let migrations = dunlin::Migrations::load(files).await?;
+    /// // Usually another process migrates.
+    /// let (waited, migrated) = tokio::join!(migrator.wait(Some(&migrations)), migrator.migrate(&migrations, Goal::Up));
+    /// migrated?;
+    /// waited?;
+    /// # Ok(())
+    /// # }
+    /// ```
     pub async fn wait(&self, migrations: Option<&Migrations>) -> Result<(), Error> {
         let (started, limit) = (Instant::now(), self.options.db_timeout);
         let (mut pauses, mut reminder, mut patient) = (

@@ -7,6 +7,26 @@ use tokio::sync::watch;
 use crate::Error;
 
 /// A handle for stopping a run, as a program does on SIGTERM. Clones share their state.
+///
+/// ```
+/// use dunlin::{Error, Goal, Stop};
+///
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+/// # let directory = tempfile::tempdir()?;
+/// # let url = format!("sqlite://{}/app.db", directory.path().display());
+/// # let migrator = dunlin::Migrator::new(url.parse()?);
+/// # let files = dunlin::source::Memory::from_iter([("1_users.up.sql", "CREATE TABLE users (id integer)")]);
+/// # let migrations = dunlin::Migrations::load(files).await?;
+/// let stop = Stop::default();
+/// let migrator = migrator.stop_on(stop.clone());
+///
+/// stop.request();
+/// let result = migrator.migrate(&migrations, Goal::Up).await;
+/// assert!(matches!(result, Err(Error::Stopped { .. })));
+/// # Ok(())
+/// # }
+/// ```
 #[derive(Clone, Debug, Default)]
 pub struct Stop(watch::Sender<u8>);
 

@@ -6,6 +6,19 @@ use crate::{Direction, Driver, Error, Migrations, Refusal};
 impl Migrations {
     /// Every problem that would stop a run, or leave a file out of one. Without a `driver`, the files are read in the
     /// dialect that suits them best.
+    ///
+    /// ```
+    /// use dunlin::source::Memory;
+    /// use dunlin::{Driver, Error, Migrations};
+    ///
+    /// # #[tokio::main(flavor = "current_thread")]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// let files = Memory::from_iter([("1_a.up.sql", "SELECT 1"), ("2_b.up.sql", "SELECT 'never closed")]);
+    /// let problems = Migrations::load(files).await?.validate(Some(Driver::Postgres)).await;
+    /// assert!(matches!(&problems[..], [Error::Malformed { place, .. }] if place.file == "2_b.up.sql"));
+    /// # Ok(())
+    /// # }
+    /// ```
     pub async fn validate(&self, driver: Option<Driver>) -> Vec<Error> {
         let all = [Driver::Postgres, Driver::MySql, Driver::Sqlite, Driver::ClickHouse];
         let mut fewest: Option<Vec<Error>> = None;

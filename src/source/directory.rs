@@ -9,6 +9,19 @@ use async_trait::async_trait;
 use super::{Content, Source};
 
 /// The files in one directory, with links followed, as a mounted ConfigMap needs.
+///
+/// ```
+/// use dunlin::Migrations;
+/// use dunlin::source::Directory;
+///
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+/// let folder = tempfile::tempdir()?;
+/// std::fs::write(folder.path().join("1_users.up.sql"), "CREATE TABLE users (id integer)")?;
+/// let migrations = Migrations::load(Directory::new(folder.path())).await?;
+/// # Ok(())
+/// # }
+/// ```
 #[derive(Clone, Debug)]
 pub struct Directory(PathBuf);
 

@@ -8,6 +8,17 @@ use async_trait::async_trait;
 use super::{Content, Source};
 
 /// Files in memory, collected from pairs of a name and its bytes.
+///
+/// ```
+/// use dunlin::source::{Memory, Source};
+///
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+/// let files = Memory::from_iter([("1_users.up.sql", "CREATE TABLE users (id integer)")]);
+/// assert_eq!(files.list().await?, ["1_users.up.sql"]);
+/// # Ok(())
+/// # }
+/// ```
 #[derive(Clone, Debug, Default)]
 pub struct Memory(BTreeMap<String, Content>);
 

@@ -26,6 +26,38 @@ pub use remote::{Remote, RemoteOptions};
 pub(crate) const MOST_FILES: usize = 100_000;
 
 /// A flat collection of named files.
+///
+/// ```
+/// use std::io;
+///
+/// use dunlin::source::{Content, Source};
+///
+/// struct OneFile;
+///
+/// #[async_trait::async_trait]
+/// impl Source for OneFile {
+///     fn location(&self) -> String {
+///         "the example".into()
+///     }
+///
+///     async fn list(&self) -> io::Result<Vec<String>> {
+///         Ok(vec!["1_users.up.sql".into()])
+///     }
+///
+///     async fn fetch(&self, name: &str) -> io::Result<Content> {
+///         match name {
+///             "1_users.up.sql" => Ok(b"CREATE TABLE users (id integer)".to_vec().into()),
+///             _ => Err(io::ErrorKind::NotFound.into()),
+///         }
+///     }
+/// }
+///
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+/// let migrations = dunlin::Migrations::load(OneFile).await?;
+/// # Ok(())
+/// # }
+/// ```
 #[async_trait]
 pub trait Source: Send + Sync {
     /// Where the files are, for messages. It must hold no secret.

@@ -6,6 +6,14 @@ use crate::Error;
 impl Target {
     /// Reads a URL, or else what `driver`'s Go library would take: libpq's `host=db user=app`, go-sql-driver's
     /// `app:secret@tcp(db)/shop`, ClickHouse's `tcp://db:9000`, or the path of an SQLite file.
+    ///
+    /// ```
+    /// use dunlin::{Driver, Target};
+    ///
+    /// let target = Target::from_connection_string(Driver::Postgres, "host=db user=app")?;
+    /// assert!(target.has("user"));
+    /// # Ok::<(), dunlin::Error>(())
+    /// ```
     pub fn from_connection_string(driver: Driver, text: &str) -> Result<Self, Error> {
         let (text, scheme) = (text.trim(), text.trim().split_once("://").map(|(scheme, _)| scheme));
         if scheme.is_some_and(|scheme| scheme.parse::<Driver>().is_ok())

@@ -92,6 +92,19 @@ impl FromStr for Driver {
 ///
 /// Every part is a named parameter, with libpq's names: `host`, `port`, `dbname`, `user`, `password`, `sslmode` and so
 /// on. For SQLite, `dbname` is the file. Values are used as they are, and are never put into a URL.
+///
+/// ```
+/// use dunlin::{Driver, Target};
+///
+/// let from_url: Target = "postgres://app:secret@db/shop".parse()?;
+///
+/// let mut from_parts = Target::new(Driver::Postgres);
+/// from_parts.set("host", "db").set("dbname", "shop").set("user", "app").set("password", "secret");
+///
+/// assert_eq!(from_parts.to_string(), from_url.to_string());
+/// assert!(!from_url.to_string().contains("secret"));
+/// # Ok::<(), dunlin::Error>(())
+/// ```
 #[derive(Clone)]
 pub struct Target {
     driver: Driver,

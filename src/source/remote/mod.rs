@@ -83,6 +83,20 @@ pub struct Remote {
 
 impl Remote {
     /// Lists the files. A git host is read from then on at the commit that the URL's ref names now.
+    ///
+    /// ```no_run
+    /// use dunlin::Migrations;
+    /// use dunlin::source::{Remote, RemoteOptions};
+    ///
+    /// # #[tokio::main(flavor = "current_thread")]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// let mut options = RemoteOptions::default();
+    /// options.variables = std::env::vars().collect();
+    /// let source = Remote::open("s3://releases/shop/migrations", &options).await?;
+    /// let migrations = Migrations::load(source).await?;
+    /// # Ok(())
+    /// # }
+    /// ```
     pub async fn open(url: &str, options: &RemoteOptions) -> Result<Self, Error> {
         let address = Address::parse(url, options.token.as_deref())?;
         let location = address.to_string();
