@@ -101,14 +101,14 @@ pub async fn evidence(subject: Subject) {
 
 /// The list has this database and none of the system's, and a connection is switched only if it was reset.
 pub async fn tenants(subject: Subject) {
+    let mut target: Target = subject.server.url().parse().unwrap();
     let mut database = subject.ready().await;
     let names = database.tenants().unwrap().list(Level::Database).await.unwrap();
-    assert!(names.iter().any(|name| subject.server.url().contains(name)), "{names:?}");
+    assert!(names.iter().any(|name| target.to_string().ends_with(&format!("/{name}"))), "{names:?}");
     let system = ["information_schema", "mysql", "system", "template1"];
     assert!(!names.iter().any(|name| system.contains(&name.as_str())), "{names:?}");
     database.close().await;
 
-    let mut target: Target = subject.server.url().parse().unwrap();
     let purpose = Purpose { writes: true, ..Purpose::default() };
     if target.driver().dialect() == Dialect::Postgres {
         target.narrow(Level::Schema, "public");

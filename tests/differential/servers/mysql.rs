@@ -70,7 +70,12 @@ impl Server for MySql {
         let for_table = "SELECT 1 FROM information_schema.processlist WHERE state = 'Waiting for table metadata lock'";
         // `innodb_trx` is a cache, which is not refreshed while it is being polled.
         let for_row = "SHOW GLOBAL STATUS WHERE variable_name = 'Innodb_row_lock_current_waits' AND value = 1";
-        [for_table, for_row].iter().any(|query| !self.admin.column(query).expect("the waits").is_empty())
+        [for_table, for_row].iter().any(|query| match self.admin.column(query) {
+            Ok(rows) => !rows.is_empty(),
+            // MySQL cannot list the sessions while one of them runs a statement with raw bytes.
+            Err(error) if error.contains("Cannot convert string") => false,
+            Err(error) => panic!("cannot read the waits: {error}"),
+        })
     }
 
     fn crash_and_restart(&mut self) {
