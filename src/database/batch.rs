@@ -76,6 +76,17 @@ impl<'a> Batch<'a> {
         Ok(chunk)
     }
 
+    /// Looks at the next `count` statements without taking them.
+    #[cfg(feature = "sqlite")]
+    pub fn any_of_first(&mut self, count: usize, is_wanted: fn(&Statement) -> bool) -> Result<bool, Fault> {
+        for index in self.remaining.clone().take(count) {
+            if is_wanted(&self.cursor.statement(index)?) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
     pub fn is_exhausted(&self) -> bool {
         self.remaining.is_empty()
     }

@@ -191,6 +191,12 @@ impl Script {
         }
     }
 
+    /// Whether it runs as one transaction on a database that allows `pace`.
+    pub fn is_atomic(&self, pace: Pace) -> bool {
+        let first = sql::next_unit(&self.kinds, 0, self.pace().max(pace));
+        first.wrap != sql::Wrap::None && first.statements.end == self.kinds.len()
+    }
+
     /// Of the first `count` statements; `None` for none, or for more than there are.
     pub fn fingerprint(&self, count: usize) -> Option<Fingerprint> {
         self.fingerprints.get(count.checked_sub(1)?).copied()

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Migrator;
 use crate::migration::Script;
 use crate::plan::Start;
-use crate::sql::{Item, Pace, Wrap, next_unit};
+use crate::sql::{Item, Pace};
 use crate::{Error, Event, Step};
 
 impl Migrator {
@@ -24,9 +24,7 @@ impl Migrator {
 
     /// Emits the SQL that a step would send. `pace` is the fastest that the database allows.
     pub(super) fn describe(&self, step: &Step, script: &Arc<Script>, start: &Start, pace: Pace) -> Result<(), Error> {
-        let first = next_unit(&script.kinds, 0, script.pace().max(pace));
-        let atomic = first.wrap != Wrap::None && first.statements.end == script.kinds.len();
-        self.events.emit(Event::WouldRun { step: step.clone(), atomic });
+        self.events.emit(Event::WouldRun { step: step.clone(), atomic: script.is_atomic(pace) });
         let mut would_run = false;
         for item in script.items() {
             let text = match item? {

@@ -65,6 +65,12 @@ impl Rejected {
     }
 }
 
+/// For a stepwise file whose connection was lost with no history to say how far it had got. Going on could repeat part of it.
+pub(super) fn unrecorded_loss(step: &Step, cause: &str, mark: Mark) -> Error {
+    let error = ServerError::new(format!("the connection to the database was lost: {cause}"));
+    Error::Migration(Box::new(Failure { step: step.clone(), place: None, error, remains: Remains::Unrecorded, mark }))
+}
+
 impl Ending {
     fn remains(&self) -> Remains {
         let done = self.entry.statements_done;

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use super::Migrator;
 use super::attempt::Attempt;
 use super::carry::Carry;
+use super::failure::unrecorded_loss;
 use super::preparation::{self, assumed_state, first_start};
 use super::session::Session;
 use crate::database::Fault;
@@ -151,6 +152,7 @@ impl<'a> Job<'a> {
         scripts: &[Arc<Script>],
     ) -> Result<(), Fault> {
         let Migrator { options, stop, events, .. } = self.migrator;
+        let pace = session.database.capabilities().pace;
         let mut start = first_start(session, goal, plan, scripts).await?;
         if plan.adopts && options.versioned {
             session.adopt().await?;
@@ -165,7 +167,10 @@ impl<'a> Job<'a> {
             events.emit(Event::Started { step: step.clone(), resumes_at });
             let is_last = number + 1 == plan.steps.len();
             let result = self.run_step(session, step, script, start, is_last).await;
-            if let Err(Fault::Unavailable(_)) = result {
+            if let Err(Fault::Unavailable(cause)) = &result {
+                if options.versioned && !session.journal.keeps_history() && !script.is_atomic(pace) {
+                    return Err(unrecorded_loss(step, cause, session.journal.mark()).into());
+                }
                 self.carry.interrupt(step, script, session.state());
             }
             result?;

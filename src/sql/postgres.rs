@@ -103,7 +103,7 @@ fn assignment(mut words: Words<'_>) -> Option<(String, Option<Token<'_>>)> {
 #[cfg(feature = "postgres")]
 pub(crate) fn commits_by_itself(words: Words<'_>) -> bool {
     words.starts_with_any(&["call"])
-        || (words.starts_with_any(&["do"]) && ["commit", "call"].iter().any(|word| words.mentions(word)))
+        || (words.starts_with_any(&["do"]) && ["commit", "rollback", "call"].iter().any(|word| words.mentions(word)))
         || detaches_concurrently(&words)
 }
 

@@ -4,7 +4,7 @@ use super::kind::{switch, transaction_end};
 use super::{Kind, Words};
 
 /// Pragmas that SQLite refuses or ignores inside a transaction, and that are stored in the file or only do work.
-const UPKEEP: &[&str] = &["journal_mode", "wal_checkpoint", "synchronous", "temp_store", "page_size", "auto_vacuum"];
+const UPKEEP: &[&str] = &["journal_mode", "wal_checkpoint", "synchronous", "page_size", "auto_vacuum"];
 
 /// Pragmas that belong to the connection and change what later statements do.
 const SETTINGS: &[&str] = &[
@@ -14,6 +14,7 @@ const SETTINGS: &[&str] = &[
     "ignore_check_constraints",
     "legacy_alter_table",
     "recursive_triggers",
+    "temp_store",
     "trusted_schema",
     "writable_schema",
 ];
@@ -51,7 +52,8 @@ pub(crate) fn notices_records(words: &Words<'_>) -> bool {
 
 fn pragma(mut words: Words<'_>) -> Option<Kind> {
     let name = words.dotted_name()?.last()?.unquoted().to_ascii_lowercase();
-    if UPKEEP.contains(&name.as_str()) {
+    let only_reads = words.is_empty() && name != "wal_checkpoint";
+    if UPKEEP.contains(&name.as_str()) && !only_reads {
         return Some(Kind::Upkeep);
     }
     let value = words.eat_any(&["=", "("]).then(|| words.next())??;

@@ -37,7 +37,9 @@ impl Postgres {
         effects: &Effects,
         work: impl Future<Output = Result<T, Fault>>,
     ) -> Result<T, Fault> {
-        let can_give_way = !effects.forbids_retry && !self.has_own_lock_timeout() && !self.connection.is_external();
+        // A rollback does not take back what a seeded random() has given out.
+        let can_retry = !effects.forbids_retry && !self.session.seeds_random;
+        let can_give_way = can_retry && !self.has_own_lock_timeout() && !self.connection.is_external();
         let Some(limit) = limit.filter(|_| can_give_way) else {
             return work.await;
         };

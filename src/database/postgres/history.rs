@@ -19,6 +19,8 @@ pub(super) struct History {
     /// Whether this run writes to it.
     pub is_kept: bool,
     pub entries: BTreeMap<u64, Entry>,
+    /// Whether the copy has an entry that a crash has taken from the table.
+    pub is_recovered: bool,
 }
 
 impl Postgres {
@@ -33,25 +35,45 @@ impl Postgres {
         Ok(statements)
     }
 
-    /// Adds the question that `mend_history` needs answered. It is about what the open transaction has done, unless the
+    /// Adds the questions that `note_privileges` and `mend_history` need answered. They are about what the open transaction has done, unless the
     /// file's statement `has_committed`.
-    pub(super) fn ask_about_history(&self, message: &mut Message, has_committed: bool) {
-        let (true, Ok(home)) = (self.history.is_kept, self.home()) else {
+    pub(super) fn ask_about_tables(&self, message: &mut Message, has_committed: bool) {
+        let Ok(home) = self.home() else {
             return;
         };
+        let table_named = |name: &str| {
+            format!(
+                "FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace \
+                 WHERE c.relname = {}::name AND n.nspname = {}::name",
+                literal(name),
+                literal(&home.schema)
+            )
+        };
+        message.question(&format!(
+            "SELECT pg_catalog.has_table_privilege({}::name, c.oid, 'DELETE') AS may_delete {}",
+            literal(self.our_role()),
+            table_named(&self.settings().table.1)
+        ));
+        if !self.history.is_kept {
+            return;
+        }
         let is_new = |row: &str| format!("({has_committed} OR pg_catalog.age({row}.xmin) <= 0)");
         message.question(&format!(
             "SELECT true AS has_history, \
              {} OR pg_catalog.pg_stat_get_xact_tuples_deleted(c.oid) > 0 AS history_may_lack_rows, \
              EXISTS (SELECT FROM pg_catalog.pg_trigger t WHERE t.tgrelid = c.oid AND NOT t.tgisinternal \
-             AND t.tgenabled <> 'D' AND {}) AS history_has_triggers \
-             FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace \
-             WHERE c.relname = {}::name AND n.nspname = {}::name",
+             AND t.tgenabled <> 'D' AND {}) AS history_has_triggers {}",
             is_new("c"),
             is_new("t"),
-            literal(&history_name(self.settings())),
-            literal(&home.schema)
+            table_named(&history_name(self.settings()))
         ));
+    }
+
+    /// A file may revoke `DELETE` on all tables, which golang-migrate does not need.
+    pub(super) fn note_privileges(&mut self, answers: &Answers) {
+        if let (Some(home), Some(may_delete)) = (&mut self.home, answers.get("may_delete")) {
+            home.may_delete = may_delete == "t";
+        }
     }
 
     /// The statements that undo what a file has done to the table. A trigger stays, for a down file to drop, but is off.
@@ -65,27 +87,34 @@ impl Postgres {
         if says("history_has_triggers") {
             statements.push(format!("ALTER TABLE {} DISABLE TRIGGER USER", tables.history));
         }
-        if (!says("has_history") || says("history_may_lack_rows")) && !self.history.entries.is_empty() {
-            let row = |entry| format!("({})", tables.values(&self.storable(entry), "0").join(", "));
-            statements.push(format!(
-                "INSERT INTO {} ({}) VALUES {} ON CONFLICT DO NOTHING",
-                tables.history,
-                COLUMNS.map(|(name, ..)| name).join(", "),
-                self.history.entries.values().map(row).collect::<Vec<_>>().join(", ")
-            ));
+        if !says("has_history") || says("history_may_lack_rows") {
+            statements.extend(self.refill_history()?);
         }
         Ok(statements)
     }
 
+    /// The statement that puts back the rows which the table lacks.
+    pub(super) fn refill_history(&self) -> Result<Option<String>, Error> {
+        let tables = self.tables()?;
+        let row = |entry| format!("({})", tables.values(&self.storable(entry), "0").join(", "));
+        let rows: Vec<_> = self.history.entries.values().map(row).collect();
+        let columns = COLUMNS.map(|(name, ..)| name).join(", ");
+        let sql =
+            format!("INSERT INTO {} ({columns}) VALUES {} ON CONFLICT DO NOTHING", tables.history, rows.join(", "));
+        Ok((!rows.is_empty()).then_some(sql))
+    }
+
     /// The same, after a statement that ran in no transaction.
-    pub(super) async fn mend_history_now(&self) -> Result<(), Fault> {
+    pub(super) async fn mend_history_now(&mut self) -> Result<(), Fault> {
         if !self.history.is_kept {
             return Ok(());
         }
         let mut message = Message::default();
-        self.ask_about_history(&mut message, true);
+        self.ask_about_tables(&mut message, true);
         let answers = message.send(&self.connection.client, &Default::default()).await;
-        let statements = self.mend_history(&answers.map_err(Fault::not_the_files)?)?;
+        let answers = answers.map_err(Fault::not_the_files)?;
+        self.note_privileges(&answers);
+        let statements = self.mend_history(&answers)?;
         if !statements.is_empty() {
             self.connection.rows("mend the history table", &self.own(&statements.join("; "))).await?;
         }

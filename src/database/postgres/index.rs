@@ -5,6 +5,7 @@ use super::connection::literal;
 use super::message::Message;
 use crate::database::bookkeeping::cell;
 use crate::database::{Fault, Progress, Reason, Rejection};
+use crate::net::retry::Pauses;
 use crate::sql::Statement;
 use crate::sql::postgres::{Effects, IndexBuild};
 use crate::{Event, ServerError};
@@ -108,8 +109,26 @@ impl Postgres {
 
     pub(super) async fn index_is_built(&self, statement: &Statement) -> Result<Option<bool>, Fault> {
         match IndexBuild::concurrent(statement.words()).filter(|build| build.index.is_some()) {
-            Some(build) => Ok(Some(self.indexes(&build).await?.iter().any(|index| index.named && index.valid))),
+            Some(build) => Ok(Some(self.finished_index(&build).await?.is_some_and(|index| index.valid))),
             None => Ok(None),
+        }
+    }
+
+    /// The index that a build names. Behind a pooler a dead runner's build goes on, and is waited for.
+    async fn finished_index(&self, build: &IndexBuild) -> Result<Option<Index>, Fault> {
+        let mut pauses = Pauses::polling();
+        loop {
+            let index = self.indexes(build).await?.into_iter().find(|index| index.named);
+            let Some(pid) = index.as_ref().and_then(|index| index.builder.as_ref()) else {
+                return Ok(index);
+            };
+            let sql = format!(
+                "SELECT 1 FROM pg_catalog.pg_stat_activity WHERE pid = {pid} AND application_name ~ '^dunlin( |$)'"
+            );
+            if self.connection.value("look at the index's builder", &sql).await?.is_none() {
+                return Ok(index);
+            }
+            tokio::time::sleep(pauses.next()).await;
         }
     }
 

@@ -310,9 +310,7 @@ impl SessionTracker for Postgres {
         }
         self.restore_path().await?;
         if self.session.publishes && self.history.is_kept {
-            self.touch_history().await?;
-            self.read_publications().await?;
-            self.keep_history_unpublished().await?;
+            self.unpublish_history().await?;
         }
         self.session.finish_file();
         Ok(())

@@ -30,6 +30,12 @@ impl Postgres {
             return Ok(());
         }
         let runs: Vec<_> = statements.iter().filter_map(|it| Some((it, Routine::run_by(it.words())?))).collect();
+        // The COMMIT may never be reached, or be in another procedure of the same name. Then the neighbours must have
+        // had their one transaction.
+        let needs_one = || statements.iter().any(|statement| Effects::of(statement).needs_one_transaction);
+        if runs.is_empty() || (kinds.len() > 1 && needs_one()) {
+            return Ok(());
+        }
         let mut procedures = Vec::new();
         if runs.iter().any(|(_, routine)| !routine.calls.is_empty()) {
             let rows = self.connection.rows("look at the procedures", PROCEDURES).await?;

@@ -1,13 +1,18 @@
 //! Logical replication: a subscriber that keeps up under golang-migrate must keep up under Dunlin.
 //!
 //! It may lack the history table, or have rows of its own there, and either would halt it. So a history that would be
-//! published is made unlogged, which is the only way to leave a table out of `FOR ALL TABLES`.
+//! published is made unlogged, which is the only way to leave a table out of `FOR ALL TABLES`. A crash empties
+//! such a table, so a comment, which is logged and not published, says which file is unfinished.
 
 use super::Postgres;
 use super::connection::literal;
-use crate::Error;
-use crate::database::Fault;
+use crate::checksum::Fingerprint;
 use crate::database::bookkeeping::cell;
+use crate::database::{Fault, Record};
+use crate::state::{Entry, Outcome};
+use crate::{Direction, Error, Version};
+
+const UNFINISHED: &str = "Unfinished: ";
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Publication {
@@ -36,6 +41,65 @@ impl Postgres {
         let row = self.connection.rows("look at the publications", &self.own(&sql)).await?.pop().unwrap_or_default();
         self.publication = Publication { covers_history: cell(&row, 0) == "t", truncates: cell(&row, 1) == "t" };
         Ok(())
+    }
+
+    /// For a file that has changed publications. One that adds every table but the version table adds the history too.
+    pub(super) async fn unpublish_history(&mut self) -> Result<(), Fault> {
+        const DOING: &str = "keep the history out of the publications";
+        let history = self.tables()?.history;
+        let sql = format!(
+            "SELECT pg_catalog.quote_ident(pubname) FROM pg_catalog.pg_publication p \
+             JOIN pg_catalog.pg_publication_rel r ON r.prpubid = p.oid \
+             WHERE r.prrelid = {}::pg_catalog.regclass AND pg_catalog.pg_has_role(pubowner, 'USAGE')",
+            literal(&history)
+        );
+        for row in self.connection.rows(DOING, &self.own(&sql)).await? {
+            let sql = format!("ALTER PUBLICATION {} DROP TABLE {history}", cell(&row, 0));
+            self.connection.rows(DOING, &self.own(&sql)).await?;
+        }
+        self.read_publications().await?;
+        if self.publication.covers_history {
+            // Afterwards, touching the history would flush nothing.
+            self.touch_history().await?;
+        }
+        self.keep_history_unpublished().await.map(drop)
+    }
+
+    /// The statement that keeps the comment in step with a record, if the history is unlogged.
+    pub(super) fn note_unfinished_file(&self, record: &Record) -> Result<Option<String>, Error> {
+        let (Some(entry), true) = (&record.entry, self.home()?.is_history_unlogged) else {
+            return Ok(None);
+        };
+        let comment = match (entry.direction, entry.outcome.is_unfinished()) {
+            (Some(direction), true) => {
+                let [version, after] = [entry.version, entry.version_after].map(Version::stored);
+                literal(&format!("{UNFINISHED}{version} {direction} {after} {}", entry.name))
+            }
+            _ => "NULL".into(),
+        };
+        let history = self.tables()?.history;
+        Ok(self.home()?.owns_history.then(|| format!("COMMENT ON COLUMN {history}.id IS {comment}")))
+    }
+
+    /// What stands in for a history that a crash has emptied at version `current`: nothing, unless the comment names a
+    /// file. Then all of its statements are in doubt.
+    pub(super) async fn recover_history(&self, current: Option<Version>) -> Result<Vec<Entry>, Fault> {
+        let history = literal(&self.tables()?.history);
+        let sql = format!("SELECT pg_catalog.col_description({history}::pg_catalog.regclass, 1)");
+        let comment = self.connection.value("read the history's comment", &self.own(&sql)).await?.unwrap_or_default();
+        let words: Vec<_> = comment.strip_prefix(UNFINISHED).unwrap_or_default().splitn(4, ' ').collect();
+        let [version, direction, after, name] = words[..] else {
+            return Ok(Vec::new());
+        };
+        let unfinished = Entry {
+            id: 2,
+            name: name.into(),
+            direction: Some(if direction == "down" { Direction::Down } else { Direction::Up }),
+            doubt_checksum: Some(Fingerprint::OPEN_ENDED),
+            version_after: after.parse().ok(),
+            ..Entry::new(Outcome::InDoubt, version.parse().ok())
+        };
+        Ok(vec![Entry { id: 1, ..Entry::new(Outcome::Adopted, current) }, unfinished])
     }
 
     /// Makes an existing history unlogged, or logged again. Gives the reason if it must not be written to.

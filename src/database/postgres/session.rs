@@ -35,7 +35,8 @@ pub(super) struct FileSession {
     /// Whether the last look at the session failed.
     is_unknown: bool,
     custom_settings: BTreeSet<String>,
-    seeds_random: bool,
+    pub seeds_random: bool,
+    hidden_state: Option<&'static str>,
     takes_advisory_lock: bool,
     pub has_prepared: bool,
     /// Whether the current file has set a `lock_timeout`, even of 0.
@@ -59,6 +60,7 @@ impl FileSession {
     pub fn expect(&mut self, effects: &Effects) {
         self.custom_settings.extend(effects.custom_settings.iter().cloned());
         self.seeds_random |= effects.seeds_random;
+        self.hidden_state = self.hidden_state.or(effects.hidden_state);
         self.takes_advisory_lock |= effects.takes_advisory_lock;
         self.has_prepared |= effects.prepares;
         self.sets_lock_timeout |= effects.sets_lock_timeout;
@@ -92,8 +94,11 @@ impl FileSession {
         if self.is_unknown {
             return Some("whatever the last statements had set".into());
         }
-        let seed = self.seeds_random.then(|| "the seed of random()".into());
-        self.object.clone().or(seed).or(self.computed.as_ref().map(|name| format!("the computed setting {name}")))
+        let hidden = self.seeds_random.then_some("the seed of random()").or(self.hidden_state);
+        self.object
+            .clone()
+            .or(hidden.map(str::to_owned))
+            .or(self.computed.as_ref().map(|name| format!("the computed setting {name}")))
     }
 
     /// Statements that give a new session these settings.

@@ -43,6 +43,8 @@ pub(super) struct Home {
     pub may_read_history: bool,
     pub may_write_history: bool,
     pub is_history_unlogged: bool,
+    /// Also if it has yet to be created.
+    pub owns_history: bool,
     on_path: bool,
     may_write: bool,
     owned: bool,
@@ -106,7 +108,8 @@ fn access(version: &str, history: &str) -> String {
         "{version} IS NOT NULL, has_table_privilege({version}, 'DELETE') IS NOT FALSE, \
          {history} IS NOT NULL, has_table_privilege({history}, 'SELECT'), \
          has_table_privilege({history}, 'INSERT') AND has_table_privilege({history}, 'UPDATE'), \
-         (SELECT relpersistence = 'u' FROM pg_catalog.pg_class WHERE oid = {history}), pg_catalog.pg_is_in_recovery()"
+         (SELECT relpersistence = 'u' FROM pg_catalog.pg_class WHERE oid = {history}), pg_catalog.pg_is_in_recovery(), \
+         (SELECT pg_catalog.pg_has_role(relowner, 'USAGE') FROM pg_catalog.pg_class WHERE oid = {history}) IS NOT FALSE"
     )
 }
 
@@ -193,10 +196,11 @@ impl Home {
             may_read_history: flag(4) && !(flag(6) && flag(7)),
             may_write_history: flag(5),
             is_history_unlogged: flag(6),
-            on_path: flag(8),
-            may_write: flag(9),
-            owned: flag(10),
-            label: row.get(11).cloned().flatten(),
+            owns_history: flag(8),
+            on_path: flag(9),
+            may_write: flag(10),
+            owned: flag(11),
+            label: row.get(12).cloned().flatten(),
         }
     }
 }

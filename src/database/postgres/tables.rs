@@ -107,10 +107,17 @@ impl Postgres {
                 );
             }
         };
-        if self.lock.is_some() {
-            self.history.entries = history.iter().map(|entry| (entry.id, entry.clone())).collect();
+        let mut state = flaw.map_or_else(|| tables.state_of(&marks, history), Err)?;
+        // A dirty flag would show an unfinished file by itself.
+        self.history.is_recovered =
+            state.history.is_empty() && state.listed.is_some() && self.home()?.is_history_unlogged;
+        if self.history.is_recovered {
+            state.history = self.recover_history(state.listed.iter().flatten().map(|row| row.version).max()).await?;
         }
-        Ok(flaw.map_or_else(|| tables.state_of(&marks, history), Err)?)
+        if self.lock.is_some() {
+            self.history.entries = state.history.iter().map(|entry| (entry.id, entry.clone())).collect();
+        }
+        Ok(state)
     }
 
     /// Why the history reads as empty, if there is one that this session cannot read.
@@ -168,6 +175,9 @@ impl Postgres {
             return Ok(Some(self.grant(&format!("SELECT, INSERT, UPDATE ON {}", self.tables()?.history))));
         }
         if home.has_history {
+            if let Some(sql) = self.refill_history()?.filter(|_| self.history.is_recovered) {
+                self.connection.rows("restore the history's last row", &self.own(&sql)).await?;
+            }
             return self.keep_history_unpublished().await;
         }
         match self.connection.query(&self.own(&self.create_history()?.join("; "))).await {
@@ -199,6 +209,7 @@ impl Postgres {
         let record = Record { entry: record.entry.as_ref().map(|entry| self.storable(entry)), ..record.clone() };
         let mut statements = tables.write_versions(&record);
         statements.extend(tables.write_entry(&record, TRANSACTION_MS));
+        statements.extend(self.note_unfinished_file(&record)?);
         // Touching an unlogged history later would flush nothing.
         statements.extend(self.commit_level(record.durable || self.home()?.is_history_unlogged));
         Ok(statements)
@@ -230,8 +241,12 @@ impl Postgres {
     }
 
     pub(super) fn grant(&self, privileges: &str) -> String {
-        let role = if self.facts.role == "none" { &self.facts.user } else { &self.facts.role };
-        format!("this needs GRANT {privileges} TO {}", double_quoted(role))
+        format!("this needs GRANT {privileges} TO {}", double_quoted(self.our_role()))
+    }
+
+    /// The role that keeps the records.
+    pub(super) fn our_role(&self) -> &str {
+        if self.facts.role == "none" { &self.facts.user } else { &self.facts.role }
     }
 
     /// Names the missing privilege, if that is what the fault is about.

@@ -195,11 +195,12 @@ impl Postgres {
             }
         } else {
             transaction.message.question(TRANSACTION_STATE);
-            self.ask_about_history(&mut transaction.message, false);
+            self.ask_about_tables(&mut transaction.message, false);
             let state = self.send_pending(transaction, progress).await?;
             progress.check()?;
             self.check_lock()?;
             self.check_backend(&state)?;
+            self.note_privileges(&state);
             commits_apart = !transaction.rolls_back && state.contains_key("has_written") && is_read_only(&state);
             self.add_record(transaction, record, &state)?;
         }

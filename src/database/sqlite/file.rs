@@ -232,7 +232,13 @@ pub(super) fn server_error(error: &rusqlite::Error) -> ServerError {
 }
 
 pub(super) fn rejection(error: &rusqlite::Error, statement: Option<&Statement>) -> Fault {
-    let reason = if is_busy(error) { Reason::LockWait } else { Reason::Failed };
+    let reason = if is_busy(error) {
+        Reason::LockWait
+    } else if error.to_string().contains("temporary storage cannot be changed") {
+        Reason::NeedsNoTransaction
+    } else {
+        Reason::Failed
+    };
     let offset = match (error, statement) {
         (rusqlite::Error::SqlInputError { sql, offset, .. }, Some(statement)) => {
             usize::try_from(*offset).ok().map(|offset| offset + statement.text.len().saturating_sub(sql.len()))

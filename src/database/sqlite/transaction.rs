@@ -9,6 +9,7 @@ use super::foreign_keys::Enforcement;
 use crate::ServerError;
 use crate::database::bookkeeping::Row;
 use crate::database::{Batch, Fault, Reason, Record, Rejection};
+use crate::sql::{Kind, Statement};
 
 struct Transaction {
     started: Instant,
@@ -16,7 +17,10 @@ struct Transaction {
     rolls_back: bool,
     /// Whether a savepoint has opened it already.
     is_open: bool,
-    /// `None` until it has begun.
+    has_begun: bool,
+    /// Whether to look for rows that have lost their parent.
+    checks_keys: bool,
+    /// `None` if they could not be counted.
     orphans_before: Option<Vec<Row>>,
 }
 
@@ -29,10 +33,19 @@ impl Sqlite {
             keys,
             rolls_back: batch.rolls_back,
             is_open: self.in_savepoint,
+            has_begun: false,
+            // Where the file's own tool heeds the pragma, it checks nothing.
+            checks_keys: keys.suspended && !self.keeps_foreign_keys,
             orphans_before: None,
         };
+        if let Some(count) = keys.late_suspension
+            && !batch.kinds[..count].contains(&Kind::Begin)
+            && batch.any_of_first(count, may_cascade)?
+        {
+            return Err(Fault::needs_no_transaction("foreign keys cannot be switched off inside a transaction"));
+        }
         self.foreign_keys_before = Some(before);
-        while transaction.orphans_before.is_none() || !batch.is_exhausted() {
+        while !transaction.has_begun || !batch.is_exhausted() {
             let (chunk, progress) = (batch.next_chunk()?, Arc::clone(&batch.progress));
             let record = batch.is_exhausted().then(|| record.clone());
             let work = move |file: &mut File| {
@@ -53,13 +66,16 @@ impl Sqlite {
 
 impl Transaction {
     fn begin(&mut self, file: &File) -> Outcome<()> {
-        if self.orphans_before.is_none() {
+        if !self.has_begun {
+            self.has_begun = true;
             if !self.is_open {
                 file.set_foreign_keys(self.keys.during)?;
                 file.begin()?;
             }
             // A key that names no usable parent cannot be checked, and the file may be about to mend it.
-            self.orphans_before = Some(self.keys.checked.then(|| file.orphans().ok()).flatten().unwrap_or_default());
+            if self.checks_keys {
+                self.orphans_before = file.orphans().ok();
+            }
         }
         Ok(())
     }
@@ -68,11 +84,23 @@ impl Transaction {
         let failed = |error| rejection(&error, None);
         if self.rolls_back {
             file.begin().map_err(failed)?;
-        } else if self.keys.checked {
-            check_orphans(self.orphans_before.as_deref().unwrap_or_default(), &file.orphans().map_err(failed)?)?;
+        } else if self.checks_keys {
+            match (file.orphans(), &self.orphans_before) {
+                (Ok(after), before) => check_orphans(before.as_deref().unwrap_or_default(), &after)?,
+                (Err(error), Some(_)) => return Err(failed(error)),
+                // The key that cannot be checked was there before the file.
+                (Err(_), None) => {}
+            }
         }
         file.commit_with(record, self.started.elapsed().as_millis()).map_err(failed)
     }
+}
+
+/// Whether a foreign key's `ON DELETE` or `ON UPDATE` could act on the statement.
+fn may_cascade(statement: &Statement) -> bool {
+    let words = statement.words();
+    words.starts_with_any(&["delete", "update", "replace", "insert or replace", "drop table", "with"])
+        || (words.starts_with_any(&["insert"]) && words.contains("do update"))
 }
 
 /// Fails if there are more rows without a parent than there were before the file.

@@ -9,11 +9,24 @@ use crate::sql::{Statement, Words};
 const DEFINITIONS: &[&str] = &["create", "alter", "drop", "comment", "grant", "revoke"];
 const ROW_CHANGES: &[&str] = &["insert", "update", "delete", "merge", "with", "truncate", "copy"];
 
-/// Definitions that run scripts, or remove objects that they do not name.
-const SWEEPING: &[&str] = &["create extension", "alter extension", "drop schema", "drop owned"];
+/// Definitions that run scripts, or can take away tables or privileges that a record needs.
+const SWEEPING: &[&str] = &[
+    "create extension",
+    "alter extension",
+    "drop schema",
+    "drop owned",
+    "revoke",
+    "create publication",
+    "alter publication",
+    "drop publication",
+];
 
 /// Statements whose effect on the session outlives a rollback.
 const NOT_TRANSACTIONAL: &[&str] = &["prepare", "deallocate", "fetch", "move", "close", "load", "discard"];
+
+/// Signs of something that lasts for one transaction.
+const TRANSACTION_SCOPED: &[&str] =
+    &["set local", "set_config", "set constraints", "set transaction", "on commit", "deferred", "_xact_"];
 
 /// The conditions by which a handler can catch a cancellation. `WHEN others` does not.
 pub(crate) const CANCEL_CONDITIONS: [&str; 3] = ["query_canceled", "operator_intervention", "57014"];
@@ -42,6 +55,10 @@ pub(crate) struct Effects {
     /// Names such as `app.tenant`, which the server's list of settings leaves out.
     pub custom_settings: BTreeSet<String>,
     pub seeds_random: bool,
+    /// What it leaves that the server will not show, and that a new session would lack.
+    pub hidden_state: Option<&'static str>,
+    /// Whether it could differ if each statement had a transaction to itself, other than in what a failure leaves.
+    pub needs_one_transaction: bool,
     pub takes_advisory_lock: bool,
     pub prepares: bool,
     pub publishes: bool,
@@ -65,8 +82,11 @@ impl Effects {
         self.seeds_random |= text.contains("setseed") || words.starts_with_any(&["set seed"]);
         self.takes_advisory_lock |= text.contains("advisory_lock");
         self.prepares |= text.contains("prepare");
-        self.publishes |= words.starts_with_any(&["create publication", "alter publication", "drop publication"]);
-        for name in assigned_names(&text) {
+        self.publishes |= self.reach == Reach::Session && text.contains("publication");
+        self.hidden_state = self.hidden_state.or(hidden_state(&text));
+        self.needs_one_transaction |= words.starts_with_any(&["lock", "declare"])
+            || TRANSACTION_SCOPED.iter().any(|phrase| text.contains(phrase));
+        for name in assigned_names(&text.replace('"', "")) {
             match name {
                 "lock_timeout" => self.sets_lock_timeout = true,
                 "client_min_messages" => self.sets_message_level = true,
@@ -90,6 +110,16 @@ fn reach(words: &Words<'_>, text: &str) -> Reach {
     } else {
         Reach::Schema
     }
+}
+
+fn hidden_state(text: &str) -> Option<&'static str> {
+    let alters_defaults = ["alter database", "alter role", "alter user"].iter().any(|start| text.contains(start));
+    if alters_defaults && !assigned_names(text).is_empty() {
+        return Some("the settings from before an ALTER DATABASE or ALTER ROLE");
+    }
+    let mut first_arguments = text.split("set_config(").skip(1).filter_map(|rest| rest.split(',').next());
+    let is_constant = |argument: &str| argument.trim().ends_with('\'') && !argument.contains(['|', '(']);
+    first_arguments.any(|argument| !is_constant(argument)).then_some("a setting whose name was computed")
 }
 
 /// The names after `SET`, `RESET` and `set_config`, also inside strings, since a routine's body is one.
@@ -141,7 +171,10 @@ mod tests {
         let block =
             effects("DO $$ BEGIN EXECUTE 'SET LOCAL Lock_Timeout = 1'; PERFORM set_config('a.b', '', false); END $$");
         assert!(block.sets_lock_timeout);
-        assert_eq!(Vec::from_iter(block.custom_settings), ["a.b"]);
+        assert_eq!(Vec::from_iter(&block.custom_settings), ["a.b"]);
         assert!(!effects("ALTER TABLE t ADD lock_timeout int").sets_lock_timeout);
+        assert_eq!(Vec::from_iter(effects(r#"SET app."user" = 1"#).custom_settings), ["app.user"]);
+        assert_eq!(block.hidden_state, None);
+        assert!(effects("SELECT set_config('app.' || k, '', false) FROM t").hidden_state.is_some());
     }
 }

@@ -7,7 +7,7 @@ const BEFORE_A_STATEMENT: &[&str] = &[";", "begin", "then", "else", "loop"];
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Routine {
-    /// Whether it has a `COMMIT` or a `ROLLBACK` of its own.
+    /// Whether it has a `COMMIT` of its own, or a `ROLLBACK` before any handler. One in a handler is seldom reached.
     pub commits: bool,
     /// Whether it has a `SET` or a `RESET` that outlasts the transaction, also as dynamic SQL.
     pub sets: bool,
@@ -20,9 +20,11 @@ impl Routine {
         let mut routine = Self::default();
         let mut words = Words::new(body, Dialect::Postgres.into());
         let mut previous = ";";
+        let mut has_handler = false;
         while let Some(word) = words.next() {
             let starts_statement = BEFORE_A_STATEMENT.iter().any(|before| previous.eq_ignore_ascii_case(before));
-            if word.is("commit") || word.is("rollback") {
+            has_handler |= word.is("exception") && words.starts_with_any(&["when"]);
+            if word.is("commit") || (word.is("rollback") && !has_handler) {
                 routine.commits |= starts_statement && words.starts_with_any(&[";", "and chain", "and no chain"]);
                 // As in PL/Python's `plpy.commit()`.
                 routine.commits |= previous == "." && words.starts_with_any(&["( )"]);
@@ -117,6 +119,7 @@ mod tests {
             ("DO $$ BEGIN CALL batch(); END $$", true),
             ("CALL outer_one()", true),
             ("CALL quiet()", false),
+            ("DO $$ BEGIN NULL; EXCEPTION WHEN others THEN ROLLBACK; RAISE; END $$", false),
             ("DO $$ BEGIN CREATE TEMP TABLE t () ON COMMIT DROP; /* COMMIT; */ RAISE NOTICE 'commit;'; END $$", false),
             ("DO $$ BEGIN UPDATE t SET a = CASE WHEN b THEN commit END; END $$", false),
         ] {

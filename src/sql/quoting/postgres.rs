@@ -5,6 +5,7 @@
 //! Any other change is taken at once only where the two agree.
 
 use super::{known_mode, set_mode};
+use crate::sql::postgres::Routine;
 use crate::sql::syntax::Mode;
 use crate::sql::{Kind, Statement, Syntax, Token, Words};
 
@@ -145,7 +146,9 @@ fn change(mut words: Words<'_>, default: Option<Mode>) -> Option<Change> {
     }
     let may_change = words.starts_with_any(&["select", "with", "do", "update"])
         && words.mentions(NAME)
-        && (words.starts_with_any(&["do"]) || words.mentions("set_config") || words.mentions("pg_settings"))
+        && (Routine::run_by(words.clone()).is_some_and(|block| block.sets || words.mentions("local"))
+            || words.mentions("set_config")
+            || words.mentions("pg_settings"))
         && ["set_config", "set", "reset"].iter().any(|word| words.mentions(word));
     may_change.then(|| constant_set_config(words).unwrap_or(Change::Set(None)))
 }

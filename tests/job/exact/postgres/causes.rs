@@ -43,6 +43,25 @@ fn index_that_another_session_is_building_is_left_to_it() {
 }
 
 #[test]
+fn build_of_a_killed_runner_behind_a_pooler_is_waited_for() {
+    let db = Database::new();
+    let pooler = Pooler::before(&db, 4);
+    db.shut_gate();
+    db.sql("CREATE TABLE t AS SELECT 1 AS n");
+    let job = with_files(Job::unconfigured().url(pooler.url()), &["CREATE INDEX CONCURRENTLY i ON t (gate.pass(n))"]);
+    let first = db.run_to_gate(&job, "up");
+    first.signal("KILL");
+    first.finish();
+    let mut second = job.start("up");
+    let looking = "SELECT count(*) FROM pg_stat_activity WHERE datname = current_database() AND pid <> pg_backend_pid()
+                   AND query LIKE '%application_name ~%'";
+    second.until("it found the build", |_| db.sql(looking) == "1");
+    db.open_gate();
+    second.succeeds();
+    assert_eq!(db.sql("SELECT indisvalid FROM pg_index WHERE indrelid = 't'::regclass"), "t");
+}
+
+#[test]
 fn drop_removes_a_hypertable_with_its_chunks() {
     let db = Database::on(&Server::running_current(&[
         "shared_preload_libraries=timescaledb",

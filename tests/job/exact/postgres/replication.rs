@@ -1,7 +1,7 @@
 //! Subscribers and synchronous standbys.
 
 use super::with_files;
-use crate::gate::RUNNERS;
+use crate::gate::{Gate, RUNNERS};
 use crate::support::database::TestDatabase;
 use crate::support::job::Job;
 use crate::support::postgres::{Database, Server};
@@ -89,4 +89,37 @@ fn commit_that_stopped_waiting_for_the_standby_is_no_success() {
         }
         running.fails().says("synchronous standby").ran("2/u");
     }
+}
+
+#[test]
+fn history_stays_out_of_publications_that_a_block_makes() {
+    let db = Database::new();
+    let each_table = "CREATE PUBLICATION listed; DO $$ DECLARE t text; BEGIN
+        FOR t IN SELECT tablename FROM pg_tables WHERE schemaname = 'public' AND tablename <> 'schema_migrations' LOOP
+        EXECUTE format('ALTER PUBLICATION listed ADD TABLE %I', t); END LOOP; END $$";
+    let everything = "DO $$ BEGIN CREATE PUBLICATION everything FOR ALL TABLES; END $$";
+    with_files(Job::on(&db), &[SCHEMA, each_table, everything]).succeeds("up");
+    let published = db.sql("SELECT pubname, tablename FROM pg_publication_tables ORDER BY 1, 2");
+    assert_eq!(published, "everything|schema_migrations\neverything|t\nlisted|t");
+}
+
+#[test]
+fn crash_that_empties_the_history_does_not_restart_a_half_run_goose_file() {
+    let server = Server::running(&[]);
+    let db = Database::on(&server);
+    db.sql("CREATE PUBLICATION everything FOR ALL TABLES; CREATE TABLE a (n int PRIMARY KEY)");
+    let text = format!("-- +goose NO TRANSACTION\n-- +goose Up\nINSERT INTO a VALUES (1);\n{}\n", db.shut_gate());
+    let job = Job::on(&db).file("1_a.sql", "-- +goose Up\nSELECT 1;\n").file("2_b.sql", text);
+    let running = db.run_to_gate(&job, "up");
+    server.crash();
+    server.start(&[]);
+    db.open_gate();
+    running.fails().says("2_b.sql ran only in part");
+    job.fails("up").says("resume --retry");
+    assert_eq!(db.sql("DELETE FROM a RETURNING n"), "1");
+    job.succeeds("resume --retry").ran("2/u");
+    server.crash();
+    server.start(&[]);
+    job.succeeds("up").says("no change");
+    assert_eq!(db.sql("TABLE a"), "1");
 }

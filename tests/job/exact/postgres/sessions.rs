@@ -94,3 +94,32 @@ fn files_that_a_crash_undid_run_again_without_the_settings_of_later_ones() {
     running.succeeds().ran("1/u 2/u 1/u 2/u 3/u 4/u");
     assert_eq!(db.sql(TABLES), "public.a x.b");
 }
+
+#[test]
+fn run_stops_if_a_new_login_would_get_other_defaults() {
+    let db = Database::new();
+    let first = format!("CREATE SCHEMA x; ALTER DATABASE {} SET search_path = x;", db.name());
+    let second = format!("{} CREATE TABLE a ();", db.shut_gate());
+    let running = db.run_to_gate(&with_files(Job::on(&db), &[&first, &second]), "up");
+    end_the_session_at_the_gate(&db);
+    running.fails().says("ALTER DATABASE");
+    assert_eq!(db.sql(TABLES), "");
+}
+
+#[test]
+fn half_run_file_with_no_history_is_not_started_again() {
+    let db = Database::new();
+    let role = db.create_role("secret", "");
+    let gate = db.shut_gate().replace("CREATE TABLE passed AS", "");
+    db.sql(&format!(
+        "CREATE TABLE a (n int); CREATE TABLE schema_migrations (version varchar PRIMARY KEY);
+         REVOKE CREATE ON SCHEMA public FROM public; GRANT ALL ON a, schema_migrations, gate.opened TO {role};
+         GRANT USAGE ON SCHEMA gate TO {role}"
+    ));
+    let text = format!("-- migrate:up transaction:false\nINSERT INTO a VALUES (1);\n{gate}\n-- migrate:down\n");
+    let job = Job::on(&db).url(db.url_as(&format!("{role}:secret"))).file("1_a.sql", text);
+    let running = db.run_to_gate(&job, "up");
+    end_the_session_at_the_gate(&db);
+    running.fails().says("Part of this file may be applied");
+    assert_eq!(db.sql("TABLE a"), "1");
+}

@@ -173,3 +173,32 @@ fn goose_file_runs_statement_by_statement_after_it_leaves_the_transaction() {
     Job::on(&db).file("1_a.sql", text).succeeds("up");
     assert_eq!(db.sql("TABLE t"), "b");
 }
+
+#[test]
+fn commit_that_is_never_reached_does_not_cost_a_file_its_transaction() {
+    for block in ["IF false THEN COMMIT; END IF;", "NULL; EXCEPTION WHEN others THEN ROLLBACK; RAISE;"] {
+        let db = Database::new();
+        let text =
+            format!("CREATE SCHEMA x; SET LOCAL search_path = x; DO $$ BEGIN {block} END $$; CREATE TABLE t ();");
+        with_files(Job::on(&db), &[&text]).succeeds("up");
+        assert_eq!(db.sql("SELECT schemaname FROM pg_tables WHERE tablename = 't'"), "x");
+    }
+}
+
+#[test]
+fn file_may_revoke_delete_from_the_migrating_role() {
+    let db = Database::new();
+    let role = db.create_role("secret", "");
+    db.sql(&format!("GRANT CREATE ON SCHEMA public TO {role}"));
+    let job = Job::on(&db).url(db.url_as(&format!("{role}:secret"))).tables([1, 3]);
+    job.file("2_a.up.sql", format!("REVOKE DELETE ON ALL TABLES IN SCHEMA public FROM {role};")).succeeds("up");
+    assert_eq!(db.version(), "3");
+}
+
+#[test]
+fn default_for_later_sessions_does_not_change_how_strings_are_read() {
+    let db = Database::new();
+    let first = "DO $$ BEGIN EXECUTE format('ALTER DATABASE %I SET standard_conforming_strings = on', current_database()); END $$";
+    with_files(Job::on(&db), &[first, r"CREATE TABLE t AS SELECT 'c:\' AS s; SELECT 1;"]).succeeds("up");
+    assert_eq!(db.sql("TABLE t"), r"c:\");
+}
