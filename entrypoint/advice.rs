@@ -15,6 +15,7 @@ const REMEDIES: &[(&str, &str)] = &[
     ),
     (phrase::WAIT_FOR_LOCK, "Run again once that has finished, or raise -lock-timeout."),
     (phrase::NAME_SCHEMA, "is a system schema; set DB_SCHEMA to the one to empty"),
+    (phrase::CHOOSE_LAYOUT, "Give the directory with -path, or choose the table with --layout."),
     (phrase::SKIP_QUEUED, "Once every node has run it, use `resume --skip`"),
     (phrase::NO_USER, "no database user: set DB_USER"),
     (phrase::NO_PASSWORD, "the server wants a password. Set DB_PASSWORD or DB_PASSWORD_FILE."),

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::path::PathBuf;
 
-use dunlin::{Error, Event, Layout, Migrations, Migrator, Options, Policy, Stop};
+use dunlin::{Layout, Migrations, Migrator, Options, Policy, Stop};
 
 use crate::cli::Program;
 use crate::cli::arguments::Command;
@@ -12,7 +12,6 @@ use crate::cli::failure::Failure;
 use crate::cli::invocation::Invocation;
 use crate::cli::output::Output;
 use crate::cli::source;
-use crate::cli::task::Task;
 
 pub struct Context<'a> {
     pub program: &'a Program,
@@ -62,22 +61,29 @@ impl Context<'_> {
         options.name_blockers = !arguments.fleet.is_wanted();
         options.policy = self.policy();
         options.host = gethostname::gethostname().to_string_lossy().into_owned();
-        let migrator = Migrator::with_target_from(move || connection.target());
+        let migrator = self.with_tables(Migrator::with_target_from(move || connection.target()));
         let output = self.output.clone();
-        let migrator = self.with_layout(migrator, self.layout.get().or(given.layout).unwrap_or_default());
         Ok(migrator.options(options).on_event(move |event| output.event(&event)).stop_on(self.stop.clone()))
     }
 
-    /// Points the migrator at that layout's version table, by the name that the user has given it.
-    fn with_layout(&self, migrator: Migrator, layout: Layout) -> Migrator {
+    /// Tells the migrator the layout, if it is known, and what the user calls each layout's version table.
+    fn with_tables(&self, mut migrator: Migrator) -> Migrator {
         let Invocation { arguments, environment, .. } = self.invocation;
+        let known = self.layout.get().or(arguments.options.layout);
+        if let Some(layout) = known {
+            migrator = migrator.layout(layout);
+        }
+        if let Some(name) = &arguments.options.table {
+            return migrator.table(name);
+        }
         // If the other tool's variable were ignored, a second table would be created and every file would run again.
-        let variable = match layout {
-            Layout::Goose => environment.get("GOOSE_TABLE"),
-            Layout::Dbmate => environment.get("DBMATE_MIGRATIONS_TABLE"),
-            _ => None,
-        };
-        arguments.options.table.as_deref().or(variable).into_iter().fold(migrator.layout(layout), Migrator::table)
+        for (layout, variable) in [(Layout::Goose, "GOOSE_TABLE"), (Layout::Dbmate, "DBMATE_MIGRATIONS_TABLE")] {
+            if let Some(name) = environment.get(variable) {
+                migrator =
+                    if known == Some(layout) { migrator.table(name) } else { migrator.other_table(layout, name) };
+            }
+        }
+        migrator
     }
 
     /// The directory of migrations, if one was named.
@@ -112,37 +118,6 @@ impl Context<'_> {
         if self.invocation.arguments.options.layout.is_none() {
             // If the files cannot be loaded, golang-migrate's table is used.
             let _ = self.migrations().await;
-        }
-    }
-
-    /// With no files to show the layout, golang-migrate's table is used. On goose's database that would be wrong.
-    pub async fn refuse_to_overlook_goose(
-        &self,
-        task: &Task,
-        migrator: &Migrator,
-        output: &Output,
-    ) -> Result<(), Failure> {
-        let given = &self.invocation.arguments.options;
-        let goes_by_layout = matches!(task, Task::Version | Task::History | Task::Force(None, _));
-        if !goes_by_layout || self.layout.get().or(given.layout).is_some() {
-            return Ok(());
-        }
-        let output = output.clone();
-        let quiet = migrator.clone().on_event(move |event| {
-            if matches!(event, Event::Waiting { .. }) {
-                output.event(&event);
-            }
-        });
-        match self.with_layout(quiet.clone(), Layout::Goose).version().await {
-            Ok(goose) if goose.version.is_some() && quiet.version().await.is_ok_and(|own| own.version.is_none()) => {
-                Err(Failure::new(format!(
-                    "goose's version table is at {goose}, and no migration files show that it is the one to use.\n\
-                     Give the directory with -path, or choose the table with --layout."
-                )))
-            }
-            Err(error @ (Error::Unreachable { .. } | Error::Stopped { .. })) => Err(error.into()),
-            // The command itself meets any other obstacle, and reports it.
-            _ => Ok(()),
         }
     }
 }

@@ -28,9 +28,6 @@ pub struct Done {
 
 impl Task {
     pub async fn run(&self, migrator: &Migrator, output: &Output, context: &Context<'_>) -> Done {
-        if let Err(failure) = context.refuse_to_overlook_goose(self, migrator, output).await {
-            return Done { answer: None, result: Err(failure) };
-        }
         match self.answer(migrator, output, context.is_dry_run()).await {
             Ok(answer) => Done { result: answer.as_ref().map_or(Ok(()), |answer| self.judge(answer)), answer },
             Err(error) => Done { answer: None, result: Err(error.into()) },

@@ -37,6 +37,7 @@ mod error;
 mod event;
 #[cfg(fuzzing)]
 pub mod fuzzing;
+mod layout;
 mod migration;
 mod net;
 mod plan;
@@ -56,9 +57,8 @@ pub use checksum::Checksum;
 pub use database::{Driver, Target, UnknownDriver};
 pub use error::{Error, Failure, Obstacle, Place, Problem, Refusal, Remains, ServerError, Unfinished};
 pub use event::{Event, Running, Warning};
-pub use migration::{
-    AtlasSum, CodePage, Db, Function, FunctionResult, Layout, Migrations, UnknownCodePage, UnknownLayout, Value,
-};
+pub use layout::{Layout, UnknownLayout};
+pub use migration::{AtlasSum, CodePage, Db, Function, FunctionResult, Migrations, UnknownCodePage, Value};
 pub use plan::{Ahead, Goal, MigrationState, OnEdit, OutOfOrder, Policy, Standing, Status, Verdict};
 pub use run::{Migrator, Options, Report, Stop};
 pub use state::{Entry, Mark, Outcome, Step};

@@ -1,14 +1,16 @@
-//! The SQL for the version table and the history table, in the part that all servers share.
+//! The SQL for the history table, in the part that all servers share. The version table's SQL comes from the layout.
 
 use std::time::{Duration, SystemTime};
 
 use jiff::Timestamp;
 
 use super::Record;
-use super::version_table::Definitions;
 use crate::checksum::{Checksum, Fingerprint};
-use crate::state::{Entry, Mark, Outcome, State};
-use crate::{Direction, Error, Layout, Version};
+pub(super) use crate::layout::table::{Row, cell};
+use crate::layout::table::{Table, VersionTable};
+use crate::sql::Dialect;
+use crate::state::{Entry, Outcome, State};
+use crate::{Direction, Error, Version};
 
 /// Stored in each history row. A release that adds to the format keeps the number; one that changes a meaning raises it.
 const FORMAT: u64 = 1;
@@ -43,14 +45,6 @@ pub(super) const COLUMNS: [(&str, Type, bool); 17] = [
     ("version_after", Type::Number, true),
 ];
 
-/// A row as text, which every server can give.
-pub(super) type Row = Vec<Option<String>>;
-
-/// The text of a cell; empty for a null.
-pub(super) fn cell(row: &Row, at: usize) -> &str {
-    row.get(at).and_then(Option::as_deref).unwrap_or_default()
-}
-
 /// How one server spells what differs between servers.
 pub(super) struct Spelling {
     pub type_name: fn(Type) -> &'static str,
@@ -59,7 +53,7 @@ pub(super) struct Spelling {
     pub time: fn(Timestamp) -> String,
     /// An expression for a time column, as milliseconds since 1970.
     pub epoch_ms: fn(&str) -> String,
-    pub version_tables: Definitions,
+    pub dialect: Dialect,
 }
 
 /// The two tables, by their quoted and qualified names.
@@ -69,11 +63,36 @@ pub(super) struct Tables {
     pub history: String,
     /// The statement that empties the version table.
     pub clear: String,
-    pub layout: Layout,
+    pub version_table: &'static dyn VersionTable,
     pub spelling: &'static Spelling,
 }
 
 impl Tables {
+    /// The version table, as the layout needs it to write SQL.
+    pub fn table(&self) -> Table<'_> {
+        Table { name: &self.version, dialect: self.spelling.dialect, clear: &self.clear, quote: self.spelling.text }
+    }
+
+    pub fn version_columns(&self) -> &'static str {
+        self.version_table.columns(self.spelling.dialect)
+    }
+
+    /// `options` follow the columns.
+    pub fn create_version_table(&self, options: &str) -> Vec<String> {
+        let mut statements = vec![format!("CREATE TABLE {} ({}){options}", self.version, self.version_columns())];
+        statements.extend(self.version_table.initialize(&self.table()));
+        statements
+    }
+
+    pub fn select_versions(&self) -> String {
+        self.version_table.select(&self.version, self.spelling.dialect)
+    }
+
+    /// The statements that bring the version table into line with a record.
+    pub fn write_versions(&self, record: &Record) -> Vec<String> {
+        record.changes().into_iter().flat_map(|change| self.version_table.write(&self.table(), change)).collect()
+    }
+
     /// The history's column definitions, without its key.
     pub fn history_columns(&self) -> String {
         let column = |(name, kind, nullable): &(&str, Type, bool)| {
@@ -92,16 +111,6 @@ impl Tables {
             _ => (*name).to_owned(),
         };
         format!("SELECT {} FROM {}", COLUMNS.iter().map(column).collect::<Vec<_>>().join(", "), self.history)
-    }
-
-    /// The row is replaced and not updated, which resets any added column as golang-migrate does.
-    pub fn write_mark(&self, mark: Mark) -> Vec<String> {
-        let (table, version) = (&self.version, Version::stored(mark.version));
-        let mut statements = vec![self.clear.clone()];
-        if mark != Mark::default() {
-            statements.push(format!("INSERT INTO {table} (version, dirty) VALUES ({version}, {})", mark.dirty));
-        }
-        statements
     }
 
     /// `more_ms` is an expression for time to add to the entry's duration.
@@ -167,27 +176,10 @@ impl Tables {
     }
 
     pub fn state_of(&self, marks: &[Row], mut history: Vec<Entry>) -> Result<State, Error> {
-        // A new session takes longer to plan a sort than this takes, on rows that are mostly in order.
+        // Sorting here is faster than ORDER BY, which a new session takes a while to plan.
         history.sort_by_key(|entry| entry.id);
-        if self.layout.lists_versions() {
-            return Ok(State { listed: Some(self.parse_listed(marks)), history, ..State::default() });
-        }
-        Ok(State {
-            marks: marks.iter().map(|row| self.parse_mark(row)).collect::<Result<_, _>>()?,
-            history,
-            ..State::default()
-        })
-    }
-
-    fn parse_mark(&self, row: &Row) -> Result<Mark, Error> {
-        let cell = |at: usize| row.get(at)?.as_deref();
-        let dirty = match cell(1) {
-            Some("t" | "true" | "1") => Some(true),
-            Some("f" | "false" | "0") => Some(false),
-            _ => None,
-        };
-        let version = cell(0).and_then(|number| number.parse().ok()).map(Version::from_stored);
-        version.zip(dirty).map(|(version, dirty)| Mark { version, dirty }).ok_or_else(|| self.foreign_version_table())
+        let state = self.version_table.parse(marks).ok_or_else(|| self.foreign_version_table())?;
+        Ok(State { history, ..state })
     }
 
     pub fn foreign_version_table(&self) -> Error {
@@ -196,7 +188,7 @@ impl Tables {
              If it is another tool's (golang-migrate and dbmate use the same name), use that tool's files, or name a \
              different table with --table or the URL parameter x-migrations-table.",
             self.version,
-            self.layout.table_owner()
+            self.version_table.owner()
         ))
     }
 
@@ -263,6 +255,17 @@ fn entry(row: [Option<&str>; COLUMNS.len()]) -> Option<Entry> {
         user: user?.into(),
         version_after: nullable(version_after, |text| text.parse().ok())?,
     })
+}
+
+/// The most bytes that a table's name may have.
+pub(super) const fn longest_name(dialect: Dialect) -> usize {
+    match dialect {
+        Dialect::Postgres => 63,
+        Dialect::MySql => 64,
+        // The name becomes a file's, with room for what the server adds.
+        Dialect::ClickHouse => 160,
+        Dialect::Sqlite => usize::MAX,
+    }
 }
 
 /// The name of one of our tables: the version table's, then `suffix`. A name that would pass the server's `limit` in

@@ -32,6 +32,7 @@ pub(crate) use batch::{Batch, Carried, Progress};
 pub(crate) use fault::{Fault, Reason, Rejection};
 pub(crate) use record::{Record, Rows};
 pub use target::{Driver, Target, UnknownDriver};
+pub(crate) use version_table::{OtherTable, read_other_layout, read_records};
 
 use self::bookkeeping::Row;
 use crate::event::Events;
@@ -102,6 +103,8 @@ pub(crate) trait Database: Send {
 pub(crate) enum Query<'a> {
     /// A statement of a migration written in Rust. It runs in the files' session, and its failure is the migration's.
     File(&'a Statement),
+    /// The rows of a table other than the session's own two.
+    OtherTable(&'a OtherTable<'a>),
     /// The schema tools' own statements, of which the last gives the rows. `doing` completes "cannot ...".
     #[cfg(feature = "schema")]
     Own { doing: &'static str, sql: &'a str },

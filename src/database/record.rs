@@ -1,5 +1,6 @@
 //! What a run tells a driver to store.
 
+use crate::layout::table::Change;
 use crate::state::{Entry, Listed, Mark};
 
 /// A change to the two tables.
@@ -32,6 +33,14 @@ impl Record {
         is_new: false,
         durable: false,
     };
+
+    /// What it asks of the version table, in order.
+    pub fn changes(&self) -> Vec<Change<'_>> {
+        let mut changes = Vec::from_iter(self.mark.map(Change::Mark));
+        changes.extend(self.rows.removed.iter().map(Change::Reverted));
+        changes.extend(self.rows.added.iter().map(Change::Applied));
+        changes
+    }
 
     pub fn is_empty(&self) -> bool {
         self.mark.is_none() && self.entry.is_none()

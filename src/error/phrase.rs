@@ -27,6 +27,7 @@ pub const CHECK_JOB: &str = "Look at the migration job, or allow more time.";
 pub const CHECK_DIRECTORY: &str = "Check that its directory exists, and that this user may write there.";
 pub const WAIT_FOR_LOCK: &str = "Run again once that has finished, or allow more time.";
 pub const NAME_SCHEMA: &str = "is a system schema; name the one to empty";
+pub const CHOOSE_LAYOUT: &str = "Give the migrations, or name the layout.";
 pub const SKIP_QUEUED: &str = "Once every node has run it, resume after it";
 
 pub const NO_USER: &str = "no database user: put one in the URL";

@@ -143,8 +143,12 @@ fn marked_encoding(content: &Content) -> Result<Option<&'static Encoding>, Unrea
 }
 
 fn survey_as(content: &Content, encoding: &'static Encoding) -> Result<(Form, Checksum), Unreadable> {
-    let (mut text, mut hasher) = (Text::new(content, Form::text(encoding, None)), Hasher::default());
-    let (mut feeds, mut returns, mut pairs, mut previous) = (0_u64, 0_u64, 0_u64, 0);
+    let mut text = Text::new(content, Form::text(encoding, None));
+    let mut hasher = Hasher::default();
+    let mut feeds = 0_u64;
+    let mut returns = 0_u64;
+    let mut pairs = 0_u64;
+    let mut previous = 0;
     while let Some(piece) = text.next_piece(PIECE)? {
         hasher.update(&piece);
         for byte in piece.bytes() {
@@ -257,7 +261,8 @@ mod tests {
     fn every_way_of_saving_gives_the_same_text_and_checksum() {
         let clean = "-- é\nSELECT 'a\n€';\n";
         let utf16 = |text: &str, order: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(order).collect::<Vec<_>>();
-        let (marked, windows) = (format!("\u{feff}{clean}"), clean.replace('\n', "\r\n"));
+        let marked = format!("\u{feff}{clean}");
+        let windows = clean.replace('\n', "\r\n");
         for bytes in [
             marked.clone().into_bytes(),
             windows.clone().into_bytes(),

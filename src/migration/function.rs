@@ -120,7 +120,8 @@ impl<T: Into<Self>> From<Option<T>> for Value {
 impl Request {
     /// The SQL with each placeholder replaced by a literal. `quote` writes text as one.
     pub fn bound(&self, syntax: Syntax, quote: fn(&str) -> String) -> Result<String, String> {
-        let (mut tokens, mut sql) = (Lexer::new(&self.sql, syntax).peekable(), String::new());
+        let mut tokens = Lexer::new(&self.sql, syntax).peekable();
+        let mut sql = String::new();
         while let Some(token) = tokens.next() {
             let is_number =
                 |next: &Token<'_>| next.class == Class::Word && next.text.bytes().all(|byte| byte.is_ascii_digit());

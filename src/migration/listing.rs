@@ -3,11 +3,15 @@
 use std::collections::{BTreeMap, HashMap};
 
 use super::decode::{self, CodePage, Text, Unreadable};
-use super::name::{Meaning, Suffix, meaning};
 use super::sections::Outline;
-use super::{Checksum, File, Function, Layout, MOST_FILES, Migration};
+use super::{Checksum, File, Function, MOST_FILES, Migration};
+use crate::layout::MissingDown;
+use crate::layout::name::{FileName, Meaning, Role, ends_in_direction, meaning};
 use crate::source::Source;
-use crate::{Direction, Error, Version};
+use crate::{Direction, Error, Layout, Version};
+
+const UP: &[Direction] = &[Direction::Up];
+const BOTH: &[Direction] = &[Direction::Up, Direction::Down];
 
 #[derive(Default)]
 pub(super) struct Listing {
@@ -33,59 +37,65 @@ impl Listing {
             )));
         }
         names.sort_unstable();
-        let (mut listing, mut doubtful, mut programs) =
-            (Self { names: names.clone(), ..Self::default() }, Vec::new(), Vec::new());
+        let mut listing = Self { names: names.clone(), ..Self::default() };
+        let mut doubtful = Vec::new();
+        let mut programs = Vec::new();
         for name in names {
-            let Meaning::Migration { version, title, suffix } = meaning(&name) else {
-                let pile =
-                    if meaning(&name) == Meaning::NearMiss { &mut listing.near_misses } else { &mut listing.ignored };
-                pile.push(name);
-                continue;
+            let (layouts, parts) = match meaning(&name) {
+                Meaning::Migration(layouts, parts) => (layouts, parts),
+                Meaning::Rust(parts) => (Vec::new(), parts),
+                Meaning::NearMiss => {
+                    listing.near_misses.push(name);
+                    continue;
+                }
+                Meaning::Unrelated => {
+                    listing.ignored.push(name);
+                    continue;
+                }
             };
+            let FileName { version, title, role } = parts;
             let too_large = |why| Error::Directory(format!("the number of {name} is too large: {why}. Rename it."));
             let version = version.parse().map_err(too_large)?;
-            let file = File {
-                name: name.clone(),
-                title: title.into(),
-                is_program: matches!(suffix, Suffix::Go | Suffix::Rust),
-            };
-            match suffix {
-                Suffix::Half(direction) => listing.add(Layout::Pairs, version, &[direction], file)?,
-                Suffix::Go | Suffix::Rust => programs.push((version, file, suffix)),
-                Suffix::Whole { ends_in_direction } => match listing.outline(source, &name).await? {
-                    Outline { layout: Some(layout), has_down, .. } => {
-                        listing.add(
-                            layout,
-                            version,
-                            &[Direction::Up, Direction::Down][..1 + usize::from(has_down)],
-                            file,
-                        )?;
+            let file = File { name: name.clone(), title: title.into(), is_program: role == Role::Program };
+            match role {
+                Role::Half(direction) => listing.add(layouts[0], version, &[direction], file)?,
+                Role::Program => programs.push((layouts.first().copied(), version, file)),
+                Role::Whole => {
+                    // The name fits several layouts, so the markers in the file decide.
+                    let outline = listing.outline(source, &name).await?;
+                    let unmarked = layouts.into_iter().find(|layout| layout.rules().markers().is_none());
+                    match (outline.layout, unmarked) {
+                        (Some(layout), _) => {
+                            listing.add(layout, version, if outline.has_down { BOTH } else { UP }, file)?
+                        }
+                        (None, Some(layout)) if ends_in_direction(&name) => doubtful.push((layout, version, file)),
+                        (None, Some(layout)) => listing.add(layout, version, UP, file)?,
+                        (None, None) => listing.near_misses.push(name),
                     }
-                    _ if ends_in_direction => doubtful.push((version, file)),
-                    _ => listing.add(Layout::Plain, version, &[Direction::Up], file)?,
-                },
+                }
             }
         }
         // `3_clean_up.sql` is a migration among plain files, and a misnamed half of a pair anywhere else.
-        for (version, file) in doubtful {
-            if listing.layout() == Layout::Plain && !file.title.eq_ignore_ascii_case("down") {
-                listing.add(Layout::Plain, version, &[Direction::Up], file)?;
+        for (layout, version, file) in doubtful {
+            if listing.layout() == layout && !file.title.eq_ignore_ascii_case("down") {
+                listing.add(layout, version, UP, file)?;
             } else {
                 listing.near_misses.push(file.name);
             }
         }
-        for (version, file, suffix) in programs {
-            match (suffix, &listing.layout) {
-                (Suffix::Go, Some((layout, _))) if *layout != Layout::Goose => listing.ignored.push(file.name),
-                (Suffix::Go, _) => listing.add(Layout::Goose, version, &[Direction::Up, Direction::Down], file)?,
-                _ => _ = listing.place(version, &[Direction::Up, Direction::Down], file)?,
+        // Source code is a migration only where the SQL files are not in some other layout.
+        for (layout, version, file) in programs {
+            match (layout, &listing.layout) {
+                (Some(layout), Some((found, _))) if layout != *found => listing.ignored.push(file.name),
+                (Some(layout), _) => listing.add(layout, version, BOTH, file)?,
+                (None, _) => _ = listing.place(version, BOTH, file)?,
             }
         }
         Ok(listing)
     }
 
     pub fn layout(&self) -> Layout {
-        self.layout.as_ref().map_or(Layout::Pairs, |(layout, _)| *layout)
+        self.layout.as_ref().map_or(Layout::default(), |(layout, _)| *layout)
     }
 
     /// Gives the name that stands in for its file. It takes the place of its own source, if that is in the directory.
@@ -131,14 +141,14 @@ impl Listing {
                 file.name
             )));
         }
-        if layout == Layout::Goose && version.get() == 0 {
+        if layout.rules().reserves_version_zero() && version.get() == 0 {
             return Err(Error::Directory(format!(
-                "{} has version 0, which goose keeps for no version. Rename it.",
+                "{} has version 0, which {layout} keeps for no version. Rename it.",
                 file.name
             )));
         }
-        // golang-migrate and goose move the version past a migration that has nothing to revert.
-        let is_final = matches!(layout, Layout::Plain | Layout::Dbmate) && !directions.contains(&Direction::Down);
+        let needs_down = layout.rules().missing_down() != MissingDown::NothingToRevert;
+        let is_final = needs_down && !directions.contains(&Direction::Down);
         self.place(version, directions, file)?.is_irreversible = is_final;
         Ok(())
     }

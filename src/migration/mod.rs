@@ -5,10 +5,7 @@ mod cursor;
 mod decode;
 mod directive;
 mod function;
-mod layout;
 mod listing;
-mod marker;
-mod name;
 mod reader;
 mod script;
 mod sections;
@@ -25,7 +22,6 @@ pub(crate) use cursor::Cursor;
 pub use decode::{CodePage, UnknownCodePage};
 pub(crate) use function::{Body, Request};
 pub use function::{Db, Function, FunctionResult, Value};
-pub use layout::{Layout, UnknownLayout};
 use listing::Listing;
 pub(crate) use script::{Reading, Script};
 pub use sum::AtlasSum;
@@ -34,7 +30,7 @@ pub(crate) use variables::Variables;
 use crate::checksum::Checksum;
 use crate::source::{Content, MOST_FILES, Source};
 use crate::sql::Syntax;
-use crate::{Direction, Error, Version, Warning};
+use crate::{Direction, Error, Layout, Version, Warning};
 
 /// One file of a migration.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -223,7 +219,8 @@ impl Migrations {
     }
 
     pub(crate) async fn script(&self, file: &str, direction: Direction, syntax: Syntax) -> Result<Arc<Script>, Error> {
-        let (mut scripts, key) = (self.scripts.lock().await, (file.to_owned(), direction, syntax));
+        let mut scripts = self.scripts.lock().await;
+        let key = (file.to_owned(), direction, syntax);
         if let Some(known) = scripts.get(&key) {
             return Ok(Arc::clone(known));
         }

@@ -40,6 +40,7 @@ pub(crate) struct Script {
     pub variables: Arc<Variables>,
     /// What runs in place of its one statement.
     pub function: Option<Body>,
+    layout: Layout,
     syntax: Syntax,
     content: Content,
     form: Form,
@@ -67,25 +68,27 @@ impl Script {
             (form, checksum, None)
         };
         let layout = reading.layout;
-        let may_wrap = layout == Layout::Dbmate && syntax.dialect.has_transactional_ddl();
-        let wraps_sections = may_wrap && Outline::of(Text::new(&content, form)).map_err(unreadable)?.ups > 1;
-        let part = layout.lists_versions().then_some(Part { layout, direction, wraps_sections });
-        let (directives, kinds, fingerprints) = Default::default();
-        let (file, held, syntax_after) = (file.to_owned(), content.held().map(|_| Vec::new()), syntax);
+        let mut part = None;
+        if let Some(markers) = layout.rules().markers() {
+            let may_wrap = markers.allows_several_pairs() && syntax.dialect.has_transactional_ddl();
+            let wraps_sections = may_wrap && Outline::of(Text::new(&content, form)).map_err(unreadable)?.ups > 1;
+            part = Some(Part { layout, direction, wraps_sections });
+        }
         let mut script = Self {
-            file,
+            file: file.to_owned(),
             checksum,
-            directives,
-            kinds,
-            fingerprints,
-            syntax_after,
+            directives: Directives::default(),
+            kinds: Vec::new(),
+            fingerprints: Vec::new(),
+            syntax_after: syntax,
             variables: reading.variables.clone(),
             function: None,
+            layout,
             syntax,
+            held: content.held().map(|_| Vec::new()),
             content,
             form,
             part,
-            held,
         };
         let has_code_page = reading.code_page.is_some();
         if let Some(raw_form) = script.raw_form(has_code_page).map_err(unreadable)? {
@@ -184,11 +187,7 @@ impl Script {
 
     /// The fastest pace that the file allows.
     pub fn pace(&self) -> Pace {
-        match self.part {
-            _ if self.directives.no_transaction => Pace::Bare,
-            Some(Part { layout: Layout::Goose, .. }) => Pace::allowed_by_goose(&self.kinds),
-            _ => Pace::allowed_by(&self.kinds),
-        }
+        if self.directives.no_transaction { Pace::Bare } else { self.layout.rules().pace(&self.kinds) }
     }
 
     /// Whether it runs as one transaction on a database that allows `pace`.
@@ -204,11 +203,12 @@ impl Script {
 
     /// The file's items, from its start.
     pub fn items(self: &Arc<Self>) -> Box<dyn Iterator<Item = Result<Item, Error>> + Send> {
-        let (script, mut at) = (Arc::clone(self), 0);
+        let script = Arc::clone(self);
         if self.held.is_some() {
             return Box::new((0..).map_while(move |at| script.held.as_ref()?.get(at).cloned().map(Ok)));
         }
         let mut reader = self.reader(self.form);
+        let mut at = 0;
         Box::new(std::iter::from_fn(move || {
             let read = reader.next().map_err(|why| script.error(why)).transpose()?;
             Some(read.and_then(|(item, fingerprint)| {

@@ -1,12 +1,11 @@
-//! Picks one direction's SQL out of a goose or dbmate file. Every other line becomes empty, so line numbers hold.
+//! Picks one direction's SQL out of a file with markers. Every other line becomes empty, so line numbers hold.
 
 use std::ops::Range;
 
-use super::Layout;
 use super::decode::{PIECE, Text, Unreadable};
-use super::marker::{self, Marker};
-use crate::Direction;
+use crate::layout::marker::{self, Marker, Markers};
 use crate::sql::{Malformed, Position};
+use crate::{Direction, Layout};
 
 /// No marker is longer, so a longer line need not be held until its end.
 const LONGEST_MARKER: usize = 1024;
@@ -34,12 +33,16 @@ impl Lines {
                 Some(end) => break end + 1,
                 None if rest.len() > LONGEST_MARKER => break rest.len(),
                 None => match self.text.next_piece(PIECE)? {
-                    Some(piece) => (self.buffer, self.consumed) = (format!("{rest}{piece}"), 0),
+                    Some(piece) => {
+                        self.buffer = format!("{rest}{piece}");
+                        self.consumed = 0;
+                    }
                     None => break rest.len(),
                 },
             }
         };
-        let (part, number) = (&self.buffer[self.consumed..self.consumed + length], self.number);
+        let part = &self.buffer[self.consumed..self.consumed + length];
+        let number = self.number;
         let is_short = !self.in_long_line && length <= LONGEST_MARKER;
         self.in_long_line = !part.ends_with('\n');
         self.consumed += length;
@@ -59,7 +62,8 @@ pub(super) struct Outline {
 
 impl Outline {
     pub fn of(text: Text) -> Result<Self, Unreadable> {
-        let (mut lines, mut outline) = (Lines::new(text), Self::default());
+        let mut lines = Lines::new(text);
+        let mut outline = Self::default();
         while let Some((line, _, is_short)) = lines.next()? {
             if let Some((layout, marker)) = is_short.then(|| marker::read(line)).flatten() {
                 outline.layout.get_or_insert(layout);
@@ -89,7 +93,7 @@ pub(super) struct Sections {
     section: Option<Direction>,
     /// The line of an open `StatementBegin`.
     block: Option<usize>,
-    /// What must be said before anything else, after a statement has been made to end.
+    /// The `COMMIT;` or `BEGIN;` that starts the next piece, once a marker has ended the statement before it.
     due: String,
     in_transaction: bool,
     pub no_transaction: bool,
@@ -99,15 +103,14 @@ pub(super) struct Sections {
 
 impl Sections {
     pub fn new(text: Text, part: Part) -> Self {
-        let (lines, no_transaction) = (Lines::new(text), part.wraps_sections);
         Self {
-            lines,
+            lines: Lines::new(text),
             part,
             section: None,
             block: None,
             due: String::new(),
             in_transaction: false,
-            no_transaction,
+            no_transaction: part.wraps_sections,
             substituted: Vec::new(),
         }
     }
@@ -151,10 +154,11 @@ impl Sections {
             Marker::Section { .. } | Marker::BlockStart if self.block.is_some() => {
                 return Err("a StatementBegin above has no StatementEnd");
             }
-            Marker::Section { direction, bare } => {
+            Marker::Section { direction, no_transaction } => {
+                let may_repeat = self.part.layout.rules().markers().is_some_and(Markers::allows_several_pairs);
                 let expected = match self.section {
                     Some(Direction::Up) => Some(Direction::Down),
-                    Some(Direction::Down) if self.part.layout == Layout::Goose => None,
+                    Some(Direction::Down) if !may_repeat => None,
                     _ => Some(Direction::Up),
                 };
                 if expected != Some(direction) {
@@ -163,9 +167,11 @@ impl Sections {
                 self.section = Some(direction);
                 self.close_transaction();
                 if direction == self.part.direction {
-                    self.no_transaction |= bare;
-                    self.in_transaction = self.part.wraps_sections && !bare;
-                    self.due += if self.in_transaction { "BEGIN;" } else { "" };
+                    self.no_transaction |= no_transaction;
+                    self.in_transaction = self.part.wraps_sections && !no_transaction;
+                    if self.in_transaction {
+                        self.due += "BEGIN;";
+                    }
                 }
             }
             Marker::BlockStart if self.section.is_none() => {
@@ -184,7 +190,10 @@ impl Sections {
     }
 
     fn close_transaction(&mut self) {
-        self.due += if std::mem::take(&mut self.in_transaction) { "COMMIT;" } else { "" };
+        if self.in_transaction {
+            self.due += "COMMIT;";
+            self.in_transaction = false;
+        }
     }
 
     fn end(&mut self, sql: String) -> Result<Option<(String, bool)>, Unreadable> {

@@ -34,7 +34,8 @@ impl Variables {
         if (!self.everywhere && goose_lines.is_empty()) || !statement.text.contains('$') {
             return Ok(());
         }
-        let (written, syntax) = (statement.text.clone(), statement.syntax);
+        let written = statement.text.clone();
+        let syntax = statement.syntax;
         let refuse = |(at, problem): Problem| Malformed { position: statement.position.after(&written[..at]), problem };
         let rules = |at: usize| match goose_lines {
             [_, ..]
@@ -62,9 +63,11 @@ impl Variables {
 
     /// `rules` says which apply at a byte of the text, if any.
     fn expand(&self, text: &str, syntax: Syntax, rules: &dyn Fn(usize) -> Option<Rules>) -> Result<String, Problem> {
-        let (mut expanded, mut copied) = (String::new(), 0);
+        let mut expanded = String::new();
+        let mut copied = 0;
         for token in Lexer::new(text, syntax).filter(|token| !token.is_blank()) {
-            let (start, inside) = (token.start.max(copied), |(at, problem): Problem| (token.start + at, problem));
+            let start = token.start.max(copied);
+            let inside = |(at, problem): Problem| (token.start + at, problem);
             if let Some(tag) = token.dollar_tag().filter(|_| token.start >= copied) {
                 // Such a string is usually a routine's body, with strings of its own.
                 let body = &token.text[tag.len()..token.text.len() - tag.len()];
@@ -111,7 +114,8 @@ impl Variables {
 
     /// The value of the placeholder that `text` starts with, if it does, and the placeholder's length.
     fn value_at<'a>(&'a self, text: &'a str, rules: Rules) -> Option<(Result<Value<'a>, String>, usize)> {
-        let (is_goose, is_braced) = (rules == Rules::Goose, text.starts_with("${"));
+        let is_goose = rules == Rules::Goose;
+        let is_braced = text.starts_with("${");
         let inside = &text[1 + usize::from(is_braced)..];
         let (name, after) =
             inside.split_at(inside.find(|c: char| !c.is_ascii_alphanumeric() && c != '_').unwrap_or(inside.len()));
@@ -153,7 +157,9 @@ impl Variables {
             .iter()
             .filter_map(|name| Some((name, self.values.get(name)?.expose_secret().to_ascii_lowercase())))
             .collect();
-        let (folded, mut hidden, mut at) = (message.to_ascii_lowercase(), String::new(), 0);
+        let folded = message.to_ascii_lowercase();
+        let mut hidden = String::new();
+        let mut at = 0;
         while let Some(next) = message[at..].chars().next() {
             match values.iter().map(|(name, value)| (fragment_at(&folded, at, value), name)).max() {
                 Some((length @ 1.., name)) => {

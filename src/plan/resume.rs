@@ -65,7 +65,8 @@ impl Start {
     }
 
     fn rebuild_session(&mut self, script: &Arc<Script>) -> Result<Result<SessionAudit, LostState>, Error> {
-        let (mut audit, mut unit) = (SessionAudit::default(), next_unit(&script.kinds, 0, script.pace()));
+        let mut audit = SessionAudit::default();
+        let mut unit = next_unit(&script.kinds, 0, script.pace());
         for statement in script.statements() {
             let statement = statement?;
             if statement.index >= self.at {

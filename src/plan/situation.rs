@@ -32,8 +32,10 @@ pub(crate) type Checksums = BTreeMap<Version, Option<Checksum>>;
 /// The version table's row, unless it has several.
 pub(crate) fn mark(state: &State) -> Result<Mark, Refusal> {
     if let Some(listed) = &state.listed {
-        // Such a table has no dirty flag. The history stands in for it, until someone settles the file in the table.
-        let (ledger, version) = (Ledger::of(&state.history), listed.iter().map(|row| row.version).max());
+        // Such a table has no dirty flag, so the history says whether a file is unfinished. That holds only until someone
+        // else adds or removes the file's row, or moves the version.
+        let ledger = Ledger::of(&state.history);
+        let version = listed.iter().map(|row| row.version).max();
         let is_listed = |entry: &Entry| listed.iter().any(|row| Some(row.version) == entry.version);
         let stands =
             |entry: &Entry| ledger.version == version && is_listed(entry) == (entry.direction == Some(Direction::Down));
@@ -51,7 +53,8 @@ pub(crate) fn mark(state: &State) -> Result<Mark, Refusal> {
 
 impl<'a> Situation<'a> {
     pub fn new(files: &'a [Migration], state: &State) -> Result<Self, Refusal> {
-        let (mark, mut ledger) = (mark(state)?, Ledger::of(&state.history));
+        let mark = mark(state)?;
+        let mut ledger = Ledger::of(&state.history);
         // A mistyped `force` covers every file too, so adoption counts only beneath a migration that really ran.
         let built_on = ledger.applied.last_key_value().is_some_and(|(&last, _)| Some(last) > ledger.adopted_to);
         let mut all_recorded = files.iter().all(|file| {
@@ -329,7 +332,10 @@ impl<'a> Situation<'a> {
         else {
             return Ok(None);
         };
-        let (version, direction, from, to) = (*version, *direction, self.ledger.version, *version_after);
+        let version = *version;
+        let direction = *direction;
+        let from = self.ledger.version;
+        let to = *version_after;
         match self.file(version).filter(|file| file.file(direction).is_some()) {
             Some(file) => Ok(Some(Step::new(file, direction, from, to))),
             None => {

@@ -81,7 +81,8 @@ impl Status {
 
 impl Situation<'_> {
     pub fn status(&self, checksums: &Checksums) -> Status {
-        let (ledger, mut all) = (&self.ledger, BTreeMap::new());
+        let ledger = &self.ledger;
+        let mut all = BTreeMap::new();
         let mut note = |version, name: &str, file, state| {
             let applied = ledger.applied.get(&version).map(|applied| (applied.started_at, applied.duration));
             all.insert(version, Standing { version, name: name.into(), file, state, applied });

@@ -6,15 +6,28 @@ use proptest::prelude::*;
 
 use super::{Ahead, Checksums, Goal, OutOfOrder, Plan, Policy, Refusal, Situation, Step};
 use crate::migration::{File, Migration};
-use crate::state::{Entry, Mark, Outcome, State};
+use crate::state::{Entry, Listed, Mark, Outcome, State};
 use crate::{Direction, Version, Warning};
 
 fn v(number: u64) -> Version {
     Version::new(number).unwrap()
 }
 
+/// The kinds of version table.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+enum Table {
+    /// One row with the version and a dirty flag, as golang-migrate's has.
+    #[default]
+    CurrentVersion,
+    /// A row for each migration, reverted from the highest version down, as in dbmate's.
+    ListedByVersion,
+    /// A row for each migration, reverted from the last applied back, as in goose's.
+    ListedAsApplied,
+}
+
 #[derive(Clone, Debug, Default)]
 struct Model {
+    table: Table,
     files: Vec<Migration>,
     state: State,
     /// What has really been done to the schema.
@@ -46,8 +59,34 @@ impl Model {
     }
 
     fn record(&mut self, entry: Entry) {
-        self.state.marks = vec![entry.mark()];
+        if self.table == Table::CurrentVersion {
+            self.state.marks = vec![entry.mark()];
+        }
         self.state.history.push(entry);
+    }
+
+    /// Makes a table that lists the migrations agree with the schema. New rows go last.
+    fn update_list(&mut self) {
+        let Some(listed) = &mut self.state.listed else {
+            return;
+        };
+        listed.retain(|row| self.schema.contains(&row.version));
+        for &version in &self.schema {
+            if listed.iter().all(|row| row.version != version) {
+                listed.push(Listed::of_file(version, None));
+            }
+        }
+        if self.table == Table::ListedByVersion {
+            listed.sort_by_key(|row| row.version);
+        }
+    }
+
+    /// The applied migrations, in the order in which the table's own tool would revert them.
+    fn order_of_reverting(&self) -> Vec<Version> {
+        match &self.state.listed {
+            Some(listed) => listed.iter().rev().map(|row| row.version).collect(),
+            None => self.schema.iter().rev().copied().collect(),
+        }
     }
 
     fn attempt(&mut self, step: &Step, outcome: Outcome) {
@@ -62,7 +101,7 @@ impl Model {
     fn carry_out(&mut self, plan: &Plan, most: usize) {
         for (number, step) in plan.steps.iter().take(most).enumerate() {
             if plan.adopts && number == 0 {
-                self.record(Entry::new(Outcome::Adopted, self.state.marks[0].version));
+                self.record(Entry::new(Outcome::Adopted, self.schema.last().copied()));
             }
             assert_eq!(step.from, self.schema.last().copied());
             let changed = match step.direction {
@@ -71,6 +110,7 @@ impl Model {
             };
             assert!(changed && step.to == self.schema.last().copied(), "{step:?}");
             self.attempt(step, Outcome::Applied);
+            self.update_list();
         }
     }
 
@@ -84,14 +124,18 @@ impl Model {
         self.files.iter().any(|file| Some(&file.version) < self.schema.last() && !self.schema.contains(&file.version))
     }
 
-    /// What golang-migrate's `goto` does: it keeps no history.
+    /// What golang-migrate's `goto` does, or its like in another tool: it keeps no history.
     fn move_by_other_tool(&mut self, to: u64) {
         let schema: BTreeSet<_> =
             self.files.iter().map(|file| file.version).filter(|&version| version <= v(to)).collect();
         let mark = Mark::clean(schema.last().copied());
-        // A visit that ends where the history ends cannot be noticed.
-        if self.state.history.last().is_none_or(|last| last.mark() != mark) {
-            (self.schema, self.state.marks) = (schema, vec![mark]);
+        if self.table != Table::CurrentVersion {
+            self.schema = schema;
+            self.update_list();
+        } else if self.state.history.last().is_none_or(|last| last.mark() != mark) {
+            // With only a version to go by, a visit that ends where the history ends cannot be noticed.
+            self.schema = schema;
+            self.state.marks = vec![mark];
         }
     }
 }
@@ -119,21 +163,28 @@ fn goals() -> impl Strategy<Value = Goal> {
 
 /// Databases with a past of merges, kills and visits from another tool.
 fn models() -> impl Strategy<Value = Model> {
+    models_with(&[Table::CurrentVersion, Table::ListedByVersion, Table::ListedAsApplied])
+}
+
+fn models_with(tables: &'static [Table]) -> impl Strategy<Value = Model> {
     let action = prop_oneof![
         3 => (0..12_u64).prop_map(Action::Merge),
         4 => (goals(), 0..8_usize).prop_map(|(goal, most)| Action::Run(goal, most)),
         1 => (0..12_u64).prop_map(Action::OtherTool),
     ];
     let policy = prop::sample::select(&[OutOfOrder::Fail, OutOfOrder::Apply, OutOfOrder::Ignore][..]);
-    (prop::collection::vec(action, 0..25), policy).prop_map(|(actions, out_of_order)| {
-        let mut model = Model { policy: Policy { out_of_order, ..Policy::default() }, ..Model::with([3, 7]) };
-        // Nobody can know whether a file merged beneath an adopted version ran, so the model merges none there.
+    let table = prop::sample::select(tables);
+    (prop::collection::vec(action, 0..25), policy, table).prop_map(|(actions, out_of_order, table)| {
+        let mut model = Model { table, policy: Policy { out_of_order, ..Policy::default() }, ..Model::with([3, 7]) };
+        let is_listed = table != Table::CurrentVersion;
+        model.state.listed = is_listed.then(Vec::new);
+        // Without a list, nobody can know whether a file merged beneath an adopted version ran, so none is merged there.
         let mut adopted = 0;
         for action in actions {
             match action {
-                Action::Merge(number) if number >= adopted => model.add(number),
+                Action::Merge(number) if is_listed || number >= adopted => model.add(number),
                 Action::Run(goal, most) => model.carry_out(&model.plan(goal).unwrap_or_default(), most),
-                Action::OtherTool(to) if !model.has_missed() => {
+                Action::OtherTool(to) if is_listed || !model.has_missed() => {
                     model.move_by_other_tool(to);
                     adopted = adopted.max(to);
                 }
@@ -145,7 +196,7 @@ fn models() -> impl Strategy<Value = Model> {
 }
 
 proptest! {
-    #![proptest_config(crate::seeded::cases(1500))]
+    #![proptest_config(crate::seeded::cases(4500))]
 
     #[test]
     fn up_applies_every_file_or_says_which_it_leaves_out(mut model in models()) {
@@ -167,6 +218,12 @@ proptest! {
     }
 
     #[test]
+    fn down_goes_in_the_order_of_the_tables_own_tool(model in models()) {
+        let steps = model.plan(Goal::DownTo(None)).unwrap().steps;
+        prop_assert_eq!(steps.iter().map(|step| step.version).collect::<Vec<_>>(), model.order_of_reverting());
+    }
+
+    #[test]
     fn goto_ends_at_its_version(mut model in models(), pick: prop::sample::Index) {
         let version = pick.get(&model.files).version;
         match model.run(Goal::To(version)) {
@@ -185,12 +242,18 @@ proptest! {
 
     #[test]
     fn lost_connection_changes_nothing_about_the_result(mut model in models(), goal in goals(), committed in 0..5_usize) {
-        let (plan, mut undisturbed) = (model.plan(goal).unwrap_or_default(), model.clone());
+        let plan = model.plan(goal).unwrap_or_default();
+        let mut undisturbed = model.clone();
+        undisturbed.carry_out(&plan, usize::MAX);
         let Some(pinned) = plan.pinned_goal() else {
-            prop_assert!(plan.steps.first().map(|step| step.direction) != plan.steps.last().map(|step| step.direction) || plan.steps.is_empty());
+            let turns_round = plan.steps.first().map(|step| step.direction) != plan.steps.last().map(|step| step.direction);
+            // No version to go down to describes a plan that reverts one migration and keeps a higher one.
+            let highest_kept = undisturbed.schema.last().copied();
+            let keeps_higher = model.table == Table::ListedAsApplied
+                && plan.steps.iter().any(|step| step.direction == Direction::Down && Some(step.version) < highest_kept);
+            prop_assert!(plan.steps.is_empty() || turns_round || keeps_higher);
             return Ok(());
         };
-        undisturbed.carry_out(&plan, usize::MAX);
         model.carry_out(&plan, committed);
         prop_assert!(model.run(pinned).is_ok());
         prop_assert_eq!(model.schema, undisturbed.schema);
@@ -199,7 +262,7 @@ proptest! {
     #[test]
     fn unfinished_file_is_the_first_thing_that_any_plan_does(mut model in models(), first in goals(), next in goals()) {
         let plan = model.plan(first).unwrap_or_default();
-        if let (Some(step), false) = (plan.steps.first(), plan.adopts) {
+        if let Some(step) = plan.steps.first().filter(|_| !plan.adopts) {
             model.attempt(step, Outcome::Partial);
             prop_assert!(model.plan(next).ok().is_none_or(|plan| plan.steps.first() == Some(step) && plan.continues.is_some()));
             prop_assert_eq!(model.plan(Goal::Resume(super::Verdict::Retry)).map(|plan| plan.steps), Ok(vec![step.clone()]));
@@ -207,7 +270,7 @@ proptest! {
     }
 
     #[test]
-    fn another_tools_dirty_flag_stops_every_goal(mut model in models(), goal in goals(), number in 0..12_u64) {
+    fn another_tools_dirty_flag_stops_every_goal(mut model in models_with(&[Table::CurrentVersion]), goal in goals(), number in 0..12_u64) {
         model.state.marks = vec![Mark { version: Some(v(number)), dirty: true }];
         let refused = matches!(model.plan(goal), Err(Refusal::Dirty { .. }));
         prop_assert!(refused);

@@ -65,7 +65,8 @@ impl Migrator {
         let migrator = migrations.map_or_else(|| self.clone(), |migrations| self.of(migrations));
         if !self.would_create().await? {
             in_session!(&migrator, writes: true, |session| {
-                session.settled_state().await?;
+                let state = session.settled_state().await?;
+                session.check_assumed_layout(&state).await?;
                 session.amend(false, &[Entry::new(Outcome::Forced, version)], migrations).await
             })?;
         }

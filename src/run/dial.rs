@@ -32,7 +32,7 @@ impl Migrator {
             let events = if std::mem::take(&mut first) { self.events.clone() } else { without_warnings(&self.events) };
             let creates = writes && self.options.create_database;
             let purpose = Purpose {
-                layout: self.layout,
+                layout: self.resolved_layout(),
                 lent: self.lent.clone(),
                 writes,
                 creates,

@@ -12,6 +12,7 @@ mod fleet;
 mod function;
 mod job;
 mod journal;
+mod layout;
 #[cfg(any(feature = "mysql", feature = "postgres", feature = "sqlite"))]
 mod lent;
 mod preparation;
@@ -21,6 +22,7 @@ mod stop;
 mod validate;
 mod watch;
 
+use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -107,7 +109,10 @@ pub struct Migrator {
     options: Options,
     events: Events,
     stop: Stop,
-    layout: Layout,
+    /// `None` until the caller or the migrations say.
+    layout: Option<Layout>,
+    /// The names of other layouts' version tables, where they are not the usual ones.
+    other_tables: HashMap<Layout, String>,
     lent: Option<ExternalConnection>,
     idle_connections: Option<fleet::IdleConnections>,
     /// Whether a database that does not exist is worth waiting for.
@@ -145,7 +150,8 @@ impl Migrator {
             options: Options::default(),
             events: Events::default(),
             stop: Stop::default(),
-            layout: Layout::default(),
+            layout: None,
+            other_tables: HashMap::new(),
             lent: None,
             idle_connections: None,
             awaits_creation: false,
@@ -182,12 +188,6 @@ impl Migrator {
     #[must_use]
     pub fn on_event(self, listener: impl Fn(Event) + Send + Sync + 'static) -> Self {
         Self { events: Events(Arc::new(listener)), ..self }
-    }
-
-    /// Says whose version table `version`, `history` and `drop_all` use. Commands that are given migrations go by those.
-    #[must_use]
-    pub fn layout(self, layout: Layout) -> Self {
-        Self { layout, ..self }
     }
 
     /// Names the version table, as the URL parameter `x-migrations-table` does.

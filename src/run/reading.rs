@@ -8,7 +8,7 @@ use super::Migrator;
 use super::dial::LEAST_PATIENCE;
 use super::preparation::checksums;
 use super::session::in_session;
-use crate::database::{Database, Fault};
+use crate::database::{Database, Fault, read_records};
 use crate::error::phrase::CANNOT_READ_HISTORY;
 use crate::net::retry::{Pauses, Reminder};
 use crate::plan::{self, Checksums, Situation};
@@ -18,7 +18,11 @@ use crate::{Entry, Error, Event, Mark, Migrations, OnEdit, Policy, Status};
 
 impl Migrator {
     pub(super) async fn state(&self) -> Result<State, Error> {
-        in_session!(self, writes: false, |session| session.read_state().await)
+        in_session!(self, writes: false, |session| {
+            let state = session.read_state().await?;
+            session.check_assumed_layout(&state).await?;
+            Ok(state)
+        })
     }
 
     /// What the version table says. Like the other commands that read, it creates nothing and takes no lock.
@@ -155,7 +159,8 @@ impl Migrator {
     }
 
     async fn outstanding(&self, database: &mut dyn Database, migrations: &Migrations) -> Result<Option<String>, Fault> {
-        let situation = Situation::new(migrations.list(), &database.read_state().await?).map_err(Error::from)?;
+        let state = read_records(database, self.resolved_layout()).await?;
+        let situation = Situation::new(migrations.list(), &state).map_err(Error::from)?;
         let (status, policy) =
             (situation.status(&Checksums::new()), Policy { on_edit: OnEdit::Warn, ..self.options.policy });
         let names: Vec<_> = status.outstanding(policy).map(|file| format!("{}_{}", file.version, file.name)).collect();

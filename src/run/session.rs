@@ -7,7 +7,7 @@ use tokio::time::{sleep, timeout};
 
 use super::Migrator;
 use super::journal::Journal;
-use crate::database::{Database, Fault, FileMode, Lock, Protection, Record, SessionState};
+use crate::database::{Database, Fault, FileMode, Lock, Protection, Record, SessionState, read_records};
 use crate::migration::Script;
 use crate::net::retry::{Pauses, Reminder};
 use crate::sql::Statement;
@@ -130,7 +130,7 @@ impl<'a> Session<'a> {
             }
         };
         let state = tokio::select! {
-            state = migrator.stop.interrupts(self.database.read_state()) => state??,
+            state = migrator.stop.interrupts(read_records(&mut *self.database, migrator.resolved_layout())) => state??,
             () = reminders => {
                 let waited = limit.unwrap_or_default();
                 return Err(Error::LockTimeout { waited, holder: HOLDER.into() }.into());
@@ -142,7 +142,8 @@ impl<'a> Session<'a> {
 
     /// Reads the records again after a rollback, even if the run has been asked to stop.
     pub async fn read_last_entry(&mut self) -> Result<Option<Entry>, Fault> {
-        let mut state = self.migrator.stop.allows(self.database.read_state()).await??;
+        let reading = read_records(&mut *self.database, self.migrator.resolved_layout());
+        let mut state = self.migrator.stop.allows(reading).await??;
         self.journal.load(&state);
         Ok(state.history.pop())
     }

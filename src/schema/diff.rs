@@ -6,7 +6,8 @@ use super::proof::Origin;
 use super::scratch::{Scratch, Workshop};
 use super::script::{Script, remarks};
 use super::{Tools, Uncompared, Wanted};
-use crate::{Error, Layout, Migrations, Version};
+use crate::layout::MissingDown;
+use crate::{Error, Migrations, Version};
 
 const UP: &str = "the planned up file";
 const DOWN: &str = "the planned down file";
@@ -116,7 +117,9 @@ impl Workshop {
         let uncompared: Vec<_> = comparison.uncompared.iter().map(ToString::to_string).collect();
         up.sql.insert_str(0, &remarks("Not compared", &uncompared));
         let down = match origin {
-            Origin::Files(migrations) if migrations.layout() == Layout::Plain => Script::default(),
+            Origin::Files(migrations) if migrations.layout().rules().missing_down() == MissingDown::ForwardOnly => {
+                Script::default()
+            }
             _ => self.undo(scratch, origin, &up, [&whole, &reached], renames).await?,
         };
         Ok(Proposal { up, down, comparison })

@@ -25,14 +25,6 @@ impl Pace {
     pub fn allowed_by(kinds: &[Kind]) -> Self {
         if kinds.iter().any(|kind| matches!(kind, Kind::Alone | Kind::Upkeep)) { Self::Singly } else { Self::Together }
     }
-
-    /// The same for a goose file.
-    pub fn allowed_by_goose(kinds: &[Kind]) -> Self {
-        match kinds.iter().position(|kind| matches!(kind, Kind::End { .. })) {
-            Some(end) if end + 1 < kinds.len() => Self::allowed_by(&kinds[..end]).max(Self::Wrapped),
-            _ => Self::allowed_by(kinds),
-        }
-    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -36,12 +36,12 @@ use super::{
     Batch, Capabilities, Database, Fault, Level, Lock, Progress, Purpose, Query, Reason, Record, Rejection, Target,
     Tenants, Watcher,
 };
+use crate::Error;
 use crate::error::phrase::CANNOT_CREATE_LOCK;
 use crate::event::Events;
 use crate::migration::Script;
 use crate::sql::{Dialect, Pace, Statement};
 use crate::state::State;
-use crate::{Error, Layout};
 
 pub(super) struct ClickHouse {
     settings: Arc<Settings>,
@@ -49,7 +49,6 @@ pub(super) struct ClickHouse {
     runner: Runner,
     events: Events,
     writes: bool,
-    layout: Layout,
     /// The database that migrations start in.
     database: Home,
     link: Link,
@@ -119,7 +118,6 @@ impl ClickHouse {
             settings: Arc::clone(settings),
             events: purpose.events.clone(),
             writes: purpose.writes,
-            layout: purpose.layout,
             session: None,
             failures: Vec::new(),
             endpoint,
@@ -165,11 +163,7 @@ impl Database for ClickHouse {
     }
 
     async fn read_state(&mut self) -> Result<State, Fault> {
-        let mut state = self.tables.read(&mut self.link, self.writes).await?;
-        if state.may_be_in_atlas(self.layout) {
-            state.atlas = self.tables.read_atlas(&mut self.link).await?;
-        }
-        Ok(state)
+        self.tables.read(&mut self.link, self.writes).await
     }
 
     async fn try_lock(&mut self) -> Result<Lock, Fault> {
@@ -223,6 +217,7 @@ impl Database for ClickHouse {
     async fn query(&mut self, query: Query<'_>) -> Result<Vec<Row>, Fault> {
         match query {
             Query::File(statement) => self.query_for_file(statement).await,
+            Query::OtherTable(table) => self.tables.read_other(&mut self.link, table).await,
             #[cfg(feature = "schema")]
             Query::Own { doing, sql } => self.query_for_us(doing, sql).await,
         }

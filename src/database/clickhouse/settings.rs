@@ -60,7 +60,7 @@ impl Settings {
             database: parameters.take("dbname").map(str::to_owned),
             table: parameters
                 .take_as("x-migrations-table", "a name, or database.name", table)?
-                .unwrap_or((None, purpose.layout.default_table().into())),
+                .unwrap_or((None, purpose.layout.version_table().default_name().into())),
             engine: parameters.take("x-migrations-table-engine").map(str::to_owned),
             cluster: parameters.take("x-cluster-name").map(|name| unquoted(name).to_owned()),
             lease: parameters.take_duration("x-lock-lease", Duration::from_secs(1))?.unwrap_or(DEFAULT_LEASE),

@@ -9,14 +9,14 @@ use super::home::{Home, Presence};
 use super::link::Link;
 use super::quote;
 use super::trouble::{QueryError, code};
-use crate::database::bookkeeping::{self, COLUMNS, Row, Spelling, Type, companion};
-use crate::database::version_table::{ATLAS, Definitions, parse_atlas};
-use crate::database::{Fault, Record};
-use crate::state::{AtlasRevisions, Entry, Mark, State};
+use crate::database::bookkeeping::{self, COLUMNS, Row, Spelling, Type, companion, longest_name};
+use crate::database::{Fault, OtherTable, Record};
+use crate::layout::table::{ClickHouseTable, Engine};
+use crate::sql::Dialect;
+use crate::state::{Entry, Mark, State};
 use crate::{Error, Layout, Version};
 
-/// A table's name becomes a file's, with room for what the server adds.
-pub(super) const LONGEST_NAME: usize = 160;
+pub(super) const LONGEST_NAME: usize = longest_name(Dialect::ClickHouse);
 
 const READING: &str = "read the version table and the history";
 
@@ -26,11 +26,7 @@ static SPELLING: Spelling = Spelling {
     text: quote::text,
     time: |time| time.as_millisecond().to_string(),
     epoch_ms: str::to_owned,
-    version_tables: Definitions {
-        golang_migrate: "version Int64, dirty UInt8, sequence UInt64",
-        goose: "version_id Int64, is_applied UInt8, date Date DEFAULT now(), tstamp DateTime DEFAULT now()",
-        dbmate: "version String, ts DateTime DEFAULT now(), applied UInt8 DEFAULT 1",
-    },
+    dialect: Dialect::ClickHouse,
 };
 
 /// The version table's newest row.
@@ -65,11 +61,28 @@ impl Tables {
             history: home.table(&history),
             // Rows are only ever added.
             clear: String::new(),
-            layout,
+            version_table: layout.version_table(),
             spelling: &SPELLING,
         };
-        let (presence, top) = ([Presence::Missing; 2], Top::default());
-        Self { home, version: version.into(), history, sql, presence, top, previous: 0, revision: 0, is_narrow: false }
+        Self {
+            home,
+            version: version.into(),
+            history,
+            sql,
+            presence: [Presence::Missing; 2],
+            top: Top::default(),
+            previous: 0,
+            revision: 0,
+            is_narrow: false,
+        }
+    }
+
+    /// The engine of a version table that has rows for each migration. `None` for one that has a `sequence`.
+    fn listed_engine(&self) -> Option<Engine> {
+        match self.sql.version_table.on_clickhouse() {
+            ClickHouseTable::Sequenced => None,
+            ClickHouseTable::Listed(engine) => Some(engine),
+        }
     }
 
     /// With `mends`, also adds a version row that a killed runner left unwritten.
@@ -81,11 +94,11 @@ impl Tables {
         let [revision, sequence, previous] = [0, 1, 2].map(|at| number(at).unwrap_or(0));
         rows.iter_mut().for_each(|row| row.truncate(COLUMNS.len()));
         let history = self.sql.parse_state(Vec::new(), rows)?.history;
-        (self.revision, self.previous) = (revision, previous);
-        if self.sql.layout.lists_versions() {
-            let listed =
-                if self.presence[0] == Presence::Missing { Vec::new() } else { self.read_listed(link).await? };
-            return Ok(State { listed: Some(listed), history, ..State::default() });
+        self.revision = revision;
+        self.previous = previous;
+        if self.listed_engine().is_some() {
+            let rows = if self.presence[0] == Presence::Missing { Vec::new() } else { self.read_listed(link).await? };
+            return Ok(self.sql.state_of(&rows, history)?);
         }
         if let Some(last) = history.last().filter(|_| sequence > self.top.sequence) {
             // A runner may have gone on since the first look. If the table is further behind even now, someone has
@@ -108,16 +121,17 @@ impl Tables {
         })
     }
 
-    pub async fn read_atlas(&self, link: &mut Link) -> Result<Option<AtlasRevisions>, Fault> {
-        if self.home.presence(link, [ATLAS]).await.map_err(unreadable)? == [Presence::Missing] {
-            return Ok(None);
+    pub async fn read_other(&self, link: &mut Link, table: &OtherTable<'_>) -> Result<Vec<Row>, Fault> {
+        let name = &table.name.table;
+        let mut home = self.home.clone();
+        if let Some(database) = &table.name.schema {
+            home.name.clone_from(database);
         }
-        // A revision is updated by adding a row.
-        let query = format!(
-            "SELECT version, toString(max(applied)), toString(max(total)), toString(max(type)) FROM {} GROUP BY version",
-            self.home.table(ATLAS)
-        );
-        Ok(parse_atlas(&link.ask(&query).await.map_err(|trouble| trouble.fault("read Atlas's revisions"))?))
+        let [presence] = home.presence(link, [name]).await.map_err(unreadable)?;
+        if presence == Presence::Missing {
+            return Ok(Vec::new());
+        }
+        link.ask(&(table.select)(&home.table(name))).await.map_err(|error| error.fault(table.doing))
     }
 
     async fn read_top(&mut self, link: &mut Link) -> Result<Top, Fault> {
@@ -125,7 +139,7 @@ impl Tables {
             return Ok(Top::default());
         }
         self.home.catch_up(link, &self.version, self.presence[0]).await.map_err(unreadable)?;
-        if self.sql.layout.lists_versions() {
+        if self.listed_engine().is_some() {
             return Ok(Top::default());
         }
         let query = format!(
@@ -160,9 +174,12 @@ impl Tables {
 
     /// Gives the reason if the history cannot be created.
     pub async fn create(&mut self, link: &mut Link, engine: Option<&str>) -> Result<Option<String>, Fault> {
-        let (was_missing, known) = (self.presence.contains(&Presence::Missing), (self.top, self.revision));
-        if self.presence[0] == Presence::Missing && self.sql.layout.lists_versions() {
-            self.create_listed(link, engine).await?;
+        let was_missing = self.presence.contains(&Presence::Missing);
+        let known = (self.top, self.revision);
+        if self.presence[0] == Presence::Missing
+            && let Some(usual) = self.listed_engine()
+        {
+            self.create_listed(link, usual, engine).await?;
         } else if self.presence[0] == Presence::Missing {
             let engine = match engine {
                 Some(engine) => engine.into(),
@@ -208,9 +225,10 @@ impl Tables {
     }
 
     pub async fn write(&mut self, link: &mut Link, record: &Record) -> Result<(), Fault> {
-        let mark = record.mark.filter(|_| !self.sql.layout.lists_versions());
-        if self.sql.layout.lists_versions() {
-            self.write_listed(link, &record.rows).await?;
+        let mut mark = record.mark;
+        if let Some(engine) = self.listed_engine() {
+            self.write_listed(link, engine, record).await?;
+            mark = None;
         }
         if let Some(mark) = mark {
             self.check_width(mark)?;
@@ -277,7 +295,7 @@ fn history_definition() -> String {
 
 /// Adds the key that a MergeTree engine needs, unless the user has given one.
 pub(super) fn with_key(engine: &str, key: &str) -> String {
-    let words = crate::sql::Words::new(engine, crate::sql::Dialect::ClickHouse.into());
+    let words = crate::sql::Words::new(engine, Dialect::ClickHouse.into());
     let is_tree = words.clone().next().is_some_and(|family| family.text.ends_with("Tree"));
     if !is_tree || words.contains("order by") || words.contains("primary key") {
         return engine.into();

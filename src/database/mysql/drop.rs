@@ -54,7 +54,7 @@ impl MySql {
         // Each drop commits, so the version is dirty meanwhile and goes last.
         objects.sort_by_key(|(kind, name)| ours.iter().rev().position(|table| kind == "table" && table == name));
         let is_versioned =
-            !self.tables.layout.lists_versions() && objects.last().is_some_and(|(_, name)| *name == ours[0]);
+            self.tables.version_table.has_dirty_flag() && objects.last().is_some_and(|(_, name)| *name == ours[0]);
         let dirty = is_versioned.then(|| format!("UPDATE {} SET dirty = true LIMIT 1000000", self.tables.version));
         let drops =
             objects.iter().map(|(kind, object)| format!("DROP {kind} IF EXISTS {}.{}", quoted(name), quoted(object)));

@@ -211,11 +211,7 @@ impl Database for MySql {
     }
 
     async fn read_state(&mut self) -> Result<State, Fault> {
-        let mut state = self.read_tables().await?;
-        if state.may_be_in_atlas(self.settings.layout) {
-            state.atlas = self.read_revisions().await?;
-        }
-        Ok(state)
+        self.read_tables().await
     }
 
     async fn try_lock(&mut self) -> Result<Lock, Fault> {
@@ -288,6 +284,7 @@ impl Database for MySql {
     async fn query(&mut self, query: Query<'_>) -> Result<Vec<Row>, Fault> {
         match query {
             Query::File(statement) => self.query_for_file(statement).await,
+            Query::OtherTable(table) => self.read_other_table(table).await,
             #[cfg(feature = "schema")]
             Query::Own { doing, sql } => self.query_for_us(doing, sql).await,
         }

@@ -11,6 +11,7 @@ use super::connection::literal;
 use crate::database::target::Parameters;
 use crate::database::{Purpose, Target};
 use crate::error::phrase::NO_DATABASE_NAME;
+use crate::layout::table::TableName;
 use crate::net::socket::Address;
 use crate::net::tls::{self, Mode};
 use crate::sql::{Dialect, Words};
@@ -88,14 +89,18 @@ impl Settings {
             names: names(parameters)?,
             variables: Vec::new(),
             layout: purpose.layout,
-            table: parameters.take("x-migrations-table").unwrap_or(purpose.layout.default_table()).into(),
+            table: parameters
+                .take("x-migrations-table")
+                .unwrap_or(purpose.layout.version_table().default_name())
+                .into(),
             locks: parameters.take_flag("x-no-lock")? != Some(true),
             time_limit: parameters.take_duration("x-statement-timeout", Duration::from_millis(1))?,
         };
-        if let Some((database, table)) = settings.table.split_once('.').filter(|_| purpose.layout == Layout::Goose) {
+        let name = purpose.layout.version_table().parse_name(&settings.table, Dialect::MySql);
+        if let Some(TableName { schema: Some(database), table }) = name {
             let elsewhere =
                 || Error::Settings("the version table must be in the database that is being migrated".into());
-            settings.table = (database == settings.database).then(|| table.into()).ok_or_else(elsewhere)?;
+            settings.table = (database == settings.database).then_some(table).ok_or_else(elsewhere)?;
         }
         for (name, value) in parameters.rest().filter(|(name, _)| !WITHOUT_EFFECT.contains(name)) {
             if name.contains('-') || ["search_path", "serverPubKey"].contains(&name) {

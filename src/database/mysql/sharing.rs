@@ -103,9 +103,9 @@ impl MySql {
         Ok(FileMode { is_exclusive, opens_transaction })
     }
 
-    /// goose and dbmate send `START TRANSACTION` before a file, unless it says otherwise.
+    /// Whether the file's own tool would send `START TRANSACTION` before it.
     fn is_wrapped_by_its_tool(&self, script: &Script) -> bool {
-        self.settings.layout.lists_versions() && !script.directives.no_transaction
+        self.settings.layout.rules().wraps_file_in_transaction() && !script.directives.no_transaction
     }
 
     pub(super) async fn protection_of(&mut self, statement: &Statement) -> Result<Protection, Fault> {

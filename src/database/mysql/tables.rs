@@ -7,12 +7,11 @@ use mysql_async::consts::StatusFlags;
 use super::MySql;
 use super::connection::{Answer, fault, literal, quoted, select_all, server_error};
 use super::settings::Settings;
-use crate::database::bookkeeping::{Spelling, Tables, Type, companion};
-use crate::database::version_table::{ATLAS, Definitions, parse_atlas, select_atlas};
-use crate::database::{Fault, Record};
-use crate::state::{AtlasRevisions, State};
+use crate::database::bookkeeping::{Row, Spelling, Tables, Type, companion, longest_name};
+use crate::database::{Fault, OtherTable, Record};
+use crate::sql::Dialect;
+use crate::state::State;
 
-const LONGEST_NAME: usize = 64;
 const NO_SUCH_TABLE: u16 = 1146;
 const DENIED: u16 = 1142;
 const RECORDING: &str = "record the version";
@@ -30,16 +29,11 @@ static SPELLING: Spelling = Spelling {
     text: literal,
     time: |time| format!("'{}'", time.strftime("%Y-%m-%d %H:%M:%S%.3f")),
     epoch_ms: |column| format!("TIMESTAMPDIFF(MICROSECOND, '1970-01-01', {column}) DIV 1000"),
-    version_tables: Definitions {
-        golang_migrate: "version bigint not null primary key, dirty boolean not null",
-        goose: "id bigint unsigned not null auto_increment primary key, version_id bigint not null, \
-                is_applied boolean not null, tstamp timestamp null default now()",
-        dbmate: "version varchar(128) primary key",
-    },
+    dialect: Dialect::MySql,
 };
 
 pub(super) fn names(settings: &Settings) -> [String; 2] {
-    [settings.table.clone(), companion(&settings.table, "_history", LONGEST_NAME)]
+    [settings.table.clone(), companion(&settings.table, "_history", longest_name(Dialect::MySql))]
 }
 
 pub(super) fn tables(settings: &Settings) -> Tables {
@@ -49,7 +43,7 @@ pub(super) fn tables(settings: &Settings) -> Tables {
         clear: format!("DELETE FROM {version} WHERE version > -{} LIMIT 1000000", i64::MAX),
         version,
         history,
-        layout: settings.layout,
+        version_table: settings.layout.version_table(),
         spelling: &SPELLING,
     }
 }
@@ -83,21 +77,25 @@ impl MySql {
         Ok(self.tables.parse_state(results.next().unwrap_or_default(), results.next().unwrap_or_default())?)
     }
 
-    /// Atlas keeps its table in the database that it manages or, when it manages the server, in one of its own. That
-    /// one says nothing about a database which is still empty.
-    pub(super) async fn read_revisions(&mut self) -> Result<Option<AtlasRevisions>, Fault> {
-        const DOING: &str = "read Atlas's revisions";
-        let (ours, tables) =
-            (literal(&self.settings.database), "SELECT table_schema FROM information_schema.tables WHERE");
-        let sql = format!(
-            "{tables} table_schema = {ours} AND table_name = '{ATLAS}' UNION ALL \
-             {tables} table_schema = '{ATLAS}' AND table_name = '{ATLAS}' AND EXISTS ({tables} table_schema = {ours})"
-        );
-        let Some(found) = self.connection.row(DOING, &select_all(&sql)).await?.into_iter().flatten().next() else {
-            return Ok(None);
+    pub(super) async fn read_other_table(&mut self, table: &OtherTable<'_>) -> Result<Vec<Row>, Fault> {
+        const TABLES: &str = "SELECT table_schema FROM information_schema.tables WHERE";
+        let database = literal(table.name.schema.as_ref().unwrap_or(&self.settings.database));
+        let name = literal(&table.name.table);
+        let mut sql = format!("{TABLES} table_schema = {database} AND table_name = {name}");
+        if table.may_have_own_schema {
+            // A tool gives its table a database of its own when it manages the whole server. That table says nothing
+            // about a database that is still empty.
+            sql += &format!(
+                " UNION ALL {TABLES} table_schema = {name} AND table_name = {name} \
+                 AND EXISTS ({TABLES} table_schema = {database})"
+            );
+        }
+        let Some(found) = self.connection.row(table.doing, &select_all(&sql)).await?.into_iter().flatten().next()
+        else {
+            return Ok(Vec::new());
         };
-        let revisions = select_all(&select_atlas(&format!("{}.{ATLAS}", quoted(&found))));
-        Ok(parse_atlas(&self.connection.rows(DOING, &revisions).await?))
+        let select = (table.select)(&format!("{}.{}", quoted(&found), quoted(&table.name.table)));
+        self.connection.rows(table.doing, &select_all(&select)).await
     }
 
     pub(super) async fn create_missing_tables(&mut self) -> Result<Option<String>, Fault> {

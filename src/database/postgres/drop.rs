@@ -49,7 +49,7 @@ impl Postgres {
             // One transaction cannot lock this many objects. The version is dirty meanwhile.
             Err(error) if error.code() == Some(&SqlState::OUT_OF_MEMORY) => {
                 let dirty = format!("UPDATE {} SET dirty = true", tables.version);
-                let has_flag = self.home()?.has_version_table && !tables.layout.lists_versions();
+                let has_flag = self.home()?.has_version_table && tables.version_table.has_dirty_flag();
                 for sql in has_flag.then_some(&dirty).into_iter().chain(&statements) {
                     self.connection.rows(DOING, &quietly(sql)).await?;
                 }

@@ -13,9 +13,10 @@ use crate::database::bookkeeping::double_quoted;
 use crate::database::target::Parameters;
 use crate::database::{Purpose, Target};
 use crate::error::phrase::NO_USER;
+use crate::layout::table::TableName;
 use crate::net::socket::Address;
 use crate::net::tls::{self, Mode};
-use crate::sql::{Pace, Statement};
+use crate::sql::{Dialect, Pace, Statement};
 use crate::{Error, Layout, Warning};
 
 /// Parameters of other clients that change nothing here. Any other unknown name is a run-time setting.
@@ -297,21 +298,12 @@ fn tenant_table(parameters: &mut Parameters<'_>, layout: Layout) -> Result<(Opti
 fn table(parameters: &mut Parameters<'_>, layout: Layout) -> Result<(Option<String>, String), Error> {
     let quoted = parameters.take_flag("x-migrations-table-quoted")? == Some(true);
     let Some(name) = parameters.take("x-migrations-table") else {
-        return Ok((None, layout.default_table().into()));
+        return Ok((None, layout.version_table().default_name().into()));
     };
-    // goose puts the name into its SQL as it is, and dbmate takes a dot for the end of a schema's name.
-    let quoted = quoted || (layout == Layout::Goose && name.starts_with('"'));
-    if !quoted {
-        let name = if layout == Layout::Goose { name.to_ascii_lowercase() } else { name.into() };
-        return Ok(match name.split_once('.').filter(|_| layout.lists_versions()) {
-            Some((schema, table)) => (Some(schema.into()), table.into()),
-            None => (None, name),
-        });
-    }
-    let inside = name.strip_prefix('"').and_then(|name| name.strip_suffix('"')).unwrap_or_default();
-    match &inside.split("\".\"").map(|part| part.replace("\"\"", "\"")).collect::<Vec<_>>()[..] {
-        [table] if !table.is_empty() => Ok((None, table.clone())),
-        [schema, table] if !table.is_empty() => Ok((Some(schema.clone()), table.clone())),
+    let parsed =
+        if quoted { TableName::quoted(name) } else { layout.version_table().parse_name(name, Dialect::Postgres) };
+    match parsed {
+        Some(TableName { schema, table }) => Ok((schema, table)),
         _ => Err(Error::Settings(
             r#"with x-migrations-table-quoted, x-migrations-table must be quoted as "table" or "schema"."table""#
                 .into(),

@@ -3,10 +3,9 @@
 use super::connection::{Connection, fault, literal};
 use super::settings::Settings;
 use crate::database::Fault;
-use crate::database::bookkeeping::{Row, cell, companion, double_quoted};
-
-/// PostgreSQL cuts longer names.
-const LONGEST_NAME: usize = 63;
+use crate::database::bookkeeping::{Row, cell, companion, double_quoted, longest_name};
+use crate::layout::table::TableName;
+use crate::sql::Dialect;
 
 #[derive(Clone, Debug)]
 pub(super) struct Facts {
@@ -52,7 +51,7 @@ pub(super) struct Home {
 }
 
 pub(super) fn history_name(settings: &Settings) -> String {
-    companion(&settings.table.1, "_history", LONGEST_NAME)
+    companion(&settings.table.1, "_history", longest_name(Dialect::Postgres))
 }
 
 /// The comment on the history table, which tells a later session whether the tables are its own.
@@ -90,9 +89,22 @@ pub(super) async fn survey(
             return Ok((facts, Some(home)));
         }
     }
-    let (facts, homes) = ask(connection, prelude, &homes(settings, schema)).await?;
+    let (facts, homes) = ask(connection, prelude, &homes(settings, &settings.table.1, schema)).await?;
     let home = if schema.is_some() { homes.into_iter().next() } else { choose(homes, &facts, settings) };
     Ok((facts, home))
+}
+
+/// The schema in which a session for the version table `name` would find that table, if it exists.
+pub(super) async fn find_schema(
+    connection: &Connection,
+    settings: &Settings,
+    prelude: &str,
+    name: &TableName,
+) -> Result<Option<String>, Fault> {
+    let schema = if settings.is_tenant { settings.table.0.as_deref() } else { name.schema.as_deref() };
+    let (facts, homes) = ask(connection, prelude, &homes(settings, &name.table, schema)).await?;
+    let home = if schema.is_some() { homes.into_iter().next() } else { choose(homes, &facts, settings) };
+    Ok(home.filter(|home| home.has_version_table).map(|home| home.schema))
 }
 
 async fn ask(connection: &Connection, prelude: &str, homes: &str) -> Result<(Facts, Vec<Home>), Fault> {
@@ -125,8 +137,9 @@ fn current_home(settings: &Settings) -> String {
     format!("SELECT pg_catalog.current_schema(), {}", access(&version, &history))
 }
 
-fn homes(settings: &Settings, schema: Option<&str>) -> String {
-    let (version, history) = (literal(&settings.table.1), literal(&history_name(settings)));
+fn homes(settings: &Settings, table: &str, schema: Option<&str>) -> String {
+    let version = literal(table);
+    let history = literal(&companion(table, "_history", longest_name(Dialect::Postgres)));
     let on_path = "n.nspname = ANY (pg_catalog.current_schemas(false))";
     let access = access("v.oid", "h.oid");
     let wanted = match (schema, settings.search_path()) {

@@ -6,10 +6,9 @@ use rusqlite::{Connection, ErrorCode, OpenFlags};
 
 use super::settings::Settings;
 use crate::database::bookkeeping::{Row, Spelling, Tables, Type, companion, double_quoted};
-use crate::database::version_table::{ATLAS, Definitions, parse_atlas, select_atlas};
 use crate::database::{Fault, Progress, Reason, Record, Rejection};
-use crate::sql::{Kind, Statement};
-use crate::state::{AtlasRevisions, State};
+use crate::sql::{Dialect, Kind, Statement};
+use crate::state::State;
 use crate::{Error, Layout, ServerError};
 
 pub(super) static SPELLING: Spelling = Spelling {
@@ -20,12 +19,7 @@ pub(super) static SPELLING: Spelling = Spelling {
     text: |text| format!("'{}'", text.replace('\'', "''")),
     time: |time| format!("'{time:.3}'"),
     epoch_ms: |column| format!("CAST(round(unixepoch({column}, 'subsec') * 1000) AS integer)"),
-    version_tables: Definitions {
-        golang_migrate: "version uint64,dirty bool",
-        goose: "id integer primary key autoincrement, version_id integer not null, is_applied integer not null, \
-                tstamp timestamp default (datetime('now'))",
-        dbmate: "version varchar(128) primary key",
-    },
+    dialect: Dialect::Sqlite,
 };
 
 pub(super) struct File<'a> {
@@ -82,17 +76,33 @@ impl File<'_> {
     fn tables(&self) -> Tables {
         let (version, history) = self.names();
         let [version, history] = [version, &history].map(|name| format!("main.{}", double_quoted(name)));
-        Tables { clear: format!("DELETE FROM {version}"), version, history, layout: self.layout, spelling: &SPELLING }
+        Tables {
+            clear: format!("DELETE FROM {version}"),
+            version,
+            history,
+            version_table: self.layout.version_table(),
+            spelling: &SPELLING,
+        }
+    }
+
+    /// The name under which a table exists, if it does.
+    pub fn find(&self, name: &str) -> Outcome<Option<String>> {
+        // golang-migrate puts the name into its SQL as it is, so people have had to quote it themselves.
+        let unquoted = name.strip_prefix("main.").unwrap_or(name).trim_matches(['"', '`', '\'', '[', ']']);
+        for name in [name, unquoted] {
+            if self.has(name)? {
+                return Ok(Some(name.into()));
+            }
+        }
+        Ok(None)
     }
 
     pub fn read_state(&mut self) -> Outcome<Result<State, Error>> {
-        // golang-migrate puts the name into its SQL as it is, so people have had to quote it themselves.
-        let bare =
-            self.table.strip_prefix("main.").unwrap_or(self.table).trim_matches(['"', '`', '\'', '[', ']']).to_owned();
-        if !self.has(self.table)? && self.has(&bare)? {
-            *self.table = bare;
+        if let Some(name) = self.find(self.table)? {
+            *self.table = name;
         }
-        let (_snapshot, tables) = (self.connection.unchecked_transaction()?, self.tables());
+        let _snapshot = self.connection.unchecked_transaction()?;
+        let tables = self.tables();
         let (version, history) = self.names();
         let marks = match self.has(version)?.then(|| self.rows(&tables.select_versions())) {
             Some(Err(error)) if error.to_string().contains("column") => return Ok(Err(tables.foreign_version_table())),
@@ -102,19 +112,12 @@ impl File<'_> {
         Ok(tables.parse_state(marks.unwrap_or_default(), history.unwrap_or_default()))
     }
 
-    pub fn read_atlas(&self) -> Outcome<Option<AtlasRevisions>> {
-        Ok(if self.has(ATLAS)? { parse_atlas(&self.rows(&select_atlas(ATLAS))?) } else { None })
-    }
-
     pub fn create_tables(&self) -> Outcome<()> {
-        let ((version, history), tables) = (self.names(), self.tables());
+        let (version, history) = self.names();
+        let tables = self.tables();
         if !self.has(version)? {
             let mut sql = tables.create_version_table("");
-            let index = format!(
-                "CREATE UNIQUE INDEX IF NOT EXISTS main.version_unique ON {} (version)",
-                double_quoted(version)
-            );
-            sql.extend((!self.layout.lists_versions()).then_some(index).into_iter().chain([tables.create_history()]));
+            sql.push(tables.create_history());
             self.in_transaction(&sql.join("; "))
         } else if !self.has(&history)? {
             self.in_transaction(&tables.create_history())
@@ -139,7 +142,8 @@ impl File<'_> {
     }
 
     pub fn store(&self, record: &Record, more_ms: u128) -> Outcome<()> {
-        let (tables, rowid) = (self.tables(), self.connection.last_insert_rowid());
+        let tables = self.tables();
+        let rowid = self.connection.last_insert_rowid();
         let mut sql = tables.write_versions(record);
         sql.extend(tables.write_entry(record, &more_ms.to_string()));
         if record.mark.is_some_and(|mark| mark.dirty) {

@@ -15,10 +15,10 @@ use rusqlite::{Connection, InterruptHandle};
 use self::file::{File, Outcome, is_busy, rejection, server_error};
 use self::lock::LockFile;
 use self::settings::Settings;
-use super::bookkeeping::Row;
+use super::bookkeeping::{Row, double_quoted};
 use super::{
-    Batch, Capabilities, Database, ExternalConnection, Fault, FileMode, Lock, Protection, Purpose, Query, Reason,
-    Record, Rejection, SessionTracker, Target, Transactions, Watcher,
+    Batch, Capabilities, Database, ExternalConnection, Fault, FileMode, Lock, OtherTable, Protection, Purpose, Query,
+    Reason, Record, Rejection, SessionTracker, Target, Transactions, Watcher,
 };
 use crate::error::phrase::CHECK_DIRECTORY;
 use crate::migration::Script;
@@ -90,9 +90,22 @@ impl Sqlite {
         Error::Connect { target: format!("sqlite {}", self.settings.path.display()), cause }.into()
     }
 
+    async fn read_other_table(&self, table: &OtherTable<'_>) -> Result<Vec<Row>, Fault> {
+        if self.open.is_none() {
+            return Ok(Vec::new());
+        }
+        let name = table.name.table.clone();
+        let Some(name) = self.own(table.doing, move |file| file.find(&name)).await? else {
+            return Ok(Vec::new());
+        };
+        let select = (table.select)(&format!("main.{}", double_quoted(&name)));
+        self.own(table.doing, move |file| file.rows(&select)).await
+    }
+
     async fn with<T: Send + 'static>(&self, work: impl FnOnce(&mut File) -> T + Send + 'static) -> Result<T, Fault> {
         let (file, _) = self.open.clone().ok_or_else(|| self.cannot_open(&"there is no such file"))?;
-        let (table, layout) = (Arc::clone(&self.table), self.settings.layout);
+        let table = Arc::clone(&self.table);
+        let layout = self.settings.layout;
         let task = tokio::task::spawn_blocking(move || {
             let connection = &mut *file.lock().unwrap_or_else(PoisonError::into_inner);
             work(&mut File { connection, table: &mut table.lock().unwrap_or_else(PoisonError::into_inner), layout })
@@ -193,13 +206,9 @@ impl Database for Sqlite {
     async fn read_state(&mut self) -> Result<State, Fault> {
         self.open_file(false)?;
         if self.open.is_none() {
-            return Ok(State { listed: self.settings.layout.lists_versions().then(Vec::new), ..State::default() });
+            return Ok(self.settings.layout.version_table().missing());
         }
-        let mut state = self.own("read the version", |file| file.read_state()).await??;
-        if state.may_be_in_atlas(self.settings.layout) {
-            state.atlas = self.own("read Atlas's revisions", |file| file.read_atlas()).await?;
-        }
-        Ok(state)
+        Ok(self.own("read the version", |file| file.read_state()).await??)
     }
 
     async fn try_lock(&mut self) -> Result<Lock, Fault> {
@@ -266,6 +275,7 @@ impl Database for Sqlite {
     async fn query(&mut self, query: Query<'_>) -> Result<Vec<Row>, Fault> {
         match query {
             Query::File(statement) => self.query_for_file(statement).await,
+            Query::OtherTable(table) => self.read_other_table(table).await,
             #[cfg(feature = "schema")]
             Query::Own { doing, sql } => self.query_for_us(doing, sql).await,
         }

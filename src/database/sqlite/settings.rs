@@ -52,7 +52,10 @@ impl Settings {
             path: if mode == Some("memory") { ":memory:" } else { path }.into(),
             may_create: mode != Some("rw"),
             layout: purpose.layout,
-            table: parameters.take("x-migrations-table").unwrap_or(purpose.layout.default_table()).into(),
+            table: parameters
+                .take("x-migrations-table")
+                .unwrap_or(purpose.layout.version_table().default_name())
+                .into(),
             pace: if parameters.take_flag("x-no-tx-wrap")? == Some(true) { Pace::Bare } else { Pace::Together },
             busy_timeout: busy_timeout.into_iter().flatten().next().map(|ms| Duration::from_millis(ms.into())),
             pragmas: Vec::new(),

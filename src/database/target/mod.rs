@@ -175,6 +175,11 @@ impl Target {
         self.set("search_path", &(double_quoted(name) + &shared)).set("x-tenant-schema", name);
     }
 
+    /// The version table's name as the user wrote it, if there is one.
+    pub(crate) fn version_table(&self) -> Option<&str> {
+        self.parameters().get("x-migrations-table")
+    }
+
     pub(super) fn parameters(&self) -> Parameters<'_> {
         Parameters::new(&self.parameters)
     }

@@ -3,7 +3,6 @@
 use super::{Driver, Target};
 use crate::Layout;
 use crate::database::bookkeeping::companion;
-use crate::database::version_table::ATLAS;
 
 /// The parameters that change what a directory's files do, and that a scratch database therefore shares.
 const SHAPING: &[&str] = &["search_path", "x-multi-statement", "x-no-tx-wrap"];
@@ -40,7 +39,7 @@ impl Target {
     /// The tables in which this tool and those that it replaces keep their records.
     pub(crate) fn own_tables(&self) -> Vec<String> {
         let parameters = self.parameters();
-        let named = parameters.get("x-migrations-table").unwrap_or(Layout::Pairs.default_table());
+        let named = self.version_table().unwrap_or(Layout::default().version_table().default_name());
         let bare = named.rsplit('.').next().unwrap_or(named).trim_matches(['"', '`', '\'', '[', ']']);
         let limit = match self.driver {
             Driver::Postgres => 63,
@@ -49,10 +48,12 @@ impl Target {
         };
         let with_companions =
             |table: &str| [table.into(), companion(table, "_history", limit), companion(table, "_lock", limit)];
-        let mut tables: Vec<_> = [named, bare, Layout::Pairs.default_table(), Layout::Goose.default_table(), ATLAS]
-            .into_iter()
-            .flat_map(with_companions)
-            .collect();
+        let mut names = vec![named, bare];
+        for layout in Layout::ALL {
+            names.push(layout.version_table().default_name());
+            names.extend(layout.rules().revisions().map(|revisions| revisions.table_name()));
+        }
+        let mut tables: Vec<_> = names.into_iter().flat_map(with_companions).collect();
         if parameters.get("x-lock-strategy") == Some("table") {
             tables.push(parameters.get("x-lock-table").unwrap_or("schema_lock").into());
         }

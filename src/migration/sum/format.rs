@@ -20,7 +20,8 @@ impl Chain {
     /// Takes in the next file, and gives its hash unless it asks to be left out. Its name counts even then.
     pub fn add(&mut self, name: &str, bytes: impl Read) -> io::Result<Option<String>> {
         const LONGEST_DIRECTIVE: u64 = 1 << 20;
-        let (mut bytes, mut first_line) = (BufReader::new(bytes), Vec::new());
+        let mut bytes = BufReader::new(bytes);
+        let mut first_line = Vec::new();
         bytes.by_ref().take(LONGEST_DIRECTIVE).read_until(b'\n', &mut first_line)?;
         self.0.update(name);
         if is_left_out(&first_line) {

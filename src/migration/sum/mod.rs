@@ -29,7 +29,9 @@ impl AtlasSum {
     pub async fn of(source: &dyn Source) -> Result<Self, Error> {
         let names = source.list().await.map_err(|cause| Error::Source { location: source.location(), cause })?;
         let recorded = recorded(source, &names).await?.map(|(lines, _)| lines).unwrap_or_default();
-        let (files, mut chain, mut lines) = (covered(&names, &recorded), Chain::default(), Vec::new());
+        let files = covered(&names, &recorded);
+        let mut chain = Chain::default();
+        let mut lines = Vec::new();
         for &file in &files {
             let hash = chain.add(file, fetch(source, file).await?.reader()).map_err(unreadable(file))?;
             lines.extend(hash.map(|hash| Line { file: file.into(), hash }));
@@ -110,7 +112,8 @@ async fn compare(source: &dyn Source, files: &[&str], recorded: &[Line]) -> Resu
     let mut found = Differences { removed: removed.collect(), ..Differences::default() };
     let mut chain = Chain::default();
     for &file in files {
-        let (content, wanted) = (fetch(source, file).await?, hashes.get(file));
+        let content = fetch(source, file).await?;
+        let wanted = hashes.get(file);
         let is_traceable = found.edited.is_none() && found.removed.first().is_none_or(|gone| file < gone.as_str());
         if wanted.is_some() && !is_traceable {
             continue;

@@ -71,6 +71,15 @@ fn its_table_is_not_overlooked_under_another_name_or_among_many_targets() {
 }
 
 #[test]
+fn its_table_is_not_overlooked_while_the_first_file_is_unfinished() {
+    let db = postgres::Database::new();
+    let text = GOOSE.file("-- +goose NO TRANSACTION\nCREATE TABLE a (id int);\nSELECT 1 FROM absent;", "");
+    Job::on(&db).file("1_a.sql", text).fails("up");
+    Job::on(&db).fails("force 1").says("goose's version table is at version 1 (dirty)");
+    assert_eq!(db.version(), "none");
+}
+
+#[test]
 fn new_table_has_the_row_that_goose_expects() {
     let db = postgres::Database::new();
     GOOSE.job(&db, [1]).succeeds("up");
