@@ -1,8 +1,8 @@
 //! `apply`: changes the database itself, with no migration file.
 
 use super::compare::{differences, differing, listed};
+use super::dialect::Change;
 use super::diff::Comparison;
-use super::flavor::{Change, flavor};
 use super::hazard::{Hazard, hazards};
 use super::model::{Catalog, Kind, Object};
 use super::plan::Action;
@@ -82,7 +82,7 @@ impl Workshop {
         let live = self.tools.without_other_tenants(seen.clone(), &new)?;
         let mut from = self.tools.filtered(live.clone())?;
         let (origin, mut renamed) = (Origin::Copy(&live), Renamed::default());
-        if !renames.is_empty() || (allow_destructive && !flavor(self.dialect).follow_renames(&from, &new).is_empty()) {
+        if !renames.is_empty() || (allow_destructive && !self.dialect.schema().follow_renames(&from, &new).is_empty()) {
             let mut draft = self.build(origin).await?;
             renamed = self.rename(&mut draft, &mut from, &new, &renames).await?;
         }
@@ -121,7 +121,7 @@ fn can_change(live: &Catalog, wanted: &Catalog, before: &Object, after: &Object)
         return false;
     }
     let shape = |object: &Object| {
-        let column = super::clauses::Column::read(object.text(), live.dialect);
+        let column = super::parse::Column::read(object.text(), live.dialect);
         let keeps = [
             column.formula(),
             column.identity(),
@@ -136,7 +136,7 @@ fn can_change(live: &Catalog, wanted: &Catalog, before: &Object, after: &Object)
         // Another sequence would start again from its beginning.
         Kind::Default => before.needs.iter().all(|need| need.kind != Kind::Sequence),
         Kind::Comment | Kind::Domain | Kind::Enum | Kind::Composite | Kind::Function | Kind::Procedure | Kind::View => {
-            matches!(flavor(live.dialect).change(live, wanted, id), Change::InPlace { disturbs, .. } if disturbs.is_empty())
+            matches!(live.dialect.schema().change(live, wanted, id), Change::InPlace { disturbs, .. } if disturbs.is_empty())
         }
         _ => false,
     }

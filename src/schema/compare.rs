@@ -12,6 +12,15 @@ pub(super) fn differing<'a>(old: &'a Catalog, new: &'a Catalog) -> Vec<&'a Id> {
     old.objects.values().filter(differs).map(|object| &object.id).chain(added).collect()
 }
 
+/// Of what is embedded in a table: what goes or changes, as it was, and what comes or changes, as it will be.
+pub(super) fn changed_parts<'a>(old: &'a Catalog, new: &'a Catalog, table: &str) -> (Vec<&'a Object>, Vec<&'a Object>) {
+    let only_in = |one: &'a Catalog, other: &Catalog| {
+        let differs = |part: &&Object| other.get(&part.id).is_none_or(|twin| twin.definition != part.definition);
+        one.embedded(table).into_iter().filter(differs).collect()
+    };
+    (only_in(old, new), only_in(new, old))
+}
+
 /// One object that is not the same in two schemas.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]

@@ -1,8 +1,8 @@
 //! A schema as a Mermaid diagram of entities and relationships.
 
-use super::clauses::Column;
 use super::model::{Catalog, Kind, Object};
-use super::text::{one_line, unquote};
+use super::parse::{Column, unquote};
+use super::text::one_line;
 
 pub(super) fn describe(catalog: &Catalog) -> String {
     let (mut lines, mut links, dialect) = (vec!["erDiagram".to_owned()], Vec::new(), catalog.dialect);

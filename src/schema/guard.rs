@@ -3,8 +3,7 @@
 
 use std::sync::Arc;
 
-use super::flavor::flavor;
-use super::text::unquote;
+use super::parse::unquote;
 use crate::Error;
 use crate::migration::Script;
 use crate::sql::{Syntax, Token, Words};
@@ -74,7 +73,7 @@ pub(super) fn vet(script: &Arc<Script>, neighbours: &[String]) -> Result<(), Err
 
 /// `depth` is how many levels of blocks and strings to look into.
 fn reaches_out(text: &str, syntax: Syntax, neighbours: &[String], depth: u8) -> bool {
-    let (flavor, words) = (flavor(syntax.dialect), Words::new(text, syntax));
+    let (flavor, words) = (syntax.dialect.schema(), Words::new(text, syntax));
     if flavor.reaches_out(words.clone()) || names_neighbour(words.clone(), neighbours) {
         return true;
     }

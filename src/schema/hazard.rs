@@ -1,7 +1,7 @@
 //! What a step could cost on a database that has rows, which a scratch database cannot show.
 
-use super::clauses::Column;
 use super::model::{Catalog, Id, Kind, Object};
+use super::parse::Column;
 use super::plan::Action;
 use crate::sql::Dialect;
 
@@ -12,16 +12,6 @@ pub(super) enum Hazard {
     /// No data is lost, but the step may fail or needs a follow-up.
     Caution(String),
 }
-
-/// Types of which each holds every value of those before it.
-const LADDERS: &[&[&str]] = &[
-    &["tinyint", "smallint", "mediumint", "int", "integer", "bigint"],
-    &["int8", "int16", "int32", "int64"],
-    &["uint8", "uint16", "uint32", "uint64"],
-    &["real", "double precision"],
-    &["tinytext", "text", "mediumtext", "longtext"],
-    &["tinyblob", "blob", "mediumblob", "longblob"],
-];
 
 pub(super) fn hazards(old: &Catalog, new: &Catalog, id: &Id, action: Action) -> Option<Hazard> {
     let (name, dialect) = (old.describe(id), old.dialect);
@@ -36,13 +26,15 @@ pub(super) fn hazards(old: &Catalog, new: &Catalog, id: &Id, action: Action) -> 
         }
         (Some(_), Some(_), Action::Drop) => {
             let has_grants = matches!(id.kind, Kind::Function | Kind::Procedure | Kind::View | Kind::MaterializedView);
-            caution("is dropped and made again, without its grants")
-                .filter(|_| has_grants && dialect != Dialect::Sqlite)
+            if has_grants && dialect.schema().has_grants() {
+                caution("is dropped and made again, without its grants")
+            } else {
+                None
+            }
         }
         (Some(before), Some(after), Action::Alter) if id.kind == Kind::Column => column(&name, before, after, dialect),
-        (Some(before), Some(after), Action::Alter) if id.kind == Kind::Table && dialect == Dialect::MySql => {
-            let engine = after.members.first().filter(|engine| before.members.first() != Some(engine))?;
-            Some(Hazard::Loss(format!("moves {name} to the engine {engine}, which may not keep its rows")))
+        (Some(before), Some(after), Action::Alter) if id.kind == Kind::Table => {
+            dialect.schema().table_hazard(&name, before, after)
         }
         (Some(before), Some(after), Action::Alter) if before.members.iter().any(|m| !after.members.contains(m)) => {
             match id.kind {
@@ -56,8 +48,11 @@ pub(super) fn hazards(old: &Catalog, new: &Catalog, id: &Id, action: Action) -> 
             let is_filled =
                 ["default", "generated", "as", "auto_increment"].iter().any(|word| column.clause(word).is_some())
                     || new.has(&Id { kind: Kind::Default, ..id.clone() });
-            caution("is NOT NULL with no default, so rows that exist have no value for it")
-                .filter(|_| column.is_required() && !is_filled)
+            if column.is_required() && !is_filled {
+                caution("is NOT NULL with no default, so rows that exist have no value for it")
+            } else {
+                None
+            }
         }
         (None, Some(_), _) if id.kind == Kind::Ownership && old.has(&Id { kind: Kind::Column, ..id.clone() }) => {
             caution("is new: set the sequence past the column's values")
@@ -73,7 +68,7 @@ fn column(name: &str, before: &Object, after: &Object, dialect: Dialect) -> Opti
         loss(format!("replaces the data of {name} with a formula"))
     } else if !holds_all(to.type_name, from.type_name, dialect) {
         loss(format!("converts {name} from {} to {}", from.type_name, to.type_name))
-    } else if dialect == Dialect::MySql && before.members.last() != after.members.last() {
+    } else if dialect.schema().character_set(before) != dialect.schema().character_set(after) {
         loss(format!("converts {name} to another character set"))
     } else if to.rest("ttl").is_some() && to.rest("ttl") != from.rest("ttl") {
         loss(format!("lets the values of {name} expire"))
@@ -89,22 +84,41 @@ fn column(name: &str, before: &Object, after: &Object, dialect: Dialect) -> Opti
 
 /// Whether every value of the type `narrow` is certain to be one of `wide`.
 fn holds_all(wide: &str, narrow: &str, dialect: Dialect) -> bool {
-    let parts = |name: &str| {
+    let dialect = dialect.schema();
+    if dialect.is_same_type(wide, narrow) {
+        return true;
+    }
+    let wide = TypeParts::of(wide);
+    let narrow = TypeParts::of(narrow);
+    if wide.suffix != narrow.suffix {
+        return false;
+    }
+    for types in dialect.widening_types() {
+        let rank = |base: &str| types.iter().position(|known| *known == base);
+        if rank(&narrow.base).is_some() && rank(&wide.base) >= rank(&narrow.base) {
+            return true;
+        }
+    }
+    let is_varying = ["varchar", "character varying", "varbinary"].contains(&narrow.base.as_str());
+    let grows = wide.base == narrow.base && narrow.size.is_some() && (wide.size.is_none() || wide.size >= narrow.size);
+    let is_unbounded = wide.base == "text" && narrow.base != "varbinary" && dialect.text_is_unbounded();
+    is_varying && (grows || is_unbounded)
+}
+
+/// A type such as `int(11) unsigned`, in lower case.
+struct TypeParts {
+    base: String,
+    size: Option<u64>,
+    suffix: String,
+}
+
+impl TypeParts {
+    fn of(name: &str) -> Self {
         let name = name.to_lowercase();
         let (base, rest) = name.split_once('(').unwrap_or((&name, ")"));
         let (size, suffix) = rest.split_once(')').unwrap_or_default();
-        (base.trim().to_owned(), size.parse::<u64>().ok(), suffix.trim().to_owned())
-    };
-    let ((wide_base, wide_size, wide_suffix), (base, size, suffix)) = (parts(wide), parts(narrow));
-    let rung = |ladder: &[&str], name: &str| ladder.iter().position(|known| *known == name);
-    let climbs = |ladder: &&[&str]| rung(ladder, &base).is_some_and(|from| rung(ladder, &wide_base) >= Some(from));
-    let is_varying = ["varchar", "character varying", "varbinary"].contains(&base.as_str());
-    let grows = wide_base == base && size.is_some() && wide_size.is_none_or(|wide| Some(wide) >= size);
-    let is_unbounded = wide_base == "text" && base != "varbinary" && dialect != Dialect::MySql;
-    let is_same = if dialect == Dialect::Sqlite { wide.eq_ignore_ascii_case(narrow) } else { wide == narrow };
-    // Only ClickHouse counts an integer's size in bits.
-    let ladders = LADDERS.iter().filter(|ladder| ladder[0].ends_with('8') == (dialect == Dialect::ClickHouse));
-    is_same || (wide_suffix == suffix && ({ ladders }.any(climbs) || (is_varying && (grows || is_unbounded))))
+        Self { base: base.trim().into(), size: size.parse().ok(), suffix: suffix.trim().into() }
+    }
 }
 
 #[test]

@@ -3,9 +3,8 @@
 use serde_json::{Value, json};
 
 use super::Uncompared;
-use super::clauses::Column;
 use super::model::{Catalog, Kind, Object};
-use super::text::{items, unquote};
+use super::parse::{Column, items, unquote};
 use crate::Version;
 
 pub(super) fn describe(catalog: &Catalog, version: Option<Version>) -> String {
@@ -48,10 +47,7 @@ fn table(catalog: &Catalog, table: &Object) -> Value {
     let label = |part: &Object| (part.id.name != part.definition).then(|| unquote(&part.id.name));
     let column = |part: &Object| {
         let column = Column::read(part.text(), dialect);
-        let may_be_null = match dialect {
-            crate::sql::Dialect::ClickHouse => column.type_name.contains("Nullable("),
-            _ => !column.is_required(),
-        };
+        let may_be_null = dialect.schema().is_nullable(&column);
         json!({ "name": unquote(&part.id.name), "type": column.type_name, "null": may_be_null, "default": catalog.default_of(part) })
     };
     let foreign_key = |part: &Object| {

@@ -4,13 +4,12 @@
 //! removed before a command returns, also after an error or a [`Stop`](crate::Stop), but not if its future is dropped.
 
 mod apply;
-mod clauses;
 mod clickhouse;
 mod compare;
 mod diagram;
+mod dialect;
 mod diff;
 mod dump;
-mod flavor;
 mod guard;
 mod hazard;
 mod hcl;
@@ -20,6 +19,7 @@ pub mod lint;
 mod model;
 mod mysql;
 mod outline;
+mod parse;
 mod plan;
 mod postgres;
 mod proof;
@@ -107,8 +107,9 @@ impl Tools {
 
 /// Everything in a database but the tables that keep its version.
 async fn read(database: &mut Direct) -> Result<Catalog, Error> {
-    let mut catalog = flavor::flavor(database.dialect()).read(database).await?;
-    let ignores_case = flavor::flavor(database.dialect()).ignores_case(database).await?;
+    let dialect = database.dialect().schema();
+    let mut catalog = dialect.read(database).await?;
+    let ignores_case = dialect.ignores_case(database).await?;
     scope::remove_tables(&mut catalog, &database.target()?.own_tables(), ignores_case);
     Ok(catalog)
 }

@@ -2,8 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::clauses::Column;
-use super::text::name_parts;
+use super::parse::{Column, name_parts};
 use crate::sql::Dialect;
 
 macro_rules! kinds {
@@ -272,7 +271,7 @@ fn relations_in(sql: &str, dialect: Dialect) -> Vec<String> {
         let is = |words: &[&str]| words.iter().any(|word| token.is(word));
         let next_is = |symbol| tokens.get(at + 1).is_some_and(|next| next.is(symbol));
         if (token.is_name() || token.is_string()) && (expected || next_is("(")) && !next_is(".") {
-            names.push(super::text::unquote(token.text).to_lowercase());
+            names.push(super::parse::unquote(token.text).to_lowercase());
         }
         let listing = in_list.last() == Some(&true);
         match in_list.last_mut() {

@@ -1,8 +1,8 @@
 //! A table's columns and keys, for the formats that show them apart from their SQL.
 
-use super::clauses::{Column, Key};
 use super::model::{Catalog, Id, Kind, Object};
-use super::text::{quote, unquote};
+use super::parse::{Column, Key, unquote};
+use super::text::quote;
 
 impl Catalog {
     /// The default of a column, as SQL.
@@ -41,11 +41,5 @@ impl Catalog {
                 .into_iter()
                 .find(|column| unquote(&column.id.name).eq_ignore_ascii_case(name))
         })
-    }
-}
-
-impl Key<'_> {
-    pub fn is_unique(&self) -> bool {
-        self.words.iter().take(3).any(|word| word == "unique")
     }
 }

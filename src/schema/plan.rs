@@ -2,11 +2,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::clauses::Column;
 use super::compare::{differences, differing, listed};
-use super::flavor::{Change, flavor};
+use super::dialect::Change;
 use super::hazard::{Hazard, hazards};
 use super::model::{Catalog, Id, Kind, Object};
+use super::parse::Column;
 use crate::Error;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -77,7 +77,7 @@ fn circle(names: &[String]) -> Error {
 impl<'a> Planner<'a> {
     /// Decides what happens to each object that differs.
     fn choose(&mut self) -> Result<(), Error> {
-        let (old, new, flavor) = (self.old, self.new, flavor(self.old.dialect));
+        let (old, new, flavor) = (self.old, self.new, self.old.dialect.schema());
         let mut changed = BTreeSet::new();
         for id in differing(old, new) {
             let part = old.get(id).or(new.get(id)).filter(|part| part.embedded.is_some());
@@ -114,7 +114,7 @@ impl<'a> Planner<'a> {
 
     /// Whatever stays, and rests on something that goes, must be dropped and made again.
     fn spread(&mut self) -> Result<(), Error> {
-        let whole = flavor(self.old.dialect).alters_tables_whole();
+        let whole = self.old.dialect.schema().alters_tables_whole();
         loop {
             let count = self.drops.len();
             for (object, wanted) in self.old.objects.values().filter_map(|old| Some((old, self.new.get(&old.id)?))) {

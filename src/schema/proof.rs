@@ -3,7 +3,6 @@
 use std::collections::BTreeSet;
 
 use super::compare::{differences, listed};
-use super::flavor::flavor;
 use super::model::{Catalog, Id};
 use super::plan::{Step, plan};
 use super::scratch::{Scratch, Workshop};
@@ -51,7 +50,7 @@ impl Workshop {
             self.run_renames(&mut scratch, &self.spell(&renames)).await?;
             new = self.interpret(wanted, &scratch.read().await?).await?;
         }
-        if self.dialect == crate::sql::Dialect::Postgres && old.home.is_empty() != new.home.is_empty() {
+        if self.dialect.schema().has_schemas() && old.home.is_empty() != new.home.is_empty() {
             return Err(Error::Unfit(
                 "unqualified names go to different schemas in the two databases.\nName the schema with DB_SCHEMA or search_path.".into(),
             ));
@@ -78,7 +77,7 @@ impl Workshop {
     }
 
     fn spell(&self, renames: &[(Id, Id)]) -> Vec<String> {
-        renames.iter().map(|(from, to)| flavor(self.dialect).rename(from, to, self.dialect)).collect()
+        renames.iter().map(|(from, to)| self.dialect.schema().rename(from, to, self.dialect)).collect()
     }
 
     async fn run_renames(&self, scratch: &mut Scratch, statements: &[String]) -> Result<(), Error> {
@@ -96,7 +95,7 @@ impl Workshop {
         let mut all = Vec::new();
         for is_first in [true, false] {
             let statements =
-                if is_first { self.spell(renames) } else { flavor(self.dialect).follow_renames(catalog, goal) };
+                if is_first { self.spell(renames) } else { self.dialect.schema().follow_renames(catalog, goal) };
             if !statements.is_empty() {
                 self.run_renames(scratch, &statements).await?;
                 *catalog = self.tools.filtered(scratch.read().await?)?;

@@ -1,7 +1,7 @@
 //! Finds the tables and columns that the user's `old=new` pairs mean.
 
 use super::model::{Catalog, Id, Kind, Object};
-use super::text::{name_parts, split_name};
+use super::parse::{name_parts, split_name};
 use crate::Error;
 
 /// Tables come first, and a column's owner is its table's new name.
@@ -60,4 +60,12 @@ fn is_done(from: &str, to: &str, old: &Catalog, new: &Catalog) -> bool {
         all.any(|object| catalog.plain(&object.id) == name)
     };
     [old, new].iter().all(|catalog| has(catalog, &to) && !has(catalog, from))
+}
+
+/// For servers to which a column is the same in any letter case. The table is `before` in `old`, and `after` in `new`.
+pub(super) fn recased_columns(old: &Catalog, before: &str, new: &Catalog, after: &str) -> Vec<String> {
+    let (had, has) = (old.parts(before, Kind::Column), new.parts(after, Kind::Column));
+    let pairs = had.iter().flat_map(|from| has.iter().map(|to| (&from.id.name, &to.id.name)));
+    let recased = pairs.filter(|(from, to)| from != to && from.eq_ignore_ascii_case(to));
+    recased.map(|(from, to)| format!("ALTER TABLE {after} RENAME COLUMN {from} TO {to}")).collect()
 }

@@ -7,7 +7,8 @@ use glob::Pattern;
 
 use super::Tools;
 use super::model::{Catalog, Kind, Object, Unread};
-use super::text::{name_parts, one_line};
+use super::parse::name_parts;
+use super::text::one_line;
 use crate::Error;
 use crate::sql::Dialect;
 

@@ -3,7 +3,6 @@
 use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 
-use super::flavor::flavor;
 use super::model::Catalog;
 use super::{Tools, guard};
 use crate::migration::Script;
@@ -51,7 +50,7 @@ impl Workshop {
     async fn remove(&self, name: &str) -> Result<(), Error> {
         let mut server = Direct::open(self.tools.migrator.for_other(self.server.clone()).unstoppable(), false).await?;
         let mut result = Ok(());
-        for statement in flavor(self.dialect).drop_database(name) {
+        for statement in self.dialect.schema().drop_database(name) {
             result = server.command("drop a scratch database", &statement).await;
             if result.is_ok() {
                 break;
@@ -63,11 +62,11 @@ impl Workshop {
 
     /// A new, empty database, with the version table of `migrations`.
     pub async fn scratch(&mut self, migrations: Option<&Migrations>) -> Result<Scratch, Error> {
-        let (migrator, flavor, guarded) = (&self.tools.migrator, flavor(self.dialect), !self.tools.dev_is_disposable);
+        let (migrator, flavor, guarded) = (&self.tools.migrator, self.dialect.schema(), !self.tools.dev_is_disposable);
         let (live, layout) = (migrator.target()?, migrations.map(Migrations::layout).unwrap_or_default());
         let named = |name: &str| migrator.for_other(self.server.for_scratch(name, &live)).layout(layout);
-        if self.dialect == Dialect::Sqlite {
-            let migrator = named(":memory:");
+        if let Some(name) = flavor.in_memory_database() {
+            let migrator = named(name);
             let kept = Some(Direct::open(migrator.clone(), true).await?);
             return Ok(Scratch { migrator, kept, neighbours: guarded.then(Vec::new) });
         }

@@ -1,6 +1,5 @@
 //! Steps as the text of a file.
 
-use super::flavor::flavor;
 use super::hazard::Hazard;
 use super::model::Catalog;
 use super::plan::{Step, plan};
@@ -22,7 +21,7 @@ pub struct Script {
 
 impl Script {
     pub(super) fn of(steps: &[Step], dialect: Dialect) -> Self {
-        let (frame, mut script) = (flavor(dialect).frame(steps), Self::default());
+        let (frame, mut script) = (dialect.schema().frame(steps), Self::default());
         let (early, late): (Vec<_>, Vec<_>) = (0..steps.len()).partition(|at| frame.early.contains(at));
         let mut blocks = Vec::new();
         for group in [&early, &late].into_iter().filter(|group| !group.is_empty()) {

@@ -1,6 +1,5 @@
 //! `squash`: one file in the place of many.
 
-use super::flavor::flavor;
 use super::hazard::Hazard;
 use super::model::{Catalog, Kind, Object};
 use super::plan::{Step, plan};
@@ -48,11 +47,11 @@ impl Tools {
 }
 
 async fn rows(scratch: &mut Scratch, catalog: &Catalog) -> Result<Vec<String>, Error> {
-    scratch.with(async |database: &mut Direct| flavor(catalog.dialect).copy_rows(database, catalog).await).await
+    scratch.with(async |database: &mut Direct| catalog.dialect.schema().copy_rows(database, catalog).await).await
 }
 
 async fn other_rows(scratch: &mut Scratch) -> Result<Vec<String>, Error> {
-    scratch.with(async |database: &mut Direct| flavor(database.dialect()).count_other_rows(database).await).await
+    scratch.with(async |database: &mut Direct| database.dialect().schema().count_other_rows(database).await).await
 }
 
 impl Workshop {

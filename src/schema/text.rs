@@ -1,97 +1,35 @@
-//! Reads the SQL that a catalog hands back: names, brackets and lists. No DDL that a user wrote is interpreted here.
+//! Writes SQL: names, strings and the statements that all dialects share.
 
+use super::parse::unquote;
 use crate::sql::{Dialect, Words};
 
-/// A token, or a whole pair of round brackets with what is inside.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Piece<'a> {
-    pub text: &'a str,
-    pub start: usize,
-}
-
-impl<'a> Piece<'a> {
-    pub fn end(&self) -> usize {
-        self.start + self.text.len()
-    }
-
-    pub fn is(&self, word: &str) -> bool {
-        self.text.eq_ignore_ascii_case(word)
-    }
-
-    pub fn is_any(&self, words: &[&str]) -> bool {
-        words.iter().any(|word| self.is(word))
-    }
-
-    /// What the brackets hold, if this is a pair of them.
-    pub fn inside(&self) -> Option<&'a str> {
-        self.text.strip_prefix('(')?.strip_suffix(')')
-    }
-}
-
-pub(super) fn pieces(text: &str, dialect: Dialect) -> Vec<Piece<'_>> {
-    let (mut pieces, mut depth, mut start) = (Vec::new(), 0_usize, 0);
-    for token in Words::new(text, dialect.into()) {
-        start = if depth == 0 { token.start } else { start };
-        depth = (depth + usize::from(token.is("("))).saturating_sub(usize::from(token.is(")")));
-        if depth == 0 {
-            pieces.push(Piece { text: &text[start..token.end()], start });
-        }
-    }
-    pieces
-}
-
-/// The text from the first of these pieces to the last.
-pub(super) fn span<'a>(text: &'a str, pieces: &[Piece<'_>]) -> &'a str {
-    pieces.first().zip(pieces.last()).map_or("", |(first, last)| &text[first.start..last.end()])
-}
-
-/// The items of a list with commas, without the comments between them.
-pub(super) fn items(text: &str, dialect: Dialect) -> Vec<&str> {
-    let pieces = pieces(text, dialect);
-    pieces.split(|piece| piece.is(",")).map(|item| span(text, item)).filter(|item| !item.is_empty()).collect()
-}
-
-/// What stands inside the first brackets of a statement, and what follows them.
-pub(super) fn body_and_tail(text: &str, dialect: Dialect) -> Option<(&str, &str)> {
-    let group = pieces(text, dialect).into_iter().find(|piece| piece.inside().is_some())?;
-    Some((group.inside()?, text[group.end()..].trim()))
-}
-
-/// One name or string, without its quotes.
-pub(super) fn unquote(name: &str) -> String {
-    let inside = name.get(1..name.len().saturating_sub(1)).unwrap_or_default();
-    match name.chars().next() {
-        Some(quote @ ('"' | '`' | '\'')) => inside.replace(&format!("{quote}{quote}"), &quote.to_string()),
-        Some('[') => inside.into(),
-        _ => name.into(),
-    }
-}
-
-/// The parts of a name such as `a."b c"` or `a.f(integer)`, without quotes and arguments.
-pub(super) fn name_parts(name: &str, dialect: Dialect) -> Vec<String> {
-    let parts = Words::new(name, dialect.into()).dotted_name();
-    parts.map_or_else(|| vec![name.into()], |parts| parts.iter().map(|part| unquote(part.text)).collect())
-}
-
-/// A dotted name as what comes up to and with its last dot, and its last part.
-pub(super) fn split_name(name: &str, dialect: Dialect) -> (&str, &str) {
-    let last = Words::new(name, dialect.into()).dotted_name().and_then(|parts| Some(parts.last()?.start));
-    name.split_at(last.unwrap_or(0))
-}
-
 pub(super) fn quote(name: &str, dialect: Dialect) -> String {
-    match dialect {
-        Dialect::Postgres | Dialect::Sqlite => format!("\"{}\"", name.replace('"', "\"\"")),
-        Dialect::MySql => format!("`{}`", name.replace('`', "``")),
-        Dialect::ClickHouse => format!("`{}`", name.replace('\\', "\\\\").replace('`', "\\`")),
-    }
+    dialect.schema().quote(name)
 }
 
 pub(super) fn literal(text: &str, dialect: Dialect) -> String {
-    match dialect {
-        Dialect::Postgres | Dialect::Sqlite => format!("'{}'", text.replace('\'', "''")),
-        Dialect::MySql | Dialect::ClickHouse => format!("'{}'", text.replace('\\', "\\\\").replace('\'', "''")),
-    }
+    dialect.schema().literal(text)
+}
+
+/// `INSERT` statements for rows whose values are SQL literals.
+pub(super) fn inserts(head: &str, rows: &[Vec<String>]) -> Vec<String> {
+    const ROWS_EACH: usize = 100;
+    let statement = |rows: &[Vec<String>]| {
+        let rows: Vec<_> = rows.iter().map(|row| format!("  ({})", row.join(", "))).collect();
+        format!("{head} VALUES\n{}", rows.join(",\n"))
+    };
+    rows.chunks(ROWS_EACH).map(statement).collect()
+}
+
+/// A table's statement from what stands before, between and after its brackets.
+pub(super) fn create_table<'a>(head: &str, parts: impl IntoIterator<Item = &'a str>, tail: &str) -> String {
+    let parts: Vec<_> = parts.into_iter().map(|part| format!("\n  {part}")).collect();
+    format!("{head} ({}\n) {tail}", parts.join(",")).trim_end().into()
+}
+
+/// A name as the model spells it, from a name as a server printed it.
+pub(super) fn respelled(name: &str, dialect: Dialect) -> String {
+    quote(&unquote(name), dialect)
 }
 
 /// The text without `database.` before names, so that it means the same in a database of any name.
@@ -124,12 +62,6 @@ pub(super) fn terminated(statement: &str, dialect: Dialect) -> String {
 /// Text that cannot leave the comment or the line that it is put in.
 pub(super) fn one_line(text: &str) -> String {
     text.split_whitespace().collect::<Vec<_>>().join(" ")
-}
-
-#[test]
-fn lists_split_at_their_own_commas_only() {
-    let list = "a numeric(3, 2) DEFAULT ',', -- one, two\n \"b,\" int";
-    assert_eq!(items(list, Dialect::Sqlite), ["a numeric(3, 2) DEFAULT ','", "\"b,\" int"]);
 }
 
 #[test]

@@ -1,11 +1,18 @@
 //! ClickHouse's schemas.
 
+#[cfg(feature = "lint")]
+mod lint;
+
 use async_trait::async_trait;
 
-use super::clauses::Column;
-use super::flavor::{Change, Flavor, changed_parts, create_table};
+use super::compare::changed_parts;
+use super::dialect::{Change, SchemaDialect};
+use super::hcl::HclDialect;
+#[cfg(feature = "lint")]
+use super::lint::LintDialect;
 use super::model::{Catalog, Id, Kind, Object, Unread};
-use super::text::{body_and_tail, items, pieces, quote, without_qualifier};
+use super::parse::{Column, body_and_tail, items, pieces};
+use super::text::{create_table, quote, without_qualifier};
 use crate::Error;
 use crate::run::Direct;
 use crate::sql::{Dialect, Words};
@@ -18,7 +25,36 @@ const PARTS: [(&str, Kind); 3] = [("INDEX", Kind::Index), ("CONSTRAINT", Kind::C
 pub(super) struct ClickHouse;
 
 #[async_trait]
-impl Flavor for ClickHouse {
+impl SchemaDialect for ClickHouse {
+    fn hcl(&self) -> Option<&'static dyn HclDialect> {
+        None
+    }
+
+    #[cfg(feature = "lint")]
+    fn lint(&self) -> &'static dyn LintDialect {
+        &Self
+    }
+
+    fn column_keywords(&self) -> &'static [&'static str] {
+        &["alias", "codec", "comment", "default", "materialized", "ttl"]
+    }
+
+    fn quote(&self, name: &str) -> String {
+        format!("`{}`", name.replace('\\', "\\\\").replace('`', "\\`"))
+    }
+
+    fn literal(&self, text: &str) -> String {
+        format!("'{}'", text.replace('\\', "\\\\").replace('\'', "''"))
+    }
+
+    fn is_nullable(&self, column: &Column<'_>) -> bool {
+        column.type_name.contains("Nullable(")
+    }
+
+    fn widening_types(&self) -> &'static [&'static [&'static str]] {
+        &[&["int8", "int16", "int32", "int64"], &["uint8", "uint16", "uint32", "uint64"]]
+    }
+
     async fn read(&self, database: &mut Direct) -> Result<Catalog, Error> {
         let home = home(database).await?;
         let mut catalog = Catalog::new(DIALECT, &home);

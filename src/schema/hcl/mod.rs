@@ -1,6 +1,7 @@
 //! Atlas's HCL: schemas, enums, and tables with their columns, keys, indexes and checks.
 
 mod column;
+mod dialect;
 mod node;
 mod read;
 mod types;
@@ -8,29 +9,29 @@ mod write;
 
 use std::collections::BTreeSet;
 
+pub(super) use self::column::Declared;
+pub(super) use self::dialect::{Attribute, HclDialect, Index};
+pub(super) use self::node::{Node, Problem};
+pub(super) use self::types::{SqlType, WORDS, sql, word};
 use super::model::{Catalog, Id, Kind, Object, Unread};
 use super::plan::plan;
 use super::scratch::Scratch;
 use super::script::Script;
 use super::text::terminated;
 use crate::Error;
-use crate::sql::Dialect;
 
 /// The catalog as HCL. What that cannot say is added to the catalog's unread objects.
 pub(super) fn describe(catalog: &mut Catalog) -> Result<String, Error> {
-    refuse_clickhouse(catalog)?;
-    let (text, said) = write::document(catalog)?;
+    let (text, said) = write::document(catalog, hcl_dialect(catalog)?)?;
     let left_out = catalog.objects.keys().filter(|id| !said.contains(*id)).cloned().collect();
     note(catalog, &left_out, true);
     Ok(text)
 }
 
-fn refuse_clickhouse(catalog: &Catalog) -> Result<(), Error> {
-    match catalog.dialect {
-        Dialect::ClickHouse => {
-            Err(Error::Settings("HCL is not supported for ClickHouse; use SQL, or `--format sql`".into()))
-        }
-        _ => Ok(()),
+fn hcl_dialect(catalog: &Catalog) -> Result<&'static dyn HclDialect, Error> {
+    match catalog.dialect.schema().hcl() {
+        None => Err(Error::Settings("HCL is not supported for ClickHouse; use SQL, or `--format sql`".into())),
+        Some(dialect) => Ok(dialect),
     }
 }
 
@@ -48,11 +49,11 @@ fn note(catalog: &mut Catalog, ids: &BTreeSet<Id>, is_structure: bool) {
 /// Builds what a file describes on `scratch`. The objects of `old` that HCL could not have described are built too, as
 /// soon as what they need is there, so that a plan leaves them alone.
 pub(super) async fn interpret(scratch: &mut Scratch, file: &str, text: &str, old: &Catalog) -> Result<Catalog, Error> {
-    refuse_clickhouse(old)?;
+    let hcl = hcl_dialect(old)?;
     let mut built = scratch.read().await?;
     let document =
-        read::Document::read(text, &built).map_err(|why| Error::Settings(format!("cannot read {file}: {why}")))?;
-    let said = write::document(old)?.1;
+        read::Document::read(text, &built, hcl).map_err(|why| Error::Settings(format!("cannot read {file}: {why}")))?;
+    let said = write::document(old, hcl)?.1;
     let is_redefined = |object: &Object| {
         object.id.kind != Kind::Setting && document.names.contains(&(object.id.kind, old.plain(&object.id)))
     };

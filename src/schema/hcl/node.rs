@@ -3,9 +3,9 @@
 use hcl::eval::{Context, Evaluate};
 use hcl::{Body, Expression, Structure, TraversalOperator, Value};
 
-pub(super) type Problem = String;
+pub(in crate::schema) type Problem = String;
 
-pub(super) struct Node {
+pub(in crate::schema) struct Node {
     /// Such as `table "users", column "id"`.
     place: String,
     pub labels: Vec<String>,

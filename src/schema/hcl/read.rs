@@ -4,11 +4,10 @@ use std::collections::BTreeSet;
 
 use hcl::Expression;
 
-use super::column;
 use super::node::{Node, Problem, column_path, path, string};
-use crate::schema::flavor::create_table;
+use super::{HclDialect, Index, column};
 use crate::schema::model::{Catalog, Kind};
-use crate::schema::text::{literal, pieces, quote};
+use crate::schema::text::{create_table, literal, quote};
 use crate::sql::Dialect;
 
 /// The parser recurses, and a schema needs few levels.
@@ -20,6 +19,7 @@ pub(super) struct Document {
     /// The kind and plain name of each table, enum and index.
     pub names: BTreeSet<(Kind, String)>,
     dialect: Dialect,
+    hcl: &'static dyn HclDialect,
     home: String,
     /// The kind, schema and name of each table and enum.
     declared: Vec<(Kind, String, String)>,
@@ -27,17 +27,23 @@ pub(super) struct Document {
 
 impl Document {
     /// `empty` is the database that it will be built in.
-    pub fn read(text: &str, empty: &Catalog) -> Result<Self, Problem> {
+    pub fn read(text: &str, empty: &Catalog, hcl: &'static dyn HclDialect) -> Result<Self, Problem> {
         let step = |c| i64::from("([{".contains(c)) - i64::from(")]}".contains(c));
         if text.chars().try_fold(0, |depth, c| Some(depth + step(c)).filter(|depth| *depth <= DEEPEST)).is_none() {
             return Err(format!("its brackets are nested more than {DEEPEST} deep"));
         }
         let body = hcl::parse(text.trim_start_matches('\u{feff}')).map_err(|why| why.to_string())?;
         let (mut file, dialect) = (Node::new(String::new(), Vec::new(), body), empty.dialect);
-        let (stages, names, declared) = Default::default();
-        let mut document = Self { stages, names, declared, dialect, home: empty.home.clone() };
+        let mut document = Self {
+            stages: Default::default(),
+            names: BTreeSet::new(),
+            dialect,
+            hcl,
+            home: empty.home.clone(),
+            declared: Vec::new(),
+        };
         let (schemas, mut enums, mut tables) = (file.blocks("schema"), file.blocks("enum"), file.blocks("table"));
-        if dialect != Dialect::Postgres && (schemas.len() > 1 || !enums.is_empty()) {
+        if !dialect.schema().has_schemas() && (schemas.len() > 1 || !enums.is_empty()) {
             return Err("only PostgreSQL has enum blocks and more than one schema".into());
         }
         file.finish()?;
@@ -63,25 +69,13 @@ impl Document {
     /// Gives the options that its tables inherit.
     fn schema(&mut self, mut node: Node) -> Result<Vec<String>, Problem> {
         let (name, comment) = (node.name()?, node.text("comment")?);
-        let inherited = self.character_options(&mut node)?;
-        if self.dialect == Dialect::Postgres && name != self.home && name != "public" {
+        let inherited = self.hcl.schema_options(&mut node)?;
+        if self.dialect.schema().has_schemas() && name != self.home && name != "public" {
             let name = quote(&name, self.dialect);
             self.stages[0].push(format!("CREATE SCHEMA {name}"));
             self.comment(&format!("SCHEMA {name}"), comment);
         }
         node.finish().map(|()| inherited)
-    }
-
-    fn character_options(&self, node: &mut Node) -> Result<Vec<String>, Problem> {
-        if self.dialect != Dialect::MySql {
-            return Ok(Vec::new());
-        }
-        let (charset, collation) = (node.word("charset")?, node.word("collate")?.or(node.word("collation")?));
-        Ok(charset
-            .map(|name| format!("CHARSET={name}"))
-            .into_iter()
-            .chain(collation.map(|name| format!("COLLATE={name}")))
-            .collect())
     }
 
     fn comment(&mut self, subject: &str, text: Option<String>) {
@@ -90,7 +84,7 @@ impl Document {
 
     /// The parts of a name as the model has it. Outside PostgreSQL the one schema is the database, whatever its name.
     fn parts<'a>(&self, schema: &'a str, name: &'a str) -> Vec<&'a str> {
-        if self.dialect == Dialect::Postgres && schema != self.home && !schema.is_empty() {
+        if self.dialect.schema().has_schemas() && schema != self.home && !schema.is_empty() {
             vec![schema, name]
         } else {
             vec![name]
@@ -134,20 +128,22 @@ impl Document {
     }
 
     fn table(&mut self, mut node: Node, name: &str, inherited: &[String]) -> Result<(), Problem> {
-        let (dialect, mut parts, mut counts) = (self.dialect, Vec::new(), false);
+        let dialect = self.dialect;
+        let mut parts = Vec::new();
+        let mut has_autoincrement_key = false;
         let labelled = |node: &Node| {
             node.labels.last().map(|name| format!("CONSTRAINT {} ", quote(name, dialect))).unwrap_or_default()
         };
         for block in node.blocks("column") {
-            let column = column::read(block, dialect, |labels| self.find(Kind::Enum, labels))?;
+            let column = column::read(block, dialect, self.hcl, |labels| self.find(Kind::Enum, labels))?;
             self.comment(&format!("COLUMN {name}.{}", column.name), column.comment);
-            counts |= column.counts && dialect == Dialect::Sqlite;
-            parts.push(column.sql);
+            has_autoincrement_key |= column.has_autoincrement_key;
+            parts.push(column.parts.join(" "));
         }
         for (word, keywords) in [("primary_key", "PRIMARY KEY"), ("unique", "UNIQUE")] {
             for mut block in node.blocks(word) {
-                let counting = if counts && word == "primary_key" { " AUTOINCREMENT" } else { "" };
-                parts.push(format!("{}{keywords} ({}{counting})", labelled(&block), self.own_columns(&mut block)?));
+                let suffix = if has_autoincrement_key && word == "primary_key" { " AUTOINCREMENT" } else { "" };
+                parts.push(format!("{}{keywords} ({}{suffix})", labelled(&block), self.own_columns(&mut block)?));
                 block.finish()?;
             }
         }
@@ -159,27 +155,22 @@ impl Document {
         for block in node.blocks("index") {
             self.names.insert((Kind::Index, format!("{}.{}", node.name()?, block.name()?)));
             let index = self.index(block, name)?;
-            if dialect == Dialect::MySql { &mut parts } else { &mut self.stages[2] }.push(index);
+            if self.hcl.has_inline_indexes() {
+                parts.push(index);
+            } else {
+                self.stages[2].push(index);
+            }
         }
         let mut keys = Vec::new();
         for block in node.blocks("foreign_key") {
             keys.push(labelled(&block) + &self.foreign_key(block, name)?);
         }
-        let mut options = self.character_options(&mut node)?;
-        match dialect {
-            Dialect::Sqlite => {
-                for (key, option) in [("without_rowid", "WITHOUT ROWID"), ("strict", "STRICT")] {
-                    options.extend((node.flag(key)? == Some(true)).then(|| option.into()));
-                }
-                parts.append(&mut keys);
-            }
-            Dialect::MySql => {
-                options = if options.is_empty() { inherited.to_vec() } else { options };
-                options.extend(node.word("engine")?.map(|engine| format!("ENGINE={engine}")));
-                options.extend(node.word("auto_increment")?.map(|next| format!("AUTO_INCREMENT={next}")));
-                options.extend(node.text("comment")?.map(|text| format!("COMMENT={}", literal(&text, dialect))));
-            }
-            _ => self.comment(&format!("TABLE {name}"), node.text("comment")?),
+        if !self.hcl.can_add_constraints() {
+            parts.append(&mut keys);
+        }
+        let options = self.hcl.table_options(&mut node, inherited)?;
+        if self.hcl.has_comment_statement() {
+            self.comment(&format!("TABLE {name}"), node.text("comment")?);
         }
         self.stages[1].push(create_table(
             &format!("CREATE TABLE {name}"),
@@ -212,11 +203,7 @@ impl Document {
         for mut on in node.blocks("on") {
             let column =
                 on.read("column", "a reference such as column.id", column_path)?.map(|path| self.list(&[path]));
-            let is_term =
-                |sql: &str| matches!(&pieces(sql, dialect)[..], [last] | [_, last] if last.inside().is_some());
-            let expression = on
-                .text("expr")?
-                .map(|sql| if is_term(&sql) && dialect != Dialect::MySql { sql } else { format!("({sql})") });
+            let expression = on.text("expr")?.map(|sql| self.hcl.index_expression(sql, dialect));
             let mut part = on.needs("column or expr", column.or(expression))?;
             part.extend(on.word("prefix")?.map(|length| format!("({length})")));
             part.extend(on.word("ops")?.map(|class| format!(" {class}")));
@@ -225,13 +212,10 @@ impl Document {
             on.finish()?;
         }
         let parts = node.needs("columns or on", Some(parts.join(", ")).filter(|parts| !parts.is_empty()))?;
-        let (unique, method) = (if node.flag("unique")? == Some(true) { "UNIQUE " } else { "" }, node.word("type")?);
-        let using = method.as_ref().map(|method| format!(" USING {method}")).unwrap_or_default();
-        let mut sql = match (dialect, method.as_deref()) {
-            (Dialect::MySql, Some(method @ ("FULLTEXT" | "SPATIAL"))) => format!("{method} KEY {name} ({parts})"),
-            (Dialect::MySql, _) => format!("{unique}KEY {name} ({parts}){using}"),
-            _ => format!("CREATE {unique}INDEX {name} ON {table}{using} ({parts})"),
-        };
+        let is_unique = node.flag("unique")? == Some(true);
+        let method = node.word("type")?;
+        let index = Index { name: &name, table, parts: &parts, is_unique, method: method.as_deref() };
+        let mut sql = self.hcl.index_sql(&index);
         sql.extend(node.columns("include")?.map(|columns| format!(" INCLUDE ({})", self.list(&columns))));
         sql.extend((node.flag("nulls_distinct")? == Some(false)).then_some(" NULLS NOT DISTINCT"));
         sql.extend(node.text("where")?.map(|predicate| format!(" WHERE {predicate}")));

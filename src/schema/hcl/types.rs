@@ -2,12 +2,14 @@
 
 use hcl::{Expression, FuncCall, Identifier, Variable};
 
+use super::HclDialect;
 use super::node::{raw_sql, string};
-use crate::schema::text::{items, literal, pieces, unquote};
+use crate::schema::parse::{items, pieces, unquote};
+use crate::schema::text::literal;
 use crate::sql::Dialect;
 
 /// The types that Atlas has a word for. Any other is written as `sql("...")`.
-const WORDS: &[&str] = &[
+pub(in crate::schema) const WORDS: &[&str] = &[
     "bigint",
     "bigserial",
     "binary",
@@ -63,68 +65,60 @@ const WORDS: &[&str] = &[
     "year",
 ];
 
-/// MariaDB prints a width even where none was given.
-const USUAL_WIDTHS: &[&str] = &[
-    "tinyint(4)",
-    "smallint(6)",
-    "mediumint(9)",
-    "int(11)",
-    "bigint(20)",
-    "tinyint(3) unsigned",
-    "smallint(5) unsigned",
-    "mediumint(8) unsigned",
-    "int(10) unsigned",
-    "bigint(20) unsigned",
-];
-
-pub(super) fn word(name: &str) -> Expression {
+pub(in crate::schema) fn word(name: &str) -> Expression {
     Variable::new(name).map_or_else(|_| name.into(), Expression::from)
 }
 
-pub(super) fn sql(text: &str) -> Expression {
+pub(in crate::schema) fn sql(text: &str) -> Expression {
     FuncCall::builder(Identifier::unchecked("sql")).arg(text).build().into()
 }
 
-/// The type, and whether `unsigned = true` goes with it.
-pub(super) fn type_to_hcl(type_name: &str, dialect: Dialect) -> (Expression, bool) {
-    let (mut words, mut arguments) = (Vec::new(), Some(Vec::new()));
-    for piece in pieces(type_name, dialect) {
-        match piece.inside() {
-            Some(inside) => {
-                arguments = items(inside, dialect).into_iter().map(|item| constant(item, dialect)).collect()
-            }
-            None => words.push(piece.text.to_lowercase()),
-        }
-    }
-    let unsigned = dialect == Dialect::MySql && words.pop_if(|last| last == "unsigned").is_some();
-    let name = words.join("_").replace("_without_time_zone", "").replace("_with_time_zone", "tz");
-    let expression = match arguments.filter(|_| WORDS.contains(&name.as_str())) {
-        _ if dialect == Dialect::MySql && type_name == "tinyint(1)" => word("bool"),
-        Some(arguments) if arguments.is_empty() || (dialect == Dialect::MySql && USUAL_WIDTHS.contains(&type_name)) => {
-            word(&name)
-        }
-        Some(arguments) => FuncCall { args: arguments, ..FuncCall::new(Identifier::unchecked(name)) }.into(),
-        None => return (sql(type_name), false),
-    };
-    (expression, unsigned)
+/// A type as a server prints it, such as `character varying(9)`.
+pub(in crate::schema) struct SqlType {
+    /// In lower case.
+    pub words: Vec<String>,
+    /// `None` if one of them is not a constant.
+    pub arguments: Option<Vec<Expression>>,
 }
 
-pub(super) fn type_to_sql(value: &Expression, dialect: Dialect) -> Option<String> {
-    const FIELDS: &[&str] = &["year", "month", "day", "hour", "minute", "second"];
-    let spelled = |name: &str| match dialect {
-        Dialect::Postgres if name.split("_to_").all(|field| FIELDS.contains(&field)) => {
-            format!("interval {}", name.replace('_', " "))
+impl SqlType {
+    pub fn read(type_name: &str, dialect: Dialect) -> Self {
+        let mut words = Vec::new();
+        let mut arguments = Some(Vec::new());
+        for piece in pieces(type_name, dialect) {
+            match piece.inside() {
+                Some(inside) => {
+                    arguments = items(inside, dialect).into_iter().map(|item| constant(item, dialect)).collect()
+                }
+                None => words.push(piece.text.to_lowercase()),
+            }
         }
-        // It may be the name of a domain.
-        Dialect::Postgres if !WORDS.contains(&name) => name.into(),
-        _ => name.replace('_', " "),
-    };
+        Self { words, arguments }
+    }
+
+    /// `None` if Atlas has no word for it.
+    pub fn to_hcl(&self) -> Option<Expression> {
+        let name = self.words.join("_").replace("_without_time_zone", "").replace("_with_time_zone", "tz");
+        if !WORDS.contains(&name.as_str()) {
+            return None;
+        }
+        let args = self.arguments.clone()?;
+        if args.is_empty() {
+            return Some(word(&name));
+        }
+        Some(FuncCall { args, ..FuncCall::new(Identifier::unchecked(name)) }.into())
+    }
+}
+
+pub(super) fn type_to_sql(value: &Expression, dialect: Dialect, hcl: &dyn HclDialect) -> Option<String> {
+    if let Some(text) = raw_sql(value).or(string(value)) {
+        return Some(text);
+    }
     match value {
-        _ if let Some(text) = raw_sql(value).or(string(value)) => Some(text),
-        Expression::Variable(name) => Some(spelled(name)),
+        Expression::Variable(name) => Some(hcl.type_name(name)),
         Expression::FuncCall(call) => {
-            let arguments: Option<Vec<_>> = call.args.iter().map(|argument| value_to_sql(argument, dialect)).collect();
-            Some(format!("{}({})", spelled(&call.name.name), arguments?.join(",")))
+            let arguments: Option<Vec<_>> = call.args.iter().map(|value| value_to_sql(value, dialect, hcl)).collect();
+            Some(format!("{}({})", hcl.type_name(&call.name.name), arguments?.join(",")))
         }
         _ => None,
     }
@@ -137,25 +131,18 @@ fn constant(text: &str, dialect: Dialect) -> Option<Expression> {
     number.map(Expression::from).or(is_string.then(|| unquote(text).into()))
 }
 
-pub(super) fn default_to_hcl(default: &str, type_name: &str, dialect: Dialect) -> Expression {
-    // PostgreSQL adds the cast again.
-    let cast = format!("::{}", type_name.split('(').next().unwrap_or_default());
-    let bare = default.strip_suffix(&cast).filter(|_| dialect == Dialect::Postgres).unwrap_or(default);
+pub(super) fn default_to_hcl(default: &str, type_name: &str, dialect: Dialect, hcl: &dyn HclDialect) -> Expression {
+    let bare = hcl.without_cast(default, type_name);
     let flag = default.parse::<bool>().ok().map(Expression::from);
     flag.or(constant(bare, dialect)).unwrap_or_else(|| sql(default))
 }
 
-pub(super) fn value_to_sql(value: &Expression, dialect: Dialect) -> Option<String> {
+pub(super) fn value_to_sql(value: &Expression, dialect: Dialect, hcl: &dyn HclDialect) -> Option<String> {
     match value {
         Expression::Bool(flag) => Some(flag.to_string()),
         Expression::Number(number) => Some(number.to_string()),
         Expression::Null => Some("NULL".into()),
-        _ if let Some(text) = raw_sql(value) => {
-            let is_term = matches!(&pieces(&text, dialect)[..], [_])
-                || text.parse::<f64>().is_ok()
-                || text.starts_with(['x', 'X']) && text.ends_with('\'');
-            Some(if dialect == Dialect::Sqlite && !is_term { format!("({text})") } else { text })
-        }
+        _ if let Some(text) = raw_sql(value) => Some(hcl.default_expression(text)),
         other => Some(literal(&string(other)?, dialect)),
     }
 }

@@ -5,24 +5,24 @@ use std::collections::BTreeSet;
 use hcl::format::{Format, Formatter};
 use hcl::{Block, BlockBuilder, Body, Expression, Identifier, Traversal, TraversalOperator, Variable};
 
+use super::HclDialect;
 use super::types::word;
 use crate::Error;
-use crate::schema::clauses::Key;
 use crate::schema::model::{Catalog, Id, Kind, Object};
-use crate::schema::text::{items, name_parts, pieces, span, split_name, unquote};
-use crate::sql::Dialect;
+use crate::schema::parse::{Key, items, name_parts, pieces, span, split_name, unquote};
 
 pub(super) struct Writer<'a> {
     pub catalog: &'a Catalog,
+    pub hcl: &'a dyn HclDialect,
     /// The objects that the text describes.
     pub said: BTreeSet<Id>,
 }
 
 /// The text, and the objects that it describes.
-pub(super) fn document(catalog: &Catalog) -> Result<(String, BTreeSet<Id>), Error> {
-    let (mut writer, mut blocks) = (Writer { catalog, said: BTreeSet::new() }, Vec::new());
+pub(super) fn document(catalog: &Catalog, hcl: &dyn HclDialect) -> Result<(String, BTreeSet<Id>), Error> {
+    let (mut writer, mut blocks) = (Writer { catalog, hcl, said: BTreeSet::new() }, Vec::new());
     for table in catalog.of_kind(Kind::Table) {
-        let mut trial = Writer { catalog, said: BTreeSet::new() };
+        let mut trial = Writer { catalog, hcl, said: BTreeSet::new() };
         if let Some(block) = trial.table(table) {
             blocks.push(block);
             writer.said.append(&mut trial.said);
@@ -92,30 +92,8 @@ impl Writer<'_> {
     fn table(&mut self, table: &Object) -> Option<Block> {
         let (catalog, name) = (self.catalog, &table.id.name);
         let mut block = self.top_block("table", table).add_attributes(self.comment(&format!("TABLE {name}")));
-        match (catalog.dialect, crate::schema::mysql::options(&table.definition)) {
-            _ if table.definition.is_empty() => {}
-            (Dialect::MySql, (options, "")) => {
-                for (key, value) in options {
-                    let keys = [
-                        ("ENGINE", "engine"),
-                        ("DEFAULT CHARSET", "charset"),
-                        ("COLLATE", "collate"),
-                        ("COMMENT", "comment"),
-                    ];
-                    let (_, key) = keys.into_iter().find(|(known, _)| *known == key && !value.contains('\\'))?;
-                    block =
-                        block.add_attribute((key, if key == "engine" { word(value) } else { unquote(value).into() }));
-                }
-            }
-            (Dialect::Sqlite, _) => {
-                for option in items(&table.definition, catalog.dialect) {
-                    let key = ["strict", "without_rowid"]
-                        .into_iter()
-                        .find(|key| option.replace(' ', "_").eq_ignore_ascii_case(key))?;
-                    block = block.add_attribute((key, true));
-                }
-            }
-            _ => return None,
+        if !table.definition.is_empty() {
+            block = block.add_attributes(self.hcl.table_attributes(&table.definition)?);
         }
         for column in catalog.parts(name, Kind::Column) {
             block = block.add_block(self.column(column)?);
@@ -123,11 +101,9 @@ impl Writer<'_> {
         for kind in [Kind::PrimaryKey, Kind::ForeignKey, Kind::Unique, Kind::Index, Kind::Check] {
             for (number, part) in catalog.parts(name, kind).into_iter().enumerate() {
                 let described = self.part(part, number);
-                // Where a table is altered whole, what is embedded in it cannot be put back later.
-                if described.is_none()
-                    && part.embedded.is_some()
-                    && (catalog.dialect == Dialect::Sqlite || kind == Kind::PrimaryKey)
-                {
+                // A part that HCL cannot describe is added after the table is made, if that is possible.
+                let can_be_added = self.hcl.can_add_constraints() && kind != Kind::PrimaryKey;
+                if described.is_none() && part.embedded.is_some() && !can_be_added {
                     return None;
                 }
                 self.said.extend(described.is_some().then(|| part.id.clone()));
@@ -187,10 +163,7 @@ impl Writer<'_> {
         columns: Option<Expression>,
     ) -> Option<BlockBuilder> {
         let dialect = self.catalog.dialect;
-        let method = match dialect {
-            Dialect::Postgres => key.words.last().filter(|method| *method != "btree"),
-            _ => key.words.first().filter(|first| ["fulltext", "spatial"].contains(&first.as_str())),
-        };
+        let method = self.hcl.index_method(key);
         block = block.add_attributes(key.is_unique().then_some(("unique", true)));
         block = block.add_attributes(method.map(|method| ("type", word(&method.to_uppercase()))));
         block = block.add_attributes(key.predicate.map(|predicate| ("where", predicate)));
@@ -204,11 +177,8 @@ impl Writer<'_> {
             let column = self.column_reference(table, words.first()?.text);
             on = match (column, &words[1..]) {
                 (Some(column), []) => on.add_attribute(("column", column)),
-                (Some(column), [length]) if dialect == Dialect::MySql => on
-                    .add_attribute(("column", column))
-                    .add_attribute(("prefix", length.inside()?.parse::<u64>().ok()?)),
-                (Some(column), [class]) if dialect == Dialect::Postgres && class.text.ends_with("_ops") => {
-                    on.add_attribute(("column", column)).add_attribute(("ops", word(class.text)))
+                (Some(column), [modifier]) => {
+                    on.add_attribute(("column", column)).add_attribute(self.hcl.index_column_attribute(modifier)?)
                 }
                 (None, _) if words.last()?.inside().is_some() && words.len() <= 2 => {
                     on.add_attribute(("expr", span(item, &words)))

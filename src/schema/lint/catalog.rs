@@ -180,8 +180,8 @@ impl Table {
             // IF NOT EXISTS, or an error.
             ColumnChange::Add(_) if self.columns.contains_key(name) && self.is_complete => None,
             ColumnChange::Add(column) => {
-                let rewrites = (column.is_serial() && dialect == Dialect::Postgres).then_some(Rule::TableRewrite);
-                let rule = rewrites.or(added(&column));
+                let rewrites = column.is_serial() && dialect.lint().serial_rewrites_table();
+                let rule = if rewrites { Some(Rule::TableRewrite) } else { added(&column) };
                 self.columns.insert(name.into(), column);
                 self.file.new_columns.insert(name.into());
                 rule
@@ -227,8 +227,7 @@ fn added(column: &Column) -> Option<Rule> {
 }
 
 fn redefined(before: &Column, after: &Column, dialect: Dialect) -> Option<Rule> {
-    // SQLite enforces neither a type nor a length.
-    if dialect != Dialect::Sqlite && !after.widens(before, dialect) {
+    if dialect.lint().enforces_types() && !after.widens(before, dialect) {
         return Some(Rule::ChangeType);
     }
     (after.not_null && !before.not_null && !after.is_filled).then_some(Rule::SetNotNull)

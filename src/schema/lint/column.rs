@@ -1,16 +1,12 @@
-//! A column's definition, as far as the rules need it.
+//! What the rules need to know about a column.
 
-use super::syntax::Clause;
-use crate::sql::Dialect;
+use crate::schema::parse::Cursor;
+use crate::sql::{Dialect, Words};
 
 /// What starts something other than a column in a list of definitions, or after `ADD` or `DROP`.
 const NOT_COLUMNS: &[&str] = &["constraint", "primary key", "foreign key", "unique", "check", "like"];
-const NOT_COLUMNS_IN_POSTGRES: &[&str] = &["exclude using", "exclude (", "not null"];
-const NOT_COLUMNS_IN_MYSQL: &[&str] =
-    &["index", "key", "fulltext", "spatial", "vector index", "partition", "system versioning", "period for"];
-const NOT_COLUMNS_IN_CLICKHOUSE: &[&str] = &["index", "projection", "statistics"];
 
-/// What can follow a type.
+/// What ends a type in a migration file. `COLLATE` and `CHARACTER SET` do not, since changing either changes the type.
 const AFTER_TYPE: &[&str] = &[
     "not",
     "null",
@@ -45,14 +41,9 @@ const AFTER_TYPE: &[&str] = &[
 const SYNONYMS: &[(&str, &str)] =
     &[("integer", "int"), ("int4", "int"), ("int8", "bigint"), ("boolean", "bool"), ("decimal", "numeric")];
 
-pub(super) fn is_next(clause: &Clause<'_>) -> bool {
-    let others = match clause.syntax.dialect {
-        Dialect::Postgres => NOT_COLUMNS_IN_POSTGRES,
-        Dialect::MySql => NOT_COLUMNS_IN_MYSQL,
-        Dialect::ClickHouse => NOT_COLUMNS_IN_CLICKHOUSE,
-        Dialect::Sqlite => &[],
-    };
-    !clause.words.starts_with_any(NOT_COLUMNS) && !clause.words.starts_with_any(others)
+pub(super) fn is_next(cursor: &Cursor<'_>) -> bool {
+    let others = cursor.syntax.dialect.lint().non_column_keywords();
+    !cursor.words.starts_with_any(NOT_COLUMNS) && !cursor.words.starts_with_any(others)
 }
 
 #[derive(Clone, Debug)]
@@ -66,21 +57,23 @@ pub(super) struct Column {
 
 impl Column {
     /// Reads what follows the column's name.
-    pub fn read(mut clause: Clause<'_>) -> Self {
-        let (mut kind, mut depth) = (Vec::new(), 0);
-        if clause.words.eat("character varying") {
+    pub fn read(cursor: &Cursor<'_>) -> Self {
+        let mut words = Words::new(cursor.column(AFTER_TYPE).type_name, cursor.syntax);
+        let mut kind = Vec::new();
+        if words.eat("character varying") {
             kind.push("varchar".into());
         }
-        while depth > 0 || !clause.words.starts_with_any(AFTER_TYPE) {
-            let Some(token) = clause.words.next().filter(|token| depth > 0 || !token.is(")")) else { break };
-            depth += i32::from(token.is("(")) - i32::from(token.is(")"));
+        for token in words {
             let text = if token.is_string() { token.text.into() } else { token.text.to_lowercase() };
-            kind.push(SYNONYMS.iter().find(|(long, _)| *long == text).map_or(text, |(_, short)| (*short).into()));
+            match SYNONYMS.iter().find(|(synonym, _)| *synonym == text) {
+                Some((_, usual)) => kind.push((*usual).into()),
+                None => kind.push(text),
+            }
         }
-        let mut column = Self { kind, not_null: clause.has("not null"), is_filled: false };
+        let mut column = Self { kind, not_null: cursor.has("not null"), is_filled: false };
         column.is_filled = column.is_serial()
-            || clause.syntax.dialect == Dialect::ClickHouse
-            || clause.seek(&["default", "generated", "as", "auto_increment"]);
+            || cursor.syntax.dialect.lint().has_implicit_defaults()
+            || ["default", "generated", "as", "auto_increment"].iter().any(|keyword| cursor.has(keyword));
         column
     }
 
@@ -94,11 +87,12 @@ impl Column {
         let [old, new] = [before, self].map(|column| column.kind.iter().map(String::as_str).collect::<Vec<_>>());
         match (&old[..], &new[..]) {
             _ if old == new => true,
-            (["varchar" | "text"] | ["varchar", "(", _, ")"], ["varchar" | "text"]) => dialect == Dialect::Postgres,
+            (["varchar" | "text"] | ["varchar", "(", _, ")"], ["varchar" | "text"]) => {
+                dialect.lint().can_remove_length_in_place()
+            }
             (["varchar", "(", old, rest @ ..], ["varchar", "(", new, same @ ..]) if rest == same => {
                 let (Ok(old), Ok(new)) = (old.parse::<u32>(), new.parse::<u32>()) else { return false };
-                // MySQL copies the table when the length needs a second byte: in utf8mb4, from 64 characters on.
-                old <= new && (dialect != Dialect::MySql || (old < 64) == (new < 64))
+                old <= new && dialect.lint().can_lengthen_in_place(old, new)
             }
             (["enum" | "enum8" | "enum16", ..], _) => old
                 .split_last()

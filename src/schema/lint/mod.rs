@@ -3,10 +3,9 @@
 mod catalog;
 mod change;
 mod column;
-mod locks;
+mod dialect;
 mod rule;
 mod silence;
-mod syntax;
 #[cfg(test)]
 mod tests;
 
@@ -14,11 +13,12 @@ use std::fmt;
 use std::sync::Arc;
 
 use crate::migration::Script;
-use crate::sql::{Dialect, Item, Position, Statement, Syntax};
+use crate::sql::{Item, Position, Statement, Syntax};
 use crate::{Direction, Driver, Error, Migrations, Place, Version};
 use catalog::Catalog;
-use locks::Locks;
-use rule::Rule;
+pub(super) use change::locked_table;
+pub(super) use dialect::{LintDialect, LockReport};
+pub(super) use rule::Rule;
 use silence::Silence;
 
 /// What [`check`] found.
@@ -88,27 +88,31 @@ pub async fn check(migrations: &Migrations, driver: Driver, since: Option<Versio
 }
 
 fn check_file(script: &Arc<Script>, version: Version, catalog: &mut Catalog, report: &mut Report) -> Result<(), Error> {
-    let (mut silence, mut locks, dialect) = (Silence::default(), Locks::new(script), script.syntax_after.dialect);
+    let dialect = script.syntax_after.dialect;
+    let mut silence = Silence::default();
+    let mut locking = Vec::new();
     let unknown = |(position, problem)| Error::Malformed { place: Box::new(script.place(position, false)), problem };
     for item in script.items() {
         match item? {
             Item::Comment(text, position) => silence.comment(&text, position).map_err(unknown)?,
             Item::Statement(statement) => {
                 silence.statement(&statement).map_err(unknown)?;
-                if catalog.follow(&statement) && dialect == Dialect::Postgres {
-                    locks.add(statement);
+                let locks_old_table = catalog.follow(&statement);
+                if locks_old_table {
+                    locking.push(statement);
                 }
             }
             Item::Rows(_) | Item::EndOfRows => {}
         }
     }
-    let (blocking, unchecked) = locks.check().map_err(|cause| Error::Read { file: script.file.clone(), cause })?;
+    let locks = dialect.lint().check_locks(script, locking);
+    let locks = locks.map_err(|cause| Error::Read { file: script.file.clone(), cause })?;
     let mut hits = catalog.finish_file();
-    hits.extend(blocking);
+    hits.extend(locks.hits);
     hits.retain(|hit| !silence.covers(hit));
     hits.sort_by_key(|hit| (hit.position.line, hit.position.column));
     report.files += 1;
-    report.unchecked.extend(unchecked.into_iter().map(|position| script.place(position, false)));
+    report.unchecked.extend(locks.unchecked.into_iter().map(|position| script.place(position, false)));
     report.findings.extend(hits.into_iter().map(|Hit { rule, position, subject, .. }| Finding {
         rule: rule.name(),
         version,
@@ -119,8 +123,8 @@ fn check_file(script: &Arc<Script>, version: Version, catalog: &mut Catalog, rep
     Ok(())
 }
 
-/// A finding before comments have had their say.
-struct Hit {
+/// A finding that a `dunlin:ignore` comment may yet suppress.
+pub(super) struct Hit {
     rule: Rule,
     /// The statement's index in its file.
     statement: usize,
@@ -131,7 +135,7 @@ struct Hit {
 
 impl Hit {
     /// `offset` is into the statement's text.
-    fn new(rule: Rule, statement: &Statement, offset: usize, subject: impl Into<String>) -> Self {
+    pub(super) fn new(rule: Rule, statement: &Statement, offset: usize, subject: impl Into<String>) -> Self {
         // Once variables are put in, an offset says nothing about the file, and a name may be a secret.
         let before = statement.text.get(..offset).filter(|_| statement.written.is_none()).unwrap_or_default();
         let subject = if statement.written.is_some() { "what is named here".into() } else { subject.into() };

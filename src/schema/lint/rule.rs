@@ -3,7 +3,7 @@
 use crate::sql::Dialect;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Rule {
+pub(in crate::schema) enum Rule {
     DropSchema,
     DropTable,
     DropColumn,
@@ -52,18 +52,14 @@ impl Rule {
             Self::RenameTable | Self::RenameColumn => {
                 format!("renaming {subject} breaks a release that still uses the old name")
             }
-            Self::ChangeType => format!(
-                "changing the type of {subject} can {}lose data, and break the running release",
-                match dialect {
-                    Dialect::Postgres => "block reads and writes while the table is rewritten, ",
-                    Dialect::MySql => "block writes while the table is copied, ",
-                    Dialect::ClickHouse | Dialect::Sqlite => "",
-                }
-            ),
+            Self::ChangeType => {
+                let blocks = dialect.lint().type_change_blocks().map(|text| format!("{text}, ")).unwrap_or_default();
+                format!("changing the type of {subject} can {blocks}lose data, and break the running release")
+            }
             Self::RequiredColumn => {
                 format!("{subject} is NOT NULL without a default, so the running release's inserts will fail")
             }
-            Self::SetNotNull if dialect == Dialect::Postgres => {
+            Self::SetNotNull if dialect.lint().set_not_null_blocks() => {
                 format!("SET NOT NULL blocks reads and writes while all of {subject} is scanned")
             }
             Self::SetNotNull => format!("making {subject} NOT NULL breaks a release that still leaves it empty"),
@@ -88,7 +84,7 @@ impl Rule {
                 "add a new column, write to both, backfill it, move reads over, and drop the old one in a later release."
             }
             Self::RequiredColumn => "give it a default; or add it as nullable, backfill it, and constrain it later.",
-            Self::SetNotNull if dialect == Dialect::Postgres => {
+            Self::SetNotNull if dialect.lint().set_not_null_blocks() => {
                 "add CHECK (column IS NOT NULL) NOT VALID; in a later file, VALIDATE CONSTRAINT and then SET NOT NULL."
             }
             Self::SetNotNull => "first release code that always fills it, and backfill it; constrain it later.",

@@ -1,18 +1,26 @@
 //! MySQL's and MariaDB's schemas.
 
+mod hcl;
+#[cfg(feature = "lint")]
+mod lint;
 mod read;
 
 use async_trait::async_trait;
 
-use super::clauses::Column;
-use super::flavor::{Change, Flavor, changed_parts, inserts, recased_columns};
+use self::read::options;
+use super::compare::changed_parts;
+use super::dialect::{Change, SchemaDialect};
+use super::hazard::Hazard;
+use super::hcl::HclDialect;
+#[cfg(feature = "lint")]
+use super::lint::LintDialect;
 use super::model::{Catalog, Id, Kind, Object};
-use super::text::literal;
+use super::parse::Column;
+use super::rename::recased_columns;
+use super::text::{inserts, literal};
 use crate::Error;
 use crate::run::Direct;
 use crate::sql::{Dialect, Words};
-
-pub(super) use read::options;
 
 /// Types whose values are not text.
 const BYTES: &[&str] =
@@ -21,7 +29,56 @@ const BYTES: &[&str] =
 pub(super) struct MySql;
 
 #[async_trait]
-impl Flavor for MySql {
+impl SchemaDialect for MySql {
+    fn hcl(&self) -> Option<&'static dyn HclDialect> {
+        Some(&Self)
+    }
+
+    #[cfg(feature = "lint")]
+    fn lint(&self) -> &'static dyn LintDialect {
+        &Self
+    }
+
+    fn column_keywords(&self) -> &'static [&'static str] {
+        &[
+            "auto_increment",
+            "character set",
+            "check",
+            "collate",
+            "comment",
+            "default",
+            "generated",
+            "invisible",
+            "not",
+            "null",
+            "on update",
+        ]
+    }
+
+    fn quote(&self, name: &str) -> String {
+        format!("`{}`", name.replace('`', "``"))
+    }
+
+    fn literal(&self, text: &str) -> String {
+        format!("'{}'", text.replace('\\', "\\\\").replace('\'', "''"))
+    }
+
+    fn text_is_unbounded(&self) -> bool {
+        false
+    }
+
+    fn character_set<'a>(&self, column: &'a Object) -> Option<&'a str> {
+        column.members.last().map(String::as_str)
+    }
+
+    fn table_hazard(&self, name: &str, before: &Object, after: &Object) -> Option<Hazard> {
+        let engine = after.members.first()?;
+        if before.members.first() == Some(engine) {
+            return None;
+        }
+        Some(Hazard::Loss(format!("moves {name} to the engine {engine}, which may not keep its rows")))
+    }
+
     async fn read(&self, database: &mut Direct) -> Result<Catalog, Error> {
         read::read(database).await
     }

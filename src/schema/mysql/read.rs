@@ -4,10 +4,9 @@ use std::collections::HashMap;
 
 use crate::Error;
 use crate::run::Direct;
-use crate::schema::clauses::Key;
-use crate::schema::flavor::{create_table, respelled};
 use crate::schema::model::{Catalog, Id, Kind, Object, Unread};
-use crate::schema::text::{body_and_tail, items, literal, pieces, quote, span, terminated, without_qualifier};
+use crate::schema::parse::{Key, body_and_tail, items, pieces, span};
+use crate::schema::text::{create_table, literal, quote, respelled, terminated, without_qualifier};
 use crate::sql::Dialect::MySql;
 use crate::sql::{Class, Lexer};
 
@@ -116,7 +115,7 @@ fn table(catalog: &mut Catalog, name: &str, text: &str, collations: &Collations)
 
 /// MySQL prints a column's collation or not by how it was once declared.
 fn without_collation(item: &str) -> String {
-    let column = crate::schema::clauses::Column::read(item, MySql);
+    let column = crate::schema::parse::Column::read(item, MySql);
     let named = column
         .clauses
         .iter()
@@ -125,7 +124,7 @@ fn without_collation(item: &str) -> String {
 }
 
 /// A table's `NAME=value` options, and what follows them.
-pub(crate) fn options(tail: &str) -> (Vec<(&str, &str)>, &str) {
+pub(super) fn options(tail: &str) -> (Vec<(&str, &str)>, &str) {
     let (all, mut options) = (pieces(tail, MySql), Vec::new());
     let mut rest = all.as_slice();
     while let Some(at) = rest.iter().take(3).position(|piece| piece.is("="))

@@ -1,9 +1,8 @@
 //! Spells a change to a PostgreSQL object that keeps its name.
 
-use crate::schema::clauses::Column;
-use crate::schema::flavor::Change;
+use crate::schema::dialect::Change;
 use crate::schema::model::{Catalog, Id, Kind, Object};
-use crate::schema::text::{pieces, split_name};
+use crate::schema::parse::{Column, pieces, split_name};
 use crate::sql::Dialect::Postgres;
 
 pub(super) fn change(old: &Catalog, new: &Catalog, before: &Object, after: &Object) -> Change {

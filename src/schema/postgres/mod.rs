@@ -1,14 +1,22 @@
 //! PostgreSQL's schemas.
 
 mod alter;
+mod hcl;
+#[cfg(feature = "lint")]
+mod lint;
+#[cfg(feature = "lint")]
+mod locks;
 mod read;
 
 use async_trait::async_trait;
 
-use super::flavor::{Change, Flavor, Frame, inserts};
+use super::dialect::{Change, Frame, SchemaDialect};
+use super::hcl::HclDialect;
+#[cfg(feature = "lint")]
+use super::lint::LintDialect;
 use super::model::{Catalog, Id, Kind};
 use super::plan::{Action, Step};
-use super::text::literal;
+use super::text::{inserts, literal};
 use crate::Error;
 use crate::run::Direct;
 use crate::sql::{Dialect, Words};
@@ -19,7 +27,24 @@ const SHARED: &[&str] = &["role", "user", "group", "database", "tablespace", "su
 pub(super) struct Postgres;
 
 #[async_trait]
-impl Flavor for Postgres {
+impl SchemaDialect for Postgres {
+    fn hcl(&self) -> Option<&'static dyn HclDialect> {
+        Some(&Self)
+    }
+
+    #[cfg(feature = "lint")]
+    fn lint(&self) -> &'static dyn LintDialect {
+        &Self
+    }
+
+    fn column_keywords(&self) -> &'static [&'static str] {
+        &["collate", "generated", "not"]
+    }
+
+    fn has_schemas(&self) -> bool {
+        true
+    }
+
     async fn read(&self, database: &mut Direct) -> Result<Catalog, Error> {
         read::read(database).await
     }

@@ -4,10 +4,9 @@ use std::collections::{HashMap, HashSet};
 
 use crate::Error;
 use crate::run::Direct;
-use crate::schema::clauses::Column;
-use crate::schema::flavor::create_table;
 use crate::schema::model::{Catalog, Id, Kind, Object, Unread};
-use crate::schema::text::{literal, quote};
+use crate::schema::parse::Column;
+use crate::schema::text::{create_table, literal, quote};
 use crate::sql::Dialect::Postgres;
 
 const OBJECTS: [&str; 3] = [include_str!("types.sql"), include_str!("tables.sql"), include_str!("code.sql")];

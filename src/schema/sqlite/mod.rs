@@ -1,14 +1,22 @@
 //! SQLite's schemas.
 
+mod hcl;
+#[cfg(feature = "lint")]
+mod lint;
 mod read;
 
 use async_trait::async_trait;
 
-use super::clauses::{Column, Key};
-use super::flavor::{Change, Flavor, Frame, changed_parts, create_table, inserts, recased_columns};
+use super::compare::changed_parts;
+use super::dialect::{Change, Frame, SchemaDialect};
+use super::hcl::HclDialect;
+#[cfg(feature = "lint")]
+use super::lint::LintDialect;
 use super::model::{Catalog, Id, Kind, Object};
+use super::parse::{Column, Key, unquote};
 use super::plan::{Action, Step};
-use super::text::{literal, quote, unquote};
+use super::rename::recased_columns;
+use super::text::{create_table, inserts, literal, quote};
 use crate::Error;
 use crate::run::Direct;
 use crate::sql::{Dialect, Words};
@@ -18,7 +26,45 @@ const DIALECT: Dialect = Dialect::Sqlite;
 pub(super) struct Sqlite;
 
 #[async_trait]
-impl Flavor for Sqlite {
+impl SchemaDialect for Sqlite {
+    fn hcl(&self) -> Option<&'static dyn HclDialect> {
+        Some(&Self)
+    }
+
+    #[cfg(feature = "lint")]
+    fn lint(&self) -> &'static dyn LintDialect {
+        &Self
+    }
+
+    fn column_keywords(&self) -> &'static [&'static str] {
+        &[
+            "as",
+            "check",
+            "collate",
+            "constraint",
+            "default",
+            "generated",
+            "not",
+            "null",
+            "primary",
+            "references",
+            "unique",
+        ]
+    }
+
+    fn has_grants(&self) -> bool {
+        false
+    }
+
+    /// SQLite keeps a type's name as it was typed.
+    fn is_same_type(&self, first: &str, second: &str) -> bool {
+        first.eq_ignore_ascii_case(second)
+    }
+
+    fn in_memory_database(&self) -> Option<&'static str> {
+        Some(":memory:")
+    }
+
     async fn read(&self, database: &mut Direct) -> Result<Catalog, Error> {
         read::read(database).await
     }
@@ -106,7 +152,7 @@ fn is_virtual(table: &Object) -> bool {
 }
 
 /// Whether the table has `AUTOINCREMENT`.
-pub(super) fn counts(catalog: &Catalog, table: &str) -> bool {
+fn counts(catalog: &Catalog, table: &str) -> bool {
     catalog.parts(table, Kind::PrimaryKey).iter().any(|key| key.definition.contains(" autoincrement )"))
 }
 

@@ -4,10 +4,9 @@ use std::collections::{HashMap, HashSet};
 
 use crate::Error;
 use crate::run::Direct;
-use crate::schema::clauses::{Column, Key};
-use crate::schema::flavor::respelled;
 use crate::schema::model::{Catalog, Id, Kind, Object};
-use crate::schema::text::{body_and_tail, items, pieces, quote, span, unquote};
+use crate::schema::parse::{Column, Key, body_and_tail, items, pieces, span, unquote};
+use crate::schema::text::{quote, respelled};
 use crate::sql::Dialect::Sqlite;
 use crate::sql::Words;
 

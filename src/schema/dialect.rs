@@ -1,10 +1,14 @@
-//! What differs between the dialects: how the catalog is read, and how a change is spelled.
+//! What differs between databases. Each implements these traits in its own folder.
 
 use async_trait::async_trait;
 
+use super::hazard::Hazard;
+use super::hcl::HclDialect;
+#[cfg(feature = "lint")]
+use super::lint::LintDialect;
 use super::model::{Catalog, Id, Kind, Object};
+use super::parse::{Column, split_name};
 use super::plan::Step;
-use super::text::{quote, split_name};
 use super::{clickhouse, mysql, postgres, sqlite};
 use crate::Error;
 use crate::run::Direct;
@@ -36,7 +40,69 @@ pub(super) struct Frame {
 }
 
 #[async_trait]
-pub(super) trait Flavor: Sync {
+pub(super) trait SchemaDialect: Sync {
+    /// `None` if the database's schemas cannot be written in HCL.
+    fn hcl(&self) -> Option<&'static dyn HclDialect>;
+
+    #[cfg(feature = "lint")]
+    fn lint(&self) -> &'static dyn LintDialect;
+
+    /// A name, in quotes.
+    fn quote(&self, name: &str) -> String {
+        format!("\"{}\"", name.replace('"', "\"\""))
+    }
+
+    /// A string literal.
+    fn literal(&self, text: &str) -> String {
+        format!("'{}'", text.replace('\'', "''"))
+    }
+
+    /// What starts a clause of a column's definition. Another dialect's keyword may be the name of a type or a table.
+    fn column_keywords(&self) -> &'static [&'static str];
+
+    fn is_nullable(&self, column: &Column<'_>) -> bool {
+        !column.is_required()
+    }
+
+    /// Whether one database can hold several schemas.
+    fn has_schemas(&self) -> bool {
+        false
+    }
+
+    /// Whether objects have privileges, which are lost when they are dropped.
+    fn has_grants(&self) -> bool {
+        true
+    }
+
+    fn is_same_type(&self, first: &str, second: &str) -> bool {
+        first == second
+    }
+
+    /// Lists of types, in which each holds every value of those before it.
+    fn widening_types(&self) -> &'static [&'static [&'static str]] {
+        &[
+            &["tinyint", "smallint", "mediumint", "int", "integer", "bigint"],
+            &["real", "double precision"],
+            &["tinytext", "text", "mediumtext", "longtext"],
+            &["tinyblob", "blob", "mediumblob", "longblob"],
+        ]
+    }
+
+    /// Whether `text` holds every `varchar`.
+    fn text_is_unbounded(&self) -> bool {
+        true
+    }
+
+    /// `None` if columns have no character set of their own.
+    fn character_set<'a>(&self, _column: &'a Object) -> Option<&'a str> {
+        None
+    }
+
+    /// What a change to a table's options may cost. `name` names the table in the message.
+    fn table_hazard(&self, _name: &str, _before: &Object, _after: &Object) -> Option<Hazard> {
+        None
+    }
+
     /// Reads everything, Dunlin's own tables included.
     async fn read(&self, database: &mut Direct) -> Result<Catalog, Error>;
 
@@ -77,6 +143,11 @@ pub(super) trait Flavor: Sync {
         Ok(Vec::new())
     }
 
+    /// The name that opens a private database in memory. With one, scratch databases are neither created nor dropped.
+    fn in_memory_database(&self) -> Option<&'static str> {
+        None
+    }
+
     /// The statement that makes an empty database like the one that `server` is logged in to.
     async fn create_database(&self, _server: &mut Direct, name: &str) -> Result<String, Error> {
         Ok(format!("CREATE DATABASE {name}"))
@@ -96,49 +167,19 @@ pub(super) trait Flavor: Sync {
     fn reaches_out(&self, words: Words<'_>) -> bool;
 }
 
-pub(super) fn flavor(dialect: Dialect) -> &'static dyn Flavor {
-    match dialect {
-        Dialect::Postgres => &postgres::Postgres,
-        Dialect::MySql => &mysql::MySql,
-        Dialect::Sqlite => &sqlite::Sqlite,
-        Dialect::ClickHouse => &clickhouse::ClickHouse,
+impl Dialect {
+    /// The one place that picks an implementation by the kind of database.
+    pub(super) fn schema(self) -> &'static dyn SchemaDialect {
+        match self {
+            Self::Postgres => &postgres::Postgres,
+            Self::MySql => &mysql::MySql,
+            Self::Sqlite => &sqlite::Sqlite,
+            Self::ClickHouse => &clickhouse::ClickHouse,
+        }
     }
-}
 
-/// `INSERT` statements for rows whose values are SQL literals.
-pub(super) fn inserts(head: &str, rows: &[Vec<String>]) -> Vec<String> {
-    const ROWS_EACH: usize = 100;
-    let statement = |rows: &[Vec<String>]| {
-        let rows: Vec<_> = rows.iter().map(|row| format!("  ({})", row.join(", "))).collect();
-        format!("{head} VALUES\n{}", rows.join(",\n"))
-    };
-    rows.chunks(ROWS_EACH).map(statement).collect()
-}
-
-/// A table's statement from what stands before, between and after its brackets.
-pub(super) fn create_table<'a>(head: &str, parts: impl IntoIterator<Item = &'a str>, tail: &str) -> String {
-    let parts: Vec<_> = parts.into_iter().map(|part| format!("\n  {part}")).collect();
-    format!("{head} ({}\n) {tail}", parts.join(",")).trim_end().into()
-}
-
-/// A name as the model spells it, from a name as a server printed it.
-pub(super) fn respelled(name: &str, dialect: Dialect) -> String {
-    quote(&super::text::unquote(name), dialect)
-}
-
-/// Of what is embedded in a table: what goes or changes, as it was, and what comes or changes, as it will be.
-pub(super) fn changed_parts<'a>(old: &'a Catalog, new: &'a Catalog, table: &str) -> (Vec<&'a Object>, Vec<&'a Object>) {
-    let only_in = |one: &'a Catalog, other: &Catalog| {
-        let differs = |part: &&Object| other.get(&part.id).is_none_or(|twin| twin.definition != part.definition);
-        one.embedded(table).into_iter().filter(differs).collect()
-    };
-    (only_in(old, new), only_in(new, old))
-}
-
-/// For servers to which a column is the same in any letter case. The table is `before` in `old`, and `after` in `new`.
-pub(super) fn recased_columns(old: &Catalog, before: &str, new: &Catalog, after: &str) -> Vec<String> {
-    let (had, has) = (old.parts(before, Kind::Column), new.parts(after, Kind::Column));
-    let pairs = had.iter().flat_map(|from| has.iter().map(|to| (&from.id.name, &to.id.name)));
-    let recased = pairs.filter(|(from, to)| from != to && from.eq_ignore_ascii_case(to));
-    recased.map(|(from, to)| format!("ALTER TABLE {after} RENAME COLUMN {from} TO {to}")).collect()
+    #[cfg(feature = "lint")]
+    pub(super) fn lint(self) -> &'static dyn LintDialect {
+        self.schema().lint()
+    }
 }

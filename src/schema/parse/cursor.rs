@@ -1,10 +1,12 @@
-//! Names and lists, as all four dialects write them.
+//! Reads a statement that a user wrote, from left to right.
 
-use crate::sql::{Class, Dialect, Syntax, Token, Words};
+use super::Column;
+use super::list::{group, item_ranges};
+use crate::sql::{Class, Syntax, Token, Words};
 
-/// Part of a statement.
+/// A position in a statement, or in one item of a list in it.
 #[derive(Clone)]
-pub(super) struct Clause<'a> {
+pub(in crate::schema) struct Cursor<'a> {
     pub words: Words<'a>,
     pub syntax: Syntax,
     text: &'a str,
@@ -12,7 +14,7 @@ pub(super) struct Clause<'a> {
     start: usize,
 }
 
-impl<'a> Clause<'a> {
+impl<'a> Cursor<'a> {
     pub fn new(text: &'a str, syntax: Syntax) -> Self {
         Self { words: Words::new(text, syntax), syntax, text, start: 0 }
     }
@@ -28,21 +30,20 @@ impl<'a> Clause<'a> {
         while self.words.eat(".") {
             parts.push(self.part()?);
         }
-        let usual = match self.syntax.dialect {
-            Dialect::Postgres => "public",
-            Dialect::Sqlite => "main",
-            Dialect::MySql | Dialect::ClickHouse => "",
-        };
-        Some(parts[usize::from(parts.len() > 1 && parts[0] == usual)..].join("."))
+        let default_schema = self.syntax.dialect.lint().default_schema();
+        if parts.len() > 1 && Some(parts[0].as_str()) == default_schema {
+            parts.remove(0);
+        }
+        Some(parts.join("."))
     }
 
     fn part(&mut self) -> Option<String> {
-        let is_piece = |token: &Token<'_>| !["(", ")", ",", ".", "*"].contains(&token.text);
-        let first = self.words.clone().next().filter(is_piece)?;
+        let is_name_token = |token: &Token<'_>| !["(", ")", ",", ".", "*"].contains(&token.text);
+        let first = self.words.clone().next().filter(is_name_token)?;
         self.words.next();
         let mut end = first.end();
         // A placeholder such as ${SCHEMA} is several tokens with nothing between them.
-        while let Some(token) = self.words.clone().next().filter(|token| is_piece(token) && token.start == end) {
+        while let Some(token) = self.words.clone().next().filter(|token| is_name_token(token) && token.start == end) {
             if matches!(first.class, Class::QuotedName | Class::String) {
                 break;
             }
@@ -50,11 +51,7 @@ impl<'a> Clause<'a> {
             self.words.next();
         }
         let text = if end == first.end() { first.unquoted() } else { &self.text[first.start..end] };
-        let keeps_case = match self.syntax.dialect {
-            Dialect::Postgres => first.class == Class::QuotedName,
-            Dialect::ClickHouse => true,
-            Dialect::MySql | Dialect::Sqlite => false,
-        };
+        let keeps_case = self.syntax.dialect.lint().is_case_sensitive(first.class == Class::QuotedName);
         Some(if keeps_case { text.into() } else { text.to_lowercase() })
     }
 
@@ -62,39 +59,35 @@ impl<'a> Clause<'a> {
     pub fn list(&self) -> Vec<Self> {
         let mut words = self.words.clone();
         words.eat("(");
-        self.cut(words)
+        self.split(words)
     }
 
     /// The actions of an `ALTER`, each of which ClickHouse allows in parentheses.
     pub fn actions(&self) -> Vec<Self> {
-        let mut actions = self.cut(self.words.clone());
+        let mut actions = self.split(self.words.clone());
         for action in &mut actions {
             action.words.eat("(");
         }
         actions
     }
 
-    fn cut(&self, words: Words<'a>) -> Vec<Self> {
-        let (mut pieces, mut depth, mut span) = (Vec::new(), 0_usize, None);
-        let piece = |(from, to): (usize, usize)| Self {
-            start: self.start + from,
-            ..Self::new(&self.text[from..to], self.syntax)
-        };
-        for token in words {
-            match token.text {
-                ")" | "]" if depth == 0 => break,
-                "," if depth == 0 => {
-                    pieces.extend(span.take().map(piece));
-                    continue;
-                }
-                "(" | "[" => depth += 1,
-                ")" | "]" => depth -= 1,
-                _ => {}
-            }
-            span = Some((span.map_or(token.start, |(from, _)| from), token.end()));
+    fn split(&self, words: Words<'a>) -> Vec<Self> {
+        let mut items = Vec::new();
+        for range in item_ranges(words) {
+            let start = self.start + range.start;
+            items.push(Self { start, ..Self::new(&self.text[range], self.syntax) });
         }
-        pieces.extend(span.map(piece));
-        pieces
+        items
+    }
+
+    /// The rest, as the definition of a column whose name has been read. Each of `keywords` starts a clause.
+    pub fn column(&self, keywords: &[&str]) -> Column<'a> {
+        let mut pieces = group(self.text, self.words.clone());
+        // An action in parentheses ends at the closing one.
+        if let Some(end) = pieces.iter().position(|piece| piece.is(")")) {
+            pieces.truncate(end);
+        }
+        Column::from_pieces(self.text, "", &pieces, keywords)
     }
 
     /// Whether `phrase` is in the rest, outside any parentheses.
@@ -105,7 +98,10 @@ impl<'a> Clause<'a> {
     /// Moves past the first of `phrases` that is outside any parentheses.
     pub fn seek(&mut self, phrases: &[&str]) -> bool {
         let mut depth = 0;
-        while !(depth == 0 && self.words.eat_any(phrases)) {
+        loop {
+            if depth == 0 && self.words.eat_any(phrases) {
+                return true;
+            }
             match self.words.next().map(|token| token.text) {
                 Some("(") => depth += 1,
                 Some(")") => depth -= 1,
@@ -113,6 +109,5 @@ impl<'a> Clause<'a> {
                 None => return false,
             }
         }
-        true
     }
 }

@@ -1,0 +1,138 @@
+//! PostgreSQL's long locks, found by squawk.
+//!
+//! Squawk is shown only the statements that touch older tables, inside the transactions that a run would give them. Its
+//! rules on timeouts, reruns, transactions and style are off: a run sees to the first three itself.
+
+use std::{io, thread};
+
+use squawk_linter::{Linter, Rule as Squawk};
+use squawk_syntax::SourceFile;
+
+use crate::migration::Script;
+use crate::schema::lint::{Hit, LockReport, Rule, locked_table};
+use crate::schema::parse::Cursor;
+use crate::sql::{Statement, Words, next_unit};
+
+const RULES: [(Squawk, Rule); 7] = [
+    (Squawk::RequireConcurrentIndexCreation, Rule::BlockingIndex),
+    (Squawk::RequireConcurrentReindex, Rule::BlockingIndex),
+    (Squawk::ConstraintMissingNotValid, Rule::BlockingConstraint),
+    (Squawk::DisallowedUniqueConstraint, Rule::BlockingUnique),
+    (Squawk::AddingSerialPrimaryKeyField, Rule::BlockingUnique),
+    (Squawk::AddingNotNullableField, Rule::SetNotNull),
+    (Squawk::AddingFieldWithDefault, Rule::TableRewrite),
+];
+
+/// Squawk's parser recurses once for each level of an expression, so a statement's length bounds the stack.
+const MOST_WORDS: usize = 5_000;
+const STACK: usize = 64 << 20;
+
+/// What can stand before a parenthesis in a default without making it volatile. Squawk knows only calls with no argument.
+const STABLE: &[&str] = &[
+    "now",
+    "timezone",
+    "date_trunc",
+    "extract",
+    "current_timestamp",
+    "localtimestamp",
+    "current_setting",
+    "cast",
+    "coalesce",
+    "to_timestamp",
+    "to_json",
+    "to_jsonb",
+    "json_build_object",
+    "jsonb_build_object",
+    "jsonb_build_array",
+    "lower",
+    "upper",
+    "varchar",
+    "varying",
+    "char",
+    "character",
+    "numeric",
+    "decimal",
+    "timestamp",
+    "timestamptz",
+];
+
+pub(super) fn check(script: &Script, statements: Vec<Statement>) -> io::Result<LockReport> {
+    if statements.is_empty() {
+        return Ok(LockReport::default());
+    }
+    let starts = transaction_starts(script);
+    let worker = thread::Builder::new().stack_size(STACK).spawn(move || lint(&statements, &starts))?;
+    worker.join().map_err(|_| io::Error::other("the PostgreSQL parser failed on it"))
+}
+
+/// The index of the statement that starts each transaction.
+fn transaction_starts(script: &Script) -> Vec<usize> {
+    let pace = script.pace();
+    let mut starts = Vec::new();
+    let mut start = 0;
+    loop {
+        starts.push(start);
+        let end = next_unit(&script.kinds, start, pace).statements.end;
+        if end <= start {
+            return starts;
+        }
+        start = end;
+    }
+}
+
+fn lint(statements: &[Statement], transaction_starts: &[usize]) -> LockReport {
+    let mut report = LockReport::default();
+    let mut text = String::from("BEGIN;\n");
+    // Each statement, with its offset in `text`.
+    let mut offsets = Vec::new();
+    let mut last_transaction = 0;
+    for statement in statements {
+        let is_too_long = statement.words().nth(MOST_WORDS).is_some();
+        if is_too_long || !SourceFile::parse(&format!("{}\n;", statement.text)).errors().is_empty() {
+            report.unchecked.push(statement.position);
+            continue;
+        }
+        let transaction = transaction_starts.partition_point(|&start| start <= statement.index);
+        if transaction != last_transaction {
+            text.push_str("COMMIT; BEGIN;\n");
+            last_transaction = transaction;
+        }
+        offsets.push((text.len(), statement));
+        text.extend([&statement.text, "\n;\n"]);
+    }
+    let violations = Linter::from(RULES.map(|(theirs, _)| theirs)).lint(&SourceFile::parse(&text), &text);
+    let hits = violations.iter().filter_map(|violation| {
+        let range = std::ops::Range::<usize>::from(violation.text_range);
+        let &(start, statement) = offsets[..offsets.partition_point(|(start, _)| *start <= range.start)].last()?;
+        let (_, rule) = RULES.iter().find(|(theirs, _)| *theirs == violation.code)?;
+        let offset = range.start - start;
+        if is_false_positive(*rule, Cursor::new(text.get(range)?, statement.syntax)) {
+            return None;
+        }
+        Some(Hit::new(*rule, statement, offset, locked_table(statement)?))
+    });
+    report.hits = hits.collect();
+    report
+}
+
+fn is_false_positive(rule: Rule, flagged: Cursor<'_>) -> bool {
+    match rule {
+        // A key cannot be NOT VALID, as this rule would advise. `BlockingUnique` reports it.
+        Rule::BlockingConstraint => flagged.has("unique") || flagged.has("primary key"),
+        Rule::TableRewrite => !rewrites(flagged.words),
+        _ => false,
+    }
+}
+
+/// Whether a new column's default or generation clause has to be worked out for each row.
+fn rewrites(mut words: Words<'_>) -> bool {
+    if words.contains("generated") {
+        return !words.contains(") virtual");
+    }
+    while let Some(token) = words.next() {
+        if token.is_name() && words.starts_with_any(&["("]) && !STABLE.iter().any(|name| token.is(name)) {
+            return true;
+        }
+    }
+    false
+}
