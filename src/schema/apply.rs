@@ -7,14 +7,14 @@ use super::hazard::{Hazard, hazards};
 use super::model::{Catalog, Kind, Object};
 use super::plan::Action;
 use super::proof::{Origin, Renamed};
-use super::scratch::Workshop;
+use super::scratch::ScratchServer;
 use super::script::Script;
 use super::{Tools, Wanted, reworded};
 use crate::Error;
 use crate::run::Direct;
 
-/// Each round is lost only to another runner's change.
-const MOST_ROUNDS: usize = 10;
+/// How often to plan again because another runner changed the schema in the meantime.
+const MAX_ATTEMPTS: usize = 10;
 
 /// What [`Tools::apply`] did, or in a dry run would do.
 #[derive(Clone, Debug, Default)]
@@ -33,15 +33,17 @@ impl Tools {
             return Err(Error::Settings("a plan would change only one server of the cluster; use `schema diff`, and add ON CLUSTER to its files".into()));
         }
         // Planning takes a while, and a session that sat idle with the lock would keep others waiting, or be cut off.
-        for _ in 0..MOST_ROUNDS {
-            let seen = Direct::around(&self.migrator, true, settled).await?;
-            let planning = async |workshop: &mut Workshop| workshop.plan_for(&seen, wanted, allow_destructive).await;
-            let (applied, goal) = Workshop::around(self, planning).await?;
+        for _ in 0..MAX_ATTEMPTS {
+            let seen = Direct::around(&self.migrator, true, read_locked).await?;
+            let planning = async |scratch_server: &mut ScratchServer| {
+                scratch_server.plan_for(&seen, wanted, allow_destructive).await
+            };
+            let (applied, goal) = ScratchServer::around(self, planning).await?;
             if applied.script.sql.is_empty() || self.migrator.is_dry_run() {
                 return Ok(applied);
             }
             let running = async |database: &mut Direct| {
-                if !differing(&settled(database).await?, &seen).is_empty() {
+                if !differing(&read_locked(database).await?, &seen).is_empty() {
                     return Ok(false);
                 }
                 let script = database.parse("the plan", &applied.script.sql).await?;
@@ -64,13 +66,13 @@ impl Tools {
 }
 
 /// The schema, under the lock.
-async fn settled(database: &mut Direct) -> Result<Catalog, Error> {
+async fn read_locked(database: &mut Direct) -> Result<Catalog, Error> {
     database.lock().await?;
     super::refuse_dirty(database.mark().await?)?;
     super::read(database).await
 }
 
-impl Workshop {
+impl ScratchServer {
     /// The proved plan, and the schema that it gives.
     async fn plan_for(
         &mut self,
@@ -78,11 +80,12 @@ impl Workshop {
         wanted: &Wanted,
         allow_destructive: bool,
     ) -> Result<(Applied, Catalog), Error> {
-        let (new, renames) = self.aim(Origin::Copy(seen), seen, wanted).await?;
+        let (new, renames) = self.wanted_catalog(Origin::Copy(seen), seen, wanted).await?;
         let live = self.tools.without_other_tenants(seen.clone(), &new)?;
         let mut from = self.tools.filtered(live.clone())?;
-        let (origin, mut renamed) = (Origin::Copy(&live), Renamed::default());
-        if !renames.is_empty() || (allow_destructive && !self.dialect.schema().follow_renames(&from, &new).is_empty()) {
+        let origin = Origin::Copy(&live);
+        let mut renamed = Renamed::default();
+        if !renames.is_empty() || (allow_destructive && !self.dialect.schema().infer_renames(&from, &new).is_empty()) {
             let mut draft = self.build(origin).await?;
             renamed = self.rename(&mut draft, &mut from, &new, &renames).await?;
         }
@@ -97,8 +100,10 @@ impl Workshop {
             let mut scratch = self.build(origin).await?;
             self.prove(&mut scratch, "the plan", &script, &goal).await?;
         }
-        let remaining =
-            Comparison::of(&Catalog { unread: self.tools.filtered(live.clone())?.unread, ..goal.clone() }, &new);
+        let remaining = Comparison::of(
+            &Catalog { unsupported: self.tools.filtered(live.clone())?.unsupported, ..goal.clone() },
+            &new,
+        );
         Ok((Applied { script, remaining }, goal))
     }
 }
@@ -108,10 +113,12 @@ fn without_loss(live: &Catalog, wanted: &Catalog) -> Catalog {
     let taken = differing(live, wanted).into_iter().filter_map(|id| wanted.get(id));
     let is_harmless = |after: &&Object| match live.get(&after.id) {
         Some(before) => can_change(live, wanted, before, after),
-        None => !has_rival(live, wanted, after),
+        None => !has_conflict(live, wanted, after),
     };
     let mut goal = live.clone();
-    live.buildable(taken.filter(is_harmless).collect(), wanted).into_iter().for_each(|object| goal.add(object.clone()));
+    for object in live.buildable(taken.filter(is_harmless).collect(), wanted) {
+        goal.add(object.clone());
+    }
     goal
 }
 
@@ -134,24 +141,26 @@ fn can_change(live: &Catalog, wanted: &Catalog, before: &Object, after: &Object)
     match id.kind {
         Kind::Column => shape(before) == shape(after) && before.members == after.members,
         // Another sequence would start again from its beginning.
-        Kind::Default => before.needs.iter().all(|need| need.kind != Kind::Sequence),
+        Kind::Default => before.dependencies.iter().all(|dependency| dependency.kind != Kind::Sequence),
         Kind::Comment | Kind::Domain | Kind::Enum | Kind::Composite | Kind::Function | Kind::Procedure | Kind::View => {
-            matches!(live.dialect.schema().change(live, wanted, id), Change::InPlace { disturbs, .. } if disturbs.is_empty())
+            matches!(live.dialect.schema().change(live, wanted, id), Change::InPlace { invalidates, .. } if invalidates.is_empty())
         }
         _ => false,
     }
 }
 
-/// Whether an object that would have to be dropped stands in the place of a new one.
-fn has_rival(live: &Catalog, wanted: &Catalog, new: &Object) -> bool {
+/// Whether a new object has the name or the role of one that would have to be dropped first.
+fn has_conflict(live: &Catalog, wanted: &Catalog, new: &Object) -> bool {
     const RELATIONS: [Kind; 4] = [Kind::Table, Kind::View, Kind::MaterializedView, Kind::Sequence];
     const KEYS: [Kind; 6] =
         [Kind::PrimaryKey, Kind::Unique, Kind::Check, Kind::Exclusion, Kind::Index, Kind::ForeignKey];
     let family: &[Kind] =
         [&RELATIONS[..], &KEYS].into_iter().find(|family| family.contains(&new.id.kind)).unwrap_or_default();
-    let mut rivals = family.iter().flat_map(|kind| live.parts(&new.id.owner, *kind)).filter(|old| !wanted.has(&old.id));
-    rivals.any(|old| {
-        let is_twin = new.id.kind == Kind::PrimaryKey || (old.definition == new.definition && !new.id.owner.is_empty());
-        old.id.name == new.id.name || (old.id.kind == new.id.kind && is_twin)
+    let mut conflicting =
+        family.iter().flat_map(|kind| live.parts(&new.id.owner, *kind)).filter(|old| !wanted.has(&old.id));
+    conflicting.any(|old| {
+        let is_equivalent =
+            new.id.kind == Kind::PrimaryKey || (old.definition == new.definition && !new.id.owner.is_empty());
+        old.id.name == new.id.name || (old.id.kind == new.id.kind && is_equivalent)
     })
 }

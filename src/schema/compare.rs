@@ -15,7 +15,7 @@ pub(super) fn differing<'a>(old: &'a Catalog, new: &'a Catalog) -> Vec<&'a Id> {
 /// Of what is embedded in a table: what goes or changes, as it was, and what comes or changes, as it will be.
 pub(super) fn changed_parts<'a>(old: &'a Catalog, new: &'a Catalog, table: &str) -> (Vec<&'a Object>, Vec<&'a Object>) {
     let only_in = |one: &'a Catalog, other: &Catalog| {
-        let differs = |part: &&Object| other.get(&part.id).is_none_or(|twin| twin.definition != part.definition);
+        let differs = |part: &&Object| other.get(&part.id).is_none_or(|other| other.definition != part.definition);
         one.embedded(table).into_iter().filter(differs).collect()
     };
     (only_in(old, new), only_in(new, old))
@@ -35,12 +35,13 @@ pub struct Difference {
 
 /// The parts of an object that is in one catalog only are not listed.
 pub(super) fn differences(old: &Catalog, new: &Catalog) -> Vec<Difference> {
-    let is_part_of_one = |object: &Object| object.within.as_ref().is_some_and(|outer| old.has(outer) != new.has(outer));
+    let is_part_of_one = |object: &Object| object.parent.as_ref().is_some_and(|outer| old.has(outer) != new.has(outer));
     let mut ids = differing(old, new);
     ids.retain(|id| !old.get(id).or(new.get(id)).is_some_and(is_part_of_one));
     ids.sort();
     let difference = |id| {
-        let (from, to) = (old.get(id), new.get(id));
+        let from = old.get(id);
+        let to = new.get(id);
         let texts_tell = from.map(Object::text) != to.map(Object::text);
         let shown = |object: &Object| if texts_tell { object.text().into() } else { object.definition.clone() };
         Difference { object: old.describe(id), from: from.map(shown), to: to.map(shown) }

@@ -5,12 +5,15 @@ use super::parse::{Column, unquote};
 use super::text::one_line;
 
 pub(super) fn describe(catalog: &Catalog) -> String {
-    let (mut lines, mut links, dialect) = (vec!["erDiagram".to_owned()], Vec::new(), catalog.dialect);
-    let entity = |table: &Object| quoted(&catalog.plain(&table.id));
+    let mut lines = vec!["erDiagram".to_owned()];
+    let mut links = Vec::new();
+    let dialect = catalog.dialect;
+    let entity = |table: &Object| quoted(&catalog.plain_name(&table.id));
     for table in catalog.of_kind(Kind::Table) {
         let name = &table.id.name;
         let keys = |kind| catalog.parts(name, kind).into_iter().map(|part| catalog.key(part));
-        let (primary, foreign) = (catalog.primary_key(name), keys(Kind::ForeignKey).collect::<Vec<_>>());
+        let primary = catalog.primary_key(name);
+        let foreign = keys(Kind::ForeignKey).collect::<Vec<_>>();
         let unique =
             keys(Kind::Unique).chain(keys(Kind::Index)).filter(|key| key.is_unique() && key.predicate.is_none());
         let unique: Vec<_> = unique.map(|key| key.columns(dialect)).collect();
@@ -26,7 +29,8 @@ pub(super) fn describe(catalog: &Catalog) -> String {
         }
         lines.push("  }".into());
         for key in &foreign {
-            let (Some((parent, _)), columns) = (catalog.parent_of(key), key.columns(dialect)) else { continue };
+            let Some((parent, _)) = catalog.parent_of(key) else { continue };
+            let columns = key.columns(dialect);
             let is_required = |column: &String| {
                 catalog.column(name, column).is_some_and(|it| Column::read(it.text(), dialect).is_required())
             };

@@ -16,8 +16,8 @@ use crate::sql::{Dialect, Words};
 
 /// How an object that is in both catalogs gets from one definition to the other.
 pub(super) enum Change {
-    /// `disturbs` lists the objects that nothing may depend on meanwhile.
-    InPlace { statements: Vec<String>, disturbs: Vec<Id> },
+    /// Whatever depends on an object in `invalidates` is dropped before the statements, and created again after them.
+    InPlace { statements: Vec<String>, invalidates: Vec<Id> },
     /// By dropping it and making it again.
     Replace,
     /// Not at all, for the reason given.
@@ -26,7 +26,7 @@ pub(super) enum Change {
 
 impl Change {
     pub fn by(statements: impl IntoIterator<Item = String>) -> Self {
-        Self::InPlace { statements: statements.into_iter().collect(), disturbs: Vec::new() }
+        Self::InPlace { statements: statements.into_iter().collect(), invalidates: Vec::new() }
     }
 }
 
@@ -35,7 +35,7 @@ impl Change {
 pub(super) struct Frame {
     pub before: Vec<&'static str>,
     pub after: Vec<&'static str>,
-    /// The steps, by their place, that need nothing and must be committed before the others start.
+    /// The indexes of the steps that must be committed before the others start. They have no dependencies.
     pub early: Vec<usize>,
 }
 
@@ -130,8 +130,8 @@ pub(super) trait SchemaDialect: Sync {
         }
     }
 
-    /// Renames the objects that differ in name alone, where that is plainly all that is meant.
-    fn follow_renames(&self, _old: &Catalog, _new: &Catalog) -> Vec<String> {
+    /// Statements that rename the objects which differ only in name, where no other meaning is possible.
+    fn infer_renames(&self, _old: &Catalog, _new: &Catalog) -> Vec<String> {
         Vec::new()
     }
 
@@ -153,18 +153,18 @@ pub(super) trait SchemaDialect: Sync {
         Ok(format!("CREATE DATABASE {name}"))
     }
 
-    /// Ways to remove a database, the surest first.
+    /// Statements that drop a database. They are tried in order until one succeeds.
     fn drop_database(&self, name: &str) -> Vec<String> {
         vec![format!("DROP DATABASE IF EXISTS {name}")]
     }
 
     /// Lists the databases that a statement could reach by name from another one.
-    fn neighbours(&self) -> Option<&'static str> {
+    fn other_databases(&self) -> Option<&'static str> {
         None
     }
 
-    /// Whether a statement acts on the server, or on the world, and not only on the database that it runs in.
-    fn reaches_out(&self, words: Words<'_>) -> bool;
+    /// Whether a statement can affect anything outside the database that it runs in.
+    fn escapes_database(&self, words: Words<'_>) -> bool;
 }
 
 impl Dialect {

@@ -3,8 +3,8 @@
 use super::compare::{Difference, differences};
 use super::model::{Catalog, Id};
 use super::proof::Origin;
-use super::scratch::{Scratch, Workshop};
-use super::script::{Script, remarks};
+use super::scratch::{Scratch, ScratchServer};
+use super::script::{Script, comment_lines};
 use super::{Tools, Uncompared, Wanted};
 use crate::layout::MissingDown;
 use crate::{Error, Migrations, Version};
@@ -26,7 +26,7 @@ impl Comparison {
     pub(super) fn of(old: &Catalog, new: &Catalog) -> Self {
         Self {
             differences: differences(old, new),
-            uncompared: Uncompared::listed(old.unread.union(&new.unread), old.dialect),
+            uncompared: Uncompared::listed(old.unsupported.union(&new.unsupported), old.dialect),
         }
     }
 }
@@ -47,11 +47,11 @@ impl Tools {
     /// Plans the migration that takes the schema of `migrations`, or an empty one, to `wanted`. The database itself is
     /// not looked at.
     pub async fn diff(&self, migrations: Option<&Migrations>, wanted: &Wanted) -> Result<Proposal, Error> {
-        let proposing = async |workshop: &mut Workshop| {
-            let nothing = Catalog::new(workshop.dialect, "");
-            workshop.propose(migrations.map_or(Origin::Copy(&nothing), Origin::Files), wanted).await
+        let proposing = async |scratch_server: &mut ScratchServer| {
+            let nothing = Catalog::new(scratch_server.dialect, "");
+            scratch_server.propose(migrations.map_or(Origin::Copy(&nothing), Origin::Files), wanted).await
         };
-        let proposal = Workshop::around(self, proposing).await.map_err(|error| hidden(error, migrations))?;
+        let proposal = ScratchServer::around(self, proposing).await.map_err(|error| hidden(error, migrations))?;
         let shows_value = |sql: &str| migrations.is_some_and(|migrations| migrations.variables().hide(sql) != sql);
         if shows_value(&proposal.up.sql) || shows_value(&proposal.down.sql) {
             return Err(Error::Unfit(
@@ -69,21 +69,23 @@ impl Tools {
                 "the database is at version {version}, which has no file here to compare it with"
             )));
         }
-        let replaying = async |workshop: &mut Workshop| {
-            let mut scratch = workshop.scratch(Some(migrations)).await?;
+        let replaying = async |scratch_server: &mut ScratchServer| {
+            let mut scratch = scratch_server.scratch(Some(migrations)).await?;
             if mark.version.is_some() {
                 scratch.replay(migrations, mark.version).await?;
             }
             scratch.read().await
         };
-        let expected = Workshop::around(self, replaying).await.map_err(|error| hidden(error, Some(migrations)))?;
+        let expected = ScratchServer::around(self, replaying).await.map_err(|error| hidden(error, Some(migrations)))?;
         let live = self.filtered(self.without_other_tenants(live, &expected)?)?;
         let mut comparison = Comparison::of(&self.filtered(expected)?, &live);
         let texts = comparison
             .differences
             .iter_mut()
             .flat_map(|it| it.from.iter_mut().chain(&mut it.to).chain([&mut it.object]));
-        texts.for_each(|text| *text = migrations.variables().hide(text));
+        for text in texts {
+            *text = migrations.variables().hide(text);
+        }
         Ok((comparison, mark.version))
     }
 }
@@ -95,27 +97,28 @@ pub(super) fn hidden(error: Error, migrations: Option<&Migrations>) -> Error {
     hidden.filter(|hidden| *hidden != message).map_or(error, Error::Unfit)
 }
 
-impl Workshop {
+impl ScratchServer {
     async fn propose(&mut self, origin: Origin<'_>, wanted: &Wanted) -> Result<Proposal, Error> {
         let mut scratch = self.build(origin).await?;
         let whole = scratch.read().await?;
-        let (new, renames) = self.aim(origin, &whole, wanted).await?;
+        let (new, renames) = self.wanted_catalog(origin, &whole, wanted).await?;
         let old = self.tools.filtered(whole.clone())?;
-        refuse_unread_changes(&old, &new)?;
+        refuse_unsupported_changes(&old, &new)?;
 
         let mut from = old.clone();
         let renamed = self.rename(&mut scratch, &mut from, &new, &renames).await?;
-        let (mut up, comparison) = (renamed.then(&from, &new)?, Comparison::of(&from, &new));
+        let mut up = renamed.then(&from, &new)?;
+        let comparison = Comparison::of(&from, &new);
         if up.sql.is_empty() {
             return Ok(Proposal { comparison, ..Proposal::default() });
         }
-        // It is the very text of each file that is proved, so a database that drafting has changed will not do.
+        // The proof runs the whole file, renames included, so it needs a database on which they have not run yet.
         if !renamed.0.is_empty() {
             scratch = self.build(origin).await?;
         }
         let reached = self.prove(&mut scratch, UP, &up, &new).await?;
         let uncompared: Vec<_> = comparison.uncompared.iter().map(ToString::to_string).collect();
-        up.sql.insert_str(0, &remarks("Not compared", &uncompared));
+        up.sql.insert_str(0, &comment_lines("Not compared", &uncompared));
         let down = match origin {
             Origin::Files(migrations) if migrations.layout().rules().missing_down() == MissingDown::ForwardOnly => {
                 Script::default()
@@ -125,7 +128,7 @@ impl Workshop {
         Ok(Proposal { up, down, comparison })
     }
 
-    /// Plans and proves the way back. `scratch` has had `up`, which took it from the first of `ends` to the second.
+    /// Plans and proves the down file. `scratch` has had `up`, which took it from the first of `ends` to the second.
     async fn undo(
         &mut self,
         mut scratch: Scratch,
@@ -134,7 +137,8 @@ impl Workshop {
         ends: [&Catalog; 2],
         renames: Vec<(Id, Id)>,
     ) -> Result<Script, Error> {
-        let (old, mut from) = (self.tools.filtered(ends[0].clone())?, ends[1].clone());
+        let old = self.tools.filtered(ends[0].clone())?;
+        let mut from = ends[1].clone();
         let inverse: Vec<_> = renames.into_iter().rev().map(|(from, to)| (to, from)).collect();
         let renamed = self.rename(&mut scratch, &mut from, &old, &inverse).await?;
         let mut down =
@@ -153,15 +157,15 @@ impl Workshop {
         self.prove(&mut scratch, DOWN, &down, &old).await?;
         let caution =
             ["this file was proved on empty tables only: it fails on the rows that the migrations insert".into()];
-        down.sql.insert_str(0, &remarks("Caution", &caution));
+        down.sql.insert_str(0, &comment_lines("Caution", &caution));
         down.cautions.extend(caution);
         Ok(down)
     }
 }
 
-/// No plan reaches a schema that differs in what cannot be planned.
-fn refuse_unread_changes(old: &Catalog, new: &Catalog) -> Result<(), Error> {
-    let changed = old.unread.symmetric_difference(&new.unread).filter(|unread| unread.is_structure);
+/// Refuses schemas that differ in unsupported objects, since no plan could make them the same.
+fn refuse_unsupported_changes(old: &Catalog, new: &Catalog) -> Result<(), Error> {
+    let changed = old.unsupported.symmetric_difference(&new.unsupported).filter(|unsupported| unsupported.is_structure);
     match Uncompared::listed(changed, old.dialect).as_slice() {
         [] => Ok(()),
         all => Err(Error::Unfit(format!(

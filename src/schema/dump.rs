@@ -1,7 +1,7 @@
 //! `dump`, `inspect` and `load`: a database's schema as text, and back.
 
 use super::model::{Catalog, Kind};
-use super::script::{Script, remarks};
+use super::script::{Script, comment_lines};
 use super::{Tools, Uncompared, diagram, hcl, json, refuse_dirty, reworded};
 use crate::run::Direct;
 use crate::{Error, Mark, Migrations, Version};
@@ -47,13 +47,13 @@ impl Tools {
             Format::Json => json::describe(&catalog, version),
             Format::Mermaid => diagram::describe(&catalog),
         };
-        let left_out = Uncompared::listed(&catalog.unread, catalog.dialect);
+        let left_out = Uncompared::listed(&catalog.unsupported, catalog.dialect);
         // Owners and privileges differ between databases, and the text must not.
         let missing: Vec<_> = left_out.iter().filter(|it| it.is_structure).map(ToString::to_string).collect();
         let text = match format {
             Format::Sql => {
                 let version = version.map(|version| format!("{VERSION_LINE}{version}\n")).unwrap_or_default();
-                format!("-- A schema, dumped by Dunlin.\n{version}{}\n{body}", remarks("Left out", &missing))
+                format!("-- A schema, dumped by Dunlin.\n{version}{}\n{body}", comment_lines("Left out", &missing))
             }
             _ => body,
         };
@@ -63,9 +63,9 @@ impl Tools {
     /// Runs a dump in an empty database, under the lock, and records the dump's version, which it gives.
     /// A version table that lists the applied migrations gets those of `migrations` up to that version.
     pub async fn load(&self, file: &str, sql: &str, migrations: Option<&Migrations>) -> Result<Option<Version>, Error> {
-        let header = sql.trim_start_matches('\u{feff}').lines().take_while(|line| line.starts_with("--"));
+        let mut header = sql.trim_start_matches('\u{feff}').lines().take_while(|line| line.starts_with("--"));
         let version =
-            { header }.find_map(|line| line.strip_prefix(VERSION_LINE)).map(|text| text.trim().parse::<Version>());
+            header.find_map(|line| line.strip_prefix(VERSION_LINE)).map(|text| text.trim().parse::<Version>());
         let version =
             version.transpose().map_err(|why| Error::Settings(format!("cannot read the version in {file}: {why}")))?;
         let loading = async |database: &mut Direct| {
@@ -113,7 +113,7 @@ impl Tools {
 fn refuse_content(file: &str, catalog: &Catalog, mark: Mark) -> Result<(), Error> {
     // Hosts install extensions in every new database.
     let objects =
-        catalog.objects.values().filter(|object| object.within.is_none() && object.id.kind != Kind::Extension);
+        catalog.objects.values().filter(|object| object.parent.is_none() && object.id.kind != Kind::Extension);
     let mut content: Vec<_> = objects.map(|object| catalog.describe(&object.id)).collect();
     content.extend(mark.version.map(|version| format!("version {version}")));
     if content.is_empty() {

@@ -9,8 +9,8 @@ use crate::migration::Script;
 use crate::sql::{Syntax, Token, Words};
 
 /// Statements whose strings and blocks may be SQL that runs.
-const CARRIERS: &[&str] = &["do", "prepare", "execute", "set", "begin", "if", "declare"];
-const PROGRAMS: &[&str] = &["function", "procedure", "trigger", "event"];
+const DYNAMIC_SQL: &[&str] = &["do", "prepare", "execute", "set", "begin", "if", "declare"];
+const ROUTINES: &[&str] = &["function", "procedure", "trigger", "event"];
 
 /// What stands before a string that is SQL, and not a message. `_` is any word.
 const BEFORE_SQL: &[&str] = &[
@@ -27,10 +27,10 @@ const BEFORE_SQL: &[&str] = &[
 ];
 
 /// Words after which a statement starts inside a block.
-const STARTS: &[&str] = &[";", "begin", "atomic", "then", "else", "loop", "do"];
+const BEFORE_STATEMENT: &[&str] = &[";", "begin", "atomic", "then", "else", "loop", "do"];
 
 /// Words after which a name is that of a table or a routine.
-const LEADS: &[&str] = &[
+const BEFORE_NAME: &[&str] = &[
     "call",
     "event",
     "exists",
@@ -50,15 +50,15 @@ const LEADS: &[&str] = &[
     "view",
 ];
 
-/// `neighbours` are the server's other databases, where a statement can name them.
-pub(super) fn vet(script: &Arc<Script>, neighbours: &[String]) -> Result<(), Error> {
+/// Refuses a script that could affect anything but its own database. `other_databases` are those that it could name.
+pub(super) fn check(script: &Arc<Script>, other_databases: &[String]) -> Result<(), Error> {
     for statement in script.statements() {
         let statement = statement?;
         let words = statement.words();
         let is_program = words.starts_with_any(&["create"])
-            && words.clone().take(10).any(|word| PROGRAMS.iter().any(|p| word.is(p)));
-        let depth = if is_program || words.starts_with_any(CARRIERS) { 3 } else { 0 };
-        if reaches_out(&statement.text, statement.syntax, neighbours, depth) {
+            && words.clone().take(10).any(|word| ROUTINES.iter().any(|p| word.is(p)));
+        let depth = if is_program || words.starts_with_any(DYNAMIC_SQL) { 3 } else { 0 };
+        if escapes_database(&statement.text, statement.syntax, other_databases, depth) {
             return Err(Error::Unfit(format!(
                 "{} cannot run on a scratch database: see {}\n  this statement may reach beyond the database that it runs in\n\
                  It was not run. For `diff` and `apply`, give --dev-url a server where nothing matters, and add \
@@ -72,9 +72,10 @@ pub(super) fn vet(script: &Arc<Script>, neighbours: &[String]) -> Result<(), Err
 }
 
 /// `depth` is how many levels of blocks and strings to look into.
-fn reaches_out(text: &str, syntax: Syntax, neighbours: &[String], depth: u8) -> bool {
-    let (flavor, words) = (syntax.dialect.schema(), Words::new(text, syntax));
-    if flavor.reaches_out(words.clone()) || names_neighbour(words.clone(), neighbours) {
+fn escapes_database(text: &str, syntax: Syntax, other_databases: &[String], depth: u8) -> bool {
+    let schema_dialect = syntax.dialect.schema();
+    let words = Words::new(text, syntax);
+    if schema_dialect.escapes_database(words.clone()) || names_other_database(words.clone(), other_databases) {
         return true;
     }
     let tokens: Vec<_> = words.collect();
@@ -86,30 +87,33 @@ fn reaches_out(text: &str, syntax: Syntax, neighbours: &[String], depth: u8) -> 
         if token.is_string() && BEFORE_SQL.iter().any(|phrase| follows(at, phrase)) {
             let body = token.dollar_tag().map(|tag| token.text[tag.len()..token.text.len() - tag.len()].to_owned());
             let body = body.unwrap_or_else(|| unquote(token.text.trim_start_matches(['e', 'E'])));
-            return reaches_out(&body, syntax, neighbours, depth - 1);
+            return escapes_database(&body, syntax, other_databases, depth - 1);
         }
-        STARTS.iter().any(|word| token.is(word)) && {
+        BEFORE_STATEMENT.iter().any(|word| token.is(word)) && {
             let end = tokens[at + 1..].iter().find(|token| token.is(";")).map_or(text.len(), |end| end.start);
-            flavor.reaches_out(Words::new(&text[token.end()..end], syntax))
+            schema_dialect.escapes_database(Words::new(&text[token.end()..end], syntax))
         }
     };
     depth > 0 && tokens.iter().enumerate().any(inside)
 }
 
-fn names_neighbour(words: Words<'_>, neighbours: &[String]) -> bool {
-    if neighbours.is_empty() {
+fn names_other_database(words: Words<'_>, other_databases: &[String]) -> bool {
+    if other_databases.is_empty() {
         return false;
     }
     let tokens: Vec<_> = words.collect();
     let is = |at: Option<usize>, words: &[&str]| {
         at.and_then(|at| tokens.get(at)).is_some_and(|t| words.iter().any(|w| t.is(w)))
     };
-    neighbours.iter().any(|neighbour| {
-        let is_named = |at: &usize| tokens[*at].is_name() && unquote(tokens[*at].text).eq_ignore_ascii_case(neighbour);
+    other_databases.iter().any(|other_database| {
+        let is_named =
+            |at: &usize| tokens[*at].is_name() && unquote(tokens[*at].text).eq_ignore_ascii_case(other_database);
         let uses = (0..tokens.len()).filter(is_named).filter(|at| !is(at.checked_sub(1), &["."]));
         let (qualifying, bare): (Vec<_>, Vec<_>) = uses.partition(|at| is(Some(at + 1), &["."]));
         // `shop.id` is a column if the statement has a table or an alias `shop`.
-        qualifying.iter().any(|at| bare.is_empty() || is(at.checked_sub(1), LEADS) || is(Some(at + 3), &[".", "("]))
+        qualifying
+            .iter()
+            .any(|at| bare.is_empty() || is(at.checked_sub(1), BEFORE_NAME) || is(Some(at + 3), &[".", "("]))
     })
 }
 
@@ -133,7 +137,7 @@ fn statements_that_reach_beyond_their_database_are_told_from_those_that_do_not()
         (ClickHouse, "CREATE TABLE t (a UInt8) ENGINE = ReplicatedMergeTree('/t', 'r') ORDER BY a", true),
         (ClickHouse, "CREATE TABLE t (a UInt8) ENGINE = SummingMergeTree ORDER BY a", false),
     ] {
-        let neighbours = Vec::from_iter(matches!(dialect, MySql | ClickHouse).then(|| "shop".to_owned()));
-        assert_eq!(reaches_out(sql, dialect.into(), &neighbours, 3), expected, "{sql}");
+        let other_databases = Vec::from_iter(matches!(dialect, MySql | ClickHouse).then(|| "shop".to_owned()));
+        assert_eq!(escapes_database(sql, dialect.into(), &other_databases, 3), expected, "{sql}");
     }
 }

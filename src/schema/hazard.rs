@@ -14,7 +14,8 @@ pub(super) enum Hazard {
 }
 
 pub(super) fn hazards(old: &Catalog, new: &Catalog, id: &Id, action: Action) -> Option<Hazard> {
-    let (name, dialect) = (old.describe(id), old.dialect);
+    let name = old.describe(id);
+    let dialect = old.dialect;
     let caution = |text: &str| Some(Hazard::Caution(format!("{name} {text}")));
     match (old.get(id), new.get(id), action) {
         (Some(before), None, _) | (Some(before), _, Action::Drop) if before.holds_data => {
@@ -62,7 +63,8 @@ pub(super) fn hazards(old: &Catalog, new: &Catalog, id: &Id, action: Action) -> 
 }
 
 fn column(name: &str, before: &Object, after: &Object, dialect: Dialect) -> Option<Hazard> {
-    let (from, to) = (Column::read(before.text(), dialect), Column::read(after.text(), dialect));
+    let from = Column::read(before.text(), dialect);
+    let to = Column::read(after.text(), dialect);
     let loss = |text: String| Some(Hazard::Loss(text)).filter(|_| before.holds_data);
     if before.holds_data && !after.holds_data {
         loss(format!("replaces the data of {name} with a formula"))

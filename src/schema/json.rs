@@ -9,7 +9,7 @@ use crate::Version;
 
 pub(super) fn describe(catalog: &Catalog, version: Option<Version>) -> String {
     let is_shown = |object: &Object| {
-        let in_table = catalog.lineage(object).any(|outer| outer.id.kind == Kind::Table);
+        let in_table = catalog.ancestors(object).any(|outer| outer.id.kind == Kind::Table);
         in_table
             && matches!(
                 object.id.kind,
@@ -24,11 +24,12 @@ pub(super) fn describe(catalog: &Catalog, version: Option<Version>) -> String {
             )
     };
     let others = catalog.objects.values().filter(|object| !is_shown(object)).map(|object| {
-        let name = if object.id.name.contains([' ', '(']) { object.id.name.clone() } else { catalog.plain(&object.id) };
+        let name =
+            if object.id.name.contains([' ', '(']) { object.id.name.clone() } else { catalog.plain_name(&object.id) };
         let sql = if object.create.is_empty() { object.text() } else { &object.create };
         json!({ "kind": object.id.kind.word(), "name": name, "sql": sql })
     });
-    let left_out = Uncompared::listed(&catalog.unread, catalog.dialect);
+    let left_out = Uncompared::listed(&catalog.unsupported, catalog.dialect);
     let schema = json!({
         "version": version.map(Version::get),
         "tables": catalog.of_kind(Kind::Table).map(|object| table(catalog, object)).collect::<Value>(),
@@ -39,11 +40,12 @@ pub(super) fn describe(catalog: &Catalog, version: Option<Version>) -> String {
 }
 
 fn table(catalog: &Catalog, table: &Object) -> Value {
-    let (name, dialect) = (&table.id.name, catalog.dialect);
+    let name = &table.id.name;
+    let dialect = catalog.dialect;
     let each = |kinds: &[Kind], describe: &dyn Fn(&Object) -> Value| -> Value {
         kinds.iter().flat_map(|kind| catalog.parts(name, *kind)).map(describe).collect()
     };
-    // SQLite's constraints go by their text.
+    // An SQLite constraint has its text for an id, and so no name to show.
     let label = |part: &Object| (part.id.name != part.definition).then(|| unquote(&part.id.name));
     let column = |part: &Object| {
         let column = Column::read(part.text(), dialect);
@@ -67,7 +69,7 @@ fn table(catalog: &Catalog, table: &Object) -> Value {
         json!({ "name": label(part), "unique": key.is_unique(), "parts": items(key.inside, dialect), "where": key.predicate })
     };
     json!({
-        "name": catalog.plain(&table.id),
+        "name": catalog.plain_name(&table.id),
         "columns": each(&[Kind::Column], &column),
         "primary_key": catalog.primary_key(name),
         "foreign_keys": each(&[Kind::ForeignKey], &foreign_key),

@@ -7,7 +7,7 @@ use crate::sql::Dialect;
 
 macro_rules! kinds {
     ($($kind:ident $word:literal),+ $(,)?) => {
-        /// In the order in which objects are made, where their needs leave a choice.
+        /// Objects are created in this order, unless their dependencies require another.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
         pub(super) enum Kind { $($kind),+ }
 
@@ -76,20 +76,20 @@ impl Id {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) struct Object {
     pub id: Id,
-    /// Two objects with one id are the same if this is.
+    /// What is compared: two objects with the same id are equal if their definitions are.
     pub definition: String,
     /// Makes the object with all that is embedded in it.
     pub create: String,
     pub drop: String,
-    /// What must exist for as long as this does. It includes `within`.
-    pub needs: BTreeSet<Id>,
-    /// What this is a part of.
-    pub within: Option<Id>,
-    /// Its text in the statement that makes `within`, if that statement makes it.
+    /// The objects that must exist for as long as this one does, including `parent`.
+    pub dependencies: BTreeSet<Id>,
+    /// The object that this is a part of, such as a column's table.
+    pub parent: Option<Id>,
+    /// Its text in the parent's `CREATE` statement, if that statement creates it.
     pub embedded: Option<String>,
-    /// Among its siblings. It is not compared.
+    /// Its place among the parent's parts. It is not compared.
     pub position: usize,
-    /// An enum's labels, a view's columns and the like, for the dialect to alter it by.
+    /// Details that the dialect uses to alter it, such as an enum's labels or a view's columns.
     pub members: Vec<String>,
     /// Whether dropping it loses something that its definition cannot bring back.
     pub holds_data: bool,
@@ -97,9 +97,24 @@ pub(super) struct Object {
 
 impl Object {
     pub fn new(id: Id, definition: impl Into<String>, create: impl Into<String>, drop: impl Into<String>) -> Self {
-        let (definition, create, drop) = (definition.into(), create.into(), drop.into());
-        let (holds_data, needs, members) = (id.kind == Kind::Table, BTreeSet::new(), Vec::new());
-        Self { id, definition, create, drop, needs, within: None, embedded: None, position: 0, members, holds_data }
+        let definition = definition.into();
+        let create = create.into();
+        let drop = drop.into();
+        let holds_data = id.kind == Kind::Table;
+        let dependencies = BTreeSet::new();
+        let members = Vec::new();
+        Self {
+            id,
+            definition,
+            create,
+            drop,
+            dependencies,
+            parent: None,
+            embedded: None,
+            position: 0,
+            members,
+            holds_data,
+        }
     }
 
     /// A part of a table that only the table's own statements make and drop.
@@ -110,9 +125,9 @@ impl Object {
     }
 
     #[must_use]
-    pub fn inside(mut self, within: Id) -> Self {
-        self.needs.insert(within.clone());
-        Self { within: Some(within), ..self }
+    pub fn inside(mut self, parent: Id) -> Self {
+        self.dependencies.insert(parent.clone());
+        Self { parent: Some(parent), ..self }
     }
 
     /// As it stands in `CREATE TABLE`, or else its definition.
@@ -121,16 +136,16 @@ impl Object {
     }
 }
 
-/// Something that the database holds and the model does not.
+/// An object of a kind that the model does not support. It is listed, but neither compared nor dumped.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Unread {
+pub(super) struct Unsupported {
     pub kind: String,
     pub name: String,
     /// False for owners, privileges and other tenants, which differ between databases by design.
     pub is_structure: bool,
 }
 
-impl Unread {
+impl Unsupported {
     pub fn new(kind: &str, name: &str) -> Self {
         Self { kind: kind.into(), name: name.into(), is_structure: true }
     }
@@ -140,18 +155,18 @@ impl Unread {
 pub(super) struct Catalog {
     pub dialect: Dialect,
     /// The schema or database whose name is left out of names. Empty if none is.
-    pub home: String,
+    pub default_schema: String,
     pub objects: BTreeMap<Id, Object>,
-    pub unread: BTreeSet<Unread>,
+    pub unsupported: BTreeSet<Unsupported>,
 }
 
 impl Catalog {
-    pub fn new(dialect: Dialect, home: &str) -> Self {
-        Self { dialect, home: home.into(), objects: BTreeMap::new(), unread: BTreeSet::new() }
+    pub fn new(dialect: Dialect, default_schema: &str) -> Self {
+        Self { dialect, default_schema: default_schema.into(), objects: BTreeMap::new(), unsupported: BTreeSet::new() }
     }
 
     pub fn emptied(&self) -> Self {
-        Self::new(self.dialect, &self.home)
+        Self::new(self.dialect, &self.default_schema)
     }
 
     pub fn add(&mut self, object: Object) {
@@ -188,20 +203,20 @@ impl Catalog {
         parts
     }
 
-    /// The object, what it is within, and so on outwards.
-    pub fn lineage<'a>(&'a self, object: &'a Object) -> impl Iterator<Item = &'a Object> {
-        std::iter::successors(Some(object), |object| self.get(object.within.as_ref()?))
+    /// The object, its parent, and so on.
+    pub fn ancestors<'a>(&'a self, object: &'a Object) -> impl Iterator<Item = &'a Object> {
+        std::iter::successors(Some(object), |object| self.get(object.parent.as_ref()?))
     }
 
     /// A name as people write it: `audit.events.id`.
-    pub fn plain(&self, id: &Id) -> String {
+    pub fn plain_name(&self, id: &Id) -> String {
         let names = [&id.owner, &id.name].into_iter().filter(|name| !name.is_empty());
         names.flat_map(|name| name_parts(name, self.dialect)).collect::<Vec<_>>().join(".")
     }
 
-    /// The schema that an object is in, unless that is the home.
+    /// The schema that an object is in, unless that is the default schema.
     pub fn schema_of(&self, object: &Object) -> Option<String> {
-        let root = &self.lineage(object).last()?.id;
+        let root = &self.ancestors(object).last()?.id;
         let mut parts = name_parts(&root.name, self.dialect);
         (parts.len() > 1 || root.kind == Kind::Schema).then(|| parts.swap_remove(0))
     }
@@ -210,49 +225,49 @@ impl Catalog {
         let is_simple = !id.name.contains([' ', '(']);
         match id.kind {
             Kind::Comment => format!("comment on {}", id.name),
-            kind if is_simple => format!("{} {}", kind.word(), self.plain(id)),
+            kind if is_simple => format!("{} {}", kind.word(), self.plain_name(id)),
             kind if id.owner.is_empty() => format!("{} {}", kind.word(), id.name),
-            kind => format!("{} {} of {}", kind.word(), id.name, self.plain(&Id::table(&id.owner))),
+            kind => format!("{} {} of {}", kind.word(), id.name, self.plain_name(&Id::table(&id.owner))),
         }
     }
 
-    /// Those of `objects`, which come from `source`, whose needs are here or among themselves. What rests on something
-    /// that is held back waits with it. So does a table, for what is embedded in it.
+    /// Those of `objects`, which come from `source`, that can be added to this catalog: each of their dependencies is
+    /// here already or is added too. A table is left out if anything that is embedded in it is.
     pub fn buildable<'a>(&self, mut objects: Vec<&'a Object>, source: &Self) -> Vec<&'a Object> {
         loop {
             let ids: BTreeSet<_> = objects.iter().map(|object| &object.id).collect();
-            let is_there = |need| self.has(need) || ids.contains(need) || !source.has(need);
-            let stranded = objects.iter().filter(|object| !object.needs.iter().all(is_there));
-            let stranded: Vec<_> = stranded
-                .flat_map(|it| [Some(&it.id), it.embedded.as_ref().and(it.within.as_ref())])
-                .flatten()
-                .collect();
-            if stranded.is_empty() {
+            let is_there = |dependency| self.has(dependency) || ids.contains(dependency) || !source.has(dependency);
+            let blocked = objects.iter().filter(|object| !object.dependencies.iter().all(is_there));
+            let blocked: Vec<_> =
+                blocked.flat_map(|it| [Some(&it.id), it.embedded.as_ref().and(it.parent.as_ref())]).flatten().collect();
+            if blocked.is_empty() {
                 return objects;
             }
-            objects.retain(|object| !stranded.contains(&&object.id));
+            objects.retain(|object| !blocked.contains(&&object.id));
         }
     }
 
-    /// Takes out the objects that `unwanted` picks, with all that is within them.
+    /// Removes the objects that `unwanted` picks, and their parts.
     pub fn remove(&mut self, unwanted: impl Fn(&Self, &Object) -> bool) {
-        let goes = |object: &&Object| self.lineage(object).any(|outer| unwanted(self, outer));
-        let going: BTreeSet<_> = self.objects.values().filter(goes).map(|object| object.id.clone()).collect();
-        self.objects.retain(|id, _| !going.contains(id));
+        let goes = |object: &&Object| self.ancestors(object).any(|outer| unwanted(self, outer));
+        let removed: BTreeSet<_> = self.objects.values().filter(goes).map(|object| object.id.clone()).collect();
+        self.objects.retain(|id, _| !removed.contains(id));
     }
 
-    /// For servers that keep no record of what a view or trigger uses: it needs whatever it names.
+    /// For servers that keep no record of what a view or trigger uses: it depends on whatever it names.
     pub fn link_by_mention(&mut self) {
         let usable = [Kind::Function, Kind::Table, Kind::View, Kind::MaterializedView];
         let mut named = BTreeMap::<_, Vec<_>>::new();
         for id in self.objects.keys().filter(|id| usable.contains(&id.kind)) {
-            named.entry(self.plain(id).to_lowercase()).or_default().push(id.clone());
+            named.entry(self.plain_name(id).to_lowercase()).or_default().push(id.clone());
         }
         let dialect = self.dialect;
         let users = [Kind::View, Kind::MaterializedView, Kind::Trigger];
         for object in self.objects.values_mut().filter(|object| users.contains(&object.id.kind)) {
             for name in relations_in(&object.create, dialect) {
-                object.needs.extend(named.get(&name).into_iter().flatten().filter(|id| **id != object.id).cloned());
+                object
+                    .dependencies
+                    .extend(named.get(&name).into_iter().flatten().filter(|id| **id != object.id).cloned());
             }
         }
     }
@@ -261,12 +276,14 @@ impl Catalog {
 /// The names that stand where a table or function could, in lower case. A column that is called like a view must not
 /// count, or two views could seem to need each other.
 fn relations_in(sql: &str, dialect: Dialect) -> Vec<String> {
-    const LEADS: &[&str] = &["from", "join", "straight_join", "into", "update", "on", "to", "in"];
+    const BEFORE_NAME: &[&str] = &["from", "join", "straight_join", "into", "update", "on", "to", "in"];
     const ACTIONS: &[&str] = &["abort", "fail", "ignore", "replace", "rollback"];
     const ENDS_LIST: &[&str] = &["select", "where", "group", "order", "having", "limit", "set", "values", ";"];
     let tokens: Vec<_> = crate::sql::Words::new(sql, dialect.into()).collect();
     // For each open bracket, whether it is inside a list of tables.
-    let (mut names, mut in_list, mut expected) = (Vec::new(), vec![false], false);
+    let mut names = Vec::new();
+    let mut in_list = vec![false];
+    let mut expected = false;
     for (at, token) in tokens.iter().enumerate() {
         let is = |words: &[&str]| words.iter().any(|word| token.is(word));
         let next_is = |symbol| tokens.get(at + 1).is_some_and(|next| next.is(symbol));
@@ -274,14 +291,15 @@ fn relations_in(sql: &str, dialect: Dialect) -> Vec<String> {
             names.push(super::parse::unquote(token.text).to_lowercase());
         }
         let listing = in_list.last() == Some(&true);
-        match in_list.last_mut() {
-            _ if token.is("(") => in_list.push(listing && expected),
-            _ if token.is(")") => drop(in_list.pop()),
-            Some(last) => *last = token.is("from") || (*last && !is(ENDS_LIST)),
-            None => {}
+        if token.is("(") {
+            in_list.push(listing && expected);
+        } else if token.is(")") {
+            in_list.pop();
+        } else if let Some(last) = in_list.last_mut() {
+            *last = token.is("from") || (*last && !is(ENDS_LIST));
         }
         let goes_on = expected && (is(&["(", ".", "or"]) || is(ACTIONS) || next_is("."));
-        expected = (is(LEADS) && !(listing && token.is("on"))) || (listing && token.is(",")) || goes_on;
+        expected = (is(BEFORE_NAME) && !(listing && token.is("on"))) || (listing && token.is(",")) || goes_on;
     }
     names
 }

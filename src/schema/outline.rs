@@ -26,10 +26,11 @@ impl Catalog {
     pub fn parent_of(&self, key: &Key<'_>) -> Option<(&Object, Vec<String>)> {
         let (name, columns) = key.target.as_ref()?;
         let quoted = name.iter().map(|part| quote(part, self.dialect)).collect::<Vec<_>>().join(".");
-        let (name, tables) = (name.join("."), || self.of_kind(Kind::Table));
+        let name = name.join(".");
+        let tables = || self.of_kind(Kind::Table);
         let exact = [&quoted, &name].into_iter().find_map(|spelled| self.get(&Id::table(spelled)));
-        let exact = exact.or_else(|| tables().find(|table| self.plain(&table.id) == name));
-        let table = exact.or_else(|| tables().find(|table| self.plain(&table.id).eq_ignore_ascii_case(&name)))?;
+        let exact = exact.or_else(|| tables().find(|table| self.plain_name(&table.id) == name));
+        let table = exact.or_else(|| tables().find(|table| self.plain_name(&table.id).eq_ignore_ascii_case(&name)))?;
         Some((table, if columns.is_empty() { self.primary_key(&table.id.name) } else { columns.clone() }))
     }
 

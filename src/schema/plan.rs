@@ -33,6 +33,13 @@ impl Step {
 
 type Node<'a> = (Action, &'a Id);
 
+/// For each node, those that must come before it.
+type Graph<'a> = BTreeMap<Node<'a>, BTreeSet<Node<'a>>>;
+
+fn add_edges<'a>(graph: &mut Graph<'a>, earlier: &[Node<'a>], node: Node<'a>) {
+    graph.entry(node).or_default().extend(earlier.iter().filter(|other| **other != node));
+}
+
 struct Planner<'a> {
     old: &'a Catalog,
     new: &'a Catalog,
@@ -40,22 +47,30 @@ struct Planner<'a> {
     drops: BTreeSet<&'a Id>,
     creates: BTreeSet<&'a Id>,
     alters: BTreeMap<&'a Id, Vec<String>>,
-    /// For an object that another's alteration changes too, that other.
+    /// Maps an object to the one whose `ALTER` changes it, such as a column to its table.
     altered_with: BTreeMap<Id, &'a Id>,
-    disturbed: BTreeSet<Id>,
+    invalidated: BTreeSet<Id>,
 }
 
 pub(super) fn plan(old: &Catalog, new: &Catalog) -> Result<Vec<Step>, Error> {
-    let (drops, creates, alters, altered_with, disturbed) = Default::default();
-    let mut planner = Planner { old, new, drops, creates, alters, altered_with, disturbed };
+    let mut planner = Planner {
+        old,
+        new,
+        drops: BTreeSet::new(),
+        creates: BTreeSet::new(),
+        alters: BTreeMap::new(),
+        altered_with: BTreeMap::new(),
+        invalidated: BTreeSet::new(),
+    };
     planner.choose()?;
     loop {
-        planner.spread()?;
+        planner.cascade()?;
         let stuck = match planner.order() {
             Ok(order) => return Ok(order.into_iter().map(|node| planner.step(node)).collect()),
             Err(stuck) => stuck,
         };
-        // A change in place must come both before the drop of what it leaves and after what it takes up. Two steps need not.
+        // An ALTER must run before its old dependencies are dropped and after its new ones are created, which can form
+        // a cycle. A separate DROP and CREATE break that cycle.
         let can_split = |(action, id): &&Node<'_>| {
             *action == Action::Alter && matches!(id.kind, Kind::View | Kind::Default | Kind::Function)
         };
@@ -77,12 +92,14 @@ fn circle(names: &[String]) -> Error {
 impl<'a> Planner<'a> {
     /// Decides what happens to each object that differs.
     fn choose(&mut self) -> Result<(), Error> {
-        let (old, new, flavor) = (self.old, self.new, self.old.dialect.schema());
+        let old = self.old;
+        let new = self.new;
+        let schema_dialect = self.old.dialect.schema();
         let mut changed = BTreeSet::new();
         for id in differing(old, new) {
             let part = old.get(id).or(new.get(id)).filter(|part| part.embedded.is_some());
-            let table = part.and_then(|part| part.within.as_ref()).filter(|table| old.has(table) && new.has(table));
-            match table.filter(|_| flavor.alters_tables_whole()) {
+            let table = part.and_then(|part| part.parent.as_ref()).filter(|table| old.has(table) && new.has(table));
+            match table.filter(|_| schema_dialect.alters_tables_whole()) {
                 Some(table) => {
                     self.altered_with.insert(id.clone(), table);
                     changed.insert(table)
@@ -93,11 +110,11 @@ impl<'a> Planner<'a> {
             };
         }
         for id in changed {
-            match flavor.change(old, new, id) {
-                Change::InPlace { statements, disturbs } => {
+            match schema_dialect.change(old, new, id) {
+                Change::InPlace { statements, invalidates } => {
                     self.alters.insert(id, statements);
-                    self.altered_with.extend(disturbs.iter().map(|other| (other.clone(), id)));
-                    self.disturbed.extend(disturbs);
+                    self.altered_with.extend(invalidates.iter().map(|other| (other.clone(), id)));
+                    self.invalidated.extend(invalidates);
                 }
                 Change::Replace => self.replace(id),
                 Change::Impossible(why) => return Err(self.refusal(id, why)),
@@ -112,8 +129,8 @@ impl<'a> Planner<'a> {
         self.creates.insert(id);
     }
 
-    /// Whatever stays, and rests on something that goes, must be dropped and made again.
-    fn spread(&mut self) -> Result<(), Error> {
+    /// An object that depends on one that is dropped must be dropped too, and created again.
+    fn cascade(&mut self) -> Result<(), Error> {
         let whole = self.old.dialect.schema().alters_tables_whole();
         loop {
             let count = self.drops.len();
@@ -122,15 +139,16 @@ impl<'a> Planner<'a> {
                 if self.drops.contains(id) || (whole && object.embedded.is_some()) {
                     continue;
                 }
-                let moves_off = |need| self.alters.contains_key(id) && !wanted.needs.contains(need);
-                let shakes = |need: &&'a Id| match self.drops.contains(need) {
-                    true => !moves_off(*need),
-                    false => self.disturbed.contains(*need) && self.altered_with.get(id) != Some(need),
+                let stops_using =
+                    |dependency| self.alters.contains_key(id) && !wanted.dependencies.contains(dependency);
+                let forces_recreation = |dependency: &&'a Id| match self.drops.contains(dependency) {
+                    true => !stops_using(*dependency),
+                    false => self.invalidated.contains(*dependency) && self.altered_with.get(id) != Some(dependency),
                 };
-                match object.needs.iter().find(shakes) {
-                    Some(need) if object.holds_data => {
+                match object.dependencies.iter().find(forces_recreation) {
+                    Some(dependency) if object.holds_data => {
                         let why = format!("{} rests on it, and would lose its data", self.old.describe(id));
-                        return Err(self.refusal(need, &why));
+                        return Err(self.refusal(dependency, &why));
                     }
                     Some(_) => self.replace(id),
                     None => {}
@@ -153,42 +171,46 @@ impl<'a> Planner<'a> {
         ))
     }
 
-    /// The nodes at which an object stops being as it was, for `Drop`, or starts being as it is wanted, for `Create`.
+    /// The steps that remove an object's old form, for `Drop`, or that make its new form, for `Create`.
     fn nodes(&self, action: Action, id: &'a Id) -> Vec<Node<'a>> {
         let (catalog, set) = if action == Action::Drop { (self.old, &self.drops) } else { (self.new, &self.creates) };
         let Some(object) = catalog.get(id).filter(|_| set.contains(id)) else {
             let own = self.alters.contains_key(id).then_some(id);
             return own.into_iter().chain(self.altered_with.get(id).copied()).map(|id| (Action::Alter, id)).collect();
         };
-        let goes_along = |part: &Object| {
-            // What uses a function is dropped by itself, since the function may use the table in turn.
-            let is_light = matches!(part.id.kind, Kind::Index | Kind::Setting | Kind::Trigger | Kind::Comment)
-                && (part.id.kind != Kind::Index || part.needs.iter().all(|need| need.kind != Kind::Function));
-            let outer_does = part.within.as_ref().is_some_and(|outer| set.contains(outer));
-            outer_does && (part.embedded.is_some() || (action == Action::Drop && is_light))
+        let is_handled_by_parent = |part: &Object| {
+            // An index that uses a function gets its own DROP, since the function may depend on the table.
+            let is_dropped_with_table =
+                matches!(part.id.kind, Kind::Index | Kind::Setting | Kind::Trigger | Kind::Comment)
+                    && (part.id.kind != Kind::Index
+                        || part.dependencies.iter().all(|dependency| dependency.kind != Kind::Function));
+            let parent_has_action = part.parent.as_ref().is_some_and(|outer| set.contains(outer));
+            parent_has_action && (part.embedded.is_some() || (action == Action::Drop && is_dropped_with_table))
         };
-        Vec::from_iter(catalog.lineage(object).find(|part| !goes_along(part)).map(|outer| (action, &outer.id)))
+        Vec::from_iter(
+            catalog.ancestors(object).find(|part| !is_handled_by_parent(part)).map(|outer| (action, &outer.id)),
+        )
     }
 
-    /// For each node, those that must come before it.
-    fn graph(&self) -> BTreeMap<Node<'a>, BTreeSet<Node<'a>>> {
-        let mut graph = BTreeMap::<_, BTreeSet<_>>::new();
-        let mut link = |firsts: &[Node<'a>], then: Node<'a>| {
-            graph.entry(then).or_default().extend(firsts.iter().filter(|first| **first != then));
-        };
+    fn graph(&self) -> Graph<'a> {
+        let mut graph = Graph::new();
         for object in self.old.objects.values() {
             for node in self.nodes(Action::Drop, &object.id) {
-                link(&[], node);
-                let later = object.needs.iter().flat_map(|need| self.nodes(Action::Drop, need));
-                later
-                    .filter(|then| node.0 == Action::Drop || then.0 == Action::Drop)
-                    .for_each(|then| link(&[node], then));
+                add_edges(&mut graph, &[], node);
+                for later in object.dependencies.iter().flat_map(|dependency| self.nodes(Action::Drop, dependency)) {
+                    if node.0 == Action::Drop || later.0 == Action::Drop {
+                        add_edges(&mut graph, &[node], later);
+                    }
+                }
             }
         }
         for object in self.new.objects.values() {
             for node in self.nodes(Action::Create, &object.id) {
-                link(&if node.0 == Action::Create { self.nodes(Action::Drop, &object.id) } else { Vec::new() }, node);
-                object.needs.iter().for_each(|need| link(&self.nodes(Action::Create, need), node));
+                let drops = if node.0 == Action::Create { self.nodes(Action::Drop, &object.id) } else { Vec::new() };
+                add_edges(&mut graph, &drops, node);
+                for dependency in &object.dependencies {
+                    add_edges(&mut graph, &self.nodes(Action::Create, dependency), node);
+                }
             }
         }
         // An identity has a sequence, whose name is free only once the identity has changed or gone.
@@ -200,38 +222,44 @@ impl<'a> Planner<'a> {
             self.old.of_kind(Kind::Column).filter_map(|it| Some((sequence(it)?, &it.id))).collect();
         for object in self.new.of_kind(Kind::Sequence).chain(self.new.of_kind(Kind::Column)) {
             if let Some(holder) = sequence(object).and_then(|name| holders.get(name)) {
-                self.nodes(Action::Create, &object.id)
-                    .into_iter()
-                    .for_each(|node| link(&self.nodes(Action::Drop, holder), node));
+                for node in self.nodes(Action::Create, &object.id) {
+                    add_edges(&mut graph, &self.nodes(Action::Drop, holder), node);
+                }
             }
         }
         graph
     }
 
-    /// Fails with the nodes that are left waiting.
+    /// Sorts the graph topologically. If it has a cycle, fails with the nodes that could not be placed.
     fn order(&self) -> Result<Vec<Node<'a>>, Vec<Node<'a>>> {
-        // Drops come first, to free their names. A table's indexes and settings stay next to it.
+        // Drops come first, to free their names, and in the reverse order of creation.
+        // A table's indexes and settings stay next to it.
         let rank = |node @ (action, id): Node<'a>| {
             let catalog = if action == Action::Drop { self.old } else { self.new };
             let stage = if (Kind::Table..=Kind::Setting).contains(&id.kind) { Kind::Table } else { id.kind };
             let sign = if action == Action::Drop { -1 } else { 1 };
-            let (group, position) =
-                (if id.owner.is_empty() { &id.name } else { &id.owner }, catalog.get(id).map(|o| o.position));
+            let group = if id.owner.is_empty() { &id.name } else { &id.owner };
+            let position = catalog.get(id).map(|o| o.position);
             (sign * (1 + stage as i32) - 100 * i32::from(sign < 0), group, sign * id.kind as i32, position, node)
         };
-        let (mut waiting, mut followers) = (self.graph(), BTreeMap::<_, Vec<_>>::new());
-        for (&node, firsts) in &waiting {
-            firsts.iter().for_each(|&first| followers.entry(first).or_default().push(node));
+        let mut waiting = self.graph();
+        let mut successors = BTreeMap::<_, Vec<_>>::new();
+        for (&node, predecessors) in &waiting {
+            for &first in predecessors {
+                successors.entry(first).or_default().push(node);
+            }
         }
         let mut ready: BTreeSet<_> =
-            waiting.extract_if(.., |_, firsts| firsts.is_empty()).map(|(n, _)| rank(n)).collect();
+            waiting.extract_if(.., |_, predecessors| predecessors.is_empty()).map(|(n, _)| rank(n)).collect();
         let mut order = Vec::new();
         while let Some((.., node)) = ready.pop_first() {
             order.push(node);
-            for follower in followers.remove(&node).unwrap_or_default() {
-                if waiting.get_mut(&follower).is_some_and(|firsts| firsts.remove(&node) && firsts.is_empty()) {
-                    waiting.remove(&follower);
-                    ready.insert(rank(follower));
+            for successor in successors.remove(&node).unwrap_or_default() {
+                let Some(predecessors) = waiting.get_mut(&successor) else { continue };
+                predecessors.remove(&node);
+                if predecessors.is_empty() {
+                    waiting.remove(&successor);
+                    ready.insert(rank(successor));
                 }
             }
         }

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::compare::{differences, listed};
 use super::model::{Catalog, Id};
 use super::plan::{Step, plan};
-use super::scratch::{Scratch, Workshop};
+use super::scratch::{Scratch, ScratchServer};
 use super::script::Script;
 use super::{Wanted, rename};
 use crate::run::Direct;
@@ -18,16 +18,18 @@ pub(super) enum Origin<'a> {
     Copy(&'a Catalog),
 }
 
-/// Statements that have been run on a scratch database to see what they leave, and that a plan starts with.
+/// The rename statements that a plan starts with. They have been run on a scratch database already.
 #[derive(Default)]
 pub(super) struct Renamed(pub Vec<String>);
 
-impl Workshop {
+impl ScratchServer {
     pub async fn build(&mut self, origin: Origin<'_>) -> Result<Scratch, Error> {
         let mut scratch =
             self.scratch(if let Origin::Files(migrations) = origin { Some(migrations) } else { None }).await?;
         match origin {
-            Origin::Files(migrations) => drop(scratch.replay(migrations, None).await?),
+            Origin::Files(migrations) => {
+                scratch.replay(migrations, None).await?;
+            }
             Origin::Copy(catalog) => {
                 scratch.run("the copy of the present schema", &Script::building(catalog)?.sql).await?
             }
@@ -36,7 +38,7 @@ impl Workshop {
     }
 
     /// The wanted schema, and the renames that lead from `old` towards it.
-    pub async fn aim(
+    pub async fn wanted_catalog(
         &mut self,
         origin: Origin<'_>,
         old: &Catalog,
@@ -47,10 +49,10 @@ impl Workshop {
         if matches!(wanted, Wanted::Hcl { .. }) && !renames.is_empty() {
             // What HCL cannot describe stays as it is, under the new names.
             let mut scratch = self.build(origin).await?;
-            self.run_renames(&mut scratch, &self.spell(&renames)).await?;
+            self.run_renames(&mut scratch, &self.rename_statements(&renames)).await?;
             new = self.interpret(wanted, &scratch.read().await?).await?;
         }
-        if self.dialect.schema().has_schemas() && old.home.is_empty() != new.home.is_empty() {
+        if self.dialect.schema().has_schemas() && old.default_schema.is_empty() != new.default_schema.is_empty() {
             return Err(Error::Unfit(
                 "unqualified names go to different schemas in the two databases.\nName the schema with DB_SCHEMA or search_path.".into(),
             ));
@@ -76,7 +78,7 @@ impl Workshop {
         }
     }
 
-    fn spell(&self, renames: &[(Id, Id)]) -> Vec<String> {
+    fn rename_statements(&self, renames: &[(Id, Id)]) -> Vec<String> {
         renames.iter().map(|(from, to)| self.dialect.schema().rename(from, to, self.dialect)).collect()
     }
 
@@ -84,7 +86,8 @@ impl Workshop {
         scratch.run("the renaming", &Script::of(&[Step::given(statements.to_vec())], self.dialect).sql).await
     }
 
-    /// Makes the renames on `scratch` and brings `catalog` up to date. The server knows best what else they change.
+    /// Makes the renames on `scratch` and brings `catalog` up to date. A rename also changes views and keys,
+    /// so the catalog is read again.
     pub async fn rename(
         &self,
         scratch: &mut Scratch,
@@ -94,8 +97,11 @@ impl Workshop {
     ) -> Result<Renamed, Error> {
         let mut all = Vec::new();
         for is_first in [true, false] {
-            let statements =
-                if is_first { self.spell(renames) } else { self.dialect.schema().follow_renames(catalog, goal) };
+            let statements = if is_first {
+                self.rename_statements(renames)
+            } else {
+                self.dialect.schema().infer_renames(catalog, goal)
+            };
             if !statements.is_empty() {
                 self.run_renames(scratch, &statements).await?;
                 *catalog = self.tools.filtered(scratch.read().await?)?;
@@ -138,7 +144,7 @@ impl Workshop {
 }
 
 impl Renamed {
-    /// The renames, and then the way from what they left to `goal`.
+    /// The renames, and then the plan from `from`, which is their result, to `goal`.
     pub fn then(&self, from: &Catalog, goal: &Catalog) -> Result<Script, Error> {
         let steps: Vec<_> = std::iter::once(Step::given(self.0.clone())).chain(plan(from, goal)?).collect();
         Ok(Script::of(&steps, from.dialect))

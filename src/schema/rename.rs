@@ -6,11 +6,12 @@ use crate::Error;
 
 /// Tables come first, and a column's owner is its table's new name.
 pub(super) fn resolve(pairs: &[(String, String)], old: &Catalog, new: &Catalog) -> Result<Vec<(Id, Id)>, Error> {
-    let (mut renames, mut columns) = (Vec::<(Id, Id)>::new(), Vec::new());
+    let mut renames = Vec::<(Id, Id)>::new();
+    let mut columns = Vec::new();
     let last = |id: &Id| name_parts(&id.name, old.dialect).pop().unwrap_or_default();
-    let is_called = |id: &Id, name: &str| new.plain(id) == name || last(id) == name;
+    let is_called = |id: &Id, name: &str| new.plain_name(id) == name || last(id) == name;
     for (from, to) in pairs {
-        let before = old.of_kind(Kind::Table).find(|table| old.plain(&table.id) == *from && !new.has(&table.id));
+        let before = old.of_kind(Kind::Table).find(|table| old.plain_name(&table.id) == *from && !new.has(&table.id));
         let is_successor = |table: &&Object| {
             let schema = |id: &Id| split_name(&id.name, old.dialect).0.to_owned();
             is_called(&table.id, to)
@@ -57,14 +58,15 @@ fn is_done(from: &str, to: &str, old: &Catalog, new: &Catalog) -> bool {
     let to = table.map_or(to.into(), |table| format!("{table}.{to}"));
     let has = |catalog: &Catalog, name: &str| {
         let mut all = catalog.of_kind(Kind::Table).chain(catalog.of_kind(Kind::Column));
-        all.any(|object| catalog.plain(&object.id) == name)
+        all.any(|object| catalog.plain_name(&object.id) == name)
     };
     [old, new].iter().all(|catalog| has(catalog, &to) && !has(catalog, from))
 }
 
 /// For servers to which a column is the same in any letter case. The table is `before` in `old`, and `after` in `new`.
 pub(super) fn recased_columns(old: &Catalog, before: &str, new: &Catalog, after: &str) -> Vec<String> {
-    let (had, has) = (old.parts(before, Kind::Column), new.parts(after, Kind::Column));
+    let had = old.parts(before, Kind::Column);
+    let has = new.parts(after, Kind::Column);
     let pairs = had.iter().flat_map(|from| has.iter().map(|to| (&from.id.name, &to.id.name)));
     let recased = pairs.filter(|(from, to)| from != to && from.eq_ignore_ascii_case(to));
     recased.map(|(from, to)| format!("ALTER TABLE {after} RENAME COLUMN {from} TO {to}")).collect()

@@ -6,7 +6,7 @@ use std::fmt;
 use glob::Pattern;
 
 use super::Tools;
-use super::model::{Catalog, Kind, Object, Unread};
+use super::model::{Catalog, Kind, Object, Unsupported};
 use super::parse::name_parts;
 use super::text::one_line;
 use crate::Error;
@@ -25,11 +25,11 @@ pub struct Uncompared {
 }
 
 impl Uncompared {
-    pub(super) fn listed<'a>(unread: impl IntoIterator<Item = &'a Unread>, dialect: Dialect) -> Vec<Self> {
+    pub(super) fn listed<'a>(unsupported: impl IntoIterator<Item = &'a Unsupported>, dialect: Dialect) -> Vec<Self> {
         let mut kinds = BTreeMap::<_, Vec<_>>::new();
-        for Unread { kind, name, is_structure } in unread {
-            let plain = if name.contains([' ', '(']) { name.clone() } else { name_parts(name, dialect).join(".") };
-            kinds.entry((kind.clone(), *is_structure)).or_default().push(plain);
+        for Unsupported { kind, name, is_structure } in unsupported {
+            let plain_name = if name.contains([' ', '(']) { name.clone() } else { name_parts(name, dialect).join(".") };
+            kinds.entry((kind.clone(), *is_structure)).or_default().push(plain_name);
         }
         kinds.into_iter().map(|((kind, is_structure), names)| Self { kind, names, is_structure }).collect()
     }
@@ -55,7 +55,7 @@ pub(super) fn remove_tables(catalog: &mut Catalog, names: &[String], ignores_cas
         Kind::Table | Kind::Schema => is_named(&object.id.name),
         kind => kind == Kind::Sequence && sequences.contains(&object.id.name),
     });
-    catalog.unread.retain(|unread| !is_named(&unread.name) && !sequences.contains(&unread.name));
+    catalog.unsupported.retain(|unsupported| !is_named(&unsupported.name) && !sequences.contains(&unsupported.name));
 }
 
 impl Tools {
@@ -64,7 +64,8 @@ impl Tools {
         let pattern = |glob: &String| {
             Pattern::new(glob).map_err(|why| Error::Settings(format!("cannot read the glob {glob}: {}", why.msg)))
         };
-        let (patterns, dialect) = (self.exclude.iter().map(pattern).collect::<Result<Vec<_>, _>>()?, catalog.dialect);
+        let patterns = self.exclude.iter().map(pattern).collect::<Result<Vec<_>, _>>()?;
+        let dialect = catalog.dialect;
         if patterns.is_empty() {
             return Ok(catalog);
         }
@@ -80,7 +81,9 @@ impl Tools {
             Kind::Sequence if sequences.contains(&id.name) => true,
             _ => embedded.is_none() && matches(&id.name),
         });
-        catalog.unread.retain(|unread| !matches(&unread.name) && !matches(unread.name.trim_start_matches("public.")));
+        catalog.unsupported.retain(|unsupported| {
+            !matches(&unsupported.name) && !matches(unsupported.name.trim_start_matches("public."))
+        });
         Ok(catalog)
     }
 
@@ -101,12 +104,16 @@ impl Tools {
         live.remove(|live, object| {
             is_shared(object) || live.schema_of(object).is_some_and(|schema| others.contains(&schema))
         });
-        live.unread.extend(shared.iter().map(|name| Unread { is_structure: false, ..Unread::new("extension", name) }));
-        let dialect = live.dialect;
-        live.unread.retain(
-            |unread| !matches!(&name_parts(&unread.name, dialect)[..], [schema, _, ..] if others.contains(schema)),
+        live.unsupported.extend(
+            shared.iter().map(|name| Unsupported { is_structure: false, ..Unsupported::new("extension", name) }),
         );
-        live.unread.extend(others.iter().map(|schema| Unread { is_structure: false, ..Unread::new("schema", schema) }));
+        let dialect = live.dialect;
+        live.unsupported.retain(
+            |unsupported| !matches!(&name_parts(&unsupported.name, dialect)[..], [schema, _, ..] if others.contains(schema)),
+        );
+        live.unsupported.extend(
+            others.iter().map(|schema| Unsupported { is_structure: false, ..Unsupported::new("schema", schema) }),
+        );
         Ok(live)
     }
 }

@@ -11,7 +11,7 @@ use crate::sql::Dialect;
 use crate::{Error, Goal, Migrations, Migrator, Target, Version};
 
 /// Makes scratch databases on one server, and removes them all at the end.
-pub(super) struct Workshop {
+pub(super) struct ScratchServer {
     pub tools: Tools,
     /// The database that is logged in to in order to make others. Nothing is written to it.
     server: Target,
@@ -19,7 +19,7 @@ pub(super) struct Workshop {
     made: Vec<String>,
 }
 
-impl Workshop {
+impl ScratchServer {
     /// Does `work`, and then removes what it made, however it ended.
     pub async fn around<T>(tools: &Tools, work: impl AsyncFnOnce(&mut Self) -> Result<T, Error>) -> Result<T, Error> {
         let live = tools.migrator.target()?;
@@ -31,11 +31,12 @@ impl Workshop {
                 live.driver()
             )));
         }
-        let mut workshop = Self { tools: tools.clone(), dialect: server.driver().dialect(), server, made: Vec::new() };
-        let result = work(&mut workshop).await;
+        let mut scratch_server =
+            Self { tools: tools.clone(), dialect: server.driver().dialect(), server, made: Vec::new() };
+        let result = work(&mut scratch_server).await;
         let mut problems = Vec::new();
-        for name in &workshop.made {
-            if let Err(error) = workshop.remove(name).await {
+        for name in &scratch_server.made {
+            if let Err(error) = scratch_server.remove(name).await {
                 problems.push(format!("cannot remove the scratch database {name}; drop it by hand: {error}"));
             }
         }
@@ -62,36 +63,39 @@ impl Workshop {
 
     /// A new, empty database, with the version table of `migrations`.
     pub async fn scratch(&mut self, migrations: Option<&Migrations>) -> Result<Scratch, Error> {
-        let (migrator, flavor, guarded) = (&self.tools.migrator, self.dialect.schema(), !self.tools.dev_is_disposable);
-        let (live, layout) = (migrator.target()?, migrations.map(Migrations::layout).unwrap_or_default());
+        let migrator = &self.tools.migrator;
+        let schema_dialect = self.dialect.schema();
+        let guarded = !self.tools.dev_is_disposable;
+        let live = migrator.target()?;
+        let layout = migrations.map(Migrations::layout).unwrap_or_default();
         let named = |name: &str| migrator.for_other(self.server.for_scratch(name, &live)).layout(layout);
-        if let Some(name) = flavor.in_memory_database() {
+        if let Some(name) = schema_dialect.in_memory_database() {
             let migrator = named(name);
             let kept = Some(Direct::open(migrator.clone(), true).await?);
-            return Ok(Scratch { migrator, kept, neighbours: guarded.then(Vec::new) });
+            return Ok(Scratch { migrator, kept, other_databases: guarded.then(Vec::new) });
         }
         let name = format!("dunlin_scratch_{:016x}", RandomState::new().hash_one(std::time::SystemTime::now()));
         let migrator = named(&name);
         let mut server = Direct::open(self.tools.migrator.for_other(self.server.clone()), false).await?;
         let making = async {
-            let neighbours = match flavor.neighbours() {
+            let other_databases = match schema_dialect.other_databases() {
                 Some(query) => server.rows(query).await?.concat(),
                 None => Vec::new(),
             };
-            let statement = flavor.create_database(&mut server, &name).await?;
+            let statement = schema_dialect.create_database(&mut server, &name).await?;
             let mut created = server.command("create a scratch database", &statement).await;
             match &mut created {
                 Err(Error::Database { error, .. }) => {
                     error.notes.push(("hint", "give --dev-url a server where you may create databases".into()));
                 }
-                // Without an answer it may exist.
+                // After a lost connection the database may exist too, so it is dropped at the end.
                 _ => self.made.push(name),
             }
-            created.map(|()| neighbours)
+            created.map(|()| other_databases)
         };
-        let neighbours = making.await;
+        let other_databases = making.await;
         server.close().await;
-        Ok(Scratch { migrator, kept: None, neighbours: Some(neighbours?).filter(|_| guarded) })
+        Ok(Scratch { migrator, kept: None, other_databases: Some(other_databases?).filter(|_| guarded) })
     }
 }
 
@@ -99,8 +103,8 @@ pub(super) struct Scratch {
     migrator: Migrator,
     /// An SQLite database in memory lasts as long as its connection. Elsewhere each use gets a new session.
     kept: Option<Direct>,
-    /// `None` if statements may do what they like to the server.
-    neighbours: Option<Vec<String>>,
+    /// The server's other databases. `None` if the server is disposable, so that statements are not checked.
+    other_databases: Option<Vec<String>>,
 }
 
 impl Scratch {
@@ -120,10 +124,12 @@ impl Scratch {
         if sql.is_empty() {
             return Ok(());
         }
-        let neighbours = self.neighbours.clone();
+        let other_databases = self.other_databases.clone();
         let running = async |database: &mut Direct| {
             let script = database.parse(file, sql).await?;
-            neighbours.map_or(Ok(()), |neighbours| guard::vet(&script, &neighbours))?;
+            if let Some(other_databases) = &other_databases {
+                guard::check(&script, other_databases)?;
+            }
             database.lock().await?;
             database.run(&script).await
         };
@@ -136,11 +142,12 @@ impl Scratch {
         migrations: &Migrations,
         version: Option<Version>,
     ) -> Result<Vec<Arc<Script>>, Error> {
-        let (neighbours, goal) = (self.neighbours.clone(), version.map_or(Goal::Up, Goal::UpTo));
+        let other_databases = self.other_databases.clone();
+        let goal = version.map_or(Goal::Up, Goal::UpTo);
         let replaying = async |database: &mut Direct| {
             let scripts = database.scripts(migrations, goal).await?;
-            if let Some(neighbours) = &neighbours {
-                scripts.iter().try_for_each(|script| guard::vet(script, neighbours))?;
+            if let Some(other_databases) = &other_databases {
+                scripts.iter().try_for_each(|script| guard::check(script, other_databases))?;
             }
             database.migrate(migrations, goal).await.map(|()| scripts)
         };

@@ -21,25 +21,36 @@ pub struct Script {
 
 impl Script {
     pub(super) fn of(steps: &[Step], dialect: Dialect) -> Self {
-        let (frame, mut script) = (dialect.schema().frame(steps), Self::default());
+        let frame = dialect.schema().frame(steps);
+        let mut script = Self::default();
         let (early, late): (Vec<_>, Vec<_>) = (0..steps.len()).partition(|at| frame.early.contains(at));
         let mut blocks = Vec::new();
         for group in [&early, &late].into_iter().filter(|group| !group.is_empty()) {
-            let framing = |statements: &[&str]| {
-                statements.iter().filter(|_| *group == late).map(|sql| format!("{sql};")).collect::<Vec<_>>()
-            };
-            blocks.extend((!early.is_empty()).then(|| "BEGIN;".into()));
-            blocks.extend(framing(&frame.before));
-            blocks.extend(group.iter().filter_map(|&at| script.block(&steps[at], dialect)));
-            blocks.extend(framing(&frame.after));
-            blocks.extend((!early.is_empty()).then(|| "COMMIT;".into()));
+            let is_framed = *group == late;
+            if !early.is_empty() {
+                blocks.push("BEGIN;".to_owned());
+            }
+            if is_framed {
+                blocks.extend(frame.before.iter().map(|sql| format!("{sql};")));
+            }
+            for &at in group {
+                blocks.extend(script.block(&steps[at], dialect));
+            }
+            if is_framed {
+                blocks.extend(frame.after.iter().map(|sql| format!("{sql};")));
+            }
+            if !early.is_empty() {
+                blocks.push("COMMIT;".to_owned());
+            }
         }
         Self { sql: blocks.iter().map(|block| format!("{block}\n")).collect::<Vec<_>>().join("\n"), ..script }
     }
 
-    /// The text of a step, whose hazards are noted.
+    /// The text of a step. Adds its hazards to the script's lists.
     fn block(&mut self, step: &Step, dialect: Dialect) -> Option<String> {
-        step.statements.first()?;
+        if step.statements.is_empty() {
+            return None;
+        }
         let mut lines = Vec::new();
         for hazard in &step.hazards {
             let (label, text, list) = match hazard {
@@ -60,6 +71,6 @@ impl Script {
 }
 
 /// Comment lines, each of which starts with `label`.
-pub(super) fn remarks(label: &str, lines: &[String]) -> String {
+pub(super) fn comment_lines(label: &str, lines: &[String]) -> String {
     lines.iter().map(|line| format!("-- {label}: {}\n", one_line(line))).collect()
 }

@@ -3,7 +3,7 @@
 use super::hazard::Hazard;
 use super::model::{Catalog, Kind, Object};
 use super::plan::{Step, plan};
-use super::scratch::{Scratch, Workshop};
+use super::scratch::{Scratch, ScratchServer};
 use super::script::Script;
 use super::{Tools, Uncompared};
 use crate::run::Direct;
@@ -41,7 +41,9 @@ impl Tools {
 
         // What is left out, or is done to the server, would be lost with the files.
         let tools = Self { exclude: Vec::new(), dev_is_disposable: false, ..self.clone() };
-        let squashed = Workshop::around(&tools, async |workshop| workshop.squash(migrations, version).await).await;
+        let squashed =
+            ScratchServer::around(&tools, async |scratch_server| scratch_server.squash(migrations, version).await)
+                .await;
         squashed.map_err(|error| super::diff::hidden(error, Some(migrations)))
     }
 }
@@ -54,7 +56,7 @@ async fn other_rows(scratch: &mut Scratch) -> Result<Vec<String>, Error> {
     scratch.with(async |database: &mut Direct| database.dialect().schema().count_other_rows(database).await).await
 }
 
-impl Workshop {
+impl ScratchServer {
     async fn squash(&mut self, migrations: &Migrations, version: Version) -> Result<Squash, Error> {
         let mut original = self.scratch(Some(migrations)).await?;
         let blank = original.read().await?;
@@ -72,7 +74,7 @@ impl Workshop {
             ));
         }
         let catalog = original.read().await?;
-        let lost = Uncompared::listed(catalog.unread.difference(&blank.unread), self.dialect);
+        let lost = Uncompared::listed(catalog.unsupported.difference(&blank.unsupported), self.dialect);
         if !lost.is_empty() {
             return Err(Error::Unfit(format!(
                 "a squashed file could not keep these:{}\nNothing was changed. Squash to a version before they are made.",
@@ -84,7 +86,7 @@ impl Workshop {
         // Rows go in before keys check them and triggers fire for them.
         let mut steps = plan(&blank, &catalog)?;
         let at = steps.iter().position(|step| step.kind >= Kind::ForeignKey).unwrap_or(steps.len());
-        let hazards = self.frozen_values(migrations, version, &catalog, &inserts).await?;
+        let hazards = self.varying_values(migrations, version, &catalog, &inserts).await?;
         steps.insert(at, Step { hazards, ..Step::given(inserts.clone()) });
         let mut up = Script::of(&steps, self.dialect);
         up.sql.insert_str(
@@ -113,8 +115,8 @@ impl Workshop {
         Ok(Squash { name: crate::plan::SQUASHED, up, down, replaces })
     }
 
-    /// Rows that come out otherwise in a second replay have values such as `now()` or a random key.
-    async fn frozen_values(
+    /// Replays the files again to find rows with values that vary, such as `now()` or a random key.
+    async fn varying_values(
         &mut self,
         migrations: &Migrations,
         version: Version,
@@ -134,7 +136,7 @@ impl Workshop {
         let caution = |table: &Object| {
             Hazard::Caution(format!(
                 "the rows of {} differ from run to run; every new database will get the values of this one",
-                catalog.plain(&table.id)
+                catalog.plain_name(&table.id)
             ))
         };
         Ok(catalog.of_kind(Kind::Table).filter(varies).map(caution).collect())

@@ -13,12 +13,12 @@ pub(super) fn literal(text: &str, dialect: Dialect) -> String {
 
 /// `INSERT` statements for rows whose values are SQL literals.
 pub(super) fn inserts(head: &str, rows: &[Vec<String>]) -> Vec<String> {
-    const ROWS_EACH: usize = 100;
+    const ROWS_PER_INSERT: usize = 100;
     let statement = |rows: &[Vec<String>]| {
         let rows: Vec<_> = rows.iter().map(|row| format!("  ({})", row.join(", "))).collect();
         format!("{head} VALUES\n{}", rows.join(",\n"))
     };
-    rows.chunks(ROWS_EACH).map(statement).collect()
+    rows.chunks(ROWS_PER_INSERT).map(statement).collect()
 }
 
 /// A table's statement from what stands before, between and after its brackets.
@@ -28,7 +28,7 @@ pub(super) fn create_table<'a>(head: &str, parts: impl IntoIterator<Item = &'a s
 }
 
 /// A name as the model spells it, from a name as a server printed it.
-pub(super) fn respelled(name: &str, dialect: Dialect) -> String {
+pub(super) fn requoted(name: &str, dialect: Dialect) -> String {
     quote(&unquote(name), dialect)
 }
 
@@ -36,7 +36,8 @@ pub(super) fn respelled(name: &str, dialect: Dialect) -> String {
 pub(super) fn without_qualifier(text: &str, database: &str, dialect: Dialect) -> String {
     let tokens: Vec<_> = Words::new(text, dialect.into()).collect();
     let is_dot = |at: usize| tokens.get(at).is_some_and(|token| token.is("."));
-    let (mut result, mut copied) = (String::new(), 0);
+    let mut result = String::new();
+    let mut copied = 0;
     for (at, token) in tokens.iter().enumerate() {
         // `shop.id` may be a column of the table `shop`. A database stands before a table, or before two more parts.
         let before = at.checked_sub(1).map(|before| &tokens[before]);

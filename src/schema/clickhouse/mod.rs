@@ -10,7 +10,7 @@ use super::dialect::{Change, SchemaDialect};
 use super::hcl::HclDialect;
 #[cfg(feature = "lint")]
 use super::lint::LintDialect;
-use super::model::{Catalog, Id, Kind, Object, Unread};
+use super::model::{Catalog, Id, Kind, Object, Unsupported};
 use super::parse::{Column, body_and_tail, items, pieces};
 use super::text::{create_table, quote, without_qualifier};
 use crate::Error;
@@ -56,21 +56,22 @@ impl SchemaDialect for ClickHouse {
     }
 
     async fn read(&self, database: &mut Direct) -> Result<Catalog, Error> {
-        let home = home(database).await?;
-        let mut catalog = Catalog::new(DIALECT, &home);
+        let default_schema = default_schema(database).await?;
+        let mut catalog = Catalog::new(DIALECT, &default_schema);
         let query = format!(
             "SELECT name, engine, create_table_query FROM system.tables WHERE database = {}",
-            super::text::literal(&home, DIALECT)
+            super::text::literal(&default_schema, DIALECT)
         );
         // A materialized view's own table comes and goes with it.
         for row in database.rows(&query).await?.iter().filter(|row| !row[0].starts_with(".inner")) {
-            let (name, text) = (quote(&row[0], DIALECT), without_qualifier(row[2].trim(), &home, DIALECT));
+            let name = quote(&row[0], DIALECT);
+            let text = without_qualifier(row[2].trim(), &default_schema, DIALECT);
             let kind = match row[1].as_str() {
                 "View" => Kind::View,
                 "MaterializedView" => Kind::MaterializedView,
                 _ if text.starts_with("CREATE TABLE") && !text.contains("'[HIDDEN]'") => Kind::Table,
                 engine => {
-                    catalog.unread.insert(Unread::new(&engine.to_lowercase(), &name));
+                    catalog.unsupported.insert(Unsupported::new(&engine.to_lowercase(), &name));
                     continue;
                 }
             };
@@ -79,9 +80,11 @@ impl SchemaDialect for ClickHouse {
             object.holds_data |= kind == Kind::MaterializedView && !writes_elsewhere;
             if let Some((body, tail)) = body_and_tail(&text, DIALECT).filter(|_| kind == Kind::Table) {
                 let parts = items(body, DIALECT);
-                parts.iter().enumerate().for_each(|(position, item)| catalog.add(part(&name, item, position)));
-                (object.definition, object.create) =
-                    (tail.into(), create_table(&format!("CREATE TABLE {name}"), parts, tail));
+                for (position, item) in parts.iter().enumerate() {
+                    catalog.add(part(&name, item, position));
+                }
+                object.definition = tail.into();
+                object.create = create_table(&format!("CREATE TABLE {name}"), parts, tail);
             }
             catalog.add(object);
         }
@@ -90,20 +93,23 @@ impl SchemaDialect for ClickHouse {
     }
 
     fn change(&self, old: &Catalog, new: &Catalog, id: &Id) -> Change {
-        let (Kind::Table, Some(before), Some(after)) = (id.kind, old.get(id), new.get(id)) else {
+        if id.kind != Kind::Table {
             return Change::Replace;
-        };
+        }
+        let Some(before) = old.get(id) else { return Change::Replace };
+        let Some(after) = new.get(id) else { return Change::Replace };
         if before.definition != after.definition {
             return Change::Impossible("its engine, its sort key or a setting differs");
         }
-        let (going, coming) = changed_parts(old, new, &id.name);
-        let (mut actions, columns) = (Vec::new(), new.parts(&id.name, Kind::Column));
-        let (dropped, others): (Vec<&Object>, Vec<_>) = going.iter().partition(|part| part.id.kind == Kind::Column);
+        let (old_parts, new_parts) = changed_parts(old, new, &id.name);
+        let mut actions = Vec::new();
+        let columns = new.parts(&id.name, Kind::Column);
+        let (dropped, others): (Vec<&Object>, Vec<_>) = old_parts.iter().partition(|part| part.id.kind == Kind::Column);
         for part in others {
             let word = PARTS.iter().find(|(_, kind)| *kind == part.id.kind).map_or("", |(word, _)| word);
             actions.push(format!("DROP {word} {}", part.id.name));
         }
-        for part in coming {
+        for part in new_parts {
             let place = columns.iter().position(|column| column.id == part.id);
             match (place, old.get(&part.id)) {
                 (None, _) => actions.push(format!("ADD {}", part.text())),
@@ -134,30 +140,31 @@ impl SchemaDialect for ClickHouse {
     }
 
     async fn copy_rows(&self, database: &mut Direct, catalog: &Catalog) -> Result<Vec<String>, Error> {
-        for table in catalog.objects.values().filter(|object| object.holds_data && object.within.is_none()) {
-            let query = format!("SELECT '' FROM {}.{} LIMIT 1", quote(&catalog.home, DIALECT), table.id.name);
+        for table in catalog.objects.values().filter(|object| object.holds_data && object.parent.is_none()) {
+            let query = format!("SELECT '' FROM {}.{} LIMIT 1", quote(&catalog.default_schema, DIALECT), table.id.name);
             if !database.rows(&query).await?.is_empty() {
                 return Err(Error::Unfit(format!(
                     "the files insert rows into {}, which a squashed file cannot keep on ClickHouse.\n\
                      Squash to a version before that.",
-                    catalog.plain(&table.id)
+                    catalog.plain_name(&table.id)
                 )));
             }
         }
         Ok(Vec::new())
     }
 
-    fn neighbours(&self) -> Option<&'static str> {
+    fn other_databases(&self) -> Option<&'static str> {
         Some("SELECT name FROM system.databases WHERE lower(name) NOT IN ('system', 'information_schema')")
     }
 
-    fn reaches_out(&self, mut words: Words<'_>) -> bool {
+    fn escapes_database(&self, mut words: Words<'_>) -> bool {
         const SHARED: &[&str] =
             &["database", "user", "role", "quota", "settings", "profile", "function", "named", "row", "policy"];
         const LOCAL_ENGINES: &[&str] =
             &["memory", "log", "tinylog", "stripelog", "null", "set", "join", "merge", "embeddedrocksdb"];
-        let mut engine = words.clone();
-        let engine = engine.seek("engine =").then(|| engine.next()).flatten().map(|name| name.text.to_lowercase());
+        let mut rest = words.clone();
+        rest.seek("engine =");
+        let engine = rest.next().map(|name| name.text.to_lowercase());
         // A replicated table would join the real one through ZooKeeper, and the other engines pass rows on.
         let is_local = |name: &str| {
             LOCAL_ENGINES.contains(&name) || (name.ends_with("mergetree") && !name.starts_with("replicated"))
@@ -180,7 +187,7 @@ impl SchemaDialect for ClickHouse {
     }
 }
 
-async fn home(database: &mut Direct) -> Result<String, Error> {
+async fn default_schema(database: &mut Direct) -> Result<String, Error> {
     match database.target()?.database_name() {
         Some(name) => Ok(name.into()),
         None => Ok(database.rows("SELECT currentDatabase()").await?.concat().concat()),
@@ -197,7 +204,8 @@ fn part(table: &str, text: &str, position: usize) -> Object {
 
 /// `MODIFY COLUMN` keeps what it is not told about. Old servers, which print names bare, know no `REMOVE`.
 fn modifications(before: &Object, after: &Object) -> Vec<String> {
-    let (from, to) = (Column::read(before.text(), DIALECT), Column::read(after.text(), DIALECT));
+    let from = Column::read(before.text(), DIALECT);
+    let to = Column::read(after.text(), DIALECT);
     let removed = from.clauses.iter().filter(|clause| to.clause(&clause.keyword).is_none() && to.name.starts_with('`'));
     let removals = removed.map(|clause| format!("MODIFY COLUMN {} REMOVE {}", to.name, clause.keyword.to_uppercase()));
     removals.chain([format!("MODIFY COLUMN {}", after.text())]).collect()

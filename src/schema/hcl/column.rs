@@ -14,13 +14,16 @@ use crate::sql::Dialect;
 impl Writer<'_> {
     /// `None` if the column has something that HCL has no word for.
     pub fn column(&mut self, object: &Object) -> Option<Block> {
-        let (catalog, dialect) = (self.catalog, self.catalog.dialect);
-        let (column, own) = (Column::read(object.text(), dialect), |kind| Id { kind, ..object.id.clone() });
-        let (mut type_name, mut default) = (column.type_name, catalog.default_of(object));
+        let catalog = self.catalog;
+        let dialect = self.catalog.dialect;
+        let column = Column::read(object.text(), dialect);
+        let own = |kind| Id { kind, ..object.id.clone() };
+        let mut type_name = column.type_name;
+        let mut default = catalog.default_of(object);
         if let Some((serial, sequence)) = self.hcl.serial(catalog, object, &column) {
             type_name = serial;
             default = None;
-            self.said.extend([own(Kind::Ownership), sequence]);
+            self.described.extend([own(Kind::Ownership), sequence]);
         }
         let is_json = self.hcl.is_json_alias(&column);
         let mut block = Block::builder("column").add_label(unquote(&object.id.name));
@@ -67,7 +70,7 @@ impl Writer<'_> {
         if self.hcl.has_autoincrement_key(catalog, table) && is_key() {
             block = block.add_attribute(("auto_increment", true));
         }
-        self.said.extend([object.id.clone(), own(Kind::Default)]);
+        self.described.extend([object.id.clone(), own(Kind::Default)]);
         Some(block.build())
     }
 }
@@ -85,7 +88,7 @@ fn identity_block(identity: &str, dialect: Dialect) -> Option<Block> {
 }
 
 /// What a `column` block says.
-pub(in crate::schema) struct Declared {
+pub(in crate::schema) struct ColumnDefinition {
     pub name: String,
     /// The parts of its definition, from its name on.
     pub parts: Vec<String>,
@@ -95,13 +98,13 @@ pub(in crate::schema) struct Declared {
     pub has_autoincrement_key: bool,
 }
 
-/// `find_enum` spells the enum with these labels.
+/// `find_enum` gives the SQL name of the enum with these labels.
 pub(super) fn read(
     mut node: Node,
     dialect: Dialect,
     hcl: &dyn HclDialect,
     find_enum: impl Fn(&[String]) -> Option<String>,
-) -> Result<Declared, Problem> {
+) -> Result<ColumnDefinition, Problem> {
     let name = quote(&node.name()?, dialect);
     let kind = node.read(
         "type",
@@ -111,7 +114,7 @@ pub(super) fn read(
             None => type_to_sql(value, dialect, hcl),
         },
     )?;
-    let mut parts = vec![name.clone(), node.needs("type", kind)?];
+    let mut parts = vec![name.clone(), node.require("type", kind)?];
     parts.extend(hcl.type_modifiers(&mut node)?);
     parts.extend(
         node.text("collate")?.or(node.text("collation")?).map(|name| format!("COLLATE {}", quote(&name, dialect))),
@@ -119,7 +122,7 @@ pub(super) fn read(
     let mut formula = node.text("as")?.map(|expression| (expression, None));
     for mut block in node.blocks("as") {
         let expression = block.text("expr")?;
-        formula = Some((block.needs("expr", expression)?, block.word("type")?));
+        formula = Some((block.require("expr", expression)?, block.word("type")?));
         block.finish()?;
     }
     let is_required = node.flag("null")? != Some(true);
@@ -138,7 +141,7 @@ pub(super) fn read(
         parts.extend((!options.is_empty()).then(|| format!("({})", options.join(" "))));
         block.finish()?;
     }
-    let mut column = Declared { name, parts, comment: None, has_autoincrement_key: false };
+    let mut column = ColumnDefinition { name, parts, comment: None, has_autoincrement_key: false };
     hcl.finish_column(&mut node, &mut column)?;
     node.finish()?;
     Ok(column)

@@ -2,7 +2,7 @@
 
 use hcl::Expression;
 
-use super::column::Declared;
+use super::column::ColumnDefinition;
 use super::node::{Node, Problem};
 use super::types::{SqlType, sql};
 use crate::schema::model::{Catalog, Id, Object};
@@ -74,7 +74,7 @@ pub(in crate::schema) trait HclDialect: Sync {
     }
 
     /// Reads the attributes that end a column's definition: its comment, `auto_increment` and the like.
-    fn finish_column(&self, block: &mut Node, column: &mut Declared) -> Result<(), Problem>;
+    fn finish_column(&self, block: &mut Node, column: &mut ColumnDefinition) -> Result<(), Problem>;
 
     /// The text of a `sql("...")`, as it must stand after `DEFAULT`.
     fn default_expression(&self, sql: String) -> String {

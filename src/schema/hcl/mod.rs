@@ -9,22 +9,22 @@ mod write;
 
 use std::collections::BTreeSet;
 
-pub(super) use self::column::Declared;
+pub(super) use self::column::ColumnDefinition;
 pub(super) use self::dialect::{Attribute, HclDialect, Index};
 pub(super) use self::node::{Node, Problem};
 pub(super) use self::types::{SqlType, WORDS, sql, word};
-use super::model::{Catalog, Id, Kind, Object, Unread};
+use super::model::{Catalog, Id, Kind, Object, Unsupported};
 use super::plan::plan;
 use super::scratch::Scratch;
 use super::script::Script;
 use super::text::terminated;
 use crate::Error;
 
-/// The catalog as HCL. What that cannot say is added to the catalog's unread objects.
+/// The catalog as HCL. What HCL cannot describe is added to the catalog's unsupported objects.
 pub(super) fn describe(catalog: &mut Catalog) -> Result<String, Error> {
-    let (text, said) = write::document(catalog, hcl_dialect(catalog)?)?;
-    let left_out = catalog.objects.keys().filter(|id| !said.contains(*id)).cloned().collect();
-    note(catalog, &left_out, true);
+    let (text, described) = write::document(catalog, hcl_dialect(catalog)?)?;
+    let left_out = catalog.objects.keys().filter(|id| !described.contains(*id)).cloned().collect();
+    list_as_unsupported(catalog, &left_out, true);
     Ok(text)
 }
 
@@ -35,15 +35,16 @@ fn hcl_dialect(catalog: &Catalog) -> Result<&'static dyn HclDialect, Error> {
     }
 }
 
-fn note(catalog: &mut Catalog, ids: &BTreeSet<Id>, is_structure: bool) {
+fn list_as_unsupported(catalog: &mut Catalog, ids: &BTreeSet<Id>, is_structure: bool) {
     let outermost =
-        ids.iter().filter_map(|id| catalog.get(id)).filter(|it| it.within.as_ref().is_none_or(|id| !ids.contains(id)));
-    let unread = outermost.map(|object| {
-        let (kind, described) = (object.id.kind.word(), catalog.describe(&object.id));
-        Unread { is_structure, ..Unread::new(kind, described[kind.len()..].trim_start()) }
+        ids.iter().filter_map(|id| catalog.get(id)).filter(|it| it.parent.as_ref().is_none_or(|id| !ids.contains(id)));
+    let unsupported = outermost.map(|object| {
+        let kind = object.id.kind.word();
+        let described = catalog.describe(&object.id);
+        Unsupported { is_structure, ..Unsupported::new(kind, described[kind.len()..].trim_start()) }
     });
-    let unread: Vec<_> = unread.collect();
-    catalog.unread.extend(unread);
+    let unsupported: Vec<_> = unsupported.collect();
+    catalog.unsupported.extend(unsupported);
 }
 
 /// Builds what a file describes on `scratch`. The objects of `old` that HCL could not have described are built too, as
@@ -53,15 +54,15 @@ pub(super) async fn interpret(scratch: &mut Scratch, file: &str, text: &str, old
     let mut built = scratch.read().await?;
     let document =
         read::Document::read(text, &built, hcl).map_err(|why| Error::Settings(format!("cannot read {file}: {why}")))?;
-    let said = write::document(old, hcl)?.1;
+    let described = write::document(old, hcl)?.1;
     let is_redefined = |object: &Object| {
-        object.id.kind != Kind::Setting && document.names.contains(&(object.id.kind, old.plain(&object.id)))
+        object.id.kind != Kind::Setting && document.names.contains(&(object.id.kind, old.plain_name(&object.id)))
     };
     let is_carried = |object: &&Object| {
-        let mut lineage = old.lineage(object);
-        !said.contains(&object.id)
+        let mut ancestors = old.ancestors(object);
+        !described.contains(&object.id)
             && !is_redefined(object)
-            && !lineage.any(|outer| !said.contains(&outer.id) && is_redefined(outer))
+            && !ancestors.any(|outer| !described.contains(&outer.id) && is_redefined(outer))
     };
     let mut carried: Vec<_> = old.objects.values().filter(is_carried).collect();
     let mut kept = BTreeSet::new();
@@ -71,7 +72,9 @@ pub(super) async fn interpret(scratch: &mut Scratch, file: &str, text: &str, old
         built = if sql.is_empty() { built } else { scratch.read().await? };
         carried.retain(|object| !built.has(&object.id) && !kept.contains(&object.id));
         let mut next = built.clone();
-        built.buildable(carried.clone(), old).into_iter().for_each(|object| next.add(object.clone()));
+        for object in built.buildable(carried.clone(), old) {
+            next.add(object.clone());
+        }
         if next.objects.len() > built.objects.len() {
             kept.extend(next.objects.keys().filter(|id| !built.has(id)).cloned());
             let sql = Script::of(&plan(&built, &next)?, old.dialect).sql;
@@ -79,7 +82,7 @@ pub(super) async fn interpret(scratch: &mut Scratch, file: &str, text: &str, old
             built = scratch.read().await?;
         }
     }
-    note(&mut built, &kept, false);
-    built.unread.extend(old.unread.iter().cloned());
+    list_as_unsupported(&mut built, &kept, false);
+    built.unsupported.extend(old.unsupported.iter().cloned());
     Ok(built)
 }

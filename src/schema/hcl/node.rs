@@ -15,7 +15,8 @@ pub(in crate::schema) struct Node {
 
 impl Node {
     pub fn new(place: String, labels: Vec<String>, body: Body) -> Self {
-        let (mut attributes, mut blocks) = (Vec::new(), Vec::new());
+        let mut attributes = Vec::new();
+        let mut blocks = Vec::new();
         for structure in body {
             match structure {
                 Structure::Attribute(attribute) => attributes.push((attribute.key.to_string(), attribute.expr)),
@@ -57,7 +58,7 @@ impl Node {
         value.map(|value| read(&value).ok_or_else(|| self.problem(&format!("{key} must be {expected}")))).transpose()
     }
 
-    pub fn needs<T>(&self, key: &str, value: Option<T>) -> Result<T, Problem> {
+    pub fn require<T>(&self, key: &str, value: Option<T>) -> Result<T, Problem> {
         value.ok_or_else(|| self.problem(&format!("{key} is missing")))
     }
 
@@ -88,9 +89,9 @@ impl Node {
     }
 
     pub fn finish(self) -> Result<(), Problem> {
-        let words =
+        let mut words =
             self.attributes.iter().map(|(key, _)| key.as_str()).chain(self.blocks.iter().map(hcl::Block::identifier));
-        match { words }.next() {
+        match words.next() {
             Some(word) => {
                 Err(self.problem(&format!("{word} is not supported here; remove it, or describe the schema in SQL")))
             }

@@ -11,7 +11,7 @@ use crate::schema::text::{create_table, literal, quote};
 use crate::sql::Dialect;
 
 /// The parser recurses, and a schema needs few levels.
-const DEEPEST: i64 = 32;
+const MAX_DEPTH: i64 = 32;
 
 pub(super) struct Document {
     /// Schemas and enums; tables; indexes and comments; foreign keys.
@@ -20,7 +20,7 @@ pub(super) struct Document {
     pub names: BTreeSet<(Kind, String)>,
     dialect: Dialect,
     hcl: &'static dyn HclDialect,
-    home: String,
+    default_schema: String,
     /// The kind, schema and name of each table and enum.
     declared: Vec<(Kind, String, String)>,
 }
@@ -29,20 +29,23 @@ impl Document {
     /// `empty` is the database that it will be built in.
     pub fn read(text: &str, empty: &Catalog, hcl: &'static dyn HclDialect) -> Result<Self, Problem> {
         let step = |c| i64::from("([{".contains(c)) - i64::from(")]}".contains(c));
-        if text.chars().try_fold(0, |depth, c| Some(depth + step(c)).filter(|depth| *depth <= DEEPEST)).is_none() {
-            return Err(format!("its brackets are nested more than {DEEPEST} deep"));
+        if text.chars().try_fold(0, |depth, c| Some(depth + step(c)).filter(|depth| *depth <= MAX_DEPTH)).is_none() {
+            return Err(format!("its brackets are nested more than {MAX_DEPTH} deep"));
         }
         let body = hcl::parse(text.trim_start_matches('\u{feff}')).map_err(|why| why.to_string())?;
-        let (mut file, dialect) = (Node::new(String::new(), Vec::new(), body), empty.dialect);
+        let mut file = Node::new(String::new(), Vec::new(), body);
+        let dialect = empty.dialect;
         let mut document = Self {
             stages: Default::default(),
             names: BTreeSet::new(),
             dialect,
             hcl,
-            home: empty.home.clone(),
+            default_schema: empty.default_schema.clone(),
             declared: Vec::new(),
         };
-        let (schemas, mut enums, mut tables) = (file.blocks("schema"), file.blocks("enum"), file.blocks("table"));
+        let schemas = file.blocks("schema");
+        let mut enums = file.blocks("enum");
+        let mut tables = file.blocks("table");
         if !dialect.schema().has_schemas() && (schemas.len() > 1 || !enums.is_empty()) {
             return Err("only PostgreSQL has enum blocks and more than one schema".into());
         }
@@ -58,19 +61,26 @@ impl Document {
                 _ => None::<Vec<_>>,
             })?;
             document.stages[0]
-                .push(format!("CREATE TYPE {name} AS ENUM ({})", node.needs("values", values)?.join(", ")));
+                .push(format!("CREATE TYPE {name} AS ENUM ({})", node.require("values", values)?.join(", ")));
         }
         enums.into_iter().try_for_each(Node::finish)?;
-        let names = tables.iter_mut().map(|node| document.declare(Kind::Table, node)).collect::<Result<Vec<_>, _>>()?;
-        tables.into_iter().zip(names).try_for_each(|(node, name)| document.table(node, &name, &inherited))?;
+        // A foreign key may refer to a table that comes later in the file.
+        let mut names = Vec::new();
+        for node in &mut tables {
+            names.push(document.declare(Kind::Table, node)?);
+        }
+        for (node, name) in tables.into_iter().zip(names) {
+            document.table(node, &name, &inherited)?;
+        }
         Ok(document)
     }
 
-    /// Gives the options that its tables inherit.
+    /// Returns the options that the schema's tables inherit.
     fn schema(&mut self, mut node: Node) -> Result<Vec<String>, Problem> {
-        let (name, comment) = (node.name()?, node.text("comment")?);
+        let name = node.name()?;
+        let comment = node.text("comment")?;
         let inherited = self.hcl.schema_options(&mut node)?;
-        if self.dialect.schema().has_schemas() && name != self.home && name != "public" {
+        if self.dialect.schema().has_schemas() && name != self.default_schema && name != "public" {
             let name = quote(&name, self.dialect);
             self.stages[0].push(format!("CREATE SCHEMA {name}"));
             self.comment(&format!("SCHEMA {name}"), comment);
@@ -84,14 +94,14 @@ impl Document {
 
     /// The parts of a name as the model has it. Outside PostgreSQL the one schema is the database, whatever its name.
     fn parts<'a>(&self, schema: &'a str, name: &'a str) -> Vec<&'a str> {
-        if self.dialect.schema().has_schemas() && schema != self.home && !schema.is_empty() {
+        if self.dialect.schema().has_schemas() && schema != self.default_schema && !schema.is_empty() {
             vec![schema, name]
         } else {
             vec![name]
         }
     }
 
-    fn spell(&self, schema: &str, name: &str) -> String {
+    fn qualified_name(&self, schema: &str, name: &str) -> String {
         self.parts(schema, name).iter().map(|part| quote(part, self.dialect)).collect::<Vec<_>>().join(".")
     }
 
@@ -100,9 +110,10 @@ impl Document {
             [word, name] if word == "schema" => Some(name.clone()),
             _ => None,
         })?;
-        let (schema, name) = (schema.unwrap_or_default(), node.name()?);
+        let schema = schema.unwrap_or_default();
+        let name = node.name()?;
         self.names.insert((kind, self.parts(&schema, &name).join(".")));
-        let spelled = self.spell(&schema, &name);
+        let spelled = self.qualified_name(&schema, &name);
         self.declared.push((kind, schema, name));
         Ok(spelled)
     }
@@ -111,9 +122,9 @@ impl Document {
     fn find(&self, kind: Kind, labels: &[String]) -> Option<String> {
         let mut named = self.declared.iter().filter(|(known, _, name)| *known == kind && Some(name) == labels.last());
         match (labels, named.next(), named.next()) {
-            ([schema, name], ..) => Some(self.spell(schema, name)),
-            ([_], Some((_, schema, name)), None) => Some(self.spell(schema, name)),
-            ([name], None, _) if kind == Kind::Table => Some(self.spell("", name)),
+            ([schema, name], ..) => Some(self.qualified_name(schema, name)),
+            ([_], Some((_, schema, name)), None) => Some(self.qualified_name(schema, name)),
+            ([name], None, _) if kind == Kind::Table => Some(self.qualified_name("", name)),
             _ => None,
         }
     }
@@ -124,7 +135,7 @@ impl Document {
 
     fn own_columns(&self, node: &mut Node) -> Result<String, Problem> {
         let columns = node.columns("columns")?;
-        Ok(self.list(&node.needs("columns", columns)?))
+        Ok(self.list(&node.require("columns", columns)?))
     }
 
     fn table(&mut self, mut node: Node, name: &str, inherited: &[String]) -> Result<(), Problem> {
@@ -149,7 +160,7 @@ impl Document {
         }
         for mut block in node.blocks("check") {
             let expression = block.text("expr")?;
-            parts.push(format!("{}CHECK ({})", labelled(&block), block.needs("expr", expression)?));
+            parts.push(format!("{}CHECK ({})", labelled(&block), block.require("expr", expression)?));
             block.finish()?;
         }
         for block in node.blocks("index") {
@@ -182,8 +193,9 @@ impl Document {
     }
 
     fn foreign_key(&self, mut node: Node, table: &str) -> Result<String, Problem> {
-        let (columns, targets) = (self.own_columns(&mut node)?, node.columns("ref_columns")?);
-        let targets = node.needs("ref_columns", targets)?;
+        let columns = self.own_columns(&mut node)?;
+        let targets = node.columns("ref_columns")?;
+        let targets = node.require("ref_columns", targets)?;
         let labels = &targets[0][..targets[0].len() - 1];
         let parent = if labels.is_empty() { Some(table.into()) } else { self.find(Kind::Table, labels) };
         let parent = parent.filter(|_| targets.iter().all(|path| path[..path.len() - 1] == *labels));
@@ -198,20 +210,21 @@ impl Document {
     }
 
     fn index(&self, mut node: Node, table: &str) -> Result<String, Problem> {
-        let (dialect, name) = (self.dialect, quote(&node.name()?, self.dialect));
+        let dialect = self.dialect;
+        let name = quote(&node.name()?, self.dialect);
         let mut parts = Vec::from_iter(node.columns("columns")?.map(|columns| self.list(&columns)));
         for mut on in node.blocks("on") {
             let column =
                 on.read("column", "a reference such as column.id", column_path)?.map(|path| self.list(&[path]));
             let expression = on.text("expr")?.map(|sql| self.hcl.index_expression(sql, dialect));
-            let mut part = on.needs("column or expr", column.or(expression))?;
+            let mut part = on.require("column or expr", column.or(expression))?;
             part.extend(on.word("prefix")?.map(|length| format!("({length})")));
             part.extend(on.word("ops")?.map(|class| format!(" {class}")));
             part.extend((on.flag("desc")? == Some(true)).then_some(" DESC"));
             parts.push(part);
             on.finish()?;
         }
-        let parts = node.needs("columns or on", Some(parts.join(", ")).filter(|parts| !parts.is_empty()))?;
+        let parts = node.require("columns or on", Some(parts.join(", ")).filter(|parts| !parts.is_empty()))?;
         let is_unique = node.flag("unique")? == Some(true);
         let method = node.word("type")?;
         let index = Index { name: &name, table, parts: &parts, is_unique, method: method.as_deref() };

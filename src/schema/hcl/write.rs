@@ -15,17 +15,19 @@ pub(super) struct Writer<'a> {
     pub catalog: &'a Catalog,
     pub hcl: &'a dyn HclDialect,
     /// The objects that the text describes.
-    pub said: BTreeSet<Id>,
+    pub described: BTreeSet<Id>,
 }
 
 /// The text, and the objects that it describes.
 pub(super) fn document(catalog: &Catalog, hcl: &dyn HclDialect) -> Result<(String, BTreeSet<Id>), Error> {
-    let (mut writer, mut blocks) = (Writer { catalog, hcl, said: BTreeSet::new() }, Vec::new());
+    let mut writer = Writer { catalog, hcl, described: BTreeSet::new() };
+    let mut blocks = Vec::new();
     for table in catalog.of_kind(Kind::Table) {
-        let mut trial = Writer { catalog, hcl, said: BTreeSet::new() };
+        // If the table turns out not to be describable, none of its parts may count as described.
+        let mut trial = Writer { catalog, hcl, described: BTreeSet::new() };
         if let Some(block) = trial.table(table) {
             blocks.push(block);
-            writer.said.append(&mut trial.said);
+            writer.described.append(&mut trial.described);
         }
     }
     for object in
@@ -35,17 +37,18 @@ pub(super) fn document(catalog: &Catalog, hcl: &dyn HclDialect) -> Result<(Strin
         blocks.push(writer.top_block("enum", object).add_attribute(("values", values)).build());
     }
     let others = catalog.objects.values().filter_map(|object| catalog.schema_of(object));
-    for name in others.chain([catalog.home.clone()]).filter(|name| !name.is_empty()).collect::<BTreeSet<_>>() {
+    for name in others.chain([catalog.default_schema.clone()]).filter(|name| !name.is_empty()).collect::<BTreeSet<_>>()
+    {
         blocks.push(Block::builder("schema").add_label(name).build());
     }
-    writer.said.extend(catalog.of_kind(Kind::Schema).map(|schema| schema.id.clone()));
+    writer.described.extend(catalog.of_kind(Kind::Schema).map(|schema| schema.id.clone()));
     let text = blocks.into_iter().map(|block| {
         Body::from(block).format_string(&mut Formatter::builder().dense(true).compact_arrays(true).build_vec())
     });
     let text = text
         .collect::<Result<Vec<_>, _>>()
         .map_err(|why| Error::Unfit(format!("cannot write the schema as HCL: {why}")))?;
-    Ok((text.join("\n"), writer.said))
+    Ok((text.join("\n"), writer.described))
 }
 
 pub(super) fn reference(root: &str, path: impl IntoIterator<Item = String>) -> Expression {
@@ -60,7 +63,7 @@ impl Writer<'_> {
     fn schema_and_name(&self, name: &str) -> [String; 2] {
         let mut parts = name_parts(name, self.catalog.dialect);
         let name = parts.pop().unwrap_or_default();
-        [parts.pop().unwrap_or(self.catalog.home.clone()), name]
+        [parts.pop().unwrap_or(self.catalog.default_schema.clone()), name]
     }
 
     /// The name, after its schema's if another schema has the same.
@@ -76,7 +79,7 @@ impl Writer<'_> {
     }
 
     fn top_block(&mut self, word: &str, object: &Object) -> BlockBuilder {
-        self.said.insert(object.id.clone());
+        self.described.insert(object.id.clone());
         let [schema, _] = self.schema_and_name(&object.id.name);
         let block = Block::builder(word).add_labels(self.labels(object.id.kind, &object.id.name));
         block.add_attribute(("schema", reference("schema", [schema])))
@@ -85,12 +88,13 @@ impl Writer<'_> {
     pub fn comment(&mut self, subject: &str) -> Option<(&'static str, String)> {
         let comment =
             self.catalog.get(&Id::new(Kind::Comment, "", subject)).filter(|it| it.definition.starts_with('\''))?;
-        self.said.insert(comment.id.clone());
+        self.described.insert(comment.id.clone());
         Some(("comment", unquote(&comment.definition)))
     }
 
     fn table(&mut self, table: &Object) -> Option<Block> {
-        let (catalog, name) = (self.catalog, &table.id.name);
+        let catalog = self.catalog;
+        let name = &table.id.name;
         let mut block = self.top_block("table", table).add_attributes(self.comment(&format!("TABLE {name}")));
         if !table.definition.is_empty() {
             block = block.add_attributes(self.hcl.table_attributes(&table.definition)?);
@@ -100,14 +104,14 @@ impl Writer<'_> {
         }
         for kind in [Kind::PrimaryKey, Kind::ForeignKey, Kind::Unique, Kind::Index, Kind::Check] {
             for (number, part) in catalog.parts(name, kind).into_iter().enumerate() {
-                let described = self.part(part, number);
+                let part_block = self.part(part, number);
                 // A part that HCL cannot describe is added after the table is made, if that is possible.
                 let can_be_added = self.hcl.can_add_constraints() && kind != Kind::PrimaryKey;
-                if described.is_none() && part.embedded.is_some() && !can_be_added {
+                if part_block.is_none() && part.embedded.is_some() && !can_be_added {
                     return None;
                 }
-                self.said.extend(described.is_some().then(|| part.id.clone()));
-                block = block.add_blocks(described);
+                self.described.extend(part_block.is_some().then(|| part.id.clone()));
+                block = block.add_blocks(part_block);
             }
         }
         Some(block.build())
@@ -121,8 +125,11 @@ impl Writer<'_> {
     }
 
     fn part(&self, part: &Object, number: usize) -> Option<Block> {
-        let (catalog, dialect, Id { kind, owner, name }) = (self.catalog, self.catalog.dialect, &part.id);
-        let (key, table) = (catalog.key(part), name_parts(owner, dialect).pop()?);
+        let catalog = self.catalog;
+        let dialect = self.catalog.dialect;
+        let Id { kind, owner, name } = &part.id;
+        let key = catalog.key(part);
+        let table = name_parts(owner, dialect).pop()?;
         let listed =
             items(key.inside, dialect).into_iter().map(|item| item.strip_suffix(" AUTOINCREMENT").unwrap_or(item));
         let columns: Option<Expression> = listed.map(|item| self.column_reference(owner, item)).collect();

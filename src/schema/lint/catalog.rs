@@ -1,11 +1,11 @@
 //! Follows the tables and columns from file to file, and judges each change by what it touches.
 //!
-//! What a file itself created, no release uses and no row is in. A name that is gone for a moment and back at the end of
-//! the file breaks nothing either.
+//! A table that the same file created has no rows, and no release uses it, so any change to it is safe. It is also safe
+//! to drop or rename something if its name exists again at the end of the file.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
-use super::Hit;
+use super::Violation;
 use super::change::{self, Change, ColumnChange};
 use super::column::Column;
 use super::rule::Rule;
@@ -18,7 +18,7 @@ pub(super) struct Catalog {
     objects: HashSet<String>,
     /// Those that the current file made.
     new_objects: HashSet<String>,
-    hits: Vec<(Hit, Unless)>,
+    violations: Vec<(Violation, Unless)>,
 }
 
 #[derive(Clone, Default)]
@@ -38,7 +38,7 @@ struct InThisFile {
     new_columns: HashSet<String>,
 }
 
-/// What, at the end of the file, makes a hit void.
+/// The condition under which a violation is not reported. It is checked at the end of the file.
 enum Unless {
     Nothing,
     Exists(String),
@@ -54,7 +54,7 @@ impl Catalog {
         for (offset, change) in change::read(statement) {
             locks |= matches!(&change, Change::Lock(table) if !self.is_new(table));
             if let Some((rule, subject, unless)) = self.apply(change, statement.syntax.dialect) {
-                self.hits.push((Hit::new(rule, statement, offset, subject), unless));
+                self.violations.push((Violation::new(rule, statement, offset, subject), unless));
             }
         }
         locks
@@ -80,19 +80,24 @@ impl Catalog {
         match change {
             Change::CreateTable { table, if_missing: true, .. } if self.tables.contains_key(&table) => None,
             Change::CreateTable { table, columns, .. } => {
-                let (is_complete, file) = (columns.is_some(), InThisFile { is_new: true, ..InThisFile::default() });
+                let is_complete = columns.is_some();
+                let file = InThisFile { is_new: true, ..InThisFile::default() };
                 self.tables
                     .insert(table, Table { columns: columns.into_iter().flatten().collect(), is_complete, file });
                 None
             }
             Change::Create { name, replaces } => {
-                if self.objects.insert(name.clone()) || !replaces {
+                let was_missing = self.objects.insert(name.clone());
+                if was_missing || !replaces {
                     self.new_objects.insert(name);
                 }
                 None
             }
             Change::DropTable(name) => {
-                let table = Some(self.take(&name)).filter(|table| !table.file.is_new)?;
+                let table = self.take(&name);
+                if table.file.is_new {
+                    return None;
+                }
                 let name = table.file.old_name.clone().unwrap_or(name);
                 Some((Rule::DropTable, name.clone(), Unless::Rebuilt(name, table, dialect)))
             }
@@ -100,7 +105,8 @@ impl Catalog {
             Change::Drop(name) => {
                 self.objects.remove(&name);
                 self.tables.remove(&name);
-                (!self.new_objects.remove(&name)).then(|| (Rule::DropObject, name.clone(), Unless::Exists(name)))
+                let was_new = self.new_objects.remove(&name);
+                (!was_new).then(|| (Rule::DropObject, name.clone(), Unless::Exists(name)))
             }
             Change::RenameTable(old, new) => {
                 let mut table = self.take(&old);
@@ -146,10 +152,10 @@ impl Catalog {
         }
     }
 
-    /// The hits in the statements since the last call.
-    pub fn finish_file(&mut self) -> Vec<Hit> {
-        let mut hits = Vec::new();
-        for (hit, unless) in std::mem::take(&mut self.hits) {
+    /// The violations in the statements since the last call.
+    pub fn finish_file(&mut self) -> Vec<Violation> {
+        let mut violations = Vec::new();
+        for (violation, unless) in std::mem::take(&mut self.violations) {
             match unless {
                 Unless::Exists(name) if self.tables.contains_key(&name) || self.objects.contains(&name) => {}
                 Unless::HasColumn(table, column)
@@ -158,17 +164,24 @@ impl Catalog {
                     if let Some(after) = self.tables.get(&name)
                         && after.file.filled_from.contains(&name) =>
                 {
-                    let is_named = hit.subject == name;
-                    let subject = |column| if is_named { format!("{name}.{column}") } else { hit.subject.clone() };
+                    let is_named = violation.subject == name;
+                    let subject =
+                        |column| if is_named { format!("{name}.{column}") } else { violation.subject.clone() };
                     let changes = before.differences(after, dialect);
-                    hits.extend(changes.map(|(rule, column)| Hit { rule, subject: subject(column), ..hit }));
+                    violations.extend(changes.map(|(rule, column)| Violation {
+                        rule,
+                        subject: subject(column),
+                        ..violation
+                    }));
                 }
-                _ => hits.push(hit),
+                _ => violations.push(violation),
             }
         }
         self.new_objects.clear();
-        self.tables.values_mut().for_each(|table| table.file = InThisFile::default());
-        hits
+        for table in self.tables.values_mut() {
+            table.file = InThisFile::default();
+        }
+        violations
     }
 }
 

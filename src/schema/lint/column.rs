@@ -49,7 +49,7 @@ pub(super) fn is_next(cursor: &Cursor<'_>) -> bool {
 #[derive(Clone, Debug)]
 pub(super) struct Column {
     /// The tokens of its type.
-    pub kind: Vec<String>,
+    pub type_tokens: Vec<String>,
     pub not_null: bool,
     /// Whether the server fills it in when an insert leaves it out.
     pub is_filled: bool,
@@ -59,18 +59,18 @@ impl Column {
     /// Reads what follows the column's name.
     pub fn read(cursor: &Cursor<'_>) -> Self {
         let mut words = Words::new(cursor.column(AFTER_TYPE).type_name, cursor.syntax);
-        let mut kind = Vec::new();
+        let mut type_tokens = Vec::new();
         if words.eat("character varying") {
-            kind.push("varchar".into());
+            type_tokens.push("varchar".into());
         }
         for token in words {
             let text = if token.is_string() { token.text.into() } else { token.text.to_lowercase() };
             match SYNONYMS.iter().find(|(synonym, _)| *synonym == text) {
-                Some((_, usual)) => kind.push((*usual).into()),
-                None => kind.push(text),
+                Some((_, usual)) => type_tokens.push((*usual).into()),
+                None => type_tokens.push(text),
             }
         }
-        let mut column = Self { kind, not_null: cursor.has("not null"), is_filled: false };
+        let mut column = Self { type_tokens, not_null: cursor.has("not null"), is_filled: false };
         column.is_filled = column.is_serial()
             || cursor.syntax.dialect.lint().has_implicit_defaults()
             || ["default", "generated", "as", "auto_increment"].iter().any(|keyword| cursor.has(keyword));
@@ -79,19 +79,21 @@ impl Column {
 
     pub fn is_serial(&self) -> bool {
         let serials = ["serial", "smallserial", "bigserial", "serial2", "serial4", "serial8"];
-        self.kind.first().is_some_and(|kind| serials.contains(&kind.as_str()))
+        self.type_tokens.first().is_some_and(|type_tokens| serials.contains(&type_tokens.as_str()))
     }
 
     /// Whether the type is the same as before, or only allows more, in a way that needs no rewrite.
     pub fn widens(&self, before: &Self, dialect: Dialect) -> bool {
-        let [old, new] = [before, self].map(|column| column.kind.iter().map(String::as_str).collect::<Vec<_>>());
+        let old: Vec<_> = before.type_tokens.iter().map(String::as_str).collect();
+        let new: Vec<_> = self.type_tokens.iter().map(String::as_str).collect();
         match (&old[..], &new[..]) {
             _ if old == new => true,
             (["varchar" | "text"] | ["varchar", "(", _, ")"], ["varchar" | "text"]) => {
                 dialect.lint().can_remove_length_in_place()
             }
             (["varchar", "(", old, rest @ ..], ["varchar", "(", new, same @ ..]) if rest == same => {
-                let (Ok(old), Ok(new)) = (old.parse::<u32>(), new.parse::<u32>()) else { return false };
+                let Ok(old) = old.parse::<u32>() else { return false };
+                let Ok(new) = new.parse::<u32>() else { return false };
                 old <= new && dialect.lint().can_lengthen_in_place(old, new)
             }
             (["enum" | "enum8" | "enum16", ..], _) => old

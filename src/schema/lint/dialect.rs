@@ -2,13 +2,13 @@
 
 use std::io;
 
-use super::Hit;
+use super::Violation;
 use crate::migration::Script;
 use crate::sql::{Position, Statement};
 
 #[derive(Default)]
 pub(in crate::schema) struct LockReport {
-    pub hits: Vec<Hit>,
+    pub violations: Vec<Violation>,
     /// The statements that could not be parsed.
     pub unchecked: Vec<Position>,
 }

@@ -5,7 +5,7 @@ mod change;
 mod column;
 mod dialect;
 mod rule;
-mod silence;
+mod suppressions;
 #[cfg(test)]
 mod tests;
 
@@ -19,7 +19,7 @@ use catalog::Catalog;
 pub(super) use change::locked_table;
 pub(super) use dialect::{LintDialect, LockReport};
 pub(super) use rule::Rule;
-use silence::Silence;
+use suppressions::Suppressions;
 
 /// What [`check`] found.
 #[derive(Clone, Debug, Default)]
@@ -60,7 +60,8 @@ impl fmt::Display for Finding {
 
 /// Checks the up migrations after version `since`. Earlier ones only show which tables and columns exist.
 pub async fn check(migrations: &Migrations, driver: Driver, since: Option<Version>) -> Result<Report, Error> {
-    let (mut report, mut catalog) = (Report::default(), Catalog::default());
+    let mut report = Report::default();
+    let mut catalog = Catalog::default();
     let mut syntax = Syntax::from(driver.dialect());
     for migration in migrations.list() {
         let Some(file) = migration.up.as_ref().filter(|file| !file.is_program) else { continue };
@@ -89,14 +90,14 @@ pub async fn check(migrations: &Migrations, driver: Driver, since: Option<Versio
 
 fn check_file(script: &Arc<Script>, version: Version, catalog: &mut Catalog, report: &mut Report) -> Result<(), Error> {
     let dialect = script.syntax_after.dialect;
-    let mut silence = Silence::default();
+    let mut suppressions = Suppressions::default();
     let mut locking = Vec::new();
     let unknown = |(position, problem)| Error::Malformed { place: Box::new(script.place(position, false)), problem };
     for item in script.items() {
         match item? {
-            Item::Comment(text, position) => silence.comment(&text, position).map_err(unknown)?,
+            Item::Comment(text, position) => suppressions.comment(&text, position).map_err(unknown)?,
             Item::Statement(statement) => {
-                silence.statement(&statement).map_err(unknown)?;
+                suppressions.statement(&statement).map_err(unknown)?;
                 let locks_old_table = catalog.follow(&statement);
                 if locks_old_table {
                     locking.push(statement);
@@ -107,13 +108,13 @@ fn check_file(script: &Arc<Script>, version: Version, catalog: &mut Catalog, rep
     }
     let locks = dialect.lint().check_locks(script, locking);
     let locks = locks.map_err(|cause| Error::Read { file: script.file.clone(), cause })?;
-    let mut hits = catalog.finish_file();
-    hits.extend(locks.hits);
-    hits.retain(|hit| !silence.covers(hit));
-    hits.sort_by_key(|hit| (hit.position.line, hit.position.column));
+    let mut violations = catalog.finish_file();
+    violations.extend(locks.violations);
+    violations.retain(|violation| !suppressions.covers(violation));
+    violations.sort_by_key(|violation| (violation.position.line, violation.position.column));
     report.files += 1;
     report.unchecked.extend(locks.unchecked.into_iter().map(|position| script.place(position, false)));
-    report.findings.extend(hits.into_iter().map(|Hit { rule, position, subject, .. }| Finding {
+    report.findings.extend(violations.into_iter().map(|Violation { rule, position, subject, .. }| Finding {
         rule: rule.name(),
         version,
         place: script.place(position, true),
@@ -124,7 +125,7 @@ fn check_file(script: &Arc<Script>, version: Version, catalog: &mut Catalog, rep
 }
 
 /// A finding that a `dunlin:ignore` comment may yet suppress.
-pub(super) struct Hit {
+pub(super) struct Violation {
     rule: Rule,
     /// The statement's index in its file.
     statement: usize,
@@ -133,10 +134,10 @@ pub(super) struct Hit {
     subject: String,
 }
 
-impl Hit {
+impl Violation {
     /// `offset` is into the statement's text.
     pub(super) fn new(rule: Rule, statement: &Statement, offset: usize, subject: impl Into<String>) -> Self {
-        // Once variables are put in, an offset says nothing about the file, and a name may be a secret.
+        // After variables are substituted, an offset no longer matches the file, and a name may hold a secret.
         let before = statement.text.get(..offset).filter(|_| statement.written.is_none()).unwrap_or_default();
         let subject = if statement.written.is_some() { "what is named here".into() } else { subject.into() };
         Self { rule, statement: statement.index, position: statement.position.after(before), subject }

@@ -221,7 +221,8 @@ proptest! {
     #[test]
     fn spliced_statements_give_a_report_or_a_placed_error(picks in any::<[prop::sample::Index; 5]>()) {
         let cases = [EVERYWHERE, POSTGRES, MYSQL, CLICKHOUSE].concat();
-        let (first, second) = (picks[0].get(&cases).0, picks[1].get(&cases).0);
+        let first = picks[0].get(&cases).0;
+let second = picks[1].get(&cases).0;
         let sql = format!("{} {}", &first[..picks[2].index(first.len())], &second[picks[3].index(second.len())..]);
         let result = lint(*picks[4].get(&[Postgres, Postgres, MySql, ClickHouse, Sqlite]), &sql);
         prop_assert!(matches!(result, Ok(_) | Err(Error::Malformed { .. })), "{sql}");

@@ -2,7 +2,7 @@
 
 use super::MySql;
 use super::read::options;
-use crate::schema::hcl::{Attribute, Declared, HclDialect, Index, Node, Problem, SqlType, sql, word};
+use crate::schema::hcl::{Attribute, ColumnDefinition, HclDialect, Index, Node, Problem, SqlType, sql, word};
 use crate::schema::parse::{Column, Key, Piece, unquote};
 use crate::schema::text::literal;
 use crate::sql::Dialect;
@@ -68,7 +68,7 @@ impl HclDialect for MySql {
         }
     }
 
-    fn finish_column(&self, block: &mut Node, column: &mut Declared) -> Result<(), Problem> {
+    fn finish_column(&self, block: &mut Node, column: &mut ColumnDefinition) -> Result<(), Problem> {
         let increments = block.flag("auto_increment")? == Some(true);
         let comment = block.text("comment")?;
         if let Some(value) = block.text("on_update")? {

@@ -95,7 +95,7 @@ impl SchemaDialect for MySql {
         }
     }
 
-    fn follow_renames(&self, old: &Catalog, new: &Catalog) -> Vec<String> {
+    fn infer_renames(&self, old: &Catalog, new: &Catalog) -> Vec<String> {
         let tables = new.of_kind(Kind::Table).map(|table| &table.id.name);
         tables.flat_map(|table| recased_columns(old, table, new, table)).collect()
     }
@@ -107,14 +107,15 @@ impl SchemaDialect for MySql {
                 base if BYTES.iter().any(|bytes| base.contains(bytes)) => {
                     format!("IFNULL(CONCAT('X''', HEX(CAST({name} AS BINARY)), ''''), 'NULL')")
                 }
-                // By itself it prints six digits.
+                // A float prints only six digits unless it is made a double.
                 "float" => format!("QUOTE({name} + 0e0)"),
                 _ => format!("QUOTE({name})"),
             }
         };
         let mut statements = Vec::new();
         for table in catalog.of_kind(Kind::Table) {
-            let (name, mut columns) = (&table.id.name, catalog.parts(&table.id.name, Kind::Column));
+            let name = &table.id.name;
+            let mut columns = catalog.parts(&table.id.name, Kind::Column);
             columns.retain(|column| column.holds_data);
             let values = columns.iter().map(value).collect::<Vec<_>>().join(", ");
             let rows = database.rows(&format!("SELECT {values} FROM {name}")).await?;
@@ -134,14 +135,14 @@ impl SchemaDialect for MySql {
         Ok(format!("CREATE DATABASE {name} COLLATE {}", literal(&collation, Dialect::MySql)))
     }
 
-    fn neighbours(&self) -> Option<&'static str> {
+    fn other_databases(&self) -> Option<&'static str> {
         Some(
             "SELECT schema_name FROM information_schema.schemata \
              WHERE schema_name NOT IN ('information_schema', 'performance_schema')",
         )
     }
 
-    fn reaches_out(&self, mut words: Words<'_>) -> bool {
+    fn escapes_database(&self, mut words: Words<'_>) -> bool {
         const SHARED: &[&str] = &["database", "schema", "user", "role", "server", "tablespace", "instance"];
         const ADMINISTRATION: &[&str] =
             &["use", "grant", "revoke", "install", "uninstall", "kill", "shutdown", "reset", "purge", "change", "xa"];
@@ -160,20 +161,22 @@ impl SchemaDialect for MySql {
 
 /// One statement makes all the changes to a table: it is atomic, and an `AUTO_INCREMENT` column is never without a key.
 fn table(old: &Catalog, new: &Catalog, before: &Object, after: &Object) -> Change {
-    let ((had, old_rest), (has, new_rest)) = (options(&before.definition), options(&after.definition));
+    let (had, old_rest) = options(&before.definition);
+    let (has, new_rest) = options(&after.definition);
     if old_rest != new_rest {
         return Change::Impossible("its partitioning or versioning differs");
     }
     let name = &before.id.name;
-    let (going, coming) = changed_parts(old, new, name);
-    let (mut actions, mut disturbs) = (Vec::new(), Vec::new());
+    let (old_parts, new_parts) = changed_parts(old, new, name);
+    let mut actions = Vec::new();
+    let mut invalidates = Vec::new();
     // A column cannot be modified into a virtual one, or out of being one.
     let is_virtual =
         |it: &Object| Column::read(it.text(), Dialect::MySql).formula().is_some_and(|sql| sql.ends_with("VIRTUAL"));
     let stays = |part: &Object| {
         part.id.kind == Kind::Column && old.get(&part.id).map(is_virtual) == new.get(&part.id).map(is_virtual)
     };
-    for part in going.iter().rev() {
+    for part in old_parts.iter().rev() {
         let label = &part.id.name;
         actions.extend(match part.id.kind {
             _ if stays(part) => None,
@@ -183,10 +186,10 @@ fn table(old: &Catalog, new: &Catalog, before: &Object, after: &Object) -> Chang
             Kind::Check => Some(format!("DROP CONSTRAINT {label}")),
             _ => Some(format!("DROP {label}")),
         });
-        disturbs.push(part.id.clone());
+        invalidates.push(part.id.clone());
     }
     let columns = new.parts(name, Kind::Column);
-    for part in coming {
+    for part in new_parts {
         let text = with_collation(part, &has);
         actions.push(match columns.iter().position(|column| column.id == part.id) {
             _ if stays(part) => format!("MODIFY COLUMN {text}"),
@@ -204,7 +207,7 @@ fn table(old: &Catalog, new: &Catalog, before: &Object, after: &Object) -> Chang
         let nothing = if ["COMMENT", "COMPRESSION"].contains(key) { "''" } else { "DEFAULT" };
         actions.push(format!("{key}={nothing}"));
     }
-    Change::InPlace { statements: vec![format!("ALTER TABLE {name}\n  {}", actions.join(",\n  "))], disturbs }
+    Change::InPlace { statements: vec![format!("ALTER TABLE {name}\n  {}", actions.join(",\n  "))], invalidates }
 }
 
 /// The text of a column counts on its table's collation, which `apply` may have left as it was.

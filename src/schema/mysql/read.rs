@@ -4,9 +4,9 @@ use std::collections::HashMap;
 
 use crate::Error;
 use crate::run::Direct;
-use crate::schema::model::{Catalog, Id, Kind, Object, Unread};
+use crate::schema::model::{Catalog, Id, Kind, Object, Unsupported};
 use crate::schema::parse::{Key, body_and_tail, items, pieces, span};
-use crate::schema::text::{create_table, literal, quote, respelled, terminated, without_qualifier};
+use crate::schema::text::{create_table, literal, quote, requoted, terminated, without_qualifier};
 use crate::sql::Dialect::MySql;
 use crate::sql::{Class, Lexer};
 
@@ -28,7 +28,8 @@ type Collations = HashMap<(String, String), Vec<String>>;
 
 pub(super) async fn read(database: &mut Direct) -> Result<Catalog, Error> {
     let facts = database.rows("SELECT DATABASE(), @@sql_mode").await?.concat();
-    let [name, mode] = [0, 1].map(|at| facts.get(at).map_or("", String::as_str));
+    let name = facts.first().map_or("", String::as_str);
+    let mode = facts.get(1).map_or("", String::as_str);
     // Some modes change how the server quotes, or leave options out.
     database.rows("SET SESSION sql_mode = '', sql_quote_show_create = 1").await?;
     let mut catalog = Catalog::new(MySql, name);
@@ -56,18 +57,21 @@ async fn relations(database: &mut Direct, catalog: &mut Catalog) -> Result<(), E
         match row[1].as_str() {
             "VIEW" => {
                 let text = without_definer(&show(database, "VIEW", &name, 1).await?);
-                let text = without_qualifier(&text, &catalog.home, MySql).replacen("ALGORITHM=UNDEFINED ", "", 1);
+                let text =
+                    without_qualifier(&text, &catalog.default_schema, MySql).replacen("ALGORITHM=UNDEFINED ", "", 1);
                 catalog.add(Object::new(Id::new(Kind::View, "", &name), &text, &text, format!("DROP VIEW {name}")));
             }
             "BASE TABLE" | "SYSTEM VERSIONED" => {
                 let text = show(database, "TABLE", &name, 1).await?;
                 if text.contains(char::REPLACEMENT_CHARACTER) {
-                    catalog.unread.insert(Unread::new("binary defaults of", &name));
+                    catalog.unsupported.insert(Unsupported::new("binary defaults of", &name));
                 }
                 let bare = Lexer::new(&text, MySql.into()).filter(|token| token.class != Class::Condition);
                 table(catalog, &name, &bare.map(|token| token.text).collect::<String>(), &collations);
             }
-            other => drop(catalog.unread.insert(Unread::new(&other.to_lowercase(), &name))),
+            other => {
+                catalog.unsupported.insert(Unsupported::new(&other.to_lowercase(), &name));
+            }
         }
     }
     Ok(())
@@ -79,7 +83,7 @@ fn table(catalog: &mut Catalog, name: &str, text: &str, collations: &Collations)
     let mut listed = Vec::new();
     for (position, item) in items(body, MySql).into_iter().enumerate() {
         let words = pieces(item, MySql);
-        let label = words.iter().find(|word| word.text.starts_with('`')).map(|word| respelled(word.text, MySql));
+        let label = words.iter().find(|word| word.text.starts_with('`')).map(|word| requoted(word.text, MySql));
         let (kind, label) = match (&words[..], label.unwrap_or_default()) {
             ([first, ..], label) if first.text.starts_with('`') => (Kind::Column, label),
             ([first, ..], _) if first.is("primary") => (Kind::PrimaryKey, String::new()),
@@ -92,8 +96,8 @@ fn table(catalog: &mut Catalog, name: &str, text: &str, collations: &Collations)
         };
         let id = Id::new(kind, name, &label);
         if kind == Kind::ForeignKey {
-            let [create, drop] = [format!("ADD {item}"), format!("DROP FOREIGN KEY {label}")]
-                .map(|action| format!("ALTER TABLE {name} {action}"));
+            let create = format!("ALTER TABLE {name} ADD {item}");
+            let drop = format!("ALTER TABLE {name} DROP FOREIGN KEY {label}");
             catalog.add(Object::new(id, span(item, &words[2..]), create, drop).inside(Id::table(name)));
             continue;
         }
@@ -125,7 +129,8 @@ fn without_collation(item: &str) -> String {
 
 /// A table's `NAME=value` options, and what follows them.
 pub(super) fn options(tail: &str) -> (Vec<(&str, &str)>, &str) {
-    let (all, mut options) = (pieces(tail, MySql), Vec::new());
+    let all = pieces(tail, MySql);
+    let mut options = Vec::new();
     let mut rest = all.as_slice();
     while let Some(at) = rest.iter().take(3).position(|piece| piece.is("="))
         && let Some(value) = rest.get(at + 1)
@@ -155,7 +160,8 @@ async fn programs(database: &mut Direct, catalog: &mut Catalog, usual_mode: &str
         ),
     };
     for row in database.rows(ROUTINES).await? {
-        let (name, word) = (quote(&row[0], MySql), &row[1]);
+        let name = quote(&row[0], MySql);
+        let word = &row[1];
         let shown = database.rows(&format!("SHOW CREATE {word} {name}")).await?.concat();
         // The text is empty for a user who may not read it.
         match (Kind::named(&word.to_lowercase()), &shown[..]) {
@@ -163,12 +169,15 @@ async fn programs(database: &mut Direct, catalog: &mut Catalog, usual_mode: &str
                 let create = in_mode(mode, without_definer(text));
                 catalog.add(Object::new(Id::new(kind, "", &name), &create, &create, format!("DROP {word} {name}")));
             }
-            _ => drop(catalog.unread.insert(Unread::new(&word.to_lowercase(), &name))),
+            _ => {
+                catalog.unsupported.insert(Unsupported::new(&word.to_lowercase(), &name));
+            }
         }
     }
     let triggers = database.rows(TRIGGERS).await?;
     for (at, row) in triggers.iter().enumerate() {
-        let [name, table] = [&row[0], &row[1]].map(|name| quote(name, MySql));
+        let name = quote(&row[0], MySql);
+        let table = quote(&row[1], MySql);
         let leader =
             triggers[..at].last().filter(|other| other[1..3] == row[1..3]).map(|other| quote(&other[0], MySql));
         let follows = leader.as_ref().map(|leader| format!(" FOLLOWS {leader}")).unwrap_or_default();
@@ -176,15 +185,15 @@ async fn programs(database: &mut Direct, catalog: &mut Catalog, usual_mode: &str
             in_mode(&row[4], format!("CREATE TRIGGER {name} {} ON {table} FOR EACH ROW{follows}\n{}", row[2], row[3]));
         let mut trigger =
             Object::new(Id::new(Kind::Trigger, &table, &name), &create, &create, format!("DROP TRIGGER {name}"));
-        trigger.needs.extend(leader.map(|leader| Id::new(Kind::Trigger, &table, &leader)));
+        trigger.dependencies.extend(leader.map(|leader| Id::new(Kind::Trigger, &table, &leader)));
         catalog.add(trigger.inside(Id::table(&table)));
     }
-    catalog
-        .unread
-        .extend(database.rows(EVENTS).await?.concat().iter().map(|name| Unread::new("event", &quote(name, MySql))));
+    catalog.unsupported.extend(
+        database.rows(EVENTS).await?.concat().iter().map(|name| Unsupported::new("event", &quote(name, MySql))),
+    );
     if !database.rows(HAS_LIBRARIES).await?.is_empty() {
         for name in database.rows(LIBRARIES).await?.concat() {
-            catalog.unread.insert(Unread::new("library", &quote(&name, MySql)));
+            catalog.unsupported.insert(Unsupported::new("library", &quote(&name, MySql)));
         }
     }
     Ok(())
@@ -198,15 +207,17 @@ fn link_keys(catalog: &mut Catalog) {
         let own = columns.iter().map(|column| Id::new(Kind::Column, table, &quote(column, MySql)));
         indexes.map(|index| index.id.clone()).chain(own).chain([Id::table(table)]).collect::<Vec<_>>()
     };
-    let needs = catalog.of_kind(Kind::ForeignKey).map(|object| {
+    let dependencies = catalog.of_kind(Kind::ForeignKey).map(|object| {
         let key = Key::read(object.text(), MySql);
-        let mut needs = ends(&object.id.owner, &key.columns(MySql));
+        let mut dependencies = ends(&object.id.owner, &key.columns(MySql));
         if let Some(([table], columns)) = key.target.as_ref().map(|(table, columns)| (table.as_slice(), columns)) {
-            needs.extend(ends(&quote(table, MySql), columns));
+            dependencies.extend(ends(&quote(table, MySql), columns));
         }
-        (object.id.clone(), needs)
+        (object.id.clone(), dependencies)
     });
-    for (id, needs) in needs.collect::<Vec<_>>() {
-        catalog.objects.entry(id).and_modify(|key| key.needs.extend(needs));
+    for (id, dependencies) in dependencies.collect::<Vec<_>>() {
+        if let Some(key) = catalog.objects.get_mut(&id) {
+            key.dependencies.extend(dependencies);
+        }
     }
 }

@@ -4,7 +4,7 @@ use super::{Piece, pieces, span};
 use crate::sql::Dialect;
 
 /// Words after which a keyword goes on with the same clause.
-const JOINERS: &[&str] = &["always", "by", "collate", "constraint", "default", "not", "references", "set"];
+const CONTINUATIONS: &[&str] = &["always", "by", "collate", "constraint", "default", "not", "references", "set"];
 
 pub(in crate::schema) struct Column<'a> {
     pub name: &'a str,
@@ -94,7 +94,7 @@ fn starts_clause(pieces: &[Piece<'_>], at: usize, keywords: &[&str]) -> bool {
         [.., first, _] if first.is("constraint") => true,
         // ON DELETE SET DEFAULT is complete, whereas DEFAULT alone is followed by a value.
         [.., first, last] if first.is("set") && last.is("default") => false,
-        [.., last] => last.is_any(JOINERS),
+        [.., last] => last.is_any(CONTINUATIONS),
         [] => false,
     };
     !continues_clause && !is_next("not deferrable") && keywords.iter().any(|keyword| is_next(keyword))

@@ -26,7 +26,8 @@ impl<'a> Key<'a> {
             return Self { rest: text, ..Self::default() };
         };
         let words = pieces[..at].iter().map(|piece| piece.text.to_ascii_lowercase()).collect();
-        let (mut key, mut rest) = (Self { words, inside, ..Self::default() }, &pieces[at + 1..]);
+        let mut key = Self { words, inside, ..Self::default() };
+        let mut rest = &pieces[at + 1..];
         if rest.first().is_some_and(|first| first.is("references")) {
             // REFERENCES and a name, which has one more part after each dot.
             let dots = rest.iter().skip(2).step_by(2).take_while(|piece| piece.is(".")).count();

@@ -1,4 +1,4 @@
-//! Spells a change to a PostgreSQL object that keeps its name.
+//! Writes the SQL for a change to a PostgreSQL object that keeps its name.
 
 use crate::schema::dialect::Change;
 use crate::schema::model::{Catalog, Id, Kind, Object};
@@ -9,8 +9,10 @@ pub(super) fn change(old: &Catalog, new: &Catalog, before: &Object, after: &Obje
     let name = &before.id.name;
     let or_replace = || Change::by([after.create.replacen("CREATE", "CREATE OR REPLACE", 1)]);
     let logging = |word: &str| {
-        let [was, is] = [before, after].map(|object| object.definition.starts_with("UNLOGGED"));
-        (was != is).then(|| format!("ALTER {word} {name} SET {}", if is { "UNLOGGED" } else { "LOGGED" }))
+        let was_unlogged = before.definition.starts_with("UNLOGGED");
+        let is_unlogged = after.definition.starts_with("UNLOGGED");
+        let state = if is_unlogged { "UNLOGGED" } else { "LOGGED" };
+        (was_unlogged != is_unlogged).then(|| format!("ALTER {word} {name} SET {state}"))
     };
     match before.id.kind {
         Kind::Column => column(old, new, before, after),
@@ -25,7 +27,7 @@ pub(super) fn change(old: &Catalog, new: &Catalog, before: &Object, after: &Obje
             Some(schema) => Change::by([format!("ALTER EXTENSION {name} SET SCHEMA {schema}")]),
             None => Change::by([format!(
                 "ALTER EXTENSION {name} SET SCHEMA {}",
-                crate::schema::text::quote(&new.home, Postgres)
+                crate::schema::text::quote(&new.default_schema, Postgres)
             )]),
         },
         Kind::Table if before.members.get(1) == after.members.get(1) => Change::by(logging("TABLE")),
@@ -36,13 +38,14 @@ pub(super) fn change(old: &Catalog, new: &Catalog, before: &Object, after: &Obje
     }
 }
 
-/// The columns of a type.
+/// The columns that have this type.
 fn users<'a>(catalog: &'a Catalog, id: &Id) -> Vec<&'a Object> {
-    catalog.of_kind(Kind::Column).filter(|column| column.holds_data && column.needs.contains(id)).collect()
+    catalog.of_kind(Kind::Column).filter(|column| column.holds_data && column.dependencies.contains(id)).collect()
 }
 
 fn column(old: &Catalog, new: &Catalog, before: &Object, after: &Object) -> Change {
-    let (from, to) = (Column::read(before.text(), Postgres), Column::read(after.text(), Postgres));
+    let from = Column::read(before.text(), Postgres);
+    let to = Column::read(after.text(), Postgres);
     if to.formula().is_some() && to.formula() != from.formula() {
         return Change::Replace;
     }
@@ -77,7 +80,7 @@ fn column(old: &Catalog, new: &Catalog, before: &Object, after: &Object) -> Chan
     let statements = actions.iter().map(|action| format!("ALTER TABLE {owner} ALTER COLUMN {name} {action}"));
     Change::InPlace {
         statements: statements.chain(afterwards).collect(),
-        disturbs: Vec::from_iter(retypes.then(|| before.id.clone())),
+        invalidates: Vec::from_iter(retypes.then(|| before.id.clone())),
     }
 }
 
@@ -128,15 +131,13 @@ fn labels(old: &Catalog, new: &Catalog, before: &Object, after: &Object) -> Chan
     statements.push(format!("DROP TYPE {}dunlin_replaced", split_name(name, Postgres).0));
     Change::InPlace {
         statements,
-        disturbs: columns.into_iter().chain([before]).map(|object| object.id.clone()).collect(),
+        invalidates: columns.into_iter().chain([before]).map(|object| object.id.clone()).collect(),
     }
 }
 
 fn domain(before: &Object, after: &Object) -> Change {
-    let ([base, default, required], [new_base, new_default, new_required]) = (&before.members[..], &after.members[..])
-    else {
-        return Change::Replace;
-    };
+    let [base, default, required] = &before.members[..] else { return Change::Replace };
+    let [new_base, new_default, new_required] = &after.members[..] else { return Change::Replace };
     if base != new_base {
         return Change::Replace;
     }
@@ -164,23 +165,26 @@ fn attributes(before: &Object, after: &Object) -> Change {
 
 /// A sequence that the same column owns, or a key or index with the same definition, is the same object. Renaming it
 /// keeps the sequence's position, and saves building the index again.
-pub(super) fn follow_renames(old: &Catalog, new: &Catalog) -> Vec<String> {
-    let (mut statements, mut taken) = (Vec::new(), Vec::new());
+pub(super) fn infer_renames(old: &Catalog, new: &Catalog) -> Vec<String> {
+    let mut statements = Vec::new();
+    let mut taken = Vec::new();
     let rename =
         |word: &str, from: &str, to: &str| format!("ALTER {word} {from} RENAME TO {}", split_name(to, Postgres).1);
     for before in old.of_kind(Kind::Ownership) {
         let Some(after) = new.get(&before.id) else { continue };
-        let [from, to] = [before, after].map(|object| Id::new(Kind::Sequence, "", &object.definition));
+        let from = Id::new(Kind::Sequence, "", &before.definition);
+        let to = Id::new(Kind::Sequence, "", &after.definition);
         statements.extend((!new.has(&from) && !old.has(&to)).then(|| rename("SEQUENCE", &from.name, &to.name)));
     }
     let kinds = [Kind::PrimaryKey, Kind::Unique, Kind::Check, Kind::Exclusion, Kind::Index, Kind::ForeignKey];
     let is_free = |name: &str| !old.objects.keys().any(|id| kinds.contains(&id.kind) && id.name == name);
     for before in kinds.iter().flat_map(|&kind| old.of_kind(kind)).filter(|before| !new.has(&before.id)) {
         let Id { kind, owner, name } = &before.id;
-        let is_twin = |after: &&Object| {
+        let is_equivalent = |after: &&Object| {
             after.definition == before.definition && is_free(&after.id.name) && !taken.contains(&after.id)
         };
-        let Some(after) = new.parts(owner, *kind).into_iter().find(is_twin).filter(|_| old.has(&Id::table(owner)))
+        let Some(after) =
+            new.parts(owner, *kind).into_iter().find(is_equivalent).filter(|_| old.has(&Id::table(owner)))
         else {
             continue;
         };

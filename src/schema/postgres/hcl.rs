@@ -1,7 +1,7 @@
 //! PostgreSQL's schemas in HCL.
 
 use super::Postgres;
-use crate::schema::hcl::{Attribute, Declared, HclDialect, Node, Problem, WORDS, word};
+use crate::schema::hcl::{Attribute, ColumnDefinition, HclDialect, Node, Problem, WORDS, word};
 use crate::schema::model::{Catalog, Id, Kind, Object};
 use crate::schema::parse::{Column, Key, Piece, unquote};
 use crate::schema::text::literal;
@@ -28,7 +28,7 @@ impl HclDialect for Postgres {
         "STORED"
     }
 
-    fn finish_column(&self, block: &mut Node, column: &mut Declared) -> Result<(), Problem> {
+    fn finish_column(&self, block: &mut Node, column: &mut ColumnDefinition) -> Result<(), Problem> {
         column.comment = block.text("comment")?;
         Ok(())
     }
@@ -43,9 +43,9 @@ impl HclDialect for Postgres {
             "bigint" => ("bigserial", ""),
             _ => return None,
         };
-        let usual_name = format!("{}_{}_seq", catalog.plain(&Id::table(&id.owner)), unquote(&id.name));
+        let usual_name = format!("{}_{}_seq", catalog.plain_name(&Id::table(&id.owner)), unquote(&id.name));
         let default = format!("nextval({}::regclass)", literal(&sequence.id.name, catalog.dialect));
-        let is_serial = catalog.plain(&sequence.id) == usual_name
+        let is_serial = catalog.plain_name(&sequence.id) == usual_name
             && sequence.definition == definition
             && column.is_required()
             && catalog.default_of(object) == Some(&default);

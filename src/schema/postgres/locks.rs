@@ -9,7 +9,7 @@ use squawk_linter::{Linter, Rule as Squawk};
 use squawk_syntax::SourceFile;
 
 use crate::migration::Script;
-use crate::schema::lint::{Hit, LockReport, Rule, locked_table};
+use crate::schema::lint::{LockReport, Rule, Violation, locked_table};
 use crate::schema::parse::Cursor;
 use crate::sql::{Statement, Words, next_unit};
 
@@ -24,7 +24,7 @@ const RULES: [(Squawk, Rule); 7] = [
 ];
 
 /// Squawk's parser recurses once for each level of an expression, so a statement's length bounds the stack.
-const MOST_WORDS: usize = 5_000;
+const MAX_TOKENS: usize = 5_000;
 const STACK: usize = 64 << 20;
 
 /// What can stand before a parenthesis in a default without making it volatile. Squawk knows only calls with no argument.
@@ -87,7 +87,7 @@ fn lint(statements: &[Statement], transaction_starts: &[usize]) -> LockReport {
     let mut offsets = Vec::new();
     let mut last_transaction = 0;
     for statement in statements {
-        let is_too_long = statement.words().nth(MOST_WORDS).is_some();
+        let is_too_long = statement.words().nth(MAX_TOKENS).is_some();
         if is_too_long || !SourceFile::parse(&format!("{}\n;", statement.text)).errors().is_empty() {
             report.unchecked.push(statement.position);
             continue;
@@ -101,7 +101,7 @@ fn lint(statements: &[Statement], transaction_starts: &[usize]) -> LockReport {
         text.extend([&statement.text, "\n;\n"]);
     }
     let violations = Linter::from(RULES.map(|(theirs, _)| theirs)).lint(&SourceFile::parse(&text), &text);
-    let hits = violations.iter().filter_map(|violation| {
+    let violations = violations.iter().filter_map(|violation| {
         let range = std::ops::Range::<usize>::from(violation.text_range);
         let &(start, statement) = offsets[..offsets.partition_point(|(start, _)| *start <= range.start)].last()?;
         let (_, rule) = RULES.iter().find(|(theirs, _)| *theirs == violation.code)?;
@@ -109,9 +109,9 @@ fn lint(statements: &[Statement], transaction_starts: &[usize]) -> LockReport {
         if is_false_positive(*rule, Cursor::new(text.get(range)?, statement.syntax)) {
             return None;
         }
-        Some(Hit::new(*rule, statement, offset, locked_table(statement)?))
+        Some(Violation::new(*rule, statement, offset, locked_table(statement)?))
     });
-    report.hits = hits.collect();
+    report.violations = violations.collect();
     report
 }
 

@@ -68,7 +68,8 @@ impl SchemaDialect for Postgres {
         // A label cannot be used in the transaction that adds it.
         let label = |statement| {
             let mut words = Words::new(statement, Dialect::Postgres.into());
-            Some(words.seek("add value").then(|| words.next())??.unquoted().to_owned())
+            words.seek("add value");
+            Some(words.next()?.unquoted().to_owned())
         };
         let (enums, others): (Vec<_>, Vec<_>) = (0..steps.len()).partition(|&at| steps[at].kind == Kind::Enum);
         let is_used =
@@ -78,8 +79,8 @@ impl SchemaDialect for Postgres {
         frame
     }
 
-    fn follow_renames(&self, old: &Catalog, new: &Catalog) -> Vec<String> {
-        alter::follow_renames(old, new)
+    fn infer_renames(&self, old: &Catalog, new: &Catalog) -> Vec<String> {
+        alter::infer_renames(old, new)
     }
 
     async fn copy_rows(&self, database: &mut Direct, catalog: &Catalog) -> Result<Vec<String>, Error> {
@@ -90,17 +91,22 @@ impl SchemaDialect for Postgres {
         if !database.rows("SELECT 1 FROM pg_catalog.pg_largeobject_metadata LIMIT 1").await?.is_empty() {
             return Err(Error::Unfit("the files make large objects, which a squashed file cannot keep".into()));
         }
-        let (home, mut statements) = (&catalog.home, Vec::new());
-        for table in read::ask(database, home, TABLES).await?.iter().filter(|row| catalog.has(&Id::table(&row[0]))) {
+        let default_schema = &catalog.default_schema;
+        let mut statements = Vec::new();
+        for table in read::run_query(database, default_schema, TABLES)
+            .await?
+            .iter()
+            .filter(|row| catalog.has(&Id::table(&row[0])))
+        {
             let [name, columns, values, overrides] = table.as_slice() else { continue };
             // With this setting a policy that would hide rows is an error.
             let query =
                 format!("SELECT 1; SET LOCAL row_security = off; SELECT {values} FROM ONLY {name} ORDER BY ctid");
             let overriding = if overrides == "t" { " OVERRIDING SYSTEM VALUE" } else { "" };
-            let rows = read::ask(database, home, &query).await?;
+            let rows = read::run_query(database, default_schema, &query).await?;
             statements.extend(inserts(&format!("INSERT INTO {name} ({columns}){overriding}"), &rows));
         }
-        for row in read::ask(database, home, SEQUENCES).await? {
+        for row in read::run_query(database, default_schema, SEQUENCES).await? {
             let [name, table] = row.as_slice() else { continue };
             if catalog.has(&Id::new(Kind::Sequence, "", name)) || catalog.has(&Id::table(table)) {
                 let query = format!(
@@ -108,7 +114,7 @@ impl SchemaDialect for Postgres {
                      WHERE seqrelid = {0}::regclass AND (is_called OR last_value <> seqstart)",
                     literal(name, Dialect::Postgres)
                 );
-                statements.extend(read::ask(database, home, &query).await?.concat());
+                statements.extend(read::run_query(database, default_schema, &query).await?.concat());
             }
         }
         Ok(statements)
@@ -118,7 +124,7 @@ impl SchemaDialect for Postgres {
         const OF_EXTENSIONS: &str = "SELECT name FROM relation JOIN pg_depend ON (classid, objid) = ('pg_class'::regclass, oid) \
             WHERE deptype = 'e' AND relkind = 'r' AND has_table_privilege(oid, 'SELECT') ORDER BY 1";
         let mut counts = Vec::new();
-        for table in read::ask(database, "", OF_EXTENSIONS).await?.concat() {
+        for table in read::run_query(database, "", OF_EXTENSIONS).await?.concat() {
             counts.extend(database.rows(&format!("SELECT count(*) FROM {table}")).await?.concat());
         }
         Ok(counts)
@@ -133,7 +139,7 @@ impl SchemaDialect for Postgres {
         vec![format!("DROP DATABASE IF EXISTS {name} WITH (FORCE)"), format!("DROP DATABASE IF EXISTS {name}")]
     }
 
-    fn reaches_out(&self, mut words: Words<'_>) -> bool {
+    fn escapes_database(&self, mut words: Words<'_>) -> bool {
         let is_shared = |words: &Words<'_>| words.starts_with_any(SHARED) && !words.starts_with_any(&["user mapping"]);
         if words.eat_any(&["create", "alter", "drop", "comment on"]) {
             return is_shared(&words) || words.starts_with_any(&["owned", "foreign table"]);

@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use crate::Error;
 use crate::run::Direct;
-use crate::schema::model::{Catalog, Id, Kind, Object, Unread};
+use crate::schema::model::{Catalog, Id, Kind, Object, Unsupported};
 use crate::schema::parse::Column;
 use crate::schema::text::{create_table, literal, quote};
 use crate::sql::Dialect::Postgres;
@@ -14,7 +14,7 @@ const OLDEST_SERVER: u32 = 130_000;
 
 type Rows = Vec<Vec<String>>;
 
-/// Ties the server's keys, of the form `class:object:column`, to the model's objects.
+/// Maps the server's keys, of the form `class:object:column`, to the model's objects.
 #[derive(Default)]
 struct Keys {
     objects: HashMap<String, Id>,
@@ -34,28 +34,29 @@ impl Keys {
         }
     }
 
-    fn is_extensions(&self, key: &str) -> bool {
+    fn belongs_to_extension(&self, key: &str) -> bool {
         self.in_extension.contains(key) || self.resolve(key).first().is_some_and(|id| id.kind == Kind::Extension)
     }
 }
 
-/// Runs one query after the prelude, with unqualified names standing for those in `home`.
-pub(super) async fn ask(database: &mut Direct, home: &str, query: &str) -> Result<Rows, Error> {
-    let path = literal(&if home.is_empty() { String::new() } else { quote(home, Postgres) }, Postgres);
+/// Runs one query after the prelude, with unqualified names standing for those in `default_schema`.
+pub(super) async fn run_query(database: &mut Direct, default_schema: &str, query: &str) -> Result<Rows, Error> {
+    let path =
+        literal(&if default_schema.is_empty() { String::new() } else { quote(default_schema, Postgres) }, Postgres);
     let prelude = include_str!("prelude.sql");
     let path = path.replace('\\', "\\\\");
     database.rows(&format!("SELECT pg_catalog.set_config('search_path', E{path}, true);\n{prelude}{query}")).await
 }
 
-async fn ask_each(database: &mut Direct, home: &str, file: &str) -> Result<Vec<Rows>, Error> {
+async fn run_queries(database: &mut Direct, default_schema: &str, file: &str) -> Result<Vec<Rows>, Error> {
     let mut answers = Vec::new();
     for query in file.replace('\r', "").split(";\n\n") {
-        answers.push(ask(database, home, query).await?);
+        answers.push(run_query(database, default_schema, query).await?);
     }
     Ok(answers)
 }
 
-async fn home(database: &mut Direct) -> Result<String, Error> {
+async fn default_schema(database: &mut Direct) -> Result<String, Error> {
     let facts =
         database.rows("SELECT pg_catalog.current_schema(), pg_catalog.current_setting('server_version_num')").await?;
     match facts.concat().as_slice() {
@@ -69,10 +70,12 @@ async fn home(database: &mut Direct) -> Result<String, Error> {
 }
 
 pub(super) async fn read(database: &mut Direct) -> Result<Catalog, Error> {
-    let home = home(database).await?;
-    let (mut catalog, mut keys) = (Catalog::new(Postgres, &home), Keys::default());
-    let mut links = ask_each(database, &home, include_str!("links.sql")).await?;
-    let (comments, links) = (links.pop().unwrap_or_default(), links.pop().unwrap_or_default());
+    let default_schema = default_schema(database).await?;
+    let mut catalog = Catalog::new(Postgres, &default_schema);
+    let mut keys = Keys::default();
+    let mut links = run_queries(database, &default_schema, include_str!("links.sql")).await?;
+    let comments = links.pop().unwrap_or_default();
+    let links = links.pop().unwrap_or_default();
     let links: Vec<_> = links.iter().filter_map(|link| <&[String; 3]>::try_from(link.as_slice()).ok()).collect();
     for [part, whole, how] in links.iter().filter(|[.., how]| ["i", "e", "P"].contains(&how.as_str())) {
         keys.parts.entry(part.clone()).or_default().push(whole.clone());
@@ -80,36 +83,42 @@ pub(super) async fn read(database: &mut Direct) -> Result<Catalog, Error> {
     }
     let mut rows = Vec::new();
     for file in OBJECTS {
-        rows.extend(ask_each(database, &home, file).await?.concat());
+        rows.extend(run_queries(database, &default_schema, file).await?.concat());
     }
     rows.retain(|row| !keys.in_extension.contains(&row[0]));
     let keyed = rows.iter().filter(|row| !row[0].is_empty());
     let subjects: HashMap<_, _> = keyed.clone().map(|row| (&row[0], &row[6])).collect();
     keys.objects.extend(keyed.filter_map(|row| Some((row[0].clone(), id_of(row)?))));
-    for row in rows.iter().filter(|row| !row.get(8).is_some_and(|outer| keys.is_extensions(outer))) {
+    for row in rows.iter().filter(|row| !row.get(8).is_some_and(|outer| keys.belongs_to_extension(outer))) {
         match object(row, &keys) {
             Some(object) => catalog.add(object),
-            None => drop(catalog.unread.insert(Unread::new(&row[1], &format!("{}.{}", row[2], row[3])))),
+            None => {
+                catalog.unsupported.insert(Unsupported::new(&row[1], &format!("{}.{}", row[2], row[3])));
+            }
         }
     }
     for [user, used, _] in links.iter().filter(|[.., how]| ["n", "a"].contains(&how.as_str())) {
         link(&mut catalog, &keys, user, used);
     }
-    for row in comments.iter().filter(|row| !keys.is_extensions(&row[0])) {
+    for row in comments.iter().filter(|row| !keys.belongs_to_extension(&row[0])) {
         let subject = Some(&row[2]).filter(|own| !own.is_empty()).or(subjects.get(&row[0]).copied());
-        let mut needs = keys.resolve(&row[0]).into_iter();
-        if let Some((subject, within)) = subject.zip(needs.next()) {
-            let [create, drop] = [&row[1], "NULL"].map(|text| format!("COMMENT ON {subject} IS {text}"));
-            let mut comment = Object::new(Id::new(Kind::Comment, "", subject), &row[1], create, drop).inside(within);
-            comment.needs.extend(needs);
+        let mut dependencies = keys.resolve(&row[0]).into_iter();
+        if let Some((subject, parent)) = subject.zip(dependencies.next()) {
+            let create = format!("COMMENT ON {subject} IS {}", row[1]);
+            let drop = format!("COMMENT ON {subject} IS NULL");
+            let mut comment = Object::new(Id::new(Kind::Comment, "", subject), &row[1], create, drop).inside(parent);
+            comment.dependencies.extend(dependencies);
             catalog.add(comment);
         } else {
-            catalog.unread.insert(Unread::new("comment on", &row[3]));
+            catalog.unsupported.insert(Unsupported::new("comment on", &row[3]));
         }
     }
-    for (at, rows) in ask_each(database, &home, include_str!("unread.sql")).await?.iter().enumerate() {
-        let rows = rows.iter().filter(|row| !keys.is_extensions(&row[2]));
-        catalog.unread.extend(rows.map(|row| Unread { is_structure: at == 0, ..Unread::new(&row[0], &row[1]) }));
+    for (at, rows) in run_queries(database, &default_schema, include_str!("unsupported.sql")).await?.iter().enumerate()
+    {
+        let rows = rows.iter().filter(|row| !keys.belongs_to_extension(&row[2]));
+        catalog
+            .unsupported
+            .extend(rows.map(|row| Unsupported { is_structure: at == 0, ..Unsupported::new(&row[0], &row[1]) }));
     }
     finish_tables(&mut catalog);
     detach_referenced_partitions(&mut catalog);
@@ -117,21 +126,21 @@ pub(super) async fn read(database: &mut Direct) -> Result<Catalog, Error> {
 }
 
 fn link(catalog: &mut Catalog, keys: &Keys, user: &str, used: &str) {
-    let holder = keys.resolve(user).into_iter().next().filter(|_| !keys.is_extensions(user));
-    let Some(Object { id, needs, .. }) = holder.and_then(|id| catalog.objects.get_mut(&id)) else { return };
+    let holder = keys.resolve(user).into_iter().next().filter(|_| !keys.belongs_to_extension(user));
+    let Some(Object { id, dependencies, .. }) = holder.and_then(|id| catalog.objects.get_mut(&id)) else { return };
     let is_own = keys.objects.contains_key(user) || matches!(id.kind, Kind::View | Kind::MaterializedView);
-    let counts = |need: &Id| match (id.kind, need.kind) {
-        // It comes before the column that owns it.
+    let is_kept = |dependency: &Id| match (id.kind, dependency.kind) {
+        // A sequence is created before the column that owns it.
         (Kind::Sequence, Kind::Column | Kind::Table) => false,
         _ if is_own => true,
-        // What a child inherits follows its parent, and must not tie the parent to the child.
+        // An inherited part resolves to the parent table, which must not come to depend on its child.
         (Kind::Table, _) => false,
         (_, Kind::Table | Kind::Column | Kind::Index | Kind::PrimaryKey | Kind::Unique) => {
-            id.kind == Kind::Column && need.owner == id.owner
+            id.kind == Kind::Column && dependency.owner == id.owner
         }
         _ => true,
     };
-    needs.extend(keys.resolve(used).into_iter().filter(|need| need != id && counts(need)));
+    dependencies.extend(keys.resolve(used).into_iter().filter(|dependency| dependency != id && is_kept(dependency)));
 }
 
 fn id_of(row: &[String]) -> Option<Id> {
@@ -146,8 +155,8 @@ fn object(row: &[String], keys: &Keys) -> Option<Object> {
     let mut object =
         Object::new(id, text(4), text(5), cell(7).map_or_else(|| format!("DROP {}", text(6)), str::to_owned));
     if let Some(outer) = cell(8) {
-        object.needs.extend(keys.resolve(outer));
-        object.within = Some(keys.resolve(outer).into_iter().next()?);
+        object.dependencies.extend(keys.resolve(outer));
+        object.parent = Some(keys.resolve(outer).into_iter().next()?);
     }
     object.embedded = cell(9).map(str::to_owned);
     object.position = text(10).parse().unwrap_or_default();
@@ -155,7 +164,7 @@ fn object(row: &[String], keys: &Keys) -> Option<Object> {
     match object.id.kind {
         Kind::Sequence => object.holds_data = true,
         Kind::Column => object.holds_data = Column::read(object.text(), Postgres).formula().is_none(),
-        Kind::Ownership => object.needs.extend([Id::new(Kind::Sequence, "", text(4))]),
+        Kind::Ownership => object.dependencies.extend([Id::new(Kind::Sequence, "", text(4))]),
         _ => {}
     }
     Some(object)
@@ -181,7 +190,9 @@ fn finish_tables(catalog: &mut Catalog) {
         Some((table.id.clone(), create))
     });
     for (id, create) in columns.chain(tables).collect::<Vec<_>>() {
-        catalog.objects.entry(id).and_modify(|object| object.create = create);
+        if let Some(object) = catalog.objects.get_mut(&id) {
+            object.create = create;
+        }
     }
 }
 
@@ -189,13 +200,17 @@ fn finish_tables(catalog: &mut Catalog) {
 fn detach_referenced_partitions(catalog: &mut Catalog) {
     let targets = catalog
         .of_kind(Kind::ForeignKey)
-        .flat_map(|key| &key.needs)
-        .filter(|need| matches!(need.kind, Kind::PrimaryKey | Kind::Unique | Kind::Index));
+        .flat_map(|key| &key.dependencies)
+        .filter(|dependency| matches!(dependency.kind, Kind::PrimaryKey | Kind::Unique | Kind::Index));
     let parents: HashSet<_> = targets.map(|key| key.owner.clone()).collect();
     for table in
         catalog.objects.values_mut().filter(|it| it.id.kind == Kind::Table && it.definition.contains("PARTITION OF "))
     {
-        if let Some(parent) = table.needs.iter().find(|need| need.kind == Kind::Table && parents.contains(&need.name)) {
+        if let Some(parent) = table
+            .dependencies
+            .iter()
+            .find(|dependency| dependency.kind == Kind::Table && parents.contains(&dependency.name))
+        {
             table.drop = format!("ALTER TABLE {} DETACH PARTITION {};\n{}", parent.name, table.id.name, table.drop);
         }
     }

@@ -1,7 +1,7 @@
 //! SQLite's schemas in HCL.
 
-use super::{DIALECT, Sqlite, counts};
-use crate::schema::hcl::{Attribute, Declared, HclDialect, Node, Problem};
+use super::{DIALECT, Sqlite, has_autoincrement};
+use crate::schema::hcl::{Attribute, ColumnDefinition, HclDialect, Node, Problem};
 use crate::schema::model::Catalog;
 use crate::schema::parse::{items, pieces};
 
@@ -23,7 +23,7 @@ impl HclDialect for Sqlite {
         Ok(options)
     }
 
-    fn finish_column(&self, block: &mut Node, column: &mut Declared) -> Result<(), Problem> {
+    fn finish_column(&self, block: &mut Node, column: &mut ColumnDefinition) -> Result<(), Problem> {
         column.has_autoincrement_key = block.flag("auto_increment")? == Some(true);
         Ok(())
     }
@@ -44,6 +44,6 @@ impl HclDialect for Sqlite {
     }
 
     fn has_autoincrement_key(&self, catalog: &Catalog, table: &str) -> bool {
-        counts(catalog, table)
+        has_autoincrement(catalog, table)
     }
 }

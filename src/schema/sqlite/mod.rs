@@ -70,16 +70,21 @@ impl SchemaDialect for Sqlite {
     }
 
     fn change(&self, old: &Catalog, new: &Catalog, id: &Id) -> Change {
-        let (Kind::Table, Some(before), Some(after)) = (id.kind, old.get(id), new.get(id)) else {
+        if id.kind != Kind::Table {
             return Change::Replace;
-        };
+        }
+        let Some(before) = old.get(id) else { return Change::Replace };
+        let Some(after) = new.get(id) else { return Change::Replace };
         if is_virtual(before) || is_virtual(after) {
             return Change::Impossible("it is a virtual table");
         }
-        let (going, coming) = changed_parts(old, new, &id.name);
-        if going.is_empty() && before.definition == after.definition && coming.iter().all(|part| can_be_added(part)) {
+        let (old_parts, new_parts) = changed_parts(old, new, &id.name);
+        if old_parts.is_empty()
+            && before.definition == after.definition
+            && new_parts.iter().all(|part| can_be_added(part))
+        {
             return Change::by(
-                coming.iter().map(|column| format!("ALTER TABLE {} ADD COLUMN {}", id.name, column.text())),
+                new_parts.iter().map(|column| format!("ALTER TABLE {} ADD COLUMN {}", id.name, column.text())),
             );
         }
         rebuild(old, new, after)
@@ -97,7 +102,7 @@ impl SchemaDialect for Sqlite {
         }
     }
 
-    fn follow_renames(&self, old: &Catalog, new: &Catalog) -> Vec<String> {
+    fn infer_renames(&self, old: &Catalog, new: &Catalog) -> Vec<String> {
         let mut statements = Vec::new();
         for after in new.of_kind(Kind::Table).map(|table| &table.id.name) {
             let mut names = old.of_kind(Kind::Table).map(|table| &table.id.name);
@@ -129,7 +134,7 @@ impl SchemaDialect for Sqlite {
             let values: Vec<_> = columns.iter().map(|column| format!("quote({column})")).collect();
             let rows = database.rows(&format!("SELECT {} FROM {name} NOT INDEXED", values.join(", "))).await?;
             statements.extend(inserts(&format!("INSERT INTO {name} ({})", columns.join(", ")), &rows));
-            if counts(catalog, name) {
+            if has_autoincrement(catalog, name) {
                 let key = literal(&unquote(name), DIALECT);
                 for last in
                     database.rows(&format!("SELECT seq FROM sqlite_sequence WHERE name = {key}")).await?.concat()
@@ -142,7 +147,7 @@ impl SchemaDialect for Sqlite {
         Ok(statements)
     }
 
-    fn reaches_out(&self, words: Words<'_>) -> bool {
+    fn escapes_database(&self, words: Words<'_>) -> bool {
         words.starts_with_any(&["attach"]) || (words.starts_with_any(&["vacuum"]) && words.contains("into"))
     }
 }
@@ -152,7 +157,7 @@ fn is_virtual(table: &Object) -> bool {
 }
 
 /// Whether the table has `AUTOINCREMENT`.
-fn counts(catalog: &Catalog, table: &str) -> bool {
+fn has_autoincrement(catalog: &Catalog, table: &str) -> bool {
     catalog.parts(table, Kind::PrimaryKey).iter().any(|key| key.definition.contains(" autoincrement )"))
 }
 
@@ -165,8 +170,8 @@ fn has_hidden_rowid(catalog: &Catalog, table: &Object) -> bool {
         .flat_map(|key| Key::read(key.text(), DIALECT).columns(DIALECT))
         .collect();
     let is_alias = |column: &&Object| {
-        let (name, is_integer) =
-            (unquote(&column.id.name), Column::read(column.text(), DIALECT).type_name.eq_ignore_ascii_case("integer"));
+        let name = unquote(&column.id.name);
+        let is_integer = Column::read(column.text(), DIALECT).type_name.eq_ignore_ascii_case("integer");
         name.eq_ignore_ascii_case("rowid")
             || (is_integer && matches!(&key[..], [only] if only.eq_ignore_ascii_case(&name)))
     };
@@ -184,9 +189,10 @@ fn can_be_added(part: &Object) -> bool {
 
 /// The procedure of SQLite's manual: make the new table, copy the rows, drop the old one and take its name.
 fn rebuild(old: &Catalog, new: &Catalog, table: &Object) -> Change {
-    let (name, plain) = (&table.id.name, unquote(&table.id.name));
-    let (fresh, fresh_key) =
-        (quote(&format!("dunlin_new_{plain}"), DIALECT), literal(&format!("dunlin_new_{plain}"), DIALECT));
+    let name = &table.id.name;
+    let plain_name = unquote(&table.id.name);
+    let fresh = quote(&format!("dunlin_new_{plain_name}"), DIALECT);
+    let fresh_key = literal(&format!("dunlin_new_{plain_name}"), DIALECT);
     let parts = new.embedded(name);
     let kept = parts.iter().filter(|part| part.id.kind == Kind::Column && part.holds_data && old.has(&part.id));
     let mut columns: Vec<_> = kept.map(|column| column.id.name.as_str()).collect();
@@ -200,13 +206,13 @@ fn rebuild(old: &Catalog, new: &Catalog, table: &Object) -> Change {
         // A constraint that says ON CONFLICT IGNORE or REPLACE would otherwise lose rows.
         format!("INSERT OR ABORT INTO {fresh} ({columns}) SELECT {columns} FROM {name}"),
     ];
-    if counts(old, name) && counts(new, name) {
-        let key = literal(&plain, DIALECT);
+    if has_autoincrement(old, name) && has_autoincrement(new, name) {
+        let key = literal(&plain_name, DIALECT);
         statements.push(format!("DELETE FROM sqlite_sequence WHERE name = {fresh_key}"));
         statements.push(format!(
             "INSERT INTO sqlite_sequence SELECT {fresh_key}, seq FROM sqlite_sequence WHERE name = {key}"
         ));
     }
     statements.extend([format!("DROP TABLE {name}"), format!("ALTER TABLE {fresh} RENAME TO {name}")]);
-    Change::InPlace { statements, disturbs: vec![table.id.clone()] }
+    Change::InPlace { statements, invalidates: vec![table.id.clone()] }
 }

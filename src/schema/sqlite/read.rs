@@ -6,7 +6,7 @@ use crate::Error;
 use crate::run::Direct;
 use crate::schema::model::{Catalog, Id, Kind, Object};
 use crate::schema::parse::{Column, Key, body_and_tail, items, pieces, span, unquote};
-use crate::schema::text::{quote, respelled};
+use crate::schema::text::{quote, requoted};
 use crate::sql::Dialect::Sqlite;
 use crate::sql::Words;
 
@@ -69,7 +69,9 @@ impl Names {
 
     /// A column, and the constraints that are written in it, as the table's.
     fn column(&self, table: &str, text: &str, position: usize) -> Vec<Object> {
-        let (column, mut parts, mut kept) = (Column::read(text, Sqlite), Vec::new(), Vec::new());
+        let column = Column::read(text, Sqlite);
+        let mut parts = Vec::new();
+        let mut kept = Vec::new();
         let name = column.name;
         for clause in &column.clauses {
             let words = pieces(clause.rest, Sqlite);
@@ -114,7 +116,7 @@ impl Names {
             .into_iter()
             .chain(kept.iter().map(|clause| clause.text))
             .filter(|part| !part.is_empty());
-        let id = Id::new(Kind::Column, table, &respelled(name, Sqlite));
+        let id = Id::new(Kind::Column, table, &requoted(name, Sqlite));
         parts.push(Object::part(id, definition, &text.collect::<Vec<_>>().join(" "), position, Sqlite));
         parts
     }
@@ -126,8 +128,9 @@ fn is_keyword(word: &str) -> bool {
 }
 
 pub(super) async fn read(database: &mut Direct) -> Result<Catalog, Error> {
-    let (mut catalog, mut names, rows) =
-        (Catalog::new(Sqlite, "main"), Names::default(), database.rows(OBJECTS).await?);
+    let mut catalog = Catalog::new(Sqlite, "main");
+    let mut names = Names::default();
+    let rows = database.rows(OBJECTS).await?;
     names.all.extend(rows.iter().map(|row| row[1].to_lowercase()));
     for row in database.rows(COLUMNS).await? {
         names.primary_keys.entry(row[0].to_lowercase()).or_default().extend((row[2] != "0").then(|| row[1].clone()));
@@ -135,16 +138,21 @@ pub(super) async fn read(database: &mut Direct) -> Result<Catalog, Error> {
     }
     for (position, row) in rows.iter().enumerate() {
         let [word, name, owner, owner_word, sql, storage] = row.as_slice() else { continue };
-        let (Some(kind), Some(owner_kind)) = (Kind::named(word), Kind::named(owner_word)) else { continue };
-        let [name, owner] = [name, owner].map(|name| quote(name, Sqlite));
+        let Some(kind) = Kind::named(word) else { continue };
+        let Some(owner_kind) = Kind::named(owner_word) else { continue };
+        let name = quote(name, Sqlite);
+        let owner = quote(owner, Sqlite);
         let is_part = matches!(kind, Kind::Index | Kind::Trigger);
         let id = Id::new(kind, if is_part { &owner } else { "" }, &name);
         let mut object = Object::new(id, names.normal(sql), sql, format!("DROP {} {name}", word.to_uppercase()));
         if let Some((body, tail)) = body_and_tail(sql, Sqlite).filter(|_| kind == Kind::Table && storage == "table") {
             for (position, item) in items(body, Sqlite).into_iter().enumerate() {
-                match pieces(item, Sqlite)[0].is_any(&["constraint", "primary", "unique", "check", "foreign"]) {
-                    true => catalog.add(names.constraint(&name, item, position)),
-                    false => names.column(&name, item, position).into_iter().for_each(|part| catalog.add(part)),
+                if pieces(item, Sqlite)[0].is_any(&["constraint", "primary", "unique", "check", "foreign"]) {
+                    catalog.add(names.constraint(&name, item, position));
+                } else {
+                    for part in names.column(&name, item, position) {
+                        catalog.add(part);
+                    }
                 }
             }
             object.definition = names.normal(tail).to_uppercase();
@@ -157,7 +165,8 @@ pub(super) async fn read(database: &mut Direct) -> Result<Catalog, Error> {
         for value in
             database.rows(&format!("PRAGMA main.{pragma}")).await?.concat().iter().filter(|value| *value != "0")
         {
-            let [create, drop] = [value, "0"].map(|value| format!("PRAGMA {pragma} = {value}"));
+            let create = format!("PRAGMA {pragma} = {value}");
+            let drop = format!("PRAGMA {pragma} = 0");
             catalog.add(Object::new(Id::new(Kind::Setting, "", pragma), value, create, drop));
         }
     }

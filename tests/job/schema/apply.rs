@@ -14,7 +14,8 @@ fn adds_and_only_lists_what_it_would_drop_or_retype(database: &impl Subject) {
                   CREATE INDEX by_mail ON users (mail);
                   CREATE TABLE posts (user_id int, FOREIGN KEY (user_id) REFERENCES users (id));";
     database.sql("CREATE TABLE users (id int PRIMARY KEY, age int, name text); CREATE TABLE old (n int); INSERT INTO users VALUES (1, 2, 'Ann')");
-    let (job, before) = (planning(database, "", wanted), database.schema());
+    let job = planning(database, "", wanted);
+    let before = database.schema();
     assert!(job.succeeds(&format!("{APPLY} --dry-run")).stdout.contains("CREATE TABLE"));
     assert_eq!(database.schema(), before);
 
@@ -103,8 +104,8 @@ fn pooled_database_is_changed_and_its_backends_keep_their_settings() {
     let pooler = postgres::Pooler::before(&database, 3);
     let settings =
         || pooler.on_backends(3, "SELECT current_setting('search_path'), current_setting('check_function_bodies')");
-    let (before, wanted) =
-        (settings(), "CREATE TABLE t (a int); CREATE FUNCTION f() RETURNS int LANGUAGE sql AS 'TABLE t';");
+    let before = settings();
+    let wanted = "CREATE TABLE t (a int); CREATE FUNCTION f() RETURNS int LANGUAGE sql AS 'TABLE t';";
     planning(&database, "", wanted).url(pooler.url()).succeeds(&format!("{APPLY} --dev-url {}", database.url()));
     assert_eq!(database.sql("INSERT INTO t VALUES (4); SELECT f()"), "4");
     assert_eq!(settings(), before);

@@ -68,7 +68,8 @@ on_databases!([postgres, mysql, sqlite]:
 
 #[test]
 fn what_is_not_compared_is_listed_and_never_called_the_same() {
-    let (database, statistics) = (postgres::Database::new(), "CREATE STATISTICS both_columns ON id, name FROM users;");
+    let database = postgres::Database::new();
+    let statistics = "CREATE STATISTICS both_columns ON id, name FROM users;";
     let job = planning(&database, USERS, &format!("{USERS} {statistics}"));
     job.fails(DIFF).says("statistics object public.both_columns").says("Nothing was written");
     job.succeeds("up");

@@ -3,7 +3,8 @@
 use super::{DIFF, Subject, assert_same, current_clickhouse, old_clickhouse, planning};
 
 fn dump_loads_as_the_same_schema<D: Subject>(database: &D) {
-    let (job, copy) = (planning(database, D::SAMPLES[0], ""), database.sibling());
+    let job = planning(database, D::SAMPLES[0], "");
+    let copy = database.sibling();
     job.succeeds("up");
     job.succeeds("schema dump --out schema.sql").never_says("left out");
     let loading = job.url(copy.url());

@@ -7,7 +7,9 @@ use crate::support::{postgres, sqlite};
 
 /// Plans, dumps, loads and squashes in a directory whose first migration is `first`.
 fn whole_round(database: &impl Subject, first: &str, wanted: &str) -> Job {
-    let (job, loaded, new) = (Job::on(database).file("01_a.sql", first), database.sibling(), database.sibling());
+    let job = Job::on(database).file("01_a.sql", first);
+    let loaded = database.sibling();
+    let new = database.sibling();
     job.put("wanted.sql", wanted);
     job.succeeds(DIFF);
     assert_eq!(files(&job), "01_a.sql 02_next.sql");

@@ -11,7 +11,8 @@ fn working_database_can_be_the_dev_url_and_is_left_as_it_was() {
     let database = postgres::Database::on(&server);
     let databases = || server.sql("SELECT datname FROM pg_database ORDER BY 1");
     database.sql("CREATE TABLE precious AS SELECT 7 AS n");
-    let (before, line) = (databases(), format!("{DIFF} --dev-url {}", database.url()));
+    let before = databases();
+    let line = format!("{DIFF} --dev-url {}", database.url());
     let job = planning(&database, "CREATE TABLE a (id int);", "CREATE TABLE b (id int);");
     job.succeeds(&line);
     assert_eq!(databases(), before);
@@ -35,7 +36,8 @@ fn working_database_can_be_the_dev_url_and_is_left_as_it_was() {
 
 #[test]
 fn statement_about_the_whole_server_runs_only_on_one_that_is_disposable() {
-    let (database, role) = (postgres::Database::new(), postgres::unique_name("made"));
+    let database = postgres::Database::new();
+    let role = postgres::unique_name("made");
     let made = || database.sql(&format!("SELECT count(*) FROM pg_roles WHERE rolname = '{role}'"));
     let job = planning(&database, "", &format!("CREATE TABLE a (id int);\nCREATE ROLE {role};"));
     job.fails(DIFF).says("wanted.sql cannot run on a scratch database: see line 2");

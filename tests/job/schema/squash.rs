@@ -6,7 +6,8 @@ use crate::support::job::Job;
 use crate::support::{mysql, postgres, sqlite};
 
 fn databases_past_the_squash_carry_on_and_one_partway_is_refused(database: &impl Subject) {
-    let (partway, new) = (database.sibling(), database.sibling());
+    let partway = database.sibling();
+    let new = database.sibling();
     let job = Job::on(database).tables([1, 2, 300, 301]);
     job.write(
         "2_t2.up.sql",
@@ -37,7 +38,8 @@ on_databases!([postgres, mysql, sqlite]: databases_past_the_squash_carry_on_and_
 
 /// Squashes two files, and gives what `query` says with the old ones and with the new one.
 pub(super) fn answers(database: &impl Subject, sql: &str, query: &str) -> [String; 2] {
-    let (job, new) = (Job::on(database).tables([1]).file("2_rows.up.sql", sql), database.sibling());
+    let job = Job::on(database).tables([1]).file("2_rows.up.sql", sql);
+    let new = database.sibling();
     job.succeeds("up");
     job.succeeds("squash 2");
     job.url(new.url()).succeeds("up");

@@ -1,20 +1,20 @@
 //! `-- dunlin:ignore RULE` before, in or just after a statement, and `-- dunlin:ignore-file RULE` anywhere.
 
-use super::Hit;
+use super::Violation;
 use super::rule::{NAMES, Rule};
 use crate::sql::{Class, Position, Statement};
 
 type Unknown = (Position, String);
 
 #[derive(Default)]
-pub(super) struct Silence {
+pub(super) struct Suppressions {
     /// With a statement's index, or `None` for the whole file.
     rules: Vec<(Rule, Option<usize>)>,
     /// The index of the last statement, and the line on which it ends.
     last: Option<(usize, usize)>,
 }
 
-impl Silence {
+impl Suppressions {
     /// Takes in a comment between statements.
     pub fn comment(&mut self, text: &str, position: Position) -> Result<(), Unknown> {
         let statement = self.last.map_or(0, |(index, line)| if line == position.line { index } else { index + 1 });
@@ -22,11 +22,13 @@ impl Silence {
     }
 
     pub fn statement(&mut self, statement: &Statement) -> Result<(), Unknown> {
-        let (text, start) = (statement.as_written(), statement.position);
+        let text = statement.as_written();
+        let start = statement.position;
         self.last = Some((statement.index, start.after(text).line));
-        statement.tokens().filter(|token| token.class == Class::LineComment).try_for_each(|token| {
-            self.read(token.text, statement.index).map_err(|problem| (start.after(&text[..token.start]), problem))
-        })
+        for token in statement.tokens().filter(|token| token.class == Class::LineComment) {
+            self.read(token.text, statement.index).map_err(|problem| (start.after(&text[..token.start]), problem))?;
+        }
+        Ok(())
     }
 
     fn read(&mut self, comment: &str, statement: usize) -> Result<(), String> {
@@ -51,7 +53,9 @@ impl Silence {
         Ok(())
     }
 
-    pub fn covers(&self, hit: &Hit) -> bool {
-        self.rules.iter().any(|&(rule, scope)| rule == hit.rule && scope.is_none_or(|index| index == hit.statement))
+    pub fn covers(&self, violation: &Violation) -> bool {
+        self.rules
+            .iter()
+            .any(|&(rule, scope)| rule == violation.rule && scope.is_none_or(|index| index == violation.statement))
     }
 }
