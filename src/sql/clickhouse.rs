@@ -74,10 +74,30 @@ pub(crate) fn inserted_rows(mut words: Words<'_>) -> Option<Rows> {
 
 /// For an `INSERT ... FORMAT name` whose rows cannot be read as SQL, the byte at which they start.
 pub(super) fn raw_rows_start(words: Words<'_>) -> Option<usize> {
-    match inserted_rows(words)? {
+    match inserted_rows(words.clone())? {
         Rows::Inline { start, format: Format::Raw, .. } => Some(start),
+        Rows::Query => raw_input_start(words),
         _ => None,
     }
+}
+
+/// The same for `INSERT ... SELECT ... FROM input(...) FORMAT name`.
+fn raw_input_start(mut words: Words<'_>) -> Option<usize> {
+    let mut has_input = false;
+    while let Some(token) = words.next_unless(";") {
+        has_input |= token.is("from") && words.starts_with_any(&["input ("]);
+        if has_input && token.is("format") {
+            let name = words.next_unless(";")?;
+            let format = name.text.to_ascii_lowercase();
+            if ["csv", "tsv", "tabseparated", "tskv", "lineasstring", "customseparated"]
+                .iter()
+                .any(|raw| format.starts_with(raw))
+            {
+                return Some(name.end());
+            }
+        }
+    }
+    None
 }
 
 /// The length of such rows, and of the rows with what ends them: a semicolon at the end of a line, or an empty line as

@@ -124,7 +124,9 @@ fn scan(text: &str, syntax: Syntax) -> (Class, usize) {
         (Postgres, [b'-', b'-', ..]) => (Class::LineComment, run(bytes, |byte| byte != b'\n' && byte != b'\r')),
         (Sqlite | ClickHouse, [b'-', b'-', ..])
         | (MySql, [b'-', b'-', ..=b' ', ..] | [b'-', b'-'] | [b'#', ..])
-        | (ClickHouse, [b'#', b' ' | b'!' | b'\n', ..]) => (Class::LineComment, run(bytes, |byte| byte != b'\n')),
+        | (ClickHouse, [b'#', b' ' | b'!' | b'\n', ..] | [b'/', b'/', ..]) => {
+            (Class::LineComment, run(bytes, |byte| byte != b'\n'))
+        }
         (Postgres | ClickHouse, [b'/', b'*', ..]) => comment(nested_comment(bytes)),
         (MySql, [b'/', b'*', ..]) => match condition(text) {
             Some(length) => (Class::Condition, length),

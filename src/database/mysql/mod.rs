@@ -3,6 +3,7 @@
 mod bridge;
 mod connection;
 mod drop;
+mod history;
 mod login;
 mod lost_state;
 mod password;

@@ -22,6 +22,8 @@ pub(super) struct File {
     /// Whether those left tables locked.
     pub resumes_locked: bool,
     pub shadows_our_tables: bool,
+    /// Whether an `EXECUTE` may be of a `CALL` or a block.
+    pub may_execute_several: bool,
     /// In an exclusive file, whether anything may have been committed since it last had no transaction open.
     pub may_have_committed: bool,
 }
@@ -77,6 +79,7 @@ impl MySql {
         }
         self.lost_state.start_file(&script.file, survey.leaves_state);
 
+        let may_execute_several = survey.may_execute_several();
         survey.databases.remove(&self.settings.database);
         if survey.databases != self.engines.databases {
             self.engines = Engines { databases: survey.databases, ..Engines::default() };
@@ -98,6 +101,7 @@ impl MySql {
             is_resumed: start > 0,
             resumes_locked,
             shadows_our_tables: survey.shadows_our_tables,
+            may_execute_several,
             may_have_committed: false,
         };
         Ok(FileMode { is_exclusive, opens_transaction })
@@ -132,6 +136,27 @@ impl MySql {
         })
     }
 
+    /// As SQL expressions.
+    fn databases_in_reach(&self) -> Vec<String> {
+        let mut databases = vec![literal(&self.settings.database), "DATABASE()".to_owned()];
+        databases.extend(self.engines.databases.iter().map(|name| literal(name)));
+        databases
+    }
+
+    /// Whether there is a trigger or a stored function, which can raise any error after rows have been written.
+    pub(super) async fn may_have_routines(&mut self) -> Result<bool, Fault> {
+        let mut conditions = Vec::new();
+        for database in self.databases_in_reach() {
+            conditions.push(format!(
+                "EXISTS (SELECT 1 FROM information_schema.triggers WHERE trigger_schema = {database}) OR EXISTS \
+                 (SELECT 1 FROM information_schema.routines WHERE routine_schema = {database} AND routine_type = 'FUNCTION')"
+            ));
+        }
+        let sql = select_all(&format!("SELECT 1 FROM DUAL WHERE {}", conditions.join(" OR ")));
+        let answer = self.connection.send(&sql).await?;
+        Ok(answer.error.is_some() || answer.results.iter().any(|rows| !rows.is_empty()))
+    }
+
     /// Triggers and functions can write to any table, so one without transactions counts against them all.
     pub(super) async fn is_all_transactional(&mut self) -> Result<bool, Fault> {
         // The question could begin the transaction's snapshot. No engine changes without a commit.
@@ -139,10 +164,8 @@ impl MySql {
             return Ok(self.engines.all_transactional);
         }
         let without = "NOT IN (SELECT engine FROM information_schema.engines WHERE transactions = 'YES')";
-        let mut databases = vec![literal(&self.settings.database), "DATABASE()".to_owned()];
-        databases.extend(self.engines.databases.iter().map(|name| literal(name)));
         let mut conditions = vec![format!("@@default_storage_engine {without}")];
-        for database in databases {
+        for database in self.databases_in_reach() {
             conditions.push(format!(
                 "EXISTS (SELECT 1 FROM information_schema.tables WHERE table_schema = {database} AND engine {without})"
             ));

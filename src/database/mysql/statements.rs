@@ -5,7 +5,7 @@ use super::connection::{Answer, fault, server_error};
 use super::tables::ROLLBACK;
 use crate::database::bookkeeping::{Row, cell};
 use crate::database::{Batch, Fault, Reason, Record, Rejection};
-use crate::sql::{Kind, Statement, mysql};
+use crate::sql::{Kind, Statement, Words, mysql};
 use crate::{Event, ServerError};
 
 /// Errors that come before a statement has done anything: syntax, unknown names, privileges, wrong counts.
@@ -37,7 +37,7 @@ impl MySql {
             }
             Some(error) if completed <= 1 => Err(rejection(&error, Reason::Failed, statement)),
             Some(error) if completed < 3 + records.len() && error.code != 1062 => {
-                Err(Rejection::new(server_error(&error), Reason::Failed, None).into())
+                Err(Rejection::new(self.record_error(&error), Reason::Failed, None).into())
             }
             // It may have committed. A new session reads the truth from the records.
             Some(error) => Err(Fault::Unavailable(server_error(&error).summary())),
@@ -76,7 +76,13 @@ impl MySql {
                     continue;
                 }
                 let is_clean = completed == 0 && self.failure_leaves_nothing(&statement, &error).await?;
-                return Err(rejection(&error, if is_clean { Reason::Failed } else { Reason::Partly }, &statement));
+                let mut fault = rejection(&error, if is_clean { Reason::Failed } else { Reason::Partly }, &statement);
+                if let Fault::Rejected(rejection) = &mut fault
+                    && self.may_have_hit_history(&statement, &error)
+                {
+                    rejection.error.notes.push(("hint", self.history_hint()));
+                }
+                return Err(fault);
             }
             if batch.progress.check().is_err()
                 && let Some(reason) = hidden_cancellation(&statement)
@@ -130,26 +136,39 @@ impl MySql {
         statement: &Statement,
         error: &mysql_async::ServerError,
     ) -> Result<bool, Fault> {
-        let words = statement.words();
+        let words = mysql::without_settings(statement.words());
         let per_item = ["drop", "create user", "create role", "alter user", "rename user", "grant", "revoke"];
-        Ok(if words.starts_with_any(&["call"]) || mysql::is_compound(&words) {
+        let executes = words.starts_with_any(&["execute"]);
+        let is_at_outset = AT_THE_OUTSET.contains(&error.code);
+        Ok(if words.starts_with_any(&["call"]) {
             // Anything else may have come from the middle of the routine.
-            let name = || {
-                words.clone().skip(1).take_while(|token| !token.is("(")).last().map(|name| name.unquoted().to_owned())
-            };
-            error.code == 1064 && !words.starts_with_any(&["call"])
-                || ([1305, 1318].contains(&error.code) && name().is_some_and(|name| error.message.contains(&name)))
-        } else if AT_THE_OUTSET.contains(&error.code) {
-            true
+            self.is_about_callee(words, error)
+        } else if mysql::is_compound(&words) {
+            error.code == 1064 && !words.contains("prepare") && !words.contains("execute") && !words.contains("call")
+        } else if executes && self.file.may_execute_several {
+            false
         } else if words.starts_with_any(&per_item) {
-            !words.contains(",")
-        } else if words.starts_with_any(&[
-            "insert", "replace", "update", "delete", "load", "execute", "select", "do", "with", "set",
-        ]) {
-            statement.kind.is_session_only() || self.is_all_transactional().await?
+            is_at_outset || !words.contains(",")
+        } else if executes || mysql::may_run_routines(statement) {
+            // No trigger or function can hold a syntax error.
+            error.code == 1064
+                || self.is_all_transactional().await?
+                || ((is_at_outset || words.starts_with_any(&["create"])) && !self.may_have_routines().await?)
         } else {
             true
         })
+    }
+
+    /// Whether the error says that the very procedure of this `CALL` is missing, or takes other arguments.
+    fn is_about_callee(&self, mut call: Words<'_>, error: &mysql_async::ServerError) -> bool {
+        call.eat("call");
+        let name = match call.dotted_name().as_deref() {
+            Some([name]) => format!("{}.{}", self.settings.database, name.unquoted()),
+            Some([database, name]) => format!("{}.{}", database.unquoted(), name.unquoted()),
+            _ => return false,
+        };
+        let mut words = error.message.split([' ', ';']);
+        [1305, 1318].contains(&error.code) && words.any(|word| word.eq_ignore_ascii_case(&name))
     }
 
     pub(super) fn relay(&self, warnings: &[Row]) {
@@ -187,15 +206,19 @@ fn may_commit(statement: &Statement, in_transaction: bool) -> bool {
     }
 }
 
-/// What a cancelled statement has left, if it is of a kind that can report success although it was cut short.
+/// What a cancelled statement that reported success has left, unless it is of a kind that cannot have been cut short.
+/// A handler in any routine can catch the cancellation.
 fn hidden_cancellation(statement: &Statement) -> Option<Reason> {
-    let words = statement.words();
+    const CANNOT_HIDE: &[&str] = &["alter", "create", "drop", "grant", "rename", "revoke", "truncate"];
+    let words = mysql::without_settings(statement.words());
     if words.starts_with_any(MAINTENANCE) || statement.kind == Kind::Session {
         Some(Reason::Failed)
-    } else if words.starts_with_any(&["do", "select"]) {
-        Some(Reason::Partly)
-    } else {
+    } else if matches!(statement.kind, Kind::Control | Kind::Setting | Kind::TableLock)
+        || (words.starts_with_any(CANNOT_HIDE) && !mysql::may_run_routines(statement))
+    {
         None
+    } else {
+        Some(Reason::Partly)
     }
 }
 

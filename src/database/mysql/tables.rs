@@ -7,6 +7,7 @@ use mysql_async::consts::StatusFlags;
 use super::MySql;
 use super::connection::{Answer, fault, literal, quoted, select_all, server_error};
 use super::settings::Settings;
+use crate::Error;
 use crate::database::bookkeeping::{Row, Spelling, Tables, Type, companion, longest_name};
 use crate::database::{Fault, OtherTable, Record};
 use crate::sql::Dialect;
@@ -163,7 +164,7 @@ impl MySql {
         }
         match self.connection.send(&statements.join("; ")).await?.error {
             Some(error) if error.code == 1062 => Err(Fault::overtaken()),
-            Some(error) => Err(fault(RECORDING, &error)),
+            Some(error) => Err(Error::Database { doing: RECORDING, error: Box::new(self.record_error(&error)) }.into()),
             None => Ok(()),
         }
     }

@@ -3,6 +3,7 @@
 //! `IF`, `CASE`, `END` and the rest are also functions and column names. They open or close a block only where a
 //! statement starts, so this follows just enough grammar to know where that is.
 
+use super::without_settings;
 use crate::sql::Words;
 use crate::sql::lexer::Token;
 
@@ -22,7 +23,8 @@ const CHARACTERISTICS: &[&str] = &[
 
 /// Whether semicolons inside the statement may be its own.
 pub(crate) fn may_have_body(words: &Words<'_>) -> bool {
-    is_compound(words) || words.starts_with_any(&["create", "alter", "declare"])
+    let words = without_settings(words.clone());
+    is_compound(&words) || words.starts_with_any(&["create", "alter", "declare"])
 }
 
 /// Whether the statement is a block, which MariaDB runs outside routines too.
@@ -33,7 +35,8 @@ pub(crate) fn is_compound(words: &Words<'_>) -> bool {
 }
 
 /// The semicolon that ends the statement.
-pub(crate) fn terminator(mut words: Words<'_>) -> Option<Token<'_>> {
+pub(crate) fn terminator(words: Words<'_>) -> Option<Token<'_>> {
+    let mut words = without_settings(words);
     if !is_compound(&words) && !eat_header(&mut words) {
         return words.find(|token| token.is(";"));
     }

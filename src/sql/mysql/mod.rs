@@ -1,18 +1,20 @@
 //! What MySQL's and MariaDB's statements mean for a run.
 
 mod body;
+mod code;
 pub(super) mod oracle_mode;
 #[cfg(feature = "mysql")]
 mod survey;
+mod unseen;
 mod variables;
 
 pub(crate) use body::{is_compound, may_have_body, terminator};
+pub(crate) use code::{may_run_routines, results_read};
 #[cfg(feature = "mysql")]
-pub(crate) use survey::{
-    Survey, asks_for_wide_results, locks_tables, names_other_engine, reads_session_values, runs_unseen_statements,
-};
-pub(crate) use variables::Variables;
+pub(crate) use survey::{Survey, asks_for_wide_results, locks_tables, names_other_engine, reads_session_values};
+pub(crate) use unseen::Unseen;
 use variables::system_assignments;
+pub(crate) use variables::{Variables, always_assigns};
 
 use super::{Kind, Words};
 
@@ -136,6 +138,22 @@ pub(super) fn classify(words: Words<'_>) -> Kind {
     } else {
         Kind::Alone
     }
+}
+
+/// The statement that MariaDB's `SET STATEMENT ... FOR` runs, or else the whole.
+pub(crate) fn without_settings(words: Words<'_>) -> Words<'_> {
+    let mut inner = words.clone();
+    if inner.eat("set statement") && body::pass(&mut inner, &["for"]) { inner } else { words }
+}
+
+pub(crate) fn runs_unseen_statements(words: &Words<'_>) -> bool {
+    let words = without_settings(words.clone());
+    words.starts_with_any(&["call", "execute"]) || is_compound(&words)
+}
+
+/// Whether it is a `SET` of one of the session's system variables.
+pub(crate) fn sets_session(words: &Words<'_>) -> bool {
+    !words.starts_with_any(LASTING) && system_assignments(words.clone()).iter().any(|assignment| !assignment.is_global)
 }
 
 fn classify_set(words: &Words<'_>) -> Kind {

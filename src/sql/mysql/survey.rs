@@ -4,7 +4,8 @@
 
 use std::collections::BTreeSet;
 
-use super::{Variables, is_compound, system_assignments};
+use super::code::Code;
+use super::{Variables, is_compound, results_read, sets_session, system_assignments};
 use crate::sql::{Kind, Statement, Words};
 
 /// Statements that leave nothing in the session which a record could use up, or which could refuse one.
@@ -110,9 +111,16 @@ pub(crate) struct Survey {
     pub databases: BTreeSet<String>,
     /// The first line that leaves the next file something which replaying constant settings would not rebuild.
     pub leaves_state: Option<usize>,
+    holds_table_locks: bool,
+    code: Code,
 }
 
 impl Survey {
+    /// Whether an `EXECUTE` may run several statements, through a `CALL` or a block.
+    pub fn may_execute_several(&self) -> bool {
+        !self.code.calls.is_empty() || self.code.has_block
+    }
+
     pub fn read(&mut self, statement: &Statement, our_tables: &[String]) {
         let words = statement.words();
         let mut names_ours = false;
@@ -138,6 +146,12 @@ impl Survey {
 
         let is_temporary = words.starts_with_any(&["create temporary", "create or replace temporary"]);
         self.is_unusual |= names_ours || !is_ordinary(statement);
+        // Dropping the last locked table ends LOCK TABLES, but not if ours are locked too.
+        self.is_unusual |= self.holds_table_locks && words.starts_with_any(&["drop table", "drop tables"]);
+        self.holds_table_locks = locks_tables(statement).unwrap_or(self.holds_table_locks);
+        if !words.starts_with_any(&["call", "create"]) {
+            self.code.read(statement);
+        }
         self.shadows_our_tables |= names_ours && is_temporary;
         self.groups_statements |= matches!(statement.kind, Kind::Control | Kind::TableLock);
         self.names_other_engine |= statement.kind != Kind::Plain && names_other_engine(words.clone());
@@ -145,6 +159,7 @@ impl Survey {
 
         let leaves_state = is_temporary
             || statement.kind == Kind::Session
+            || (statement.kind != Kind::Setting && sets_session(&words))
             || words.starts_with_any(&["handler"])
             || (has_variables && computes_variables(statement));
         if leaves_state && self.leaves_state.is_none() {
@@ -201,7 +216,9 @@ fn computes_variables(statement: &Statement) -> bool {
 pub(crate) fn reads_session_values(statement: &Statement) -> bool {
     let words = statement.words();
     let reads_variables = statement.kind != Kind::Setting && !Variables::of(words.clone()).read.is_empty();
-    reads_variables || words.clone().any(|token| ["last_insert_id", "lastval"].iter().any(|name| token.is(name)))
+    let mut code = Code::default();
+    code.read(statement);
+    reads_variables || !code.reads.is_empty() || !results_read(words).is_empty()
 }
 
 /// Whether the session holds table locks after the statement, if it changes that.
@@ -220,10 +237,6 @@ pub(crate) fn asks_for_wide_results(mut words: Words<'_>) -> bool {
     }
     let name = words.next().map(|name| name.unquoted().to_lowercase()).unwrap_or_default();
     ["ucs2", "utf16", "utf16le", "utf32"].contains(&name.as_str())
-}
-
-pub(crate) fn runs_unseen_statements(words: &Words<'_>) -> bool {
-    words.starts_with_any(&["call", "execute"]) || is_compound(words)
 }
 
 /// Whether the statement may choose a storage engine other than InnoDB.

@@ -46,12 +46,33 @@ impl Variables {
     }
 }
 
+/// Whether the statement's variables get a value whatever the tables hold. A query that finds no row sets none.
+pub(crate) fn always_assigns(mut words: Words<'_>) -> bool {
+    if !words.eat("select") {
+        return words.eat("set") && !words.eat("statement");
+    }
+    let has_any = |phrases: &[&str]| phrases.iter().any(|phrase| words.contains(phrase));
+    let aggregates = has_any(&["count (", "group_concat (", "max (", "min (", "sum ("]) && !has_any(&["select"]);
+    let mut depth = 0_usize;
+    for token in words {
+        depth = (depth + usize::from(token.is("("))).saturating_sub(usize::from(token.is(")")));
+        let filters = ["group", "having", "limit", "over"].iter().any(|word| token.is(word));
+        if depth == 0 && (filters || (!aggregates && (token.is("from") || token.is("where")))) {
+            return false;
+        }
+    }
+    true
+}
+
 /// One item of a `SET` that is not for a user variable.
 pub(super) struct Assignment {
     /// In lower case. For forms such as `SET NAMES` and `SET ROLE`, that keyword.
     pub name: String,
     /// Whether it is written `@@name`, with no scope.
     pub is_bare: bool,
+    /// Whether it has `@@` or a scope, and so cannot be a routine's local variable.
+    pub has_prefix: bool,
+    pub is_global: bool,
 }
 
 pub(super) fn system_assignments(mut words: Words<'_>) -> Vec<Assignment> {
@@ -59,22 +80,28 @@ pub(super) fn system_assignments(mut words: Words<'_>) -> Vec<Assignment> {
     if !words.eat("set") {
         return assignments;
     }
-    while !words.is_empty() {
+    while !words.is_empty() && !words.starts_with_any(&[";"]) {
         let has_signs = words.eat("@ @");
-        let has_scope = words.eat_any(&["session", "local", "global", "persist", "persist_only"]);
+        let is_global = words.eat_any(&["global", "persist", "persist_only"]);
+        let has_scope = is_global || words.eat_any(&["session", "local"]);
         words.eat(".");
         if let Some(name) = words.next().filter(|name| !name.is("@")) {
-            assignments.push(Assignment { name: name.unquoted().to_lowercase(), is_bare: has_signs && !has_scope });
+            assignments.push(Assignment {
+                name: name.unquoted().to_lowercase(),
+                is_bare: has_signs && !has_scope,
+                has_prefix: has_signs || has_scope,
+                is_global,
+            });
         }
         skip_item(&mut words);
     }
     assignments
 }
 
-/// Moves past the next comma that is outside brackets.
+/// Moves past the next comma that is outside brackets, or up to the semicolon.
 fn skip_item(words: &mut Words<'_>) {
     let mut depth = 0_usize;
-    for token in words {
+    while let Some(token) = words.next_unless(";") {
         if token.is("(") {
             depth += 1;
         } else if token.is(")") {

@@ -48,3 +48,42 @@ fn state_that_the_rest_does_without_is_no_obstacle() {
         assert_eq!(lost(dialect, text), None, "{text}");
     }
 }
+
+#[test]
+fn mysql_state_that_may_be_read_out_of_sight_stops_the_rest() {
+    for text in [
+        "INSERT INTO t VALUES () | INSERT INTO u VALUES (1); UPDATE t SET a = LAST_INSERT_ID()",
+        "INSERT INTO t VALUES () | UPDATE t SET a = @@identity",
+        "DO NEXTVAL(q) | UPDATE t SET a = PREVIOUS VALUE FOR q",
+        "SELECT * FROM t | SET @a = 1; SET @b = FOUND_ROWS()",
+        "SET @n = 0; SET @s = 'SELECT 1 INTO @n'; PREPARE s FROM @s; EXECUTE s | UPDATE t SET a = @n",
+        "SELECT a INTO @id FROM t; DO @id | SET @s = 'UPDATE t SET b = @id'; PREPARE s FROM @s; EXECUTE s",
+        "SELECT a INTO @id FROM t; DO @id | CREATE PROCEDURE p() BEGIN UPDATE t SET a = @id; END; CALL p()",
+        "SELECT a INTO @id FROM t; DO @id | CALL elsewhere()",
+        "SELECT a INTO @who FROM t; DROP TABLE u | UPDATE t SET a = 1",
+        "SET @v = 1; CALL elsewhere() | DO @v",
+        "SET @v = 1; IF 1 THEN SET @v = 5; END IF | DO @v",
+        "IF 1 THEN SET foreign_key_checks = 0; END IF | DO 1",
+        "PREPARE s FROM 'SET foreign_key_checks = 0'; EXECUTE s | DO 1",
+        "SELECT a INTO @v FROM t; DO @v | SELECT a INTO @v FROM t WHERE 0; DO @v",
+        "SET GLOBAL event_scheduler = 1, SESSION time_zone = '+05:00' | DO 1",
+        "CREATE TEMPORARY TABLE m SELECT 1 | CREATE TEMPORARY TABLE IF NOT EXISTS m LIKE t",
+    ] {
+        assert!(lost(Dialect::MySql, text).is_some(), "{text}");
+    }
+}
+
+#[test]
+fn ordinary_mysql_files_resume() {
+    let column = "SELECT COUNT(*) INTO @n FROM c WHERE d = @db; SET @s = IF(@n, 'DO 0', 'ALTER TABLE t ADD a int');
+                  PREPARE s FROM @s; EXECUTE s; DEALLOCATE PREPARE s";
+    for text in [
+        &format!("SET @db = DATABASE(); {column} | UPDATE t SET a = 1; {column}; GRANT ALL ON t TO 'u'@'%'"),
+        "CREATE PROCEDURE p(n text) BEGIN DECLARE i int; SET i = 1; SET @s = CONCAT('UPDATE ', n, ' SET a = 1');
+         PREPARE s FROM @s; EXECUTE s; END; CALL p('a') | CALL p('b')",
+        "SET @@GLOBAL.gtid_purged = ''; SET @old = @@time_zone; INSERT INTO t VALUES (1) | SET time_zone = @old",
+        "CREATE TABLE t (id serial) | INSERT INTO t VALUES (); DO LAST_INSERT_ID()",
+    ] {
+        assert_eq!(lost(Dialect::MySql, text), None, "{text}");
+    }
+}

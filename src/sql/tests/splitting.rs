@@ -225,3 +225,12 @@ fn malformed_text_is_refused_with_its_place() {
         assert!(refusal.problem.contains(says), "{refusal:?}");
     }
 }
+
+#[test]
+fn semicolons_in_slash_comments_input_rows_and_prefixed_routines_end_nothing() {
+    assert_eq!(texts("SELECT 1 // it's; DROP TABLE t\n; SELECT 2", ClickHouse), ["SELECT 1", "SELECT 2"]);
+    let input = "INSERT INTO t SELECT * FROM input('s String') FORMAT CSV\nit's; a";
+    assert_eq!(texts(&format!("{input};\nSELECT 2"), ClickHouse), [input, "SELECT 2"]);
+    let routine = "SET STATEMENT sql_mode = '' FOR CREATE PROCEDURE z() BEGIN DO 1; END";
+    assert_eq!(texts(&format!("{routine}; DO 2"), MySql), [routine, "DO 2"]);
+}

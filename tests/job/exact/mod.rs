@@ -3,6 +3,7 @@
 mod clickhouse_session;
 mod clickhouse_users;
 mod clickhouse_writes;
+mod mysql_doubt;
 mod mysql_server;
 mod mysql_session;
 mod postgres;
