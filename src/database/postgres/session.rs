@@ -32,8 +32,8 @@ pub(super) struct FileSession {
     object: Option<String>,
     /// A setting that the current file has made in some other way than with a constant, so a replay would miss it.
     computed: Option<String>,
-    /// Whether the last look at the session failed.
-    is_unknown: bool,
+    /// Whether statements may have changed the session since it was last read.
+    pub is_unknown: bool,
     custom_settings: BTreeSet<String>,
     pub seeds_random: bool,
     hidden_state: Option<&'static str>,

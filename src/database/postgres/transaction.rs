@@ -216,6 +216,12 @@ impl Postgres {
         }
         message.wrapper(self.connection.hold());
 
+        // If the answer is lost, the transaction may have committed whatever its functions have set. A message that also
+        // holds a later part of a file is left out: it is mostly lost while its statements run, and then rolls back.
+        let is_whole_file = record.is_some_and(|record| record.is_new);
+        if transaction.first_query.is_some() && (is_whole_file || transaction.effects.reach == Reach::Session) {
+            self.session.is_unknown = true;
+        }
         let changes_session = transaction.effects.reach > Reach::Schema || self.pool.is_some();
         let sending = message.send(&self.connection.client, progress);
         let sending = self.giving_way(transaction.lock_wait, &transaction.effects, sending);

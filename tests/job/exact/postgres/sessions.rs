@@ -5,6 +5,7 @@ use crate::gate::{Gate, RUNNERS};
 use crate::support::database::TestDatabase;
 use crate::support::job::Job;
 use crate::support::postgres::{Database, Server};
+use crate::support::wait;
 
 const TABLES: &str = "SELECT string_agg(schemaname || '.' || tablename, ' ' ORDER BY tablename) FROM pg_tables WHERE length(tablename) = 1";
 
@@ -122,4 +123,21 @@ fn half_run_file_with_no_history_is_not_started_again() {
     end_the_session_at_the_gate(&db);
     running.fails().says("Part of this file may be applied");
     assert_eq!(db.sql("TABLE a"), "1");
+}
+
+#[test]
+fn run_stops_if_a_file_that_called_a_function_committed_unanswered() {
+    let server = Server::running(&["synchronous_standby_names=absent", "synchronous_commit=local"]);
+    let db = Database::on(&server);
+    // Under this publication every file waits for the standby, and by then it is committed.
+    let first = "CREATE PUBLICATION everything FOR ALL TABLES; CREATE SCHEMA x;
+                 CREATE FUNCTION enter() RETURNS void LANGUAGE sql AS 'SET search_path = x';";
+    let job = with_files(Job::on(&db), &[first, "SELECT enter();", "CREATE TABLE a ();"]);
+    job.succeeds("up 1");
+    let running = job.url(db.url_with("synchronous_commit=on")).start("up");
+    let terminate = format!("SELECT pg_terminate_backend(pid) FROM {RUNNERS} AND wait_event = 'SyncRep'");
+    wait::until("the commit was cut off", || db.sql(&terminate) == "t");
+    running.fails().says("whatever the last statements had set");
+    assert_eq!(db.version(), "2");
+    assert_eq!(db.sql(TABLES), "");
 }
