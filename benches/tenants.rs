@@ -35,7 +35,8 @@ fn main() {
     for round in 0..ROUNDS {
         // Rotating the order keeps any drift in the machine from favouring one of them.
         for turn in (0..ways.len()).map(|turn| (turn + round) % ways.len()) {
-            let (fleet, started) = (Fleet::new(&server), Instant::now());
+            let fleet = Fleet::new(&server);
+            let started = Instant::now();
             ways[turn].1(&fleet);
             times[turn].push(started.elapsed());
             fleet.check();
@@ -44,7 +45,8 @@ fn main() {
     times.iter_mut().for_each(|times| times.sort_unstable());
     println!("median of {ROUNDS} rounds");
     for ((name, _), own) in ways.iter().zip(&times) {
-        let (median, ratio) = (own[ROUNDS / 2], times[0][ROUNDS / 2].div_duration_f64(own[ROUNDS / 2]));
+        let median = own[ROUNDS / 2];
+        let ratio = times[0][ROUNDS / 2].div_duration_f64(own[ROUNDS / 2]);
         println!(
             "{name:<14}{median:.1?} ({:.1?} to {:.1?}), {ratio:.1} times the loop's speed",
             own[0],
@@ -135,7 +137,10 @@ fn finish(children: &mut [Child]) -> Vec<f64> {
         for (child, peak) in children.iter_mut().zip(&mut peaks) {
             match child.try_wait().expect("our own child") {
                 Some(status) => assert!(status.success(), "{status}"),
-                None => (running, *peak) = (true, peak_memory(child).unwrap_or(*peak)),
+                None => {
+                    running = true;
+                    *peak = peak_memory(child).unwrap_or(*peak);
+                }
             }
         }
         if !running {

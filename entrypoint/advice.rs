@@ -8,6 +8,8 @@ use crate::error::phrase;
 const REMEDIES: &[(&str, &str)] = &[
     (phrase::CHECK_HOST, "Check the host and the port, or allow more time with DB_TIMEOUT."),
     (phrase::CHECK_DATABASE_NAME, "Check its name, or pass --create-database."),
+    (phrase::CREATE_SCHEMA, "Create it, or pass --create-database."),
+    (phrase::NAME_TABLE, "name a different table with --table or the URL parameter x-migrations-table."),
     (phrase::CHECK_JOB, "Look at the migration job, or allow more time with DB_TIMEOUT."),
     (
         phrase::CHECK_DIRECTORY,

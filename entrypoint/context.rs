@@ -27,6 +27,7 @@ impl Context<'_> {
         self.invocation.arguments.options.dry_run
     }
 
+    #[allow(clippy::field_reassign_with_default, reason = "`Policy` is non-exhaustive outside the library")]
     pub fn policy(&self) -> Policy {
         let given = &self.invocation.arguments.safety;
         let mut policy = Policy::default();

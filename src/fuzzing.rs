@@ -5,8 +5,9 @@ use crate::sql::{Item, Splitter};
 
 /// The line, column and text of each statement, and all `COPY` rows, when the text arrives in these pieces.
 pub fn split(pieces: &[&str], driver: Driver) -> Result<(Vec<(usize, usize, String)>, String), String> {
-    let (mut splitter, mut statements, mut rows) =
-        (Splitter::new(driver.dialect().into(), false), vec![], String::new());
+    let mut splitter = Splitter::new(driver.dialect().into(), false);
+    let mut statements = vec![];
+    let mut rows = String::new();
     for piece in pieces.iter().map(Some).chain([None]) {
         match piece {
             Some(piece) => splitter.push(piece),

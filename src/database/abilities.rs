@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 
-use super::{Batch, Fault, Level, Purpose, Record, Target};
+use super::{Batch, ConnectOptions, Fault, Level, Record, Target};
 use crate::migration::Script;
 use crate::sql::Statement;
 
@@ -106,7 +106,7 @@ pub(crate) trait Tenants: Send {
     }
 
     /// Turns a connection that was reset to another target, if it can serve that one as a new connection would.
-    async fn switch(&mut self, _target: &Target, _purpose: &Purpose) -> Result<bool, Fault> {
+    async fn switch(&mut self, _target: &Target, _purpose: &ConnectOptions) -> Result<bool, Fault> {
         Ok(false)
     }
 }

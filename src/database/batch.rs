@@ -34,7 +34,8 @@ pub(crate) struct Batch<'a> {
 
 impl<'a> Batch<'a> {
     pub fn new(cursor: &'a mut Cursor, kinds: &'a [Kind], unit: &Unit, skip: Option<usize>) -> Self {
-        let (remaining, rolls_back) = (unit.statements.clone(), unit.wrap == Wrap::Rollback);
+        let remaining = unit.statements.clone();
+        let rolls_back = unit.wrap == Wrap::Rollback;
         let inherited = chained_options(&kinds[..remaining.start]);
         let commit = remaining.clone().rfind(|&at| matches!(kinds[at], Kind::End { .. }));
         let after_commit = commit.map_or(remaining.end, |at| at + 1);
@@ -57,7 +58,8 @@ impl<'a> Batch<'a> {
     /// reading text change.
     pub fn next_chunk(&mut self) -> Result<Vec<Statement>, Fault> {
         self.progress.check()?;
-        let (mut chunk, mut bytes) = (Vec::<Statement>::new(), 0);
+        let mut chunk = Vec::<Statement>::new();
+        let mut bytes = 0;
         for index in std::mem::take(&mut self.inherited) {
             chunk.push(self.cursor.statement(index)?);
         }

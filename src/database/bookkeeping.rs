@@ -6,6 +6,7 @@ use jiff::Timestamp;
 
 use super::Record;
 use crate::checksum::{Checksum, Fingerprint};
+use crate::error::phrase::{DAMAGED_HISTORY, FOREIGN_TABLE, NAME_TABLE, NEWER_HISTORY};
 pub(super) use crate::layout::table::{Row, cell};
 use crate::layout::table::{Table, VersionTable};
 use crate::sql::Dialect;
@@ -184,9 +185,9 @@ impl Tables {
 
     pub fn foreign_version_table(&self) -> Error {
         Error::Unfit(format!(
-            "{} is not a {} version table, which these migrations call for.\n\
-             If it is another tool's (golang-migrate and dbmate use the same name), use that tool's files, or name a \
-             different table with --table or the URL parameter x-migrations-table.",
+            "{} is not a {} {FOREIGN_TABLE}.\n\
+             If it is another tool's (golang-migrate and dbmate use the same name), use that tool's files, or \
+             {NAME_TABLE}",
             self.version,
             self.version_table.owner()
         ))
@@ -197,11 +198,11 @@ impl Tables {
         let history = &self.history;
         match cell(1).and_then(|format| format.parse::<u64>().ok()) {
             Some(format) if format > FORMAT => Err(Error::Unfit(format!(
-                "{history} was written by a newer Dunlin (format {format}; this one reads {FORMAT}). Use the newer one."
+                "{history} {NEWER_HISTORY} (format {format}; this one reads {FORMAT}). Use the newer one."
             ))),
             _ => entry(std::array::from_fn(cell)).ok_or_else(|| {
                 let id = cell(0).unwrap_or_default();
-                Error::Unfit(format!("row {id} of {history} is not one that Dunlin wrote. Restore or delete that row."))
+                Error::Unfit(format!("row {id} of {history} {DAMAGED_HISTORY}. Restore or delete that row."))
             }),
         }
     }

@@ -161,7 +161,7 @@ pub(crate) enum ExternalConnection {
     Sqlite(Arc<std::sync::Mutex<rusqlite::Connection>>),
 }
 
-/// For a lent connection, whose server cannot be dialled.
+/// For an external connection, whose server cannot be dialled.
 struct Unwatched;
 
 #[async_trait]
@@ -171,10 +171,10 @@ impl Watcher for Unwatched {
 
 /// What a connection is for.
 #[derive(Clone, Default)]
-pub(crate) struct Purpose {
+pub(crate) struct ConnectOptions {
     /// Decides the version table.
     pub layout: Layout,
-    pub lent: Option<ExternalConnection>,
+    pub external: Option<ExternalConnection>,
     pub writes: bool,
     /// Whether to create a missing database or schema.
     pub creates: bool,
@@ -184,16 +184,16 @@ pub(crate) struct Purpose {
 }
 
 /// Makes one attempt at a login and a query.
-pub(crate) async fn connect(target: &Target, purpose: &Purpose) -> Result<Box<dyn Database>, Fault> {
+pub(crate) async fn connect(target: &Target, options: &ConnectOptions) -> Result<Box<dyn Database>, Fault> {
     match target.driver() {
         #[cfg(feature = "postgres")]
-        Driver::Postgres => Ok(Box::new(postgres::Postgres::connect(target, purpose).await?)),
+        Driver::Postgres => Ok(Box::new(postgres::Postgres::connect(target, options).await?)),
         #[cfg(feature = "mysql")]
-        Driver::MySql => Ok(Box::new(mysql::MySql::connect(target, purpose).await?)),
+        Driver::MySql => Ok(Box::new(mysql::MySql::connect(target, options).await?)),
         #[cfg(feature = "clickhouse")]
-        Driver::ClickHouse => Ok(Box::new(clickhouse::ClickHouse::connect(target, purpose).await?)),
+        Driver::ClickHouse => Ok(Box::new(clickhouse::ClickHouse::connect(target, options).await?)),
         #[cfg(feature = "sqlite")]
-        Driver::Sqlite => Ok(Box::new(sqlite::Sqlite::open(target, purpose).await?)),
+        Driver::Sqlite => Ok(Box::new(sqlite::Sqlite::open(target, options).await?)),
         #[allow(unreachable_patterns, reason = "reached when a driver's feature is off")]
         driver => Err(Error::Settings(format!("this build has no {driver} driver; build it with that feature")).into()),
     }

@@ -23,6 +23,8 @@ pub const SUM_MISMATCH: &str = "the files do not match atlas.sum";
 
 pub const CHECK_HOST: &str = "Check the host and the port, or allow more time.";
 pub const CHECK_DATABASE_NAME: &str = "Check its name, or create it.";
+pub const CREATE_SCHEMA: &str = "Create the schema, or ask for it to be created.";
+pub const NAME_TABLE: &str = "name a different table with the URL parameter x-migrations-table.";
 pub const CHECK_JOB: &str = "Look at the migration job, or allow more time.";
 pub const CHECK_DIRECTORY: &str = "Check that its directory exists, and that this user may write there.";
 pub const WAIT_FOR_LOCK: &str = "Run again once that has finished, or allow more time.";

@@ -57,7 +57,9 @@ impl Variables {
                 "a variable's value would end this statement or open a quote; put the variable in quotes, and under ENVSUB double the quotes in its value".into(),
             )));
         }
-        (statement.text, statement.kind, statement.written) = (text.into(), kind, Some(written));
+        statement.text = text.into();
+        statement.kind = kind;
+        statement.written = Some(written);
         Ok(())
     }
 

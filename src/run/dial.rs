@@ -7,7 +7,7 @@ use tokio::time::{sleep, timeout};
 
 use super::Migrator;
 use super::fleet::IdleConnections;
-use crate::database::{self, Database, Fault, Purpose};
+use crate::database::{self, ConnectOptions, Database, Fault};
 use crate::event::Events;
 use crate::net::retry::{Pauses, Reminder};
 use crate::{Error, Event, Target};
@@ -21,26 +21,29 @@ pub(super) const LEAST_PATIENCE: Duration = Duration::from_millis(500);
 impl Migrator {
     /// Logs in, trying again within the time limit for as long as waiting may help.
     pub(super) async fn dial(&self, writes: bool, announce: bool) -> Result<Box<dyn Database>, Error> {
-        let (started, limit) = (Instant::now(), self.options.db_timeout);
-        let (mut pauses, mut reminder, mut patience) = (Pauses::polling(), Reminder::default(), FIRST_PATIENCE);
+        let started = Instant::now();
+        let limit = self.options.db_timeout;
+        let mut pauses = Pauses::polling();
+        let mut reminder = Reminder::default();
+        let mut patience = FIRST_PATIENCE;
         let mut first = announce;
         loop {
             let target = (self.target)()?;
-            if first && self.lent.is_none() {
+            if first && self.external.is_none() {
                 self.events.emit(Event::Connecting { target: target.to_string() });
             }
             let events = if std::mem::take(&mut first) { self.events.clone() } else { without_warnings(&self.events) };
             let creates = writes && self.options.create_database;
-            let purpose = Purpose {
+            let options = ConnectOptions {
                 layout: self.resolved_layout(),
-                lent: self.lent.clone(),
+                external: self.external.clone(),
                 writes,
                 creates,
                 host: self.options.host.clone(),
                 events,
             };
             let left = if limit.is_zero() { patience } else { limit.saturating_sub(started.elapsed()) };
-            let attempt = timeout(patience.min(left).max(LEAST_PATIENCE), self.connect(&target, &purpose));
+            let attempt = timeout(patience.min(left).max(LEAST_PATIENCE), self.connect(&target, &options));
             let cause = match self.stop.interrupts(attempt).await? {
                 Ok(Ok(database)) => return Ok(database),
                 Ok(Err(Fault::Unavailable(cause))) => cause,
@@ -62,16 +65,16 @@ impl Migrator {
         }
     }
 
-    async fn connect(&self, target: &Target, purpose: &Purpose) -> Result<Box<dyn Database>, Fault> {
+    async fn connect(&self, target: &Target, options: &ConnectOptions) -> Result<Box<dyn Database>, Fault> {
         if let Some(mut idle) = self.idle_connections.as_ref().and_then(IdleConnections::take) {
             if let Some(tenants) = idle.tenants()
-                && matches!(tenants.switch(target, purpose).await, Ok(true))
+                && matches!(tenants.switch(target, options).await, Ok(true))
             {
                 return Ok(idle);
             }
             idle.close().await;
         }
-        database::connect(target, purpose).await
+        database::connect(target, options).await
     }
 }
 

@@ -27,7 +27,8 @@ impl Migrator {
 
     /// For a database whose state does not matter. It stops when this one does, and reports only that it is waiting.
     pub(crate) fn for_other(&self, target: Target) -> Self {
-        let (events, db_timeout) = (self.events.clone(), self.options.db_timeout);
+        let events = self.events.clone();
+        let db_timeout = self.options.db_timeout;
         let options = Options {
             db_timeout,
             grace: Duration::ZERO,
@@ -58,8 +59,8 @@ pub(crate) struct Direct {
     dialect: Dialect,
 }
 
-/// Lends the connection to a session for the body. An async closure here would keep the callers from being `Send`.
-macro_rules! lend {
+/// Runs the body in a session on this connection. An async closure here would keep the callers from being `Send`.
+macro_rules! with_session {
     ($direct:expr, |$session:ident| $body:expr) => {{
         let mut $session = Session::new(&$direct.migrator, $direct.database.take().ok_or_else(abandoned)?, true);
         let result: Result<_, Fault> = async { $body }.await;
@@ -127,16 +128,16 @@ impl Direct {
 
     /// Takes the lock until the session ends, unless this is a dry run.
     pub async fn lock(&mut self) -> Result<(), Error> {
-        lend!(self, |session| session.lock().await)
+        with_session!(self, |session| session.lock().await)
     }
 
     pub async fn mark(&mut self) -> Result<Mark, Error> {
-        Ok(plan::mark(&lend!(self, |session| session.read_state().await)?)?)
+        Ok(plan::mark(&with_session!(self, |session| session.read_state().await)?)?)
     }
 
     /// Records that the files up to `version` count as applied. The lock must be held.
     pub async fn baseline(&mut self, version: Version, migrations: Option<&Migrations>) -> Result<(), Error> {
-        lend!(self, |session| {
+        with_session!(self, |session| {
             session.read_state().await?;
             session.amend(false, &[Entry::new(Outcome::Baselined, Some(version))], migrations).await
         })
@@ -144,13 +145,14 @@ impl Direct {
 
     /// The files that `migrate` would run on an empty database.
     pub async fn scripts(&mut self, migrations: &Migrations, goal: Goal) -> Result<Vec<Arc<Script>>, Error> {
-        let (state, syntax) = (State::default(), self.database.as_ref().ok_or_else(abandoned)?.capabilities().syntax);
+        let state = State::default();
+        let syntax = self.database.as_ref().ok_or_else(abandoned)?.capabilities().syntax;
         let plan = preparation::plan(migrations, &state, goal, self.migrator.options.policy).await?;
         preparation::scripts(migrations, &state, &plan, syntax).await
     }
 
     pub async fn migrate(&mut self, migrations: &Migrations, goal: Goal) -> Result<(), Error> {
-        lend!(self, |session| Job::new(session.migrator, migrations, goal).run(&mut session).await.map(drop))
+        with_session!(self, |session| Job::new(session.migrator, migrations, goal).run(&mut session).await.map(drop))
     }
 
     /// `file` names the text in messages.
@@ -163,10 +165,11 @@ impl Direct {
 
     /// Runs a script as a migration is run, atomically where it can be, but records nothing.
     pub async fn run(&mut self, script: &Arc<Script>) -> Result<(), Error> {
-        let (name, file) = (script.file.clone(), Some(script.file.clone()));
+        let name = script.file.clone();
+        let file = Some(script.file.clone());
         let step = Step { version: Version::ZERO, direction: Direction::Up, name, file, from: None, to: None };
         let versioned = std::mem::replace(&mut self.migrator.options.versioned, false);
-        let result = lend!(self, |session| {
+        let result = with_session!(self, |session| {
             Attempt::new(&mut session, &step, script, Start::default(), true).run().await?;
             session.finish_file().await
         });

@@ -22,7 +22,8 @@ pub(super) async fn call(
         Some(transactions) => transactions.begin().await?,
         None => false,
     };
-    let (mut function, mut may_remain) = (body(Db(requests)), false);
+    let mut function = body(Db(requests));
+    let mut may_remain = false;
     let outcome = loop {
         let request = tokio::select! {
             outcome = &mut function => break outcome.map_err(|error| match error.downcast::<ServerError>() {
@@ -65,7 +66,8 @@ async fn cancellation(progress: &Progress) {
 }
 
 fn one_statement(sql: &str, syntax: Syntax) -> Result<Statement, String> {
-    let (mut splitter, mut statements) = (Splitter::new(syntax, false), Vec::new());
+    let mut splitter = Splitter::new(syntax, false);
+    let mut statements = Vec::new();
     splitter.push(sql);
     splitter.finish();
     while let Some(item) = splitter.next_item().map_err(|malformed| malformed.problem)? {

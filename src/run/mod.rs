@@ -7,14 +7,14 @@ mod dial;
 #[cfg(feature = "schema")]
 mod direct;
 mod dry_run;
+#[cfg(any(feature = "mysql", feature = "postgres", feature = "sqlite"))]
+mod external;
 mod failure;
 mod fleet;
 mod function;
 mod job;
 mod journal;
 mod layout;
-#[cfg(any(feature = "mysql", feature = "postgres", feature = "sqlite"))]
-mod lent;
 mod preparation;
 mod reading;
 mod session;
@@ -66,7 +66,7 @@ pub struct Options {
     /// How long to wait for another runner. No limit by default.
     pub lock_timeout: Option<Duration>,
     /// How long a transaction waits for a table lock before it gives way and is tried again. 5 s by default.
-    /// On PostgreSQL that takes a second connection for a moment, so a lent connection waits.
+    /// On PostgreSQL that takes a second connection for a moment, so an external connection waits.
     pub ddl_lock_timeout: Option<Duration>,
     /// How long a statement of a stepwise file may go on after a request to stop. 20 s by default.
     pub grace: Duration,
@@ -113,7 +113,7 @@ pub struct Migrator {
     layout: Option<Layout>,
     /// The names of other layouts' version tables, where they are not the usual ones.
     other_tables: HashMap<Layout, String>,
-    lent: Option<ExternalConnection>,
+    external: Option<ExternalConnection>,
     idle_connections: Option<fleet::IdleConnections>,
     /// Whether a database that does not exist is worth waiting for.
     awaits_creation: bool,
@@ -152,7 +152,7 @@ impl Migrator {
             stop: Stop::default(),
             layout: None,
             other_tables: HashMap::new(),
-            lent: None,
+            external: None,
             idle_connections: None,
             awaits_creation: false,
         }
@@ -248,7 +248,8 @@ impl Migrator {
 
     /// A copy that uses the migrations' version table, and keeps their variables' values out of the server's notices.
     fn of(&self, migrations: &Migrations) -> Self {
-        let (events, variables) = (self.events.clone(), Arc::clone(migrations.variables()));
+        let events = self.events.clone();
+        let variables = Arc::clone(migrations.variables());
         self.clone().layout(migrations.layout()).on_event(move |mut event| {
             if let Event::Notice { message: text, .. } | Event::Reconnecting { cause: text } = &mut event {
                 *text = variables.hide(text);

@@ -118,12 +118,11 @@ impl Migrator {
     /// # }
     /// ```
     pub async fn wait(&self, migrations: Option<&Migrations>) -> Result<(), Error> {
-        let (started, limit) = (Instant::now(), self.options.db_timeout);
-        let (mut pauses, mut reminder, mut patient) = (
-            Pauses::polling(),
-            Reminder::default(),
-            migrations.map_or_else(|| self.clone(), |migrations| self.of(migrations)),
-        );
+        let started = Instant::now();
+        let limit = self.options.db_timeout;
+        let mut pauses = Pauses::polling();
+        let mut reminder = Reminder::default();
+        let mut patient = migrations.map_or_else(|| self.clone(), |migrations| self.of(migrations));
         patient.awaits_creation = true;
         let mut database = patient.dial(false, true).await?;
         let Some(migrations) = migrations else {
@@ -161,8 +160,8 @@ impl Migrator {
     async fn outstanding(&self, database: &mut dyn Database, migrations: &Migrations) -> Result<Option<String>, Fault> {
         let state = read_records(database, self.resolved_layout()).await?;
         let situation = Situation::new(migrations.list(), &state).map_err(Error::from)?;
-        let (status, policy) =
-            (situation.status(&Checksums::new()), Policy { on_edit: OnEdit::Warn, ..self.options.policy });
+        let status = situation.status(&Checksums::new());
+        let policy = Policy { on_edit: OnEdit::Warn, ..self.options.policy };
         let names: Vec<_> = status.outstanding(policy).map(|file| format!("{}_{}", file.version, file.name)).collect();
         Ok((!names.is_empty()).then(|| format!("it has {}, and lacks {}", status.mark, list(&names))))
     }

@@ -68,7 +68,8 @@ impl<'a> Watch<'a> {
         work: impl Future<Output = Result<(), Fault>>,
         reported: &mut Duration,
     ) -> (Result<(), Fault>, Seen) {
-        let (mut work, mut seen) = (std::pin::pin!(work), Seen::default());
+        let mut work = std::pin::pin!(work);
+        let mut seen = Seen::default();
         let overdue = async {
             let Some(limit) = self.time_limit else { return pending().await };
             sleep(limit).await;

@@ -42,7 +42,8 @@ pub(super) fn find(text: &str, syntax: Syntax, delimiter: Option<&str>) -> Bound
         }
         _ => Nesting::of(words, syntax.dialect),
     };
-    let (mut end, mut conditional) = (0, None);
+    let mut end = 0;
+    let mut conditional = None;
     for token in Lexer::new(text, syntax).filter(|token| !token.is_blank()) {
         if let Some((at, delimiter)) =
             delimiter.and_then(|delimiter| Some((position_in(&token, text, delimiter)?, delimiter)))

@@ -103,7 +103,8 @@ fn raw_input_start(mut words: Words<'_>) -> Option<usize> {
 /// The length of such rows, and of the rows with what ends them: a semicolon at the end of a line, or an empty line as
 /// in ClickHouse's own client. Neither counts inside a CSV field's quotes.
 pub(super) fn raw_rows_end(rows: &str, is_csv: bool) -> Option<(usize, usize)> {
-    let (mut start, mut quoted) = (0, false);
+    let mut start = 0;
+    let mut quoted = false;
     for line in rows.split_inclusive('\n').take_while(|line| line.ends_with('\n')) {
         quoted ^= is_csv && line.matches('"').count() % 2 == 1;
         match line.trim_end_matches(['\n', '\r', ' ']).strip_suffix(';') {

@@ -87,7 +87,8 @@ fn assignment(mut words: Words<'_>) -> Option<(String, Option<Token<'_>>)> {
     if words.eat("select") {
         words.eat("pg_catalog .");
         let mut argument = |before| words.eat(before).then(|| words.next())?.filter(|t| t.class == Class::String);
-        let (name, value) = (argument("set_config (")?, argument(",")?);
+        let name = argument("set_config (")?;
+        let value = argument(",")?;
         return (words.eat(", false )") && words.is_empty()).then(|| (name.unquoted().to_owned(), Some(value)));
     }
     if !words.eat("set") || words.starts_with_any(&["local", "transaction", "constraints"]) {

@@ -33,7 +33,9 @@ pub(crate) struct SessionAudit {
 
 impl SessionAudit {
     pub fn finished(&mut self, statement: &Statement) {
-        let (line, words, variables) = (statement.position.line, statement.words(), variables(statement));
+        let line = statement.position.line;
+        let words = statement.words();
+        let variables = variables(statement);
         let inherited = self.lost_variable(statement, &variables);
         let is_mysql = statement.syntax.dialect == Dialect::MySql;
         self.last_line = line;
@@ -68,7 +70,8 @@ impl SessionAudit {
     }
 
     pub fn remaining(&mut self, statement: &Statement) -> Result<(), LostState> {
-        let (words, variables) = (statement.words(), variables(statement));
+        let words = statement.words();
+        let variables = variables(statement);
         let line = std::mem::take(&mut self.last_line);
         if statement.kind == Kind::ReadsLastResult && line > 0 {
             return Err(LostState { line, what: "the result of the statement before".into() });

@@ -77,7 +77,8 @@ impl Splitter {
 
     pub fn push(&mut self, text: &str) {
         self.buffer.drain(..self.consumed);
-        (self.consumed, self.finished) = (0, false);
+        self.consumed = 0;
+        self.finished = false;
         self.buffer.push_str(text);
     }
 

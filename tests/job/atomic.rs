@@ -134,7 +134,8 @@ fn migration_may_alter_the_version_table(db: &impl TestDatabase) {
 fn options_of_a_files_own_transaction_are_kept() {
     let db = postgres::Database::new();
     let level = "CREATE TABLE {} AS SELECT current_setting('transaction_isolation');";
-    let (a, b) = (level.replace("{}", "a"), level.replace("{}", "b"));
+    let a = level.replace("{}", "a");
+    let b = level.replace("{}", "b");
     Job::on(&db)
         .file("1_a.up.sql", format!("START TRANSACTION ISOLATION LEVEL SERIALIZABLE; {a} COMMIT;"))
         .file("2_b.up.sql", format!("BEGIN; SET TRANSACTION ISOLATION LEVEL REPEATABLE READ; {b} COMMIT;"))

@@ -84,8 +84,8 @@ fn every_layout_is_checked_on_the_way_up_only() {
 
 #[test]
 fn goose_blocks_and_sections_of_dbmate_keep_their_transactions() {
-    let (add, validate) =
-        ("ALTER TABLE t ADD CONSTRAINT c CHECK (a > 0) NOT VALID;", "ALTER TABLE t VALIDATE CONSTRAINT c;");
+    let add = "ALTER TABLE t ADD CONSTRAINT c CHECK (a > 0) NOT VALID;";
+    let validate = "ALTER TABLE t VALIDATE CONSTRAINT c;";
     let job = || Job::unconfigured().env("DB_DRIVER", "postgres");
     let goose = format!("-- +goose Up\n-- +goose StatementBegin\n{add}\n{validate}\n-- +goose StatementEnd\n");
     assert!(

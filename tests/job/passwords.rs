@@ -36,7 +36,8 @@ fn password_is_taken_verbatim_from_a_variable_a_file_or_an_encoded_url() {
 #[test]
 fn user_and_database_names_are_taken_verbatim() {
     let host = postgres::Database::new();
-    let (user, name) = (unique_name("me@corp:x"), unique_name("a/b?c%20 d"));
+    let user = unique_name("me@corp:x");
+    let name = unique_name("a/b?c%20 d");
     host.sql(&format!("CREATE ROLE \"{user}\" LOGIN PASSWORD 'secret'"));
     host.sql(&format!("CREATE DATABASE \"{name}\" OWNER \"{user}\""));
     let db = postgres::Database::absent(&postgres::Server::shared(), &name);
@@ -84,7 +85,8 @@ fn password_file_is_read_again_at_each_connect() {
 
 #[test]
 fn no_part_of_a_password_is_printed_whatever_is_wrong_with_the_url() {
-    let (db, closed) = (postgres::Database::new(), Port::reserve());
+    let db = postgres::Database::new();
+    let closed = Port::reserve();
     let job = Job::unconfigured().tables([1]).env("DB_TIMEOUT", 1);
     let runs = [
         "postgres://u:hush@OPEN/d",

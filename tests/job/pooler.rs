@@ -128,7 +128,8 @@ fn what_a_file_leaves_in_its_session_stays_on_no_backend() {
 
 #[test]
 fn dump_with_copy_applies_and_gives_the_search_path_back() {
-    let (source, (db, pooler, job)) = (Database::new(), pooled());
+    let source = Database::new();
+    let (db, pooler, job) = pooled();
     source.sql("CREATE TABLE a AS SELECT generate_series(1, 50000) n; CREATE TABLE b AS SELECT 'x' s");
     let job = job.file("1_dump.up.sql", source.server().dump(source.name(), &[])).tables([2]);
     leaves_the_pool_as_it_was(&pooler, || amid_traffic(&pooler, || drop(job.succeeds("up"))));

@@ -177,7 +177,8 @@ fn url_beats_pg_variables() {
 #[test]
 fn socket_directory_is_a_host_and_pgport_names_the_socket() {
     let db = postgres::Database::new();
-    let (directory, name) = (db.server().socket_directory().display(), db.name());
+    let directory = db.server().socket_directory().display();
+    let name = db.name();
     let encoded = directory.to_string().replace('/', "%2F");
     let job = by_parts(&db).tables([2, 3]);
     let bare = Job::unconfigured().tables(1..=3).env("PGPORT", db.port());

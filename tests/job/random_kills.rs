@@ -27,7 +27,8 @@ fn job_for(db: &impl TestDatabase) -> Job {
     let concurrently = if db.url().starts_with("postgres") { "CONCURRENTLY" } else { "" };
     let job = Job::on(db);
     for n in 1..=FILES {
-        let (a, b) = (format!("INSERT INTO marks VALUES ({n}, 'a');"), format!("INSERT INTO marks VALUES ({n}, 'b');"));
+        let a = format!("INSERT INTO marks VALUES ({n}, 'a');");
+        let b = format!("INSERT INTO marks VALUES ({n}, 'b');");
         let text = match n % 4 {
             1 => format!("{a} CREATE INDEX i{n} ON marks (file); {b}"),
             2 => format!("BEGIN; {a} COMMIT; BEGIN; {b} COMMIT;"),
@@ -41,7 +42,8 @@ fn job_for(db: &impl TestDatabase) -> Job {
 
 /// Signals a run at a random moment, which it describes.
 fn cut_short(job: &Job, signal: &str, random: &mut Random, round: usize) -> (String, Outcome) {
-    let (files, pause) = (random.below(FILES), random.below(8000));
+    let files = random.below(FILES);
+    let pause = random.below(8000);
     let moment = format!("round {round}: {pause} µs after {files} files");
     let mut running = job.start("up");
     wait::until(&moment, || {
@@ -100,7 +102,9 @@ pub fn stepwise_runs_survive(signal: &str, db: &impl TestDatabase, engine: &str)
     let job = Job::on(db);
     (1..=FILES).for_each(|n| job.write(&format!("{n}_step.up.sql"), statements(n).join(";\n")));
     let each_once: Vec<_> = (1..=FILES).map(|n| format!("{n}0\n{n}1")).collect();
-    let (mut random, mut interrupted, mut in_doubt) = (Random(3), 0, 0);
+    let mut random = Random(3);
+    let mut interrupted = 0;
+    let mut in_doubt = 0;
     for round in 0..INTERRUPTED_RUNS * 20 {
         job.succeeds("drop -f");
         db.sql(&format!("CREATE TABLE marks (n INT) {engine}"));

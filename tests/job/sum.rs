@@ -91,7 +91,8 @@ fn other_line_endings_fail_validate_but_do_not_stop_a_run() {
     job.succeeds("validate");
     job.write("1_t1.up.sql", text(1).replace('\n', "\r\n"));
     job.write("3_t3.up.sql", text(3).trim_end());
-    let (endings, newline) = ("only the line endings of 1_t1.up.sql differ", "only the final newline of 3_t3.up.sql");
+    let endings = "only the line endings of 1_t1.up.sql differ";
+    let newline = "only the final newline of 3_t3.up.sql";
     job.fails("validate").says(endings).says(newline).never_says("5_t5");
     job.succeeds("up 2").ran("1/u 3/u").says_once(endings).says_once(newline);
 

@@ -126,7 +126,8 @@ fn only_verify_full_minds_another_host_name() {
 
 #[test]
 fn root_with_the_right_name_and_the_wrong_key_is_not_trusted() {
-    let (ca, namesake) = (Certificate::authority(), Certificate::authority());
+    let ca = Certificate::authority();
+    let namesake = Certificate::authority();
     for extensions in [&[FOR_LOOPBACK][..], &[]] {
         let own = Certificate::new("127.0.0.1", Some(&ca), extensions);
         let db = serving(&own, ANY_CLIENT, None);
@@ -200,7 +201,8 @@ fn client_certificate_logs_in() {
     assert_modes(&db, "", &[("require", Refused)]);
     for extensions in [&["extendedKeyUsage=clientAuth"][..], &[]] {
         let client = Certificate::new(USER, Some(&ca), extensions);
-        let (cert, key) = (client.path(), client.key());
+        let cert = client.path();
+        let key = client.key();
         let parameters = format!("&sslcert={}&sslkey={}", cert.display(), key.display());
         assert_modes(&db, &parameters, &[("require", Encrypted)]);
 

@@ -6,7 +6,7 @@ use async_trait::async_trait;
 use tokio::sync::Mutex;
 
 use super::link::Link;
-use super::trouble::code;
+use super::query_error::code;
 use crate::Event;
 use crate::database::Watcher;
 use crate::event::Events;
@@ -29,12 +29,12 @@ impl Watcher for Canceller {
     async fn cancel(&self) {
         let mut link = self.link.lock().await;
         let killed = link.ask(&format!("KILL QUERY WHERE query_id IN ('{}') ASYNC", self.query_id)).await;
-        if !killed.is_err_and(|trouble| trouble.is(code::ACCESS_DENIED)) {
+        if !killed.is_err_and(|error| error.is(code::ACCESS_DENIED)) {
             return;
         }
         // `KILL` reads `system.processes`, but it takes no grant to replace a query of one's own.
         let replaced = link.ask_with_id("SELECT '' SETTINGS replace_running_query = 1", &self.query_id).await;
-        let is_forbidden = replaced.is_err_and(|trouble| !trouble.is_passing() && !trouble.is(code::QUERY_ID_IN_USE));
+        let is_forbidden = replaced.is_err_and(|error| !error.is_passing() && !error.is(code::QUERY_ID_IN_USE));
         if is_forbidden && !self.has_warned.swap(true, Ordering::Relaxed) {
             let message = "the statement cannot be cancelled, and goes on. This user needs SELECT ON system.processes";
             self.events.emit(Event::Notice { severity: "WARNING".into(), message: message.into() });

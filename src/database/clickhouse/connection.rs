@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::endpoint::Endpoint;
 use super::http::Http;
 use super::native::Native;
-use super::trouble::QueryError;
+use super::query_error::QueryError;
 use crate::database::bookkeeping::Row;
 use crate::sql::Statement;
 

@@ -1,8 +1,8 @@
 //! `drop`: empties the database, and removes our tables wherever they are.
 
 use super::ClickHouse;
+use super::query_error::{QueryError, code};
 use super::quote;
-use super::trouble::{QueryError, code};
 use crate::database::Fault;
 
 struct Object {
@@ -12,35 +12,38 @@ struct Object {
 
 impl ClickHouse {
     pub(super) async fn drop_objects(&mut self, dry_run: bool) -> Result<Vec<String>, Fault> {
-        let fault = |trouble: QueryError| trouble.fault("drop everything");
-        let (mut objects, mut dropped) = (self.list_objects().await.map_err(fault)?, Vec::new());
+        let fault = |error: QueryError| error.fault("drop everything");
+        let mut objects = self.list_objects().await.map_err(fault)?;
+        let mut dropped = Vec::new();
         if dry_run {
             dropped.extend(objects.drain(..).map(|object| format!("{} {}", object.kind, object.name)));
         }
         // The server refuses to drop what something else reads, so each round frees more.
         while !objects.is_empty() {
-            let (before, mut refusal) = (dropped.len(), None);
+            let before = dropped.len();
+            let mut refusal = None;
             for object in std::mem::take(&mut objects) {
                 self.lease.check().await?;
                 let keyword = if object.kind == "dictionary" { "DICTIONARY" } else { "TABLE" };
                 match self.database.remove(&mut self.link, keyword, &object.name).await {
                     Ok(()) => dropped.push(format!("{} {}", object.kind, object.name)),
-                    Err(trouble) if trouble.is(code::HAVE_DEPENDENT_OBJECTS) => {
-                        refusal = Some(trouble);
+                    Err(error) if error.is(code::HAVE_DEPENDENT_OBJECTS) => {
+                        refusal = Some(error);
                         objects.push(object);
                     }
-                    Err(trouble) => return Err(fault(trouble)),
+                    Err(error) => return Err(fault(error)),
                 }
             }
             if let Some(refusal) = refusal.filter(|_| dropped.len() == before) {
                 return Err(fault(refusal));
             }
         }
-        let (home, ours) = (&self.tables.home, [self.tables.history.as_str(), &self.tables.version]);
-        let presence = home.presence(&mut self.link, ours).await.map_err(fault)?;
+        let location = &self.tables.location;
+        let ours = [self.tables.history.as_str(), &self.tables.version];
+        let presence = location.presence(&mut self.link, ours).await.map_err(fault)?;
         for (name, _) in ours.into_iter().zip(presence).filter(|(_, presence)| *presence != super::Presence::Missing) {
             if !dry_run {
-                home.remove(&mut self.link, "TABLE", name).await.map_err(fault)?;
+                location.remove(&mut self.link, "TABLE", name).await.map_err(fault)?;
             }
             dropped.push(format!("table {name}"));
         }
@@ -58,7 +61,7 @@ impl ClickHouse {
             quote::text(&self.database.name)
         );
         let ours = [&self.tables.version, &self.tables.history, &self.lease.table];
-        let is_ours = |name: &String| self.tables.home.name == self.database.name && ours.contains(&name);
+        let is_ours = |name: &String| self.tables.location.name == self.database.name && ours.contains(&name);
         let object = |[name, engine, is_dictionary]: [String; 3]| match engine.as_str() {
             _ if is_dictionary == "1" => Object { kind: "dictionary", name },
             "MaterializedView" => Object { kind: "materialized view", name },

@@ -4,9 +4,9 @@
 //! writes rows the server is asked. A change of definition is checked before it is made, and there the error tells.
 
 use super::ClickHouse;
+use super::query_error::code;
 use super::query_log::Logged;
 use super::session::statement;
-use super::trouble::code;
 use crate::database::Progress;
 use crate::sql::clickhouse::{Rows, inserted_rows};
 use crate::sql::{Statement, Words};
@@ -129,7 +129,7 @@ impl ClickHouse {
         };
         // What the server cannot plan, it has not begun.
         let planned = self.send(&statement(&format!("EXPLAIN PIPELINE {without_rows}"))).await;
-        planned.is_err_and(|trouble| trouble.is(failure.code))
+        planned.is_err_and(|error| error.is(failure.code))
     }
 
     /// A row takes at least a byte.
@@ -163,7 +163,7 @@ impl ClickHouse {
             return false;
         }
         let described = self.send(&statement(&format!("DESCRIBE TABLE {name}"))).await;
-        described.is_err_and(|trouble| trouble.is(code::UNKNOWN_TABLE) || trouble.is(code::UNKNOWN_DATABASE))
+        described.is_err_and(|error| error.is(code::UNKNOWN_TABLE) || error.is(code::UNKNOWN_DATABASE))
     }
 }
 

@@ -9,7 +9,7 @@ use secrecy::SecretString;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::time::{sleep, timeout};
 
-use super::trouble::QueryError;
+use super::query_error::QueryError;
 use crate::error::phrase::{CLICKHOUSE_WITH_TLS, USE_HTTP};
 use crate::net::socket::{Address, Stream};
 use crate::net::tls::{self, Files, Mode, Refused};
@@ -41,17 +41,17 @@ impl Endpoint {
 
     /// Awaits the first exchange with the server, and names a mismatch of protocols in place of a hang or a hang-up.
     pub async fn diagnosing<T>(&self, exchange: impl Future<Output = Result<T, QueryError>>) -> Result<T, QueryError> {
-        let trouble = tokio::select! {
+        let error = tokio::select! {
             result = exchange => match result {
                 Ok(answer) => return Ok(answer),
-                Err(trouble) => trouble,
+                Err(error) => error,
             },
             mismatch = self.explain_silence() => return Err(mismatch),
         };
-        if self.tls.is_none() && !matches!(trouble, QueryError::Server { .. }) && self.speaks_tls().await {
+        if self.tls.is_none() && !matches!(error, QueryError::Server { .. }) && self.speaks_tls().await {
             return Err(QueryError::Unfit(format!("this port expects TLS.\n{CLICKHOUSE_WITH_TLS}")));
         }
-        Err(trouble)
+        Err(error)
     }
 
     /// An HTTP port waits for the end of a line, whatever it is sent. Never ends if that is not the cause.
@@ -101,7 +101,8 @@ impl Endpoint {
 
 /// The native port answers HTTP too, but with the status 400.
 async fn answers_ping(stream: Option<Box<dyn Stream>>) -> bool {
-    let (Some(mut stream), mut status) = (stream, [0; 12]) else { return false };
+    let Some(mut stream) = stream else { return false };
+    let mut status = [0; 12];
     stream.write_all(b"GET /ping HTTP/1.0\r\n\r\n").await.is_ok()
         && stream.flush().await.is_ok()
         && stream.read_exact(&mut status).await.is_ok()

@@ -20,8 +20,8 @@ use hyper_util::rt::{TokioExecutor, TokioIo};
 use secrecy::ExposeSecret;
 
 use super::endpoint::Endpoint;
+use super::query_error::QueryError;
 use super::quote;
-use super::trouble::QueryError;
 use crate::database::bookkeeping::Row;
 use crate::net::socket::Stream;
 use crate::sql::{Kind, Statement};
@@ -38,13 +38,14 @@ pub(super) struct Http {
 impl Http {
     pub fn new(endpoint: &Arc<Endpoint>) -> Self {
         let mut builder = hyper_util::client::legacy::Client::builder(TokioExecutor::new());
-        let client = Client::with_http_client(builder.pool_idle_timeout(IDLE).build(Dialler(Arc::clone(endpoint))))
+        let client = Client::with_http_client(builder.pool_idle_timeout(IDLE).build(Connector(Arc::clone(endpoint))))
             // The dialler adds TLS.
             .with_url(format!("http://{}:{}", endpoint.bracketed_host(), endpoint.port))
             .with_product_info("dunlin", env!("CARGO_PKG_VERSION"))
             // Otherwise an error can follow the status 200.
             .with_setting("wait_end_of_query", "1");
-        let (user, password) = (&endpoint.user, endpoint.password.expose_secret());
+        let user = &endpoint.user;
+        let password = endpoint.password.expose_secret();
         // Basic authentication carries any password, but no user with a colon.
         let client = match user.contains(':') {
             true => client.with_user(user).with_password(password),
@@ -103,7 +104,8 @@ async fn discard(query: Query) -> Result<(), QueryError> {
 }
 
 fn cell(text: &str) -> Option<String> {
-    let (mut cell, mut characters) = (String::new(), text.chars());
+    let mut cell = String::new();
+    let mut characters = text.chars();
     while let Some(character) = characters.next() {
         cell.push(match (character == '\\').then(|| characters.next()).flatten() {
             None => character,
@@ -154,9 +156,9 @@ fn refusal(body: &str) -> QueryError {
 }
 
 #[derive(Clone)]
-struct Dialler(Arc<Endpoint>);
+struct Connector(Arc<Endpoint>);
 
-impl tower_service::Service<Uri> for Dialler {
+impl tower_service::Service<Uri> for Connector {
     type Response = Socket;
     type Error = QueryError;
     type Future = BoxFuture<'static, Result<Socket, QueryError>>;

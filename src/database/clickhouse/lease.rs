@@ -9,11 +9,11 @@ use std::time::{Duration, Instant};
 
 use tokio::sync::Mutex;
 
-use super::home::{Home, Presence};
 use super::link::Link;
+use super::location::{Location, Presence};
+use super::query_error::{QueryError, code};
 use super::quote;
 use super::tables::{LONGEST_NAME, insert};
-use super::trouble::{QueryError, code};
 use crate::database::bookkeeping::companion;
 use crate::database::{Fault, Lock};
 
@@ -54,7 +54,7 @@ pub(super) struct Lease {
 
 struct Claimant {
     link: Link,
-    home: Home,
+    location: Location,
     table: String,
     presence: Presence,
     runner: Runner,
@@ -80,11 +80,20 @@ struct Claim {
 }
 
 impl Lease {
-    pub fn new(link: Link, home: Home, version_table: &str, runner: Runner, length: Duration) -> Self {
+    pub fn new(link: Link, location: Location, version_table: &str, runner: Runner, length: Duration) -> Self {
         let table = companion(version_table, "_lock", LONGEST_NAME);
-        let (presence, (term, beat, confirmed, forbidden)) = (Presence::Missing, Default::default());
-        let claimant =
-            Claimant { link, home, table: table.clone(), presence, runner, length, term, beat, confirmed, forbidden };
+        let claimant = Claimant {
+            link,
+            location,
+            table: table.clone(),
+            presence: Presence::Missing,
+            runner,
+            length,
+            term: None,
+            beat: 0,
+            confirmed: None,
+            forbidden: None,
+        };
         Self { claimant: Arc::new(Mutex::new(claimant)), table }
     }
 
@@ -99,11 +108,11 @@ impl Lease {
                 tokio::spawn(heartbeat(Arc::downgrade(&self.claimant), claimant.length / 4));
                 Ok(Lock::Taken)
             }
-            Err(trouble) if trouble.is(code::UNKNOWN_TABLE) || trouble.is(code::TABLE_IS_DROPPED) => {
+            Err(error) if error.is(code::UNKNOWN_TABLE) || error.is(code::TABLE_IS_DROPPED) => {
                 claimant.presence = Presence::Missing;
                 Ok(Lock::HeldBy("a runner that is dropping everything".into()))
             }
-            other => other.map_err(|trouble| trouble.fault(LOCKING)),
+            other => other.map_err(|error| error.fault(LOCKING)),
         }
     }
 
@@ -116,7 +125,7 @@ impl Lease {
     pub async fn check(&self) -> Result<(), Fault> {
         let mut claimant = self.claimant.lock().await;
         if claimant.confirmed.is_some_and(|confirmed| confirmed.elapsed() > claimant.length / 2) {
-            claimant.renew().await.map_err(|trouble| trouble.fault("renew the lock"))?;
+            claimant.renew().await.map_err(|error| error.fault("renew the lock"))?;
         }
         match claimant.confirmed.is_some() || claimant.forbidden.is_some() {
             true => Ok(()),
@@ -131,11 +140,12 @@ impl Lease {
 
     /// Releases the lease by removing its table.
     pub async fn remove(&self) -> Result<(), QueryError> {
-        let Claimant { link, home, table, term, confirmed, forbidden, .. } = &mut *self.claimant.lock().await;
+        let Claimant { link, location, table, term, confirmed, forbidden, .. } = &mut *self.claimant.lock().await;
         if forbidden.is_none() {
-            home.remove(link, "TABLE", table).await?;
+            location.remove(link, "TABLE", table).await?;
         }
-        (*term, *confirmed) = (None, None);
+        *term = None;
+        *confirmed = None;
         Ok(())
     }
 }
@@ -158,15 +168,15 @@ impl Claimant {
         if self.presence != Presence::Missing {
             return Ok(());
         }
-        let Self { link, home, table, .. } = self;
-        [self.presence] = home.presence(link, [table]).await.map_err(|trouble| trouble.fault(LOCKING))?;
+        let Self { link, location, table, .. } = self;
+        [self.presence] = location.presence(link, [table]).await.map_err(|error| error.fault(LOCKING))?;
         if self.presence == Presence::Missing {
-            let engine = home.engine(link, table, "ReplacingMergeTree", "beat").await?;
-            match home.create(link, table, COLUMNS, &format!("{engine} ORDER BY (term, owner)")).await {
-                Err(trouble) if trouble.is(code::ACCESS_DENIED) => self.forbidden = Some(trouble.to_string()),
-                created => created.map_err(|trouble| trouble.fault("create the lock's table"))?,
+            let engine = location.engine(link, table, "ReplacingMergeTree", "beat").await?;
+            match location.create(link, table, COLUMNS, &format!("{engine} ORDER BY (term, owner)")).await {
+                Err(error) if error.is(code::ACCESS_DENIED) => self.forbidden = Some(error.to_string()),
+                created => created.map_err(|error| error.fault("create the lock's table"))?,
             }
-            [self.presence] = home.presence(link, [table]).await.map_err(|trouble| trouble.fault(LOCKING))?;
+            [self.presence] = location.presence(link, [table]).await.map_err(|error| error.fault(LOCKING))?;
         }
         Ok(())
     }
@@ -175,7 +185,7 @@ impl Claimant {
         let holder = |claims: &[Claim]| claims.iter().find(|claim| claim.is_live && !claim.is_ours).map(Claim::holder);
         // An old copy is enough to go on waiting by, and costs the cluster nothing.
         let mut claims = self.read().await?;
-        if claims.is_empty() && self.home.major < 19 {
+        if claims.is_empty() && self.location.major < 19 {
             // Such a server lists a table before it has started it, and an insert in between can crash the server.
             tokio::time::sleep(Duration::from_millis(100)).await;
             claims = self.read().await?;
@@ -190,7 +200,8 @@ impl Claimant {
             let kill = format!("KILL QUERY WHERE query_id = {}", quote::text(&id));
             return Ok(Lock::HeldBy(format!("a statement that outlived its runner ({kill} ends it)")));
         }
-        let (term, sent) = (claims.first().map_or(0, |claim| claim.term).saturating_add(1), Instant::now());
+        let term = claims.first().map_or(0, |claim| claim.term).saturating_add(1);
+        let sent = Instant::now();
         self.term = Some(term);
         self.write(term, HELD).await?;
         let claims = self.read_latest().await?;
@@ -209,7 +220,7 @@ impl Claimant {
     async fn orphan(&mut self, claims: &[Claim]) -> Result<Option<String>, QueryError> {
         let query = format!("SELECT query_id FROM system.processes WHERE query_id LIKE '{}%'", self.runner.family);
         match self.link.cells(&query).await {
-            Err(trouble) if trouble.is(code::ACCESS_DENIED) => {}
+            Err(error) if error.is(code::ACCESS_DENIED) => {}
             rows => return Ok(rows?.pop().map(|[id]| id)),
         }
         // It takes no grant to learn that a query id is in use. A claim of the same term may have lost the race.
@@ -218,15 +229,16 @@ impl Claimant {
             let id = self.runner.query_id_of(&claim.owner);
             match self.link.ask_with_id("SELECT '' SETTINGS replace_running_query = 0", &id).await {
                 Ok(_) => {}
-                Err(trouble) if trouble.is(code::QUERY_ID_IN_USE) => return Ok(Some(id)),
-                Err(trouble) => return Err(trouble),
+                Err(error) if error.is(code::QUERY_ID_IN_USE) => return Ok(Some(id)),
+                Err(error) => return Err(error),
             }
         }
         Ok(None)
     }
 
     async fn renew(&mut self) -> Result<(), QueryError> {
-        let (Some(term), sent) = (self.term, Instant::now()) else { return Ok(()) };
+        let Some(term) = self.term else { return Ok(()) };
+        let sent = Instant::now();
         self.write(term, HELD).await?;
         if self.read_latest().await?.iter().any(|claim| claim.term > term && !claim.is_withdrawn) {
             return self.give_up(RELEASED).await;
@@ -254,11 +266,11 @@ impl Claimant {
             ("state", quote::text(state)),
             ("expires_at", format!("toUInt32(now()) + {}", self.length.as_secs())),
         ];
-        self.link.ask(&insert(&self.home.table(&self.table), values)).await.map(drop)
+        self.link.ask(&insert(&self.location.table(&self.table), values)).await.map(drop)
     }
 
     async fn read_latest(&mut self) -> Result<Vec<Claim>, QueryError> {
-        self.home.catch_up(&mut self.link, &self.table, self.presence).await?;
+        self.location.catch_up(&mut self.link, &self.table, self.presence).await?;
         self.read().await
     }
 
@@ -267,7 +279,7 @@ impl Claimant {
         let query = format!(
             "SELECT toString(term), owner, argMax(state, beat), toString(argMax(expires_at, beat) >= toUInt32(now())), \
              any(host) FROM {} GROUP BY term, owner ORDER BY term DESC LIMIT 1000",
-            self.home.table(&self.table)
+            self.location.table(&self.table)
         );
         let claim = |[term, owner, state, is_fresh, host]: [String; 5]| Claim {
             term: term.parse().unwrap_or(0),

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use super::connection::Connection;
 use super::endpoint::Endpoint;
+use super::query_error::QueryError;
 use super::quote;
-use super::trouble::QueryError;
 use crate::Error;
 use crate::database::Fault;
 use crate::database::bookkeeping::Row;
@@ -48,7 +48,7 @@ impl Link {
         }
         let names = SYNCHRONOUS.map(|(name, _)| quote::text(name)).join(", ");
         let query = format!("SELECT name, value, toString(readonly) FROM system.settings WHERE name IN ({names})");
-        let found = self.cells(&query).await.map_err(|trouble| trouble.fault("read the user's settings"))?;
+        let found = self.cells(&query).await.map_err(|error| error.fault("read the user's settings"))?;
         let mut forbidden = 0;
         for [name, value, is_fixed] in &found {
             let Some(&(name, wanted)) = SYNCHRONOUS.iter().find(|(known, _)| known == name) else { continue };
@@ -107,6 +107,6 @@ impl Link {
     }
 
     pub async fn run(&mut self, doing: &'static str, sql: &str) -> Result<(), Fault> {
-        self.ask(sql).await.map(drop).map_err(|trouble| trouble.fault(doing))
+        self.ask(sql).await.map(drop).map_err(|error| error.fault(doing))
     }
 }

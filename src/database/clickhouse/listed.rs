@@ -6,8 +6,8 @@
 use std::time::Duration;
 
 use super::link::Link;
+use super::query_error::code;
 use super::tables::{Tables, unreadable, with_key};
-use super::trouble::code;
 use crate::database::bookkeeping::Row;
 use crate::database::{Fault, Record};
 use crate::layout::table::{Change, Engine};
@@ -34,10 +34,10 @@ impl Tables {
     ) -> Result<(), Fault> {
         let engine = match chosen {
             Some(engine) => engine.into(),
-            None => self.home.engine(link, &self.version, usual.family, usual.argument).await?,
+            None => self.location.engine(link, &self.version, usual.family, usual.argument).await?,
         };
         let created =
-            self.home.create(link, &self.version, self.sql.version_columns(), &with_key(&engine, usual.key)).await;
+            self.location.create(link, &self.version, self.sql.version_columns(), &with_key(&engine, usual.key)).await;
         created.map_err(|error| error.fault("create the version table"))?;
         for sql in self.sql.version_table.initialize(&self.sql.table()) {
             link.run(WRITING, &sql).await?;

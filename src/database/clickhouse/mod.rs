@@ -5,18 +5,18 @@ mod connection;
 mod drop;
 mod effect;
 mod endpoint;
-mod home;
 mod http;
 mod lease;
 mod link;
 mod listed;
+mod location;
 mod native;
+mod query_error;
 mod query_log;
 mod quote;
 mod session;
 mod settings;
 mod tables;
-mod trouble;
 
 use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
@@ -26,15 +26,15 @@ use async_trait::async_trait;
 use self::cancel::Canceller;
 use self::connection::{Answer, Connection};
 use self::endpoint::Endpoint;
-use self::home::{Home, Presence};
 use self::lease::{Lease, Runner};
 use self::link::Link;
+use self::location::{Location, Presence};
 use self::settings::Settings;
 use self::tables::Tables;
 use super::bookkeeping::Row;
 use super::{
-    Batch, Capabilities, Database, Fault, Level, Lock, Progress, Purpose, Query, Reason, Record, Rejection, Target,
-    Tenants, Watcher,
+    Batch, Capabilities, ConnectOptions, Database, Fault, Level, Lock, Progress, Query, Reason, Record, Rejection,
+    Target, Tenants, Watcher,
 };
 use crate::Error;
 use crate::error::phrase::CANNOT_CREATE_LOCK;
@@ -50,7 +50,7 @@ pub(super) struct ClickHouse {
     events: Events,
     writes: bool,
     /// The database that migrations start in.
-    database: Home,
+    database: Location,
     link: Link,
     tables: Tables,
     lease: Lease,
@@ -62,11 +62,11 @@ pub(super) struct ClickHouse {
 
 impl ClickHouse {
     /// Tries each of the target's servers once, and stays with the first that answers.
-    pub async fn connect(target: &Target, purpose: &Purpose) -> Result<Self, Fault> {
-        let settings = Arc::new(Settings::new(target, purpose)?);
+    pub async fn connect(target: &Target, options: &ConnectOptions) -> Result<Self, Fault> {
+        let settings = Arc::new(Settings::new(target, options)?);
         let mut causes = Vec::new();
         for endpoint in &settings.endpoints {
-            match Self::connect_to(Arc::new(endpoint.clone()), &settings, target, purpose).await {
+            match Self::connect_to(Arc::new(endpoint.clone()), &settings, target, options).await {
                 Err(Fault::Unavailable(cause)) => causes.push(cause),
                 result => return result,
             }
@@ -78,7 +78,7 @@ impl ClickHouse {
         endpoint: Arc<Endpoint>,
         settings: &Arc<Settings>,
         target: &Target,
-        purpose: &Purpose,
+        options: &ConnectOptions,
     ) -> Result<Self, Fault> {
         let denied = |cause: String| Fault::from(Error::Connect { target: target.to_string(), cause });
         let mut link = Link::new(&endpoint);
@@ -88,12 +88,12 @@ impl ClickHouse {
         let greeting = endpoint.diagnosing(link.cells("SELECT currentDatabase(), version()")).await;
         let [default_database, version] = match greeting {
             Ok(mut rows) => rows.pop().unwrap_or_default(),
-            Err(trouble) if trouble.is_passing() => return Err(Fault::Unavailable(trouble.to_string())),
-            Err(trouble) => return Err(denied(trouble.to_string())),
+            Err(error) if error.is_passing() => return Err(Fault::Unavailable(error.to_string())),
+            Err(error) => return Err(denied(error.to_string())),
         };
         let major = version.split('.').next().and_then(|major| major.parse().ok());
         let major = major.ok_or_else(|| denied("what answers there is not ClickHouse. Check the port.".into()))?;
-        if purpose.writes {
+        if options.writes {
             link.make_inserts_synchronous(major).await?;
         }
         let missing = |name| {
@@ -101,23 +101,25 @@ impl ClickHouse {
             Error::NoDatabase { target: target.to_string(), cause }
         };
         let name = settings.database.as_ref().unwrap_or(&default_database);
-        let database = Home::find(&mut link, name, major, settings, purpose).await?.ok_or_else(|| missing(name))?;
-        let home = match &settings.table.0 {
-            Some(name) => Home::find(&mut link, name, major, settings, purpose).await?.ok_or_else(|| missing(name))?,
+        let database = Location::find(&mut link, name, major, settings, options).await?.ok_or_else(|| missing(name))?;
+        let location = match &settings.table.0 {
+            Some(name) => {
+                Location::find(&mut link, name, major, settings, options).await?.ok_or_else(|| missing(name))?
+            }
             None => database.clone(),
         };
         let table = &settings.table.1;
         let runner = Runner {
-            family: format!("dunlin-{:08x}-", crc32fast::hash(home.table(table).as_bytes())),
+            family: format!("dunlin-{:08x}-", crc32fast::hash(location.table(table).as_bytes())),
             owner: format!("{:016x}", RandomState::new().hash_one(std::process::id())),
-            host: purpose.host.clone(),
+            host: options.host.clone(),
         };
         Ok(Self {
-            lease: Lease::new(link.twin(), home.clone(), table, runner.clone(), settings.lease),
-            tables: Tables::new(home, table, purpose.layout),
+            lease: Lease::new(link.twin(), location.clone(), table, runner.clone(), settings.lease),
+            tables: Tables::new(location, table, options.layout),
             settings: Arc::clone(settings),
-            events: purpose.events.clone(),
-            writes: purpose.writes,
+            events: options.events.clone(),
+            writes: options.writes,
             session: None,
             failures: Vec::new(),
             endpoint,
@@ -133,7 +135,7 @@ impl ClickHouse {
             return Ok(Vec::new());
         }
         self.open_session().await?;
-        self.request(statement, Answer::Rows).await.map_err(|trouble| match trouble.fault("") {
+        self.request(statement, Answer::Rows).await.map_err(|error| match error.fault("") {
             Fault::Fatal(Error::Database { error, .. }) => Rejection::new(*error, Reason::Failed, None).into(),
             other => other,
         })
@@ -141,7 +143,7 @@ impl ClickHouse {
 
     #[cfg(feature = "schema")]
     async fn query_for_us(&mut self, doing: &'static str, sql: &str) -> Result<Vec<Row>, Fault> {
-        self.link.ask(sql).await.map_err(|trouble| trouble.fault(doing))
+        self.link.ask(sql).await.map_err(|error| error.fault(doing))
     }
 }
 
@@ -180,7 +182,7 @@ impl Database for ClickHouse {
             }
             (None, Some(cause)) => Err(Error::Unfit(format!(
                 "{CANNOT_CREATE_LOCK}: {cause}.\nGrant this user CREATE TABLE, SELECT and INSERT on {}.",
-                self.tables.home.table(&self.lease.table)
+                self.tables.location.table(&self.lease.table)
             ))
             .into()),
             (obstacle, None) => Ok(obstacle),
@@ -236,7 +238,7 @@ impl Database for ClickHouse {
 impl Tenants for ClickHouse {
     async fn list(&mut self, _: Level) -> Result<Vec<String>, Fault> {
         let query = "SELECT name FROM system.databases WHERE lower(name) NOT IN ('system', 'information_schema')";
-        let rows = self.link.cells(query).await.map_err(|trouble| trouble.fault("list the targets"))?;
+        let rows = self.link.cells(query).await.map_err(|error| error.fault("list the targets"))?;
         Ok(rows.into_iter().map(|[name]| name).collect())
     }
 }

@@ -8,7 +8,7 @@ use tokio::time::sleep;
 use super::ClickHouse;
 use super::connection::{Answer, Connection};
 use super::effect::Failure;
-use super::trouble::{QueryError, code};
+use super::query_error::{QueryError, code};
 use crate::database::bookkeeping::Row;
 use crate::database::{Fault, Progress, Reason, Rejection};
 use crate::error::phrase::SKIP_QUEUED;
@@ -33,13 +33,11 @@ impl ClickHouse {
             return Ok(());
         }
         let opened = Connection::open_session(&self.endpoint, &self.database.name, &self.runner.query_id()).await;
-        self.session = Some(opened.map_err(|trouble| trouble.fault("open a session"))?);
+        self.session = Some(opened.map_err(|error| error.fault("open a session"))?);
         for (name, set) in self.settings.session.clone() {
             match self.send(&statement(&set)).await {
-                Err(trouble) if trouble.is(code::UNKNOWN_SETTING) => {
-                    self.events.warn(Warning::IgnoredParameter { name })
-                }
-                result => result.map_err(|trouble| trouble.fault("apply the URL's settings"))?,
+                Err(error) if error.is(code::UNKNOWN_SETTING) => self.events.warn(Warning::IgnoredParameter { name }),
+                result => result.map_err(|error| error.fault("apply the URL's settings"))?,
             }
         }
         Ok(())
@@ -69,20 +67,21 @@ impl ClickHouse {
 
     pub(super) async fn run_statement(&mut self, statement: &Statement, progress: &Progress) -> Result<(), Fault> {
         const FIRST_PAUSE: Duration = Duration::from_millis(50);
-        let (started, mut pause) = (Instant::now(), FIRST_PAUSE);
+        let started = Instant::now();
+        let mut pause = FIRST_PAUSE;
         self.open_session().await?;
         progress.set_running(statement);
         loop {
             progress.check()?;
             self.lease.check().await?;
-            let Err(trouble) = self.send(statement).await else { return Ok(()) };
-            let reason = self.reason(statement, &trouble, progress).await?;
-            if !(trouble.is(code::CANNOT_ASSIGN_ALTER) && reason == Reason::Failed && started.elapsed() < CATCHING_UP) {
-                return Err(rejection(statement, trouble, reason).into());
+            let Err(error) = self.send(statement).await else { return Ok(()) };
+            let reason = self.reason(statement, &error, progress).await?;
+            if !(error.is(code::CANNOT_ASSIGN_ALTER) && reason == Reason::Failed && started.elapsed() < CATCHING_UP) {
+                return Err(rejection(statement, error, reason).into());
             }
             if pause == FIRST_PAUSE {
                 self.events
-                    .emit(Event::Notice { severity: "NOTICE".into(), message: format!("trying again: {trouble}") });
+                    .emit(Event::Notice { severity: "NOTICE".into(), message: format!("trying again: {error}") });
             }
             sleep(pause).await;
             pause = (pause * 2).min(Duration::from_secs(2));
@@ -92,14 +91,14 @@ impl ClickHouse {
     async fn reason(
         &mut self,
         statement: &Statement,
-        trouble: &QueryError,
+        error: &QueryError,
         progress: &Progress,
     ) -> Result<Reason, Fault> {
-        let left_nothing = match trouble {
+        let left_nothing = match error {
             QueryError::Broken(cause) => return Err(Fault::Unavailable(cause.clone())),
             // The transport could not send the statement's rows, or could not read a query's.
             QueryError::Unfit(_) => true,
-            _ if trouble.is(code::SESSION_NOT_FOUND) || is_too_early(trouble) => true,
+            _ if error.is(code::SESSION_NOT_FOUND) || is_too_early(error) => true,
             QueryError::Server { code, message } => {
                 self.left_nothing(statement, Failure { code: *code, message }, progress).await
             }
@@ -126,14 +125,15 @@ impl ClickHouse {
 }
 
 /// The server refused to start the statement. A refusal by another server, which the statement had called, is not meant.
-fn is_too_early(trouble: &QueryError) -> bool {
-    let is_busy = trouble.is(code::SESSION_IS_LOCKED) || trouble.is(code::QUERY_ID_IN_USE);
-    is_busy && !trouble.to_string().contains("Received ")
+fn is_too_early(error: &QueryError) -> bool {
+    let is_busy = error.is(code::SESSION_IS_LOCKED) || error.is(code::QUERY_ID_IN_USE);
+    is_busy && !error.to_string().contains("Received ")
 }
 
-fn rejection(statement: &Statement, trouble: QueryError, reason: Reason) -> Rejection {
-    let (is_timeout, is_lost) = (trouble.is(code::TIMEOUT_EXCEEDED), trouble.is(code::SESSION_NOT_FOUND));
-    let mut error = trouble.into_server_error();
+fn rejection(statement: &Statement, error: QueryError, reason: Reason) -> Rejection {
+    let is_timeout = error.is(code::TIMEOUT_EXCEEDED);
+    let is_lost = error.is(code::SESSION_NOT_FOUND);
+    let mut error = error.into_server_error();
     let hint = if is_timeout && error.message.contains("distributed_ddl_task_timeout") {
         Some(format!("the statement stays in the cluster's queue. {SKIP_QUEUED}"))
     } else if is_lost {

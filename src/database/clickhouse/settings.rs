@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::endpoint::Endpoint;
 use super::quote;
 use crate::database::target::Parameters;
-use crate::database::{Purpose, Target};
+use crate::database::{ConnectOptions, Target};
 use crate::error::phrase::TLS_CONFLICT;
 use crate::net::tls::{self, Files, Mode};
 use crate::sql::{Dialect, Words};
@@ -53,14 +53,14 @@ pub(super) struct Settings {
 }
 
 impl Settings {
-    pub fn new(target: &Target, purpose: &Purpose) -> Result<Self, Error> {
+    pub fn new(target: &Target, options: &ConnectOptions) -> Result<Self, Error> {
         let mut parameters = target.parameters();
         let mut settings = Self {
             endpoints: endpoints(&mut parameters, target.default_port())?,
             database: parameters.take("dbname").map(str::to_owned),
             table: parameters
                 .take_as("x-migrations-table", "a name, or database.name", table)?
-                .unwrap_or((None, purpose.layout.version_table().default_name().into())),
+                .unwrap_or((None, options.layout.version_table().default_name().into())),
             engine: parameters.take("x-migrations-table-engine").map(str::to_owned),
             cluster: parameters.take("x-cluster-name").map(|name| unquoted(name).to_owned()),
             lease: parameters.take_duration("x-lock-lease", Duration::from_secs(1))?.unwrap_or(DEFAULT_LEASE),
@@ -79,7 +79,7 @@ impl Settings {
             if name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_') {
                 settings.session.push((name.into(), format!("SET {} = {}", quote::name(name), literal(value))));
             } else {
-                purpose.events.warn(Warning::IgnoredParameter { name: name.into() });
+                options.events.warn(Warning::IgnoredParameter { name: name.into() });
             }
         }
         Ok(settings)
@@ -98,7 +98,8 @@ fn endpoints(parameters: &mut Parameters<'_>, default_port: u16) -> Result<Vec<E
     let protocol =
         parameters.take_as("protocol", "native, http or https", |name| protocols.into_iter().find(|p| *p == name))?;
     let secure = if protocol == Some("https") { Some(true) } else { None }.or(parameters.take_flag("secure")?);
-    let (mode, mut files) = (Mode::take(parameters)?, Files::take(parameters));
+    let mode = Mode::take(parameters)?;
+    let mut files = Files::take(parameters);
     let skips_checks = parameters.take_flag("skip_verify")? == Some(true);
     files.roots = files.roots.filter(|_| !skips_checks);
     let user = parameters.take("user").unwrap_or("default");
@@ -181,8 +182,8 @@ mod tests {
     use super::*;
 
     fn settings(url: &str) -> Result<Settings, Error> {
-        let purpose = Purpose::default();
-        Settings::new(&url.parse()?, &purpose)
+        let options = ConnectOptions::default();
+        Settings::new(&url.parse()?, &options)
     }
 
     #[test]

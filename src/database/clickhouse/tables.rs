@@ -5,10 +5,10 @@
 
 use std::time::SystemTime;
 
-use super::home::{Home, Presence};
 use super::link::Link;
+use super::location::{Location, Presence};
+use super::query_error::{QueryError, code};
 use super::quote;
-use super::trouble::{QueryError, code};
 use crate::database::bookkeeping::{self, COLUMNS, Row, Spelling, Type, companion, longest_name};
 use crate::database::{Fault, OtherTable, Record};
 use crate::layout::table::{ClickHouseTable, Engine};
@@ -38,7 +38,7 @@ struct Top {
 }
 
 pub(super) struct Tables {
-    pub home: Home,
+    pub location: Location,
     pub version: String,
     pub history: String,
     pub sql: bookkeeping::Tables,
@@ -54,18 +54,18 @@ pub(super) struct Tables {
 }
 
 impl Tables {
-    pub fn new(home: Home, version: &str, layout: Layout) -> Self {
+    pub fn new(location: Location, version: &str, layout: Layout) -> Self {
         let history = companion(version, "_history", LONGEST_NAME);
         let sql = bookkeeping::Tables {
-            version: home.table(version),
-            history: home.table(&history),
+            version: location.table(version),
+            history: location.table(&history),
             // Rows are only ever added.
             clear: String::new(),
             version_table: layout.version_table(),
             spelling: &SPELLING,
         };
         Self {
-            home,
+            location,
             version: version.into(),
             history,
             sql,
@@ -87,7 +87,7 @@ impl Tables {
 
     /// With `mends`, also adds a version row that a killed runner left unwritten.
     pub async fn read(&mut self, link: &mut Link, mends: bool) -> Result<State, Fault> {
-        self.presence = self.home.presence(link, [&self.version, &self.history]).await.map_err(unreadable)?;
+        self.presence = self.location.presence(link, [&self.version, &self.history]).await.map_err(unreadable)?;
         self.top = self.read_top(link).await?;
         let mut rows = self.read_history(link).await.map_err(unreadable)?;
         let number = |at: usize| rows.last().and_then(|row| row.get(COLUMNS.len() + at)?.as_ref()?.parse().ok());
@@ -106,7 +106,7 @@ impl Tables {
             self.top = self.read_top(link).await?;
             let is_behind = self.top.sequence < sequence;
             let is_there = self.presence[0] != Presence::Missing;
-            if (is_there && self.top.sequence >= previous) || self.home.is_on_cluster() {
+            if (is_there && self.top.sequence >= previous) || self.location.is_on_cluster() {
                 self.top = Top { mark: last.mark(), sequence };
                 if mends && is_behind && is_there {
                     // This needs no lock: the row is the one that its writer would add, and any later one outranks it.
@@ -123,22 +123,22 @@ impl Tables {
 
     pub async fn read_other(&self, link: &mut Link, table: &OtherTable<'_>) -> Result<Vec<Row>, Fault> {
         let name = &table.name.table;
-        let mut home = self.home.clone();
+        let mut location = self.location.clone();
         if let Some(database) = &table.name.schema {
-            home.name.clone_from(database);
+            location.name.clone_from(database);
         }
-        let [presence] = home.presence(link, [name]).await.map_err(unreadable)?;
+        let [presence] = location.presence(link, [name]).await.map_err(unreadable)?;
         if presence == Presence::Missing {
             return Ok(Vec::new());
         }
-        link.ask(&(table.select)(&home.table(name))).await.map_err(|error| error.fault(table.doing))
+        link.ask(&(table.select)(&location.table(name))).await.map_err(|error| error.fault(table.doing))
     }
 
     async fn read_top(&mut self, link: &mut Link) -> Result<Top, Fault> {
         if self.presence[0] == Presence::Missing {
             return Ok(Top::default());
         }
-        self.home.catch_up(link, &self.version, self.presence[0]).await.map_err(unreadable)?;
+        self.location.catch_up(link, &self.version, self.presence[0]).await.map_err(unreadable)?;
         if self.listed_engine().is_some() {
             return Ok(Top::default());
         }
@@ -148,7 +148,7 @@ impl Tables {
             self.sql.version
         );
         let [version, dirty, sequence, type_name, count] = match link.cells(&query).await {
-            Err(trouble) if trouble.is(code::UNKNOWN_IDENTIFIER) => {
+            Err(error) if error.is(code::UNKNOWN_IDENTIFIER) => {
                 return Err(self.sql.foreign_version_table().into());
             }
             rows => rows.map_err(unreadable)?.pop().unwrap_or_default(),
@@ -166,7 +166,7 @@ impl Tables {
         if self.presence[1] == Presence::Missing {
             return Ok(Vec::new());
         }
-        self.home.catch_up(link, &self.history, self.presence[1]).await?;
+        self.location.catch_up(link, &self.history, self.presence[1]).await?;
         let columns = history_columns().map(|name| format!("toString({name})")).collect::<Vec<_>>().join(", ");
         let newest = format!("SELECT * FROM {} ORDER BY id, revision DESC LIMIT 1 BY id", self.sql.history);
         link.ask(&format!("SELECT {columns} FROM ({newest}) ORDER BY id")).await
@@ -183,19 +183,23 @@ impl Tables {
         } else if self.presence[0] == Presence::Missing {
             let engine = match engine {
                 Some(engine) => engine.into(),
-                None if self.home.is_shared() => self.home.engine(link, &self.version, "MergeTree", "").await?,
+                None if self.location.is_shared() => self.location.engine(link, &self.version, "MergeTree", "").await?,
                 None => "TinyLog".to_owned(),
             };
             let columns = self.sql.version_columns();
-            let created = self.home.create(link, &self.version, columns, &with_key(&engine, "sequence")).await;
-            created.map_err(|trouble| trouble.fault("create the version table"))?;
+            let created = self.location.create(link, &self.version, columns, &with_key(&engine, "sequence")).await;
+            created.map_err(|error| error.fault("create the version table"))?;
         }
         let mut obstacle = None;
         if self.presence[1] == Presence::Missing {
-            let engine = self.home.engine(link, &self.history, "ReplacingMergeTree", "revision").await?;
-            match self.home.create(link, &self.history, &history_definition(), &format!("{engine} ORDER BY id")).await {
-                Err(trouble) if trouble.is(code::ACCESS_DENIED) => obstacle = Some(trouble.to_string()),
-                created => created.map_err(|trouble| trouble.fault("create the history table"))?,
+            let engine = self.location.engine(link, &self.history, "ReplacingMergeTree", "revision").await?;
+            match self
+                .location
+                .create(link, &self.history, &history_definition(), &format!("{engine} ORDER BY id"))
+                .await
+            {
+                Err(error) if error.is(code::ACCESS_DENIED) => obstacle = Some(error.to_string()),
+                created => created.map_err(|error| error.fault("create the history table"))?,
             }
         }
         if was_missing {
@@ -213,12 +217,12 @@ impl Tables {
     async fn require_quorum(&self, link: &mut Link) -> Result<(), Fault> {
         if self.presence.contains(&Presence::Replicated) {
             let [database, version, history] =
-                [&self.home.name, &self.version, &self.history].map(|name| quote::text(name));
+                [&self.location.name, &self.version, &self.history].map(|name| quote::text(name));
             let query = format!(
                 "SELECT toString(min(least(intDiv(total_replicas, 2) + 1, active_replicas))) FROM system.replicas \
                  WHERE database = {database} AND table IN ({version}, {history})"
             );
-            let rows = link.cells(&query).await.map_err(|trouble| trouble.fault("count the replicas"))?;
+            let rows = link.cells(&query).await.map_err(|error| error.fault("count the replicas"))?;
             link.pin("insert_quorum", rows.first().and_then(|[quorum]| quorum.parse().ok()).unwrap_or(0));
         }
         Ok(())
@@ -305,9 +309,9 @@ pub(super) fn with_key(engine: &str, key: &str) -> String {
 }
 
 /// A table can go between being listed and being read, when another runner drops everything.
-pub(super) fn unreadable(trouble: QueryError) -> Fault {
-    if trouble.is(code::UNKNOWN_TABLE) || trouble.is(code::TABLE_IS_DROPPED) {
-        return Fault::Unavailable(trouble.to_string());
+pub(super) fn unreadable(error: QueryError) -> Fault {
+    if error.is(code::UNKNOWN_TABLE) || error.is(code::TABLE_IS_DROPPED) {
+        return Fault::Unavailable(error.to_string());
     }
-    trouble.fault(READING)
+    error.fault(READING)
 }

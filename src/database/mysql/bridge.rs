@@ -79,7 +79,8 @@ impl Bridge {
             io::ErrorKind::InvalidData => Refused::Handshake("what answers there is not MySQL. Check the port.".into()),
             _ => Refused::Broken(error),
         })?;
-        let (encrypts, is_error) = (wants_tls && greeting.offers_tls(), greeting.payload.first() == Some(&0xff));
+        let encrypts = wants_tls && greeting.offers_tls();
+        let is_error = greeting.payload.first() == Some(&0xff);
         if settings.mode >= Mode::Require && !encrypts && !is_error {
             return Err(Refused::Handshake(format!(
                 "the server does not offer TLS, and TLS is required.\n{MYSQL_WITHOUT_TLS}"

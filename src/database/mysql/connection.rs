@@ -22,7 +22,7 @@ pub(super) struct Connection {
     conn: Conn,
     /// After the last statement that succeeded.
     status: StatusFlags,
-    /// `None` for a lent connection.
+    /// `None` for an external connection.
     pump: Option<Task>,
 }
 
@@ -66,7 +66,8 @@ impl Connection {
             // Only this way of reading shows an error that follows a result without rows.
             while let Some(mut stream) = results.stream::<mysql_async::Row>().await? {
                 let mut rows = Vec::new();
-                let (has_columns, mut error) = (!stream.columns_ref().is_empty(), None);
+                let has_columns = !stream.columns_ref().is_empty();
+                let mut error = None;
                 while let Some(row) = stream.try_next().await.unwrap_or_else(|failed| error.replace(failed).and(None)) {
                     rows.extend((rows.len() < most_rows).then(|| row.unwrap_raw().into_iter().map(text).collect()));
                 }
@@ -103,7 +104,7 @@ impl Connection {
         Ok(self.rows(doing, sql).await?.into_iter().next().unwrap_or_default())
     }
 
-    /// Says goodbye, so that the server counts no aborted connection.
+    /// Logs out, so that the server counts no aborted connection.
     pub async fn close(self) {
         let _ = self.conn.disconnect().await;
         if let Some(pump) = self.pump {

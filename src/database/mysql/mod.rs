@@ -25,7 +25,7 @@ use self::settings::Settings;
 use self::sharing::{Engines, File};
 use super::bookkeeping::{Row, Tables, cell, lock_key};
 use super::{
-    Batch, Capabilities, Database, ExternalConnection, Fault, FileMode, Level, Lock, Protection, Purpose, Query,
+    Batch, Capabilities, ConnectOptions, Database, ExternalConnection, Fault, FileMode, Level, Lock, Protection, Query,
     Reason, Record, Rejection, SessionState, SessionTracker, Target, Tenants, Transactions, Unwatched, Watcher,
 };
 use crate::database::login::Denied;
@@ -64,21 +64,24 @@ pub(super) struct MySql {
 }
 
 impl MySql {
-    pub async fn connect(target: &Target, purpose: &Purpose) -> Result<Self, Fault> {
-        if let Some(ExternalConnection::MySql(pool)) = &purpose.lent {
+    pub async fn connect(target: &Target, options: &ConnectOptions) -> Result<Self, Fault> {
+        if let Some(ExternalConnection::MySql(pool)) = &options.external {
             let conn = pool.get_conn().await.map_err(|cause| match cause {
                 mysql_async::Error::Io(cause) => Fault::Unavailable(cause.to_string()),
                 other => Error::Connect { target: "the pool's server".into(), cause: other.to_string() }.into(),
             })?;
-            let (mut connection, mut target) = (Connection::new(conn, None), target.clone());
+            let mut connection = Connection::new(conn, None);
+            let mut target = target.clone();
             let login = connection.row(DOING, "SELECT SUBSTRING_INDEX(USER(), '@', 1), DATABASE() LIMIT 1").await?;
             target.set("user", cell(&login, 0)).set("dbname", cell(&login, 1)).set("tls", "false");
-            return Self::new(Arc::new(Settings::new(&target, purpose)?), connection, purpose.events.clone()).await;
+            return Self::new(Arc::new(Settings::new(&target, options)?), connection, options.events.clone()).await;
         }
-        let (settings, events) = (Arc::new(Settings::new(target, purpose)?), purpose.events.clone());
-        let (name, denied) = (&settings.database, |why: Denied| why.into_fault(&target.to_string()));
+        let settings = Arc::new(Settings::new(target, options)?);
+        let events = options.events.clone();
+        let name = &settings.database;
+        let denied = |why: Denied| why.into_fault(&target.to_string());
         let connection = match log_in(&settings, Some(name)).await {
-            Err(Denied::NoSuchDatabase(_)) if purpose.creates => {
+            Err(Denied::NoSuchDatabase(_)) if options.creates => {
                 let mut connection = log_in(&settings, None).await.map_err(denied)?;
                 match connection.send(&format!("CREATE DATABASE {}", quoted(name))).await?.error {
                     None => events.emit(Event::Created { what: format!("database {name}") }),
@@ -203,7 +206,7 @@ impl Database for MySql {
         if self.connection.is_external() {
             return Arc::new(Unwatched);
         }
-        Arc::new(watcher::Outside {
+        Arc::new(watcher::SessionWatcher {
             settings: Arc::clone(&self.settings),
             id: self.connection.id(),
             identity: self.identity.clone(),
@@ -219,7 +222,8 @@ impl Database for MySql {
         if !self.settings.locks {
             return Ok(Lock::Taken);
         }
-        let (name, session) = (self.lock_name(), watcher::SESSION_NAME);
+        let name = self.lock_name();
+        let session = watcher::SESSION_NAME;
         let row = self
             .connection
             .row("take the lock", &format!("SELECT GET_LOCK('{name}', 0), IS_USED_LOCK('{name}') LIMIT 1"))
@@ -245,8 +249,10 @@ impl Database for MySql {
         let refuse =
             |position, problem| Err(Error::Malformed { place: Box::new(script.place(position, false)), problem });
         for statement in script.statements() {
-            let (statement, limit) = (statement?, self.longest_packet);
-            let (words, length) = (statement.words(), statement.bytes().len());
+            let statement = statement?;
+            let limit = self.longest_packet;
+            let words = statement.words();
+            let length = statement.bytes().len();
             if length + Record::ROOM > limit {
                 let problem = format!(
                     "this statement has {length} bytes, too many for the server's max_allowed_packet of {limit}"

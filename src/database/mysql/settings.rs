@@ -9,7 +9,7 @@ use secrecy::SecretString;
 use super::connection::literal;
 
 use crate::database::target::Parameters;
-use crate::database::{Purpose, Target};
+use crate::database::{ConnectOptions, Target};
 use crate::error::phrase::NO_DATABASE_NAME;
 use crate::layout::table::TableName;
 use crate::net::socket::Address;
@@ -61,7 +61,7 @@ pub(super) struct Settings {
 }
 
 impl Settings {
-    pub fn new(target: &Target, purpose: &Purpose) -> Result<Self, Error> {
+    pub fn new(target: &Target, options: &ConnectOptions) -> Result<Self, Error> {
         let parameters = &mut target.parameters();
         let port = parameters.take_as("port", "a number from 1 to 65535", |port| port.parse().ok())?;
         let address = match [parameters.take("socket"), parameters.take("host")].into_iter().flatten().next() {
@@ -88,15 +88,15 @@ impl Settings {
                 .filter(|time: &Duration| !time.is_zero()),
             names: names(parameters)?,
             variables: Vec::new(),
-            layout: purpose.layout,
+            layout: options.layout,
             table: parameters
                 .take("x-migrations-table")
-                .unwrap_or(purpose.layout.version_table().default_name())
+                .unwrap_or(options.layout.version_table().default_name())
                 .into(),
             locks: parameters.take_flag("x-no-lock")? != Some(true),
             time_limit: parameters.take_duration("x-statement-timeout", Duration::from_millis(1))?,
         };
-        let name = purpose.layout.version_table().parse_name(&settings.table, Dialect::MySql);
+        let name = options.layout.version_table().parse_name(&settings.table, Dialect::MySql);
         if let Some(TableName { schema: Some(database), table }) = name {
             let elsewhere =
                 || Error::Settings("the version table must be in the database that is being migrated".into());
@@ -104,7 +104,7 @@ impl Settings {
         }
         for (name, value) in parameters.rest().filter(|(name, _)| !WITHOUT_EFFECT.contains(name)) {
             if name.contains('-') || ["search_path", "serverPubKey"].contains(&name) {
-                purpose.events.warn(Warning::IgnoredParameter { name: name.into() });
+                options.events.warn(Warning::IgnoredParameter { name: name.into() });
             } else {
                 settings.variables.push(format!("SESSION {name} = {}", expression(value)));
             }
@@ -115,15 +115,16 @@ impl Settings {
 
 /// go-sql-driver's `tls` is a flag, `skip-verify`, `preferred`, or any other name for the files in the `x-tls-` ones.
 fn tls_choice<'a>(parameters: &mut Parameters<'a>) -> Result<(Mode, tls::Files<'a>), Error> {
-    let (named, libpq) = (Mode::take(parameters)?, tls::Files::take(parameters));
+    let named = Mode::take(parameters)?;
+    let libpq = tls::Files::take(parameters);
     let go_roots = parameters.take("x-tls-ca");
     let mut files = tls::Files {
         roots: go_roots.or(libpq.roots),
         certificate: parameters.take("x-tls-cert").or(libpq.certificate),
         key: parameters.take("x-tls-key").or(libpq.key),
     };
-    let (skips, falls_back) =
-        (parameters.take_flag("x-tls-insecure-skip-verify")?, parameters.take_flag("allowFallbackToPlaintext")?);
+    let skips = parameters.take_flag("x-tls-insecure-skip-verify")?;
+    let falls_back = parameters.take_flag("allowFallbackToPlaintext")?;
     let mode = match parameters.take("tls").map(str::to_ascii_lowercase).as_deref() {
         Some("false" | "0") => Mode::Disable,
         Some("preferred") => Mode::Prefer,
@@ -151,7 +152,9 @@ fn names(parameters: &mut Parameters<'_>) -> Result<Vec<String>, Error> {
 
 /// go-sql-driver takes a variable's value as SQL. One word, string or call stays that, and anything else is text.
 fn expression(value: &str) -> String {
-    let (mut depth, mut outside, mut end) = (0_isize, 0, 0);
+    let mut depth = 0_isize;
+    let mut outside = 0;
+    let mut end = 0;
     for token in Words::new(value, Dialect::MySql.into()) {
         outside += usize::from(depth == 0 && !token.is("(") && !token.is("@"));
         depth += isize::from(token.is("(")) - isize::from(token.is(")"));

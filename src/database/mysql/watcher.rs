@@ -18,7 +18,7 @@ pub(super) const SESSION_NAME: &str = "CONCAT('connection ', p.id, ' (user ', p.
 pub(super) const IDENTITY: &str =
     "SELECT CONCAT_WS(' ', @@hostname, @@port, @@server_id, @@datadir /*!80000 , @@server_uuid */) LIMIT 1";
 
-pub(super) struct Outside {
+pub(super) struct SessionWatcher {
     pub settings: Arc<Settings>,
     pub id: u32,
     /// What the session's server answered to [`IDENTITY`].
@@ -26,7 +26,7 @@ pub(super) struct Outside {
     pub connection: Mutex<Option<Connection>>,
 }
 
-impl Outside {
+impl SessionWatcher {
     /// One address can lead to several servers, and on another one the session's id belongs to someone else.
     async fn connect(&self) -> Option<Connection> {
         let mut connection = log_in(&self.settings, None).await.ok()?;
@@ -53,7 +53,7 @@ impl Outside {
 }
 
 #[async_trait]
-impl Watcher for Outside {
+impl Watcher for SessionWatcher {
     async fn cancel(&self) {
         self.ask(&format!("KILL QUERY {}", self.id)).await;
     }

@@ -36,7 +36,7 @@ pub(super) struct Connection {
     skipped_standby: Arc<AtomicBool>,
     /// Where notices go.
     pub events: Arc<Mutex<Events>>,
-    /// `None` for a lent connection.
+    /// `None` for an external connection.
     driver: Option<Task>,
 }
 
@@ -68,10 +68,10 @@ impl Connection {
                 }
             }
         });
-        Self { encrypted, skipped_standby, events, driver: Some(driver), ..Self::lent(Arc::new(client)) }
+        Self { encrypted, skipped_standby, events, driver: Some(driver), ..Self::external(Arc::new(client)) }
     }
 
-    pub fn lent(client: Arc<Client>) -> Self {
+    pub fn external(client: Arc<Client>) -> Self {
         Self {
             client,
             encrypted: false,
@@ -155,8 +155,9 @@ impl Connection {
 
     /// The bytes that cancel this session's statement: their length, a code, a process id and a key.
     pub async fn cancel_request(&self) -> Vec<u8> {
-        let ((ours, mut theirs), mut request) = (tokio::io::duplex(1024), Vec::new());
-        // A lent connection may begin by asking for TLS.
+        let (ours, mut theirs) = tokio::io::duplex(1024);
+        let mut request = Vec::new();
+        // An external connection may begin by asking for TLS.
         let _ = theirs.write_all(b"S").await;
         if self.client.cancel_token().cancel_query_raw(Transport::plain(Box::new(ours)), Negotiated).await.is_ok() {
             let _ = theirs.read_to_end(&mut request).await;
@@ -165,7 +166,7 @@ impl Connection {
         request
     }
 
-    /// Says goodbye, so that the server logs no broken connection.
+    /// Logs out, so that the server logs no broken connection.
     pub async fn close(self) {
         drop(self.client);
         if let Some(driver) = self.driver {

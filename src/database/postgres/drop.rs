@@ -15,9 +15,9 @@ const DOING: &str = "drop the schema's objects";
 impl Postgres {
     pub(super) async fn drop_objects(&mut self, dry_run: bool) -> Result<Vec<String>, Fault> {
         let tables = self.tables()?;
-        let schema = self.facts.current_schema.as_ref().unwrap_or(&self.home()?.schema);
-        if self.settings().is_tenant && *schema != self.home()?.schema {
-            return Err(Error::Unfit(format!("this role may not use the schema {}", self.home()?.schema)).into());
+        let schema = self.info.current_schema.as_ref().unwrap_or(&self.location()?.schema);
+        if self.settings().is_tenant && *schema != self.location()?.schema {
+            return Err(Error::Unfit(format!("this role may not use the schema {}", self.location()?.schema)).into());
         }
         if schema.starts_with("pg_") || schema == "information_schema" {
             return Err(Error::Unfit(format!("{schema} {NAME_SCHEMA}")).into());
@@ -49,7 +49,7 @@ impl Postgres {
             // One transaction cannot lock this many objects. The version is dirty meanwhile.
             Err(error) if error.code() == Some(&SqlState::OUT_OF_MEMORY) => {
                 let dirty = format!("UPDATE {} SET dirty = true", tables.version);
-                let has_flag = self.home()?.has_version_table && tables.version_table.has_dirty_flag();
+                let has_flag = self.location()?.has_version_table && tables.version_table.has_dirty_flag();
                 for sql in has_flag.then_some(&dirty).into_iter().chain(&statements) {
                     self.connection.rows(DOING, &quietly(sql)).await?;
                 }

@@ -73,8 +73,8 @@ impl Postgres {
 
     /// One statement looks and cancels, so that the lock is very unlikely to be granted in between.
     async fn cancel_if_blocked(&self, limit: Duration, effects: &Effects) -> Verdict {
-        let pid = self.outside.pid().to_string();
-        let since = match self.facts.version {
+        let pid = self.watcher.pid().to_string();
+        let since = match self.info.version {
             140_000.. => "(SELECT pg_catalog.min(waitstart) FROM pg_catalog.pg_locks l WHERE l.pid = a.pid)",
             _ => "a.query_start",
         };
@@ -101,9 +101,9 @@ impl Postgres {
              ({obstacles} LIMIT 1) AS obstacle FROM pg_catalog.pg_stat_activity a \
              WHERE a.pid = {pid} AND a.wait_event_type = 'Lock' AND {} OFFSET 0) AS blocked",
             limit.as_millis(),
-            self.outside.is_same_server()
+            self.watcher.is_same_server()
         );
-        let row = self.outside.ask(&sql).await.unwrap_or_default();
+        let row = self.watcher.ask(&sql).await.unwrap_or_default();
         let waited = Duration::from_millis(cell(&row, 0).parse().unwrap_or_default());
         match (cell(&row, 1), cell(&row, 2)) {
             (_, "t") => Verdict::Cancelled,

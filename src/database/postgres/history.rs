@@ -38,7 +38,7 @@ impl Postgres {
     /// Adds the questions that `note_privileges` and `mend_history` need answered. They are about what the open transaction has done, unless the
     /// file's statement `has_committed`.
     pub(super) fn ask_about_tables(&self, message: &mut Message, has_committed: bool) {
-        let Ok(home) = self.home() else {
+        let Ok(location) = self.location() else {
             return;
         };
         let table_named = |name: &str| {
@@ -46,7 +46,7 @@ impl Postgres {
                 "FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace \
                  WHERE c.relname = {}::name AND n.nspname = {}::name",
                 literal(name),
-                literal(&home.schema)
+                literal(&location.schema)
             )
         };
         message.question(&format!(
@@ -71,8 +71,8 @@ impl Postgres {
 
     /// A file may revoke `DELETE` on all tables, which golang-migrate does not need.
     pub(super) fn note_privileges(&mut self, answers: &Answers) {
-        if let (Some(home), Some(may_delete)) = (&mut self.home, answers.get("may_delete")) {
-            home.may_delete = may_delete == "t";
+        if let (Some(location), Some(may_delete)) = (&mut self.location, answers.get("may_delete")) {
+            location.may_delete = may_delete == "t";
         }
     }
 
@@ -146,7 +146,7 @@ impl Postgres {
     /// The server refuses a whole message for one character that the database's encoding lacks, so such characters in
     /// names and errors are written as escapes.
     pub(super) fn storable(&self, entry: &Entry) -> Entry {
-        let highest = match self.facts.encoding.as_str() {
+        let highest = match self.info.encoding.as_str() {
             "UTF8" | "SQL_ASCII" => return entry.clone(),
             "LATIN1" => '\u{ff}',
             _ => '\u{7f}',

@@ -32,7 +32,7 @@ struct Index {
 impl Postgres {
     /// An expression for the other process that is building the index `i`. Which index that is shows only to some roles.
     fn builder(&self) -> &'static str {
-        if self.facts.version < 120_000 {
+        if self.info.version < 120_000 {
             return "NULL::int";
         }
         "(SELECT p.pid FROM pg_catalog.pg_stat_progress_create_index p JOIN pg_catalog.pg_locks l USING (pid) \
@@ -104,7 +104,7 @@ impl Postgres {
                 literal(&index)
             )
         };
-        (self.has_invalid_index == Some(true) && self.facts.has_plpgsql).then(|| format!("DO {}", literal(&block())))
+        (self.has_invalid_index == Some(true) && self.info.has_plpgsql).then(|| format!("DO {}", literal(&block())))
     }
 
     pub(super) async fn index_is_built(&self, statement: &Statement) -> Result<Option<bool>, Fault> {

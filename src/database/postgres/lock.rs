@@ -40,18 +40,16 @@ pub(super) struct Guard {
 }
 
 /// The wait for a second backend. Our guard holds others up meanwhile, so it stays away longer than it waits.
-pub(super) struct Crowding {
+pub(super) struct PoolWait {
     since: Instant,
     patience: Pauses,
     pauses: Pauses,
 }
 
-impl Crowding {
+impl PoolWait {
     fn new() -> Self {
-        let (patience, pauses) = (
-            Pauses::new(Duration::from_millis(200), Duration::from_secs(2)),
-            Pauses::new(Duration::from_millis(800), Duration::from_secs(8)),
-        );
+        let patience = Pauses::new(Duration::from_millis(200), Duration::from_secs(2));
+        let pauses = Pauses::new(Duration::from_millis(800), Duration::from_secs(8));
         Self { since: Instant::now(), patience, pauses }
     }
 }
@@ -59,8 +57,9 @@ impl Crowding {
 impl Postgres {
     /// golang-migrate's command line puts a slash before the database's name, and its library does not.
     fn keys(&self) -> Result<[u32; 2], Error> {
-        let (schema, table) = (&self.home()?.schema, &self.settings().table.1);
-        let names = [format!("/{}", self.settings().database), self.facts.database.clone()];
+        let schema = &self.location()?.schema;
+        let table = &self.settings().table.1;
+        let names = [format!("/{}", self.settings().database), self.info.database.clone()];
         Ok(names.map(|database| lock_key(&format!("{schema}\0{table}\0{database}"))))
     }
 
@@ -79,7 +78,7 @@ impl Postgres {
     }
 
     pub(super) async fn try_to_lock(&mut self) -> Result<Lock, Fault> {
-        if self.facts.read_only {
+        if self.info.read_only {
             return Err(read_only());
         }
         if self.lock.is_none() {
@@ -122,7 +121,7 @@ impl Postgres {
         };
         let taken =
             format!("pg_catalog.pg_try_advisory_xact_lock({first}) AND pg_catalog.pg_try_advisory_xact_lock({second})");
-        let unlimited = if self.facts.version >= 170_000 { "SET LOCAL transaction_timeout = 0;" } else { "" };
+        let unlimited = if self.info.version >= 170_000 { "SET LOCAL transaction_timeout = 0;" } else { "" };
         let sql = format!(
             "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL idle_in_transaction_session_timeout = 0; {unlimited} SELECT {taken}"
         );
@@ -150,12 +149,13 @@ impl Postgres {
 
     /// Guards that fill the pool would all wait for ever for a backend to work on, so ours steps aside if it gets none.
     async fn pool_has_room(&mut self) -> Result<bool, Fault> {
-        let Crowding { since, patience, pauses } = self.crowding.get_or_insert_with(Crowding::new);
+        let PoolWait { since, patience, pauses } = self.pool_wait.get_or_insert_with(PoolWait::new);
         if let Ok(answer) = timeout(patience.next(), self.connection.rows(DOING, "SELECT 1")).await {
-            self.crowding = None;
+            self.pool_wait = None;
             return answer.map(|_| true);
         }
-        let (waited, pause) = (since.elapsed(), pauses.next());
+        let waited = since.elapsed();
+        let pause = pauses.next();
         self.unlock().await;
         if waited >= POOL_PATIENCE {
             return Err(Error::Unfit(format!(
@@ -171,8 +171,10 @@ impl Postgres {
     /// Asks the server to look for a vanished client, during a statement too, so that our lock does not outlive us.
     /// A server that cannot do so is merely slower to notice.
     async fn notice_our_death(&mut self) {
-        let (client, scope) = (&self.connection.client, if self.pool.is_some() { "LOCAL" } else { "SESSION" });
-        let (probe, silence) = (KEEPALIVE.as_secs(), SILENCE.as_millis());
+        let client = &self.connection.client;
+        let scope = if self.pool.is_some() { "LOCAL" } else { "SESSION" };
+        let probe = KEEPALIVE.as_secs();
+        let silence = SILENCE.as_millis();
         let keepalives = format!(
             "SET {scope} tcp_keepalives_idle = {probe}; SET {scope} tcp_keepalives_interval = {probe}; \
              SET {scope} tcp_keepalives_count = 4; SET {scope} tcp_user_timeout = {silence}"
@@ -212,7 +214,7 @@ impl Postgres {
         let Some(name) = &self.settings().lock_table else {
             return Ok(None);
         };
-        let schema = self.facts.current_schema.as_ref().unwrap_or(&self.home()?.schema);
+        let schema = self.info.current_schema.as_ref().unwrap_or(&self.location()?.schema);
         let key = lock_key(&format!("/{}", self.settings().database));
         Ok(Some((format!("{}.{}", double_quoted(schema), double_quoted(name)), key)))
     }
@@ -234,7 +236,7 @@ impl Postgres {
             let _ = self.connection.query(&self.own(&sql)).await;
         }
         let _ = match self.lock.take() {
-            // A lent connection may hold locks of its owner's.
+            // An external connection may hold locks of its owner's.
             Some(Held::Session) => {
                 let unlocks =
                     self.keys().unwrap_or_default().map(|key| format!("pg_catalog.pg_advisory_unlock({key})"));

@@ -74,9 +74,11 @@ impl Endpoint {
     }
 
     async fn attempt(&self, database: &str, wants_tls: bool, options: &str) -> Result<Connection, Failed> {
-        let (settings, server) = (&self.settings, self.server());
+        let settings = &self.settings;
+        let server = self.server();
         let transport = Transport::open(settings, server, wants_tls).await.map_err(Failed::Transport)?;
-        let (mut config, encrypted) = (Config::new(), transport.encrypted);
+        let mut config = Config::new();
+        let encrypted = transport.encrypted;
         config.user(&settings.user).dbname(database).application_name(&settings.application_name);
         config
             .ssl_mode(SslMode::Require)
@@ -123,7 +125,8 @@ impl From<Failed> for Denied {
             Failed::Client(why) => return Self::ForGood(why),
             Failed::Server { error, .. } => error,
         };
-        let (code, message) = (error.code().code(), error.message());
+        let code = error.code().code();
+        let message = error.message();
         let text = format!("{message} ({code})");
         // PgBouncer has one code for everything, so its lasting refusals are known by their words.
         let lasting =

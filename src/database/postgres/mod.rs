@@ -34,11 +34,11 @@ use self::pool::Pool;
 use self::publication::Publication;
 use self::session::FileSession;
 use self::settings::Settings;
-use self::survey::{Facts, Home, survey};
-use self::watcher::Outside;
+use self::survey::{Location, ServerInfo, survey};
+use self::watcher::BackendWatcher;
 use super::bookkeeping::{Row, cell};
 use super::{
-    Batch, Capabilities, Database, Evidence, ExternalConnection, Fault, Level, Lock, Purpose, Query, Record,
+    Batch, Capabilities, ConnectOptions, Database, Evidence, ExternalConnection, Fault, Level, Lock, Query, Record,
     SessionState, SessionTracker, Target, Tenants, Transactions, Unwatched, Watcher,
 };
 use crate::database::login::Denied;
@@ -53,10 +53,10 @@ pub(super) struct Postgres {
     /// The target, for messages.
     description: String,
     connection: Connection,
-    outside: Arc<Outside>,
-    facts: Facts,
+    watcher: Arc<BackendWatcher>,
+    info: ServerInfo,
     /// `None` if the schema for the version table does not exist.
-    home: Option<Home>,
+    location: Option<Location>,
     /// Whether the state has yet to be read.
     is_unread: bool,
     /// Present behind a pooler.
@@ -64,7 +64,7 @@ pub(super) struct Postgres {
     lock: Option<lock::Held>,
     /// The connection that polls for the lock behind a pooler.
     spare: Option<Connection>,
-    crowding: Option<lock::Crowding>,
+    pool_wait: Option<lock::PoolWait>,
     holds_lock_row: bool,
     /// Whether `begin` has opened a transaction.
     has_begun: bool,
@@ -79,16 +79,16 @@ pub(super) struct Postgres {
 
 impl Postgres {
     /// Tries each of the target's servers once.
-    pub async fn connect(target: &Target, purpose: &Purpose) -> Result<Self, Fault> {
-        if let Some(ExternalConnection::Postgres(client)) = &purpose.lent {
-            return Self::borrow(Connection::lent(Arc::clone(client)), target, purpose).await;
+    pub async fn connect(target: &Target, options: &ConnectOptions) -> Result<Self, Fault> {
+        if let Some(ExternalConnection::Postgres(client)) = &options.external {
+            return Self::on_external(Connection::external(Arc::clone(client)), target, options).await;
         }
-        let settings = Arc::new(Settings::new(target, purpose)?);
+        let settings = Arc::new(Settings::new(target, options)?);
         let mut causes = Vec::new();
         for index in 0..settings.servers.len() {
-            let endpoint = Endpoint { settings: Arc::clone(&settings), index, events: purpose.events.clone() };
-            match Self::connect_to(endpoint, target.to_string(), purpose).await {
-                Ok(standby) if standby.facts.read_only && settings.needs_primary => {
+            let endpoint = Endpoint { settings: Arc::clone(&settings), index, events: options.events.clone() };
+            match Self::connect_to(endpoint, target.to_string(), options).await {
+                Ok(standby) if standby.info.read_only && settings.needs_primary => {
                     causes.push("it is read-only".into())
                 }
                 Err(Fault::Unavailable(cause)) => causes.push(cause),
@@ -98,12 +98,13 @@ impl Postgres {
         Err(Fault::Unavailable(causes.join("; ")))
     }
 
-    async fn borrow(connection: Connection, target: &Target, purpose: &Purpose) -> Result<Self, Fault> {
+    async fn on_external(connection: Connection, target: &Target, options: &ConnectOptions) -> Result<Self, Fault> {
         let login = connection.rows("look at the connection", "SELECT session_user, current_database()").await;
-        let (login, mut target) = (login.map_err(Fault::into_error)?.pop().unwrap_or_default(), target.clone());
+        let login = login.map_err(Fault::into_error)?.pop().unwrap_or_default();
+        let mut target = target.clone();
         target.set("user", cell(&login, 0)).set("dbname", cell(&login, 1)).set("sslmode", "disable");
         let endpoint =
-            Endpoint { settings: Arc::new(Settings::new(&target, purpose)?), index: 0, events: purpose.events.clone() };
+            Endpoint { settings: Arc::new(Settings::new(&target, options)?), index: 0, events: options.events.clone() };
         let database = Self::new(endpoint, String::new(), connection).await?;
         if database.pool.is_some() {
             return Err(
@@ -113,45 +114,45 @@ impl Postgres {
         Ok(database)
     }
 
-    async fn connect_to(endpoint: Endpoint, description: String, purpose: &Purpose) -> Result<Self, Fault> {
+    async fn connect_to(endpoint: Endpoint, description: String, options: &ConnectOptions) -> Result<Self, Fault> {
         let settings = &endpoint.settings;
         let connection = match endpoint.log_in(&settings.database).await {
-            Err(Denied::NoSuchDatabase(_)) if purpose.creates => {
+            Err(Denied::NoSuchDatabase(_)) if options.creates => {
                 create::database(&endpoint).await.map_err(|why| why.into_fault(&description))??;
                 endpoint.log_in(&settings.database).await
             }
             result => result,
         };
         let connection = connection.map_err(|why| why.into_fault(&description))?;
-        if purpose.creates {
-            create::schemas(&connection, settings, &purpose.events).await?;
+        if options.creates {
+            create::schemas(&connection, settings, &options.events).await?;
         }
         Self::new(endpoint, description, connection).await
     }
 
     async fn new(endpoint: Endpoint, description: String, connection: Connection) -> Result<Self, Fault> {
         let settings = &endpoint.settings;
-        let (mut facts, mut home) = survey(&connection, settings, "", None).await?;
+        let (mut info, mut location) = survey(&connection, settings, "", None).await?;
         // A pooler invents the process id that it announces at login.
         let cancel_request = connection.cancel_request().await;
-        let pooled = connection.refused_settings || cancel_request.get(8..12) != Some(&facts.pid.to_be_bytes());
+        let pooled = connection.refused_settings || cancel_request.get(8..12) != Some(&info.pid.to_be_bytes());
         let pool = pooled.then(Pool::default);
         let prelude = if pooled { settings.prelude(true) } else { settings.tenant_prelude() };
         if !prelude.is_empty() {
-            (facts, home) = survey(&connection, settings, &prelude, None).await?;
+            (info, location) = survey(&connection, settings, &prelude, None).await?;
         }
         Ok(Self {
-            outside: Arc::new(Outside::new(endpoint.clone(), cancel_request, connection.encrypted, &facts)),
+            watcher: Arc::new(BackendWatcher::new(endpoint.clone(), cancel_request, connection.encrypted, &info)),
             endpoint,
             description,
             connection,
-            facts,
-            home,
+            info,
+            location,
             is_unread: true,
             pool,
             lock: None,
             spare: None,
-            crowding: None,
+            pool_wait: None,
             holds_lock_row: false,
             has_begun: false,
             session: FileSession::default(),
@@ -195,10 +196,10 @@ impl Postgres {
 impl Database for Postgres {
     fn capabilities(&self) -> Capabilities {
         Capabilities {
-            syntax: Syntax::postgres(self.facts.backslash_escapes),
+            syntax: Syntax::postgres(self.info.backslash_escapes),
             pace: self.settings().pace,
             time_limit: self.settings().time_limit,
-            user: self.facts.user.clone(),
+            user: self.info.user.clone(),
             quote: connection::literal,
             default_database: None,
         }
@@ -208,7 +209,7 @@ impl Database for Postgres {
         if self.connection.is_external() {
             return Arc::new(Unwatched);
         }
-        self.outside.clone()
+        self.watcher.clone()
     }
 
     async fn read_state(&mut self) -> Result<State, Fault> {
@@ -346,7 +347,7 @@ impl Tenants for Postgres {
         self.clear_session().await
     }
 
-    async fn switch(&mut self, target: &Target, purpose: &Purpose) -> Result<bool, Fault> {
-        self.turn_to(target, purpose).await
+    async fn switch(&mut self, target: &Target, options: &ConnectOptions) -> Result<bool, Fault> {
+        self.switch_target(target, options).await
     }
 }

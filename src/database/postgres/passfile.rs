@@ -12,7 +12,8 @@ fn find(text: &str, key: [&str; 4]) -> Option<String> {
 }
 
 fn fields(line: &str) -> Vec<String> {
-    let (mut fields, mut characters) = (vec![String::new()], line.chars());
+    let mut fields = vec![String::new()];
+    let mut characters = line.chars();
     while let Some(c) = characters.next() {
         match fields.last_mut() {
             Some(field) if c == '\\' => field.extend(characters.next()),

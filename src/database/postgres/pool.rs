@@ -31,7 +31,7 @@ impl Postgres {
         }
         let pid = self.connection.value(DOING, &format!("{}; {BACKEND}", HOLD.join("; "))).await?;
         self.connection.holds_backend = true;
-        self.outside.follow(pid.and_then(|pid| pid.parse().ok()).unwrap_or_default());
+        self.watcher.follow(pid.and_then(|pid| pid.parse().ok()).unwrap_or_default());
         self.restore_target_settings().await?;
         let session = self.read_session(true).await;
         self.note_session(session, &[]);
@@ -56,7 +56,7 @@ impl Postgres {
 
     /// Fails unless the answers came from the backend that we hold.
     pub(super) fn check_backend(&self, answers: &Answers) -> Result<(), Fault> {
-        if self.pool.is_some() && answers.get("pid") != Some(&self.outside.pid().to_string()) {
+        if self.pool.is_some() && answers.get("pid") != Some(&self.watcher.pid().to_string()) {
             return Err(Fault::Unavailable("the connection pooler has moved the session to another backend".into()));
         }
         Ok(())
@@ -87,13 +87,13 @@ impl Postgres {
             self.connection.value(DOING, BACKEND)
         );
         match pid.ok().flatten().and_then(|pid| pid.parse().ok()) {
-            Some(pid) if pid != self.outside.pid() && needs_session => {
+            Some(pid) if pid != self.watcher.pid() && needs_session => {
                 let problem = "the connection pooler may have run a statement without the session's settings, such as \
                     its search path.\nCheck the statement's effect, and run files that cannot be in a transaction on a \
                     direct connection.";
                 return Err(Error::Unfit(problem.into()).into());
             }
-            Some(pid) => self.outside.follow(pid),
+            Some(pid) => self.watcher.follow(pid),
             None => {}
         }
         result.map(drop)
@@ -112,7 +112,7 @@ impl Postgres {
         // Only where needed, because a pooler may keep prepared statements of its own.
         statements.extend(self.session.has_prepared.then_some("DEALLOCATE ALL"));
         statements.extend(["SELECT pg_catalog.pg_advisory_unlock_all()", "COMMIT"]);
-        if self.facts.read_only {
+        if self.info.read_only {
             statements[1] = "BEGIN";
         }
         self.connection.holds_backend = self.connection.client.batch_execute(&statements.join("; ")).await.is_err();

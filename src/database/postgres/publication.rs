@@ -25,11 +25,11 @@ pub(super) struct Publication {
 impl Postgres {
     /// The version table must exist.
     pub(super) async fn read_publications(&mut self) -> Result<(), Fault> {
-        let covers_schema = match self.facts.version {
+        let covers_schema = match self.info.version {
             150_000.. => format!(
                 "EXISTS (SELECT FROM pg_catalog.pg_publication_namespace p \
                  JOIN pg_catalog.pg_namespace n ON n.oid = p.pnnspid WHERE n.nspname = {}::name)",
-                literal(&self.home()?.schema)
+                literal(&self.location()?.schema)
             ),
             _ => "false".into(),
         };
@@ -67,7 +67,7 @@ impl Postgres {
 
     /// The statement that keeps the comment in step with a record, if the history is unlogged.
     pub(super) fn note_unfinished_file(&self, record: &Record) -> Result<Option<String>, Error> {
-        let (Some(entry), true) = (&record.entry, self.home()?.is_history_unlogged) else {
+        let (Some(entry), true) = (&record.entry, self.location()?.is_history_unlogged) else {
             return Ok(None);
         };
         let comment = match (entry.direction, entry.outcome.is_unfinished()) {
@@ -78,7 +78,7 @@ impl Postgres {
             _ => "NULL".into(),
         };
         let history = self.tables()?.history;
-        Ok(self.home()?.owns_history.then(|| format!("COMMENT ON COLUMN {history}.id IS {comment}")))
+        Ok(self.location()?.owns_history.then(|| format!("COMMENT ON COLUMN {history}.id IS {comment}")))
     }
 
     /// What stands in for a history that a crash has emptied at version `current`: nothing, unless the comment names a
@@ -105,13 +105,13 @@ impl Postgres {
     /// Makes an existing history unlogged, or logged again. Gives the reason if it must not be written to.
     pub(super) async fn keep_history_unpublished(&mut self) -> Result<Option<String>, Fault> {
         let unlogged = self.publication.covers_history;
-        if self.home()?.is_history_unlogged == unlogged {
+        if self.location()?.is_history_unlogged == unlogged {
             return Ok(None);
         }
         let sql =
             format!("ALTER TABLE {} SET {}", self.tables()?.history, if unlogged { "UNLOGGED" } else { "LOGGED" });
         match self.connection.rows("keep the history out of the publications", &self.own(&sql)).await {
-            Ok(_) => self.home.iter_mut().for_each(|home| home.is_history_unlogged = unlogged),
+            Ok(_) => self.location.iter_mut().for_each(|location| location.is_history_unlogged = unlogged),
             Err(Fault::Fatal(Error::Database { error, .. })) => {
                 return Ok(unlogged.then(|| format!("it is published, and `{sql}` failed: {}", error.message)));
             }

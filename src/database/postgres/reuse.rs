@@ -8,7 +8,7 @@ use super::publication::Publication;
 use super::session::FileSession;
 use super::settings::Settings;
 use super::survey::survey;
-use crate::database::{Fault, Purpose, Target};
+use crate::database::{ConnectOptions, Fault, Target};
 
 impl Postgres {
     pub(super) async fn clear_session(&mut self) -> bool {
@@ -24,15 +24,17 @@ impl Postgres {
         self.connection.client.batch_execute("DISCARD ALL").await.is_ok()
     }
 
-    pub(super) async fn turn_to(&mut self, target: &Target, purpose: &Purpose) -> Result<bool, Fault> {
-        let settings = Settings::new(target, purpose)?;
+    pub(super) async fn switch_target(&mut self, target: &Target, options: &ConnectOptions) -> Result<bool, Fault> {
+        let settings = Settings::new(target, options)?;
         if !settings.is_tenant || !settings.shares_login_with(self.settings()) {
             return Ok(false);
         }
-        (self.facts, self.home) = survey(&self.connection, &settings, &settings.tenant_prelude(), None).await?;
-        (self.endpoint.settings, self.endpoint.events) = (Arc::new(settings), purpose.events.clone());
-        *self.connection.events.lock().unwrap_or_else(PoisonError::into_inner) = purpose.events.clone();
-        (self.description, self.is_unread) = (target.to_string(), true);
+        (self.info, self.location) = survey(&self.connection, &settings, &settings.tenant_prelude(), None).await?;
+        self.endpoint.settings = Arc::new(settings);
+        self.endpoint.events = options.events.clone();
+        *self.connection.events.lock().unwrap_or_else(PoisonError::into_inner) = options.events.clone();
+        self.description = target.to_string();
+        self.is_unread = true;
         Ok(true)
     }
 }

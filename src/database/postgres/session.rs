@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::Postgres;
 use super::connection::literal;
 use super::message::{Answers, Message};
-use super::survey::Facts;
+use super::survey::ServerInfo;
 use crate::database::bookkeeping::{Row, cell};
 use crate::sql::Statement;
 use crate::sql::postgres::Effects;
@@ -82,11 +82,11 @@ impl FileSession {
     }
 
     /// Whether a record can be stored in this session as it stands.
-    pub fn is_fit_for_records(&self, facts: &Facts) -> bool {
+    pub fn is_fit_for_records(&self, info: &ServerInfo) -> bool {
         !self.is_unknown
             && self.encoding.is_none()
-            && self.is("role", &facts.role)
-            && self.is("session_authorization", &facts.user)
+            && self.is("role", &info.role)
+            && self.is("session_authorization", &info.user)
             && self.is("default_transaction_read_only", "off")
     }
 
@@ -171,8 +171,8 @@ impl Postgres {
         for row in &rows {
             match (cell(row, 0), row.get(1).cloned().flatten()) {
                 ("", description) => object = description,
-                ("role", Some(role)) if role == self.facts.role => {}
-                ("session_authorization", Some(user)) if user == self.facts.user => {}
+                ("role", Some(role)) if role == self.info.role => {}
+                ("session_authorization", Some(user)) if user == self.info.user => {}
                 (name, Some(value)) => drop(settings.insert(name.to_owned(), value)),
                 (_, None) => {}
             }
@@ -193,12 +193,12 @@ impl Postgres {
 
     /// Whether the target, the role or a file has its own idea of how long to wait.
     pub(super) fn has_own_lock_timeout(&self) -> bool {
-        let now = self.session.settings.get("lock_timeout").map_or(self.facts.has_lock_timeout, |limit| limit != "0");
+        let now = self.session.settings.get("lock_timeout").map_or(self.info.has_lock_timeout, |limit| limit != "0");
         now || self.session.sets_lock_timeout
     }
 
     pub(super) fn hides_notices(&self) -> bool {
-        let level = self.session.settings.get("client_min_messages").unwrap_or(&self.facts.message_level);
+        let level = self.session.settings.get("client_min_messages").unwrap_or(&self.info.message_level);
         level == "warning" || level == "error"
     }
 }

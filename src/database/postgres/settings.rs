@@ -11,7 +11,7 @@ use super::connection::literal;
 use super::passfile;
 use crate::database::bookkeeping::double_quoted;
 use crate::database::target::Parameters;
-use crate::database::{Purpose, Target};
+use crate::database::{ConnectOptions, Target};
 use crate::error::phrase::NO_USER;
 use crate::layout::table::TableName;
 use crate::net::socket::Address;
@@ -85,7 +85,7 @@ pub(super) struct Settings {
 }
 
 impl Settings {
-    pub fn new(target: &Target, purpose: &Purpose) -> Result<Self, Error> {
+    pub fn new(target: &Target, options: &ConnectOptions) -> Result<Self, Error> {
         let mut parameters = target.parameters();
         let parameters = &mut parameters;
         if let Some(name) = UNSUPPORTED.iter().find(|name| parameters.get(name).is_some()) {
@@ -109,25 +109,25 @@ impl Settings {
         let mut settings = Self {
             tls: tls_config(parameters, &servers)?,
             needs_primary: matches!(parameters.take("target_session_attrs"), Some("read-write" | "primary"))
-                || (servers.len() > 1 && purpose.writes),
+                || (servers.len() > 1 && options.writes),
             servers,
             user: user.into(),
             database: database.into(),
-            application_name: application_name.unwrap_or_else(|| format!("dunlin {}", purpose.host).trim().into()),
+            application_name: application_name.unwrap_or_else(|| format!("dunlin {}", options.host).trim().into()),
             direct_tls: direct_tls.unwrap_or(false),
             channel_binding: channel_binding.unwrap_or(ChannelBinding::Prefer),
             connect_timeout: parameters.take_duration("connect_timeout", Duration::from_secs(1))?,
-            session: options(parameters.take("options").unwrap_or_default())?,
+            session: parse_options(parameters.take("options").unwrap_or_default())?,
             is_tenant: parameters.get("x-tenant-schema").is_some(),
-            layout: purpose.layout,
-            table: tenant_table(parameters, purpose.layout)?,
+            layout: options.layout,
+            table: tenant_table(parameters, options.layout)?,
             lock_table: lock_table(parameters)?,
             pace: if parameters.take_flag("x-multi-statement")? == Some(true) { Pace::Singly } else { Pace::Together },
             time_limit: parameters.take_duration("x-statement-timeout", Duration::from_millis(1))?,
         };
         for (name, value) in parameters.rest().filter(|(name, _)| !WITHOUT_EFFECT.contains(name)) {
             if name.starts_with("x-") {
-                purpose.events.warn(Warning::IgnoredParameter { name: name.into() });
+                options.events.warn(Warning::IgnoredParameter { name: name.into() });
             } else if name == "search_path"
                 && value.trim().contains(' ')
                 && !value.contains(',')
@@ -226,8 +226,9 @@ fn servers(
     user: &str,
     database: &str,
 ) -> Result<Vec<Server>, Error> {
-    let (mode, password, passfile) =
-        (Mode::take(parameters)?, parameters.take("password"), parameters.take("passfile"));
+    let mode = Mode::take(parameters)?;
+    let password = parameters.take("password");
+    let passfile = parameters.take("passfile");
     let addresses = parameters.take("hostaddr");
     let names = parameters.take("host").or(addresses).unwrap_or("localhost");
     let ports = parameters.take_as("port", "a number from 1 to 65535", |ports| {
@@ -256,7 +257,8 @@ fn servers(
 }
 
 fn tls_config(parameters: &mut Parameters<'_>, servers: &[Server]) -> Result<Option<Arc<ClientConfig>>, Error> {
-    let (files, sni) = (tls::Files::take(parameters), parameters.take_flag("sslsni")?);
+    let files = tls::Files::take(parameters);
+    let sni = parameters.take_flag("sslsni")?;
     let Some(mode) = servers.iter().map(|server| server.mode).max().filter(|&mode| mode != Mode::Disable) else {
         return Ok(None);
     };
@@ -267,8 +269,9 @@ fn tls_config(parameters: &mut Parameters<'_>, servers: &[Server]) -> Result<Opt
 }
 
 /// Reads libpq's `options`: `-c name=value` or `--name=value`, with a backslash before a space that is part of a word.
-fn options(text: &str) -> Result<Vec<(String, String)>, Error> {
-    let (mut words, mut characters) = (vec![String::new()], text.chars());
+fn parse_options(text: &str) -> Result<Vec<(String, String)>, Error> {
+    let mut words = vec![String::new()];
+    let mut characters = text.chars();
     while let Some(c) = characters.next() {
         match words.last_mut() {
             Some(word) if c == '\\' => word.extend(characters.next()),
@@ -321,7 +324,7 @@ fn lock_table(parameters: &mut Parameters<'_>) -> Result<Option<String>, Error> 
 
 #[test]
 fn url_without_a_mode_requires_tls_unless_the_server_is_local() {
-    let purpose = Purpose::default();
+    let options = ConnectOptions::default();
     for (host, mode) in [
         ("db.example", Mode::Require),
         ("192.0.2.1", Mode::Require),
@@ -329,7 +332,7 @@ fn url_without_a_mode_requires_tls_unless_the_server_is_local() {
         ("[::1]", Mode::Prefer),
         ("%2Frun", Mode::Disable),
     ] {
-        let settings = Settings::new(&format!("postgres://u@{host}/d").parse().unwrap(), &purpose).unwrap();
+        let settings = Settings::new(&format!("postgres://u@{host}/d").parse().unwrap(), &options).unwrap();
         assert_eq!(settings.servers[0].mode, mode, "{host}");
     }
 }

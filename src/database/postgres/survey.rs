@@ -8,7 +8,7 @@ use crate::layout::table::TableName;
 use crate::sql::Dialect;
 
 #[derive(Clone, Debug)]
-pub(super) struct Facts {
+pub(super) struct ServerInfo {
     pub database: String,
     pub current_schema: Option<String>,
     pub search_path: String,
@@ -33,7 +33,7 @@ pub(super) struct Facts {
 
 /// The two tables in one schema, whether or not they exist.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Home {
+pub(super) struct Location {
     pub schema: String,
     pub has_version_table: bool,
     /// golang-migrate needs only `TRUNCATE`.
@@ -62,7 +62,7 @@ pub(super) fn label(settings: &Settings) -> String {
     }
 }
 
-const FACTS: &str = "SELECT pg_catalog.current_database(), pg_catalog.current_schema(), current_setting('search_path'), \
+const SERVER_INFO: &str = "SELECT pg_catalog.current_database(), pg_catalog.current_schema(), current_setting('search_path'), \
     session_user, current_setting('role'), pg_catalog.pg_backend_pid(), current_setting('server_version_num'), \
     current_setting('transaction_read_only'), current_setting('standard_conforming_strings'), \
     current_setting('synchronous_commit'), current_setting('lock_timeout'), \
@@ -81,17 +81,17 @@ pub(super) async fn survey(
     settings: &Settings,
     prelude: &str,
     schema: Option<&str>,
-) -> Result<(Facts, Option<Home>), Fault> {
+) -> Result<(ServerInfo, Option<Location>), Fault> {
     let schema = schema.or(settings.table.0.as_deref());
     if schema.is_none() {
-        let (facts, mut homes) = ask(connection, prelude, &current_home(settings)).await?;
-        if let Some(home) = homes.pop().filter(|home| home.has_version_table) {
-            return Ok((facts, Some(home)));
+        let (info, mut locations) = ask(connection, prelude, &current_location(settings)).await?;
+        if let Some(location) = locations.pop().filter(|location| location.has_version_table) {
+            return Ok((info, Some(location)));
         }
     }
-    let (facts, homes) = ask(connection, prelude, &homes(settings, &settings.table.1, schema)).await?;
-    let home = if schema.is_some() { homes.into_iter().next() } else { choose(homes, &facts, settings) };
-    Ok((facts, home))
+    let (info, locations) = ask(connection, prelude, &locations(settings, &settings.table.1, schema)).await?;
+    let location = if schema.is_some() { locations.into_iter().next() } else { choose(locations, &info, settings) };
+    Ok((info, location))
 }
 
 /// The schema in which a session for the version table `name` would find that table, if it exists.
@@ -102,16 +102,17 @@ pub(super) async fn find_schema(
     name: &TableName,
 ) -> Result<Option<String>, Fault> {
     let schema = if settings.is_tenant { settings.table.0.as_deref() } else { name.schema.as_deref() };
-    let (facts, homes) = ask(connection, prelude, &homes(settings, &name.table, schema)).await?;
-    let home = if schema.is_some() { homes.into_iter().next() } else { choose(homes, &facts, settings) };
-    Ok(home.filter(|home| home.has_version_table).map(|home| home.schema))
+    let (info, locations) = ask(connection, prelude, &locations(settings, &name.table, schema)).await?;
+    let location = if schema.is_some() { locations.into_iter().next() } else { choose(locations, &info, settings) };
+    Ok(location.filter(|location| location.has_version_table).map(|location| location.schema))
 }
 
-async fn ask(connection: &Connection, prelude: &str, homes: &str) -> Result<(Facts, Vec<Home>), Fault> {
-    let sql = format!("{prelude}{FACTS}, {SERVER_START}; {homes}");
+async fn ask(connection: &Connection, prelude: &str, locations: &str) -> Result<(ServerInfo, Vec<Location>), Fault> {
+    let sql = format!("{prelude}{SERVER_INFO}, {SERVER_START}; {locations}");
     let mut results = connection.query(&sql).await.map_err(|error| fault("look at the database", &error))?;
-    let (homes, facts) = (results.pop().unwrap_or_default(), results.pop().unwrap_or_default());
-    Ok((Facts::new(&facts.into_iter().next().unwrap_or_default()), homes.iter().map(Home::new).collect()))
+    let locations = results.pop().unwrap_or_default();
+    let info = results.pop().unwrap_or_default();
+    Ok((ServerInfo::new(&info.into_iter().next().unwrap_or_default()), locations.iter().map(Location::new).collect()))
 }
 
 /// Whether the two tables with these ids exist, and what may be done with them.
@@ -125,9 +126,9 @@ fn access(version: &str, history: &str) -> String {
     )
 }
 
-/// A version table in the current schema is always the one chosen. This finds it without the joins of `homes`, which a
+/// A version table in the current schema is always the one chosen. This finds it without the joins of `locations`, which a
 /// new session takes milliseconds to plan.
-fn current_home(settings: &Settings) -> String {
+fn current_location(settings: &Settings) -> String {
     let [version, history] = [&settings.table.1, &history_name(settings)].map(|name| {
         let rest = literal(&format!(".{}", double_quoted(name)));
         format!(
@@ -137,7 +138,7 @@ fn current_home(settings: &Settings) -> String {
     format!("SELECT pg_catalog.current_schema(), {}", access(&version, &history))
 }
 
-fn homes(settings: &Settings, table: &str, schema: Option<&str>) -> String {
+fn locations(settings: &Settings, table: &str, schema: Option<&str>) -> String {
     let version = literal(table);
     let history = literal(&companion(table, "_history", longest_name(Dialect::Postgres)));
     let on_path = "n.nspname = ANY (pg_catalog.current_schemas(false))";
@@ -162,18 +163,20 @@ fn homes(settings: &Settings, table: &str, schema: Option<&str>) -> String {
 /// The tables belong in the current schema, as under golang-migrate. But a migration can change which schema is
 /// current, and starting a second table there would run everything again. A table elsewhere may also be another
 /// tenant's or service's, and believing it would skip everything. The label tells the two apart.
-fn choose(mut homes: Vec<Home>, facts: &Facts, settings: &Settings) -> Option<Home> {
-    let is_current = |home: &Home| Some(&home.schema) == facts.current_schema.as_ref();
+fn choose(mut locations: Vec<Location>, info: &ServerInfo, settings: &Settings) -> Option<Location> {
+    let is_current = |location: &Location| Some(&location.schema) == info.current_schema.as_ref();
     let ours = label(settings);
-    let left_behind = |home: &Home| match &home.label {
-        Some(label) => *label == ours && ((home.on_path && home.may_write) || home.owned),
-        None => settings.search_path().is_none() && home.on_path && home.may_write,
+    let left_behind = |location: &Location| match &location.label {
+        Some(label) => *label == ours && ((location.on_path && location.may_write) || location.owned),
+        None => settings.search_path().is_none() && location.on_path && location.may_write,
     };
-    let existing = homes.iter().position(|home| home.has_version_table && (is_current(home) || left_behind(home)));
-    Some(homes.swap_remove(existing.or_else(|| homes.iter().position(is_current))?))
+    let existing = locations
+        .iter()
+        .position(|location| location.has_version_table && (is_current(location) || left_behind(location)));
+    Some(locations.swap_remove(existing.or_else(|| locations.iter().position(is_current))?))
 }
 
-impl Facts {
+impl ServerInfo {
     fn new(row: &Row) -> Self {
         let text = |at| cell(row, at).to_owned();
         Self {
@@ -197,7 +200,7 @@ impl Facts {
     }
 }
 
-impl Home {
+impl Location {
     fn new(row: &Row) -> Self {
         let flag = |at| cell(row, at) == "t";
         Self {

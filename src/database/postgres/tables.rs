@@ -5,10 +5,11 @@ use tokio_postgres::error::SqlState;
 
 use super::Postgres;
 use super::connection::{describe, fault, literal, text};
-use super::survey::{self, Home};
+use super::survey::{self, Location};
 use crate::Error;
 use crate::database::bookkeeping::{COLUMNS, Row, Spelling, Tables, Type, double_quoted};
 use crate::database::{Fault, OtherTable, Record};
+use crate::error::phrase;
 use crate::sql::Dialect;
 use crate::state::State;
 
@@ -27,21 +28,21 @@ static SPELLING: Spelling = Spelling {
 const TRANSACTION_MS: &str = "pg_catalog.date_part('epoch', pg_catalog.clock_timestamp() - pg_catalog.now()) * 1000";
 
 impl Postgres {
-    pub(super) fn home(&self) -> Result<&Home, Error> {
-        self.home.as_ref().ok_or_else(|| {
+    pub(super) fn location(&self) -> Result<&Location, Error> {
+        self.location.as_ref().ok_or_else(|| {
             let missing = match &self.settings().table.0 {
                 Some(schema) => format!("the schema {schema} does not exist"),
-                None => format!("no schema in the search path ({}) exists and may be used", self.facts.search_path),
+                None => format!("no schema in the search path ({}) exists and may be used", self.info.search_path),
             };
-            Error::Unfit(format!("no schema for the version table: {missing}.\nCreate it, or pass --create-database."))
+            Error::Unfit(format!("{}: {missing}.\n{}", phrase::NO_SCHEMA, phrase::CREATE_SCHEMA))
         })
     }
 
     pub(super) fn tables(&self) -> Result<Tables, Error> {
-        let schema = double_quoted(&self.home()?.schema);
+        let schema = double_quoted(&self.location()?.schema);
         let [version, history] = [&self.settings().table.1, &survey::history_name(self.settings())]
             .map(|name| format!("{schema}.{}", double_quoted(name)));
-        let deletes = self.home()?.may_delete && !self.publication.truncates;
+        let deletes = self.location()?.may_delete && !self.publication.truncates;
         let clear = format!("{} {version}", if deletes { "DELETE FROM" } else { "TRUNCATE" });
         Ok(Tables {
             version,
@@ -54,12 +55,12 @@ impl Postgres {
 
     /// Takes back the identity that the session started with, until the transaction ends.
     pub(super) fn as_ourselves(&self) -> [String; 2] {
-        ["SET LOCAL SESSION AUTHORIZATION DEFAULT".into(), format!("SET LOCAL ROLE {}", literal(&self.facts.role))]
+        ["SET LOCAL SESSION AUTHORIZATION DEFAULT".into(), format!("SET LOCAL ROLE {}", literal(&self.info.role))]
     }
 
     /// A message of Dunlin's own, which is one transaction whatever the files have set.
     pub(super) fn own(&self, statements: &str) -> String {
-        let mode = if self.facts.read_only { "" } else { "SET TRANSACTION READ WRITE; " };
+        let mode = if self.info.read_only { "" } else { "SET TRANSACTION READ WRITE; " };
         format!("{mode}{}; {statements}", self.as_ourselves().join("; "))
     }
 
@@ -67,20 +68,23 @@ impl Postgres {
         // The survey of the login serves the first read, unless another runner may have held the lock in between.
         let is_first_read = std::mem::take(&mut self.is_unread);
         if !is_first_read || self.lock.is_some() {
-            let settled = self.home.as_ref().filter(|_| self.lock.is_some()).map(|home| home.schema.as_str());
+            let settled =
+                self.location.as_ref().filter(|_| self.lock.is_some()).map(|location| location.schema.as_str());
             let prelude = self.prelude();
-            self.home = survey::survey(&self.connection, self.settings(), &prelude, settled).await?.1;
+            self.location = survey::survey(&self.connection, self.settings(), &prelude, settled).await?.1;
         }
-        let Some(home) = self.home.as_ref().filter(|home| home.has_version_table || home.may_read_history) else {
+        let Some(location) =
+            self.location.as_ref().filter(|location| location.has_version_table || location.may_read_history)
+        else {
             return Ok(self.settings().layout.version_table().missing());
         };
         let tables = self.tables()?;
         let mut sql = vec!["SET TRANSACTION ISOLATION LEVEL REPEATABLE READ".to_owned()];
-        if home.has_version_table {
+        if location.has_version_table {
             // Before the snapshot: golang-migrate truncates the table, which then looks empty to an older snapshot.
             sql.extend([format!("LOCK {} IN ACCESS SHARE MODE", tables.version), tables.select_versions()]);
         }
-        sql.extend(home.may_read_history.then(|| tables.select_history()));
+        sql.extend(location.may_read_history.then(|| tables.select_history()));
         // A long history is read as it arrives, which spares a copy of each cell.
         let mut history = Vec::new();
         let mut flaw = None;
@@ -112,7 +116,7 @@ impl Postgres {
         let mut state = flaw.map_or_else(|| tables.state_of(&marks, history), Err)?;
         // A dirty flag would show an unfinished file by itself.
         self.history.is_recovered =
-            state.history.is_empty() && state.listed.is_some() && self.home()?.is_history_unlogged;
+            state.history.is_empty() && state.listed.is_some() && self.location()?.is_history_unlogged;
         if self.history.is_recovered {
             state.history = self.recover_history(state.listed.iter().flatten().map(|row| row.version).max()).await?;
         }
@@ -124,8 +128,8 @@ impl Postgres {
 
     /// Why the history reads as empty, if there is one that this session cannot read.
     pub(super) fn hidden_history(&self) -> Option<String> {
-        let home = self.home.as_ref().filter(|home| home.has_history && !home.may_read_history)?;
-        if home.is_history_unlogged && self.facts.read_only {
+        let location = self.location.as_ref().filter(|location| location.has_history && !location.may_read_history)?;
+        if location.is_history_unlogged && self.info.read_only {
             return Some("it is unlogged, so only the primary has it".into());
         }
         Some(self.grant(&format!("SELECT ON {}", self.tables().ok()?.history)))
@@ -147,7 +151,7 @@ impl Postgres {
     /// A tool gives its table a schema of its own when it manages the whole database. That table says nothing about a
     /// tenant, or about a named schema that is still empty.
     async fn find_here_or_in_own_schema(&self, table: &OtherTable<'_>) -> Result<Option<String>, Fault> {
-        let Some(schema) = self.home.as_ref().map(|home| literal(&home.schema)) else {
+        let Some(schema) = self.location.as_ref().map(|location| literal(&location.schema)) else {
             return Ok(None);
         };
         let is_whole_database = match self.settings().search_path() {
@@ -164,15 +168,15 @@ impl Postgres {
     }
 
     pub(super) async fn create_missing_tables(&mut self) -> Result<Option<String>, Fault> {
-        let home = self.home()?;
+        let location = self.location()?;
         let tables = self.tables()?;
-        let grant = format!("CREATE ON SCHEMA {}", double_quoted(&home.schema));
-        if !home.has_version_table {
+        let grant = format!("CREATE ON SCHEMA {}", double_quoted(&location.schema));
+        if !location.has_version_table {
             let sql = tables.create_version_table("").join("; ");
             let created = self.connection.rows("create the version table", &self.own(&sql)).await;
             created.map_err(|fault| self.with_grant(fault, &grant))?;
         }
-        if self.facts.has_publications {
+        if self.info.has_publications {
             self.read_publications().await?;
         }
         let obstacle = self.prepare_history(&grant).await?;
@@ -182,11 +186,11 @@ impl Postgres {
 
     /// Gives the reason if the history cannot be used. `grant` is what creating it needs.
     async fn prepare_history(&mut self, grant: &str) -> Result<Option<String>, Fault> {
-        let home = self.home()?;
-        if home.has_history && !(home.may_read_history && home.may_write_history) {
+        let location = self.location()?;
+        if location.has_history && !(location.may_read_history && location.may_write_history) {
             return Ok(Some(self.grant(&format!("SELECT, INSERT, UPDATE ON {}", self.tables()?.history))));
         }
-        if home.has_history {
+        if location.has_history {
             if let Some(sql) = self.refill_history()?.filter(|_| self.history.is_recovered) {
                 self.connection.rows("restore the history's last row", &self.own(&sql)).await?;
             }
@@ -195,7 +199,7 @@ impl Postgres {
         match self.connection.query(&self.own(&self.create_history()?.join("; "))).await {
             Ok(_) => {
                 let is_unlogged = self.publication.covers_history;
-                self.home.iter_mut().for_each(|home| home.is_history_unlogged = is_unlogged);
+                self.location.iter_mut().for_each(|location| location.is_history_unlogged = is_unlogged);
                 Ok(None)
             }
             Err(error) if error.code() == Some(&SqlState::INSUFFICIENT_PRIVILEGE) => Ok(Some(self.grant(grant))),
@@ -223,7 +227,7 @@ impl Postgres {
         statements.extend(tables.write_entry(&record, TRANSACTION_MS));
         statements.extend(self.note_unfinished_file(&record)?);
         // Touching an unlogged history later would flush nothing.
-        statements.extend(self.commit_level(record.durable || self.home()?.is_history_unlogged));
+        statements.extend(self.commit_level(record.durable || self.location()?.is_history_unlogged));
         Ok(statements)
     }
 
@@ -232,7 +236,7 @@ impl Postgres {
             return vec!["SET LOCAL synchronous_commit = off".into()];
         }
         // Only a warning tells of a wait for a standby that was cancelled.
-        let level = format!("SET LOCAL synchronous_commit = {}", literal(&self.facts.durable_commit));
+        let level = format!("SET LOCAL synchronous_commit = {}", literal(&self.info.durable_commit));
         vec![level, "SET LOCAL client_min_messages = notice".into()]
     }
 
@@ -258,7 +262,7 @@ impl Postgres {
 
     /// The role that keeps the records.
     pub(super) fn our_role(&self) -> &str {
-        if self.facts.role == "none" { &self.facts.user } else { &self.facts.role }
+        if self.info.role == "none" { &self.info.user } else { &self.info.role }
     }
 
     /// Names the missing privilege, if that is what the fault is about.

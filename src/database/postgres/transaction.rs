@@ -245,7 +245,7 @@ impl Postgres {
             && !effects.sets_encoding
             && !transaction.rolls_back
             && self.pool.is_none()
-            && self.session.is_fit_for_records(&self.facts)
+            && self.session.is_fit_for_records(&self.info)
     }
 
     /// `state` is the answer to [`TRANSACTION_STATE`].
@@ -269,7 +269,7 @@ impl Postgres {
         message.record(self.as_ourselves());
         message.record(statements);
         if let (false, Some(user), Some(role)) = (stands_apart, state.get("session_user"), state.get("role")) {
-            if *user != self.facts.user {
+            if *user != self.info.user {
                 message.record([format!("SET LOCAL SESSION AUTHORIZATION {}", literal(user))]);
             }
             message.record([format!("SET LOCAL ROLE {}", literal(role))]);

@@ -8,12 +8,12 @@ use tokio::io::AsyncWriteExt;
 use super::connection::literal;
 use super::lock::SESSION_NAME;
 use super::login::Endpoint;
-use super::survey::{Facts, SERVER_START};
+use super::survey::{SERVER_START, ServerInfo};
 use super::transport::Transport;
 use crate::database::Watcher;
 use crate::database::bookkeeping::Row;
 
-pub(super) struct Outside {
+pub(super) struct BackendWatcher {
     endpoint: Endpoint,
     cancel_request: Vec<u8>,
     encrypted: bool,
@@ -22,9 +22,9 @@ pub(super) struct Outside {
     server_start: String,
 }
 
-impl Outside {
-    pub fn new(endpoint: Endpoint, cancel_request: Vec<u8>, encrypted: bool, facts: &Facts) -> Self {
-        Self { endpoint, cancel_request, encrypted, pid: facts.pid.into(), server_start: facts.server_start.clone() }
+impl BackendWatcher {
+    pub fn new(endpoint: Endpoint, cancel_request: Vec<u8>, encrypted: bool, info: &ServerInfo) -> Self {
+        Self { endpoint, cancel_request, encrypted, pid: info.pid.into(), server_start: info.server_start.clone() }
     }
 
     pub fn pid(&self) -> i32 {
@@ -52,7 +52,7 @@ impl Outside {
 }
 
 #[async_trait]
-impl Watcher for Outside {
+impl Watcher for BackendWatcher {
     async fn cancel(&self) {
         let Ok(mut stream) = Transport::open(&self.endpoint.settings, self.endpoint.server(), self.encrypted).await
         else {

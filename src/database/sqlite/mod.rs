@@ -17,8 +17,8 @@ use self::lock::LockFile;
 use self::settings::Settings;
 use super::bookkeeping::{Row, double_quoted};
 use super::{
-    Batch, Capabilities, Database, ExternalConnection, Fault, FileMode, Lock, OtherTable, Protection, Purpose, Query,
-    Reason, Record, Rejection, SessionTracker, Target, Transactions, Watcher,
+    Batch, Capabilities, ConnectOptions, Database, ExternalConnection, Fault, FileMode, Lock, OtherTable, Protection,
+    Query, Reason, Record, Rejection, SessionTracker, Target, Transactions, Watcher,
 };
 use crate::error::phrase::CHECK_DIRECTORY;
 use crate::migration::Script;
@@ -49,19 +49,20 @@ pub(super) struct Sqlite {
 }
 
 impl Sqlite {
-    pub async fn open(target: &Target, purpose: &Purpose) -> Result<Self, Fault> {
-        let (mut target, mut open) = (target.clone(), None);
-        if let Some(ExternalConnection::Sqlite(lent)) = &purpose.lent {
-            let connection = lent.lock().unwrap_or_else(PoisonError::into_inner);
+    pub async fn open(target: &Target, options: &ConnectOptions) -> Result<Self, Fault> {
+        let mut target = target.clone();
+        let mut open = None;
+        if let Some(ExternalConnection::Sqlite(external)) = &options.external {
+            let connection = external.lock().unwrap_or_else(PoisonError::into_inner);
             target.set("dbname", connection.path().filter(|path| !path.is_empty()).unwrap_or(":memory:"));
-            open = Some((Arc::clone(lent), Arc::new(connection.get_interrupt_handle())));
+            open = Some((Arc::clone(external), Arc::new(connection.get_interrupt_handle())));
         }
-        let settings = Settings::new(&target, purpose)?;
+        let settings = Settings::new(&target, options)?;
         let mut database = Self {
             table: Arc::new(settings.table.clone().into()),
             is_external: open.is_some(),
             settings,
-            host: purpose.host.clone(),
+            host: options.host.clone(),
             open,
             lock: None,
             has_begun: false,
@@ -70,9 +71,9 @@ impl Sqlite {
             foreign_keys: false,
             foreign_keys_before: None,
         };
-        let folder = database.settings.path.parent().filter(|folder| purpose.creates && !folder.as_os_str().is_empty());
+        let folder = database.settings.path.parent().filter(|folder| options.creates && !folder.as_os_str().is_empty());
         folder.map_or(Ok(()), std::fs::create_dir_all).map_err(|cause| database.cannot_open(&cause))?;
-        database.open_file(purpose.writes)?;
+        database.open_file(options.writes)?;
         Ok(database)
     }
 
@@ -145,7 +146,8 @@ impl Sqlite {
 
     async fn run(&mut self, batch: &mut Batch<'_>) -> Result<(), Fault> {
         while !batch.is_exhausted() {
-            let (chunk, progress) = (batch.next_chunk()?, Arc::clone(&batch.progress));
+            let chunk = batch.next_chunk()?;
+            let progress = Arc::clone(&batch.progress);
             self.with(move |file| file.run(&chunk, &progress)).await??;
         }
         Ok(())

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use crate::database::{Purpose, Target};
+use crate::database::{ConnectOptions, Target};
 use crate::error::phrase::NO_SQLITE_FILE;
 use crate::sql::Pace;
 use crate::{Error, Layout, Warning};
@@ -37,11 +37,11 @@ pub(super) struct Settings {
 }
 
 impl Settings {
-    pub fn new(target: &Target, purpose: &Purpose) -> Result<Self, Error> {
+    pub fn new(target: &Target, options: &ConnectOptions) -> Result<Self, Error> {
         let mut parameters = target.parameters();
         let mode = parameters.take("mode");
         let path = parameters.take("dbname").ok_or_else(|| Error::Settings(NO_SQLITE_FILE.into()))?;
-        if mode == Some("ro") && purpose.writes {
+        if mode == Some("ro") && options.writes {
             return Err(Error::Settings("mode=ro makes the database read-only; remove it from the URL".into()));
         }
         let busy_timeout = [
@@ -51,10 +51,10 @@ impl Settings {
         let mut settings = Self {
             path: if mode == Some("memory") { ":memory:" } else { path }.into(),
             may_create: mode != Some("rw"),
-            layout: purpose.layout,
+            layout: options.layout,
             table: parameters
                 .take("x-migrations-table")
-                .unwrap_or(purpose.layout.version_table().default_name())
+                .unwrap_or(options.layout.version_table().default_name())
                 .into(),
             pace: if parameters.take_flag("x-no-tx-wrap")? == Some(true) { Pace::Bare } else { Pace::Together },
             busy_timeout: busy_timeout.into_iter().flatten().next().map(|ms| Duration::from_millis(ms.into())),
@@ -64,7 +64,7 @@ impl Settings {
             match PRAGMAS.iter().find(|(names, _)| names.contains(&name)) {
                 Some((_, pragma)) => settings.pragmas.push(checked(name, pragma, value)?),
                 None if name == "_pragma" => settings.pragmas.push(spelled_out(value)?),
-                None => purpose.events.warn(Warning::IgnoredParameter { name: name.into() }),
+                None => options.events.warn(Warning::IgnoredParameter { name: name.into() }),
             }
         }
         Ok(settings)

@@ -46,7 +46,8 @@ impl Sqlite {
         }
         self.foreign_keys_before = Some(before);
         while !transaction.has_begun || !batch.is_exhausted() {
-            let (chunk, progress) = (batch.next_chunk()?, Arc::clone(&batch.progress));
+            let chunk = batch.next_chunk()?;
+            let progress = Arc::clone(&batch.progress);
             let record = batch.is_exhausted().then(|| record.clone());
             let work = move |file: &mut File| {
                 transaction.begin(file).map_err(|error| rejection(&error, None))?;

@@ -1,7 +1,7 @@
 //! What a driver must do if it offers an ability. Each public function is named for the method that offers it.
 
 use super::{Subject, record, run, script};
-use crate::database::{Database, Fault, Level, Lock, Protection, Purpose, Query, Reason, Record, Target};
+use crate::database::{ConnectOptions, Database, Fault, Level, Lock, Protection, Query, Reason, Record, Target};
 use crate::sql::{Dialect, Statement};
 use crate::state::Outcome;
 
@@ -109,13 +109,13 @@ pub async fn tenants(subject: Subject) {
     assert!(!names.iter().any(|name| system.contains(&name.as_str())), "{names:?}");
     database.close().await;
 
-    let purpose = Purpose { writes: true, ..Purpose::default() };
+    let options = ConnectOptions { writes: true, ..ConnectOptions::default() };
     if target.driver().dialect() == Dialect::Postgres {
         target.narrow(Level::Schema, "public");
     }
-    let mut database = crate::database::connect(&target, &purpose).await.unwrap();
+    let mut database = crate::database::connect(&target, &options).await.unwrap();
     assert_eq!(database.try_lock().await.unwrap(), Lock::Taken);
     let was_reset = database.tenants().unwrap().reset().await;
     assert_eq!(subject.open(true).await.try_lock().await.unwrap() == Lock::Taken, was_reset);
-    assert_eq!(database.tenants().unwrap().switch(&target, &purpose).await.unwrap(), was_reset);
+    assert_eq!(database.tenants().unwrap().switch(&target, &options).await.unwrap(), was_reset);
 }

@@ -25,7 +25,7 @@ use std::time::{Duration, SystemTime};
 
 use support::database::TestDatabase;
 
-use super::{Batch, Database, Fault, Lock, Purpose, Reason, Record, connect};
+use super::{Batch, ConnectOptions, Database, Fault, Lock, Reason, Record, connect};
 use crate::migration::{Cursor, Script};
 use crate::sql::{Unit, Wrap};
 use crate::state::{Entry, Mark, Outcome};
@@ -42,8 +42,8 @@ struct Subject {
 
 impl Subject {
     async fn open(&self, writes: bool) -> Box<dyn Database> {
-        let purpose = Purpose { writes, host: "suite".into(), ..Purpose::default() };
-        connect(&self.server.url().parse().unwrap(), &purpose).await.unwrap()
+        let options = ConnectOptions { writes, host: "suite".into(), ..ConnectOptions::default() };
+        connect(&self.server.url().parse().unwrap(), &options).await.unwrap()
     }
 
     async fn ready(&self) -> Box<dyn Database> {
@@ -68,7 +68,8 @@ fn script(database: &dyn Database, sql: &str) -> Arc<Script> {
 /// Runs `sql` in a transaction with `record`, or in none without.
 async fn run(database: &mut dyn Database, sql: &str, record: Option<&Record>) -> Result<(), Fault> {
     let script = script(database, sql);
-    let (mut cursor, unit) = (Cursor::new(&script), Unit { statements: 0..script.kinds.len(), wrap: Wrap::Commit });
+    let mut cursor = Cursor::new(&script);
+    let unit = Unit { statements: 0..script.kinds.len(), wrap: Wrap::Commit };
     let mut batch = Batch::new(&mut cursor, &script.kinds, &unit, None);
     match record {
         Some(record) => database.transactions().unwrap().transact(&mut batch, record).await,
@@ -126,8 +127,12 @@ async fn entries_come_back_as_they_were_written(subject: Subject) {
         .record(&Record { mark: None, entry: Some(entry.clone()), is_new: true, durable: true, ..Record::NOTHING })
         .await
         .unwrap();
-    (entry.outcome, entry.statements_done, entry.error) = (Outcome::Partial, 1, Some(awkward.into()));
-    (entry.done_checksum, entry.doubt_checksum, entry.version_after) = (script.fingerprint(1), None, None);
+    entry.outcome = Outcome::Partial;
+    entry.statements_done = 1;
+    entry.error = Some(awkward.into());
+    entry.done_checksum = script.fingerprint(1);
+    entry.doubt_checksum = None;
+    entry.version_after = None;
     database
         .record(&Record { mark: None, entry: Some(entry.clone()), is_new: false, durable: true, ..Record::NOTHING })
         .await
@@ -138,7 +143,8 @@ async fn entries_come_back_as_they_were_written(subject: Subject) {
 }
 
 async fn lock_has_one_holder_at_a_time(subject: Subject) {
-    let (first, mut second) = (subject.ready().await, subject.open(true).await);
+    let first = subject.ready().await;
+    let mut second = subject.open(true).await;
     assert!(matches!(second.try_lock().await.unwrap(), Lock::HeldBy(_)));
     first.close().await;
     assert_eq!(second.try_lock().await.unwrap(), Lock::Taken);

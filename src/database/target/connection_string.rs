@@ -15,7 +15,8 @@ impl Target {
     /// # Ok::<(), dunlin::Error>(())
     /// ```
     pub fn from_connection_string(driver: Driver, text: &str) -> Result<Self, Error> {
-        let (text, scheme) = (text.trim(), text.trim().split_once("://").map(|(scheme, _)| scheme));
+        let text = text.trim();
+        let scheme = text.split_once("://").map(|(scheme, _)| scheme);
         if scheme.is_some_and(|scheme| scheme.parse::<Driver>().is_ok())
             || text.starts_with("sqlite:")
             || text.starts_with("sqlite3:")
@@ -38,8 +39,10 @@ fn pairs(mut text: &str) -> Option<Target> {
     let mut target = Target::new(Driver::Postgres);
     while !text.is_empty() {
         let (name, rest) = text.split_once('=')?;
-        let (name, rest) = (name.trim_end(), rest.trim_start());
-        let (quoted, mut value) = (rest.starts_with('\''), String::new());
+        let name = name.trim_end();
+        let rest = rest.trim_start();
+        let quoted = rest.starts_with('\'');
+        let mut value = String::new();
         let mut characters = rest[usize::from(quoted)..].chars();
         loop {
             match characters.next() {
@@ -59,8 +62,8 @@ fn pairs(mut text: &str) -> Option<Target> {
 /// The login ends at the last `@` before the last `/`, and is not encoded.
 fn go_sql_driver(text: &str) -> Option<Target> {
     let (login, address) = text[..text.rfind('/')?].rfind('@').map_or(("", text), |at| (&text[..at], &text[at + 1..]));
-    let (mut target, (user, password)) =
-        (url::parse(&format!("mysql://{address}")).ok()?, login.split_once(':').unwrap_or((login, "")));
+    let mut target = url::parse(&format!("mysql://{address}")).ok()?;
+    let (user, password) = login.split_once(':').unwrap_or((login, ""));
     target.set("user", user).set("password", password);
     Some(target)
 }

@@ -13,7 +13,8 @@ pub(crate) struct Variables {
 
 impl Variables {
     pub fn of(mut words: Words<'_>) -> Self {
-        let (mut found, is_call) = (Self::default(), words.starts_with_any(&["call"]));
+        let mut found = Self::default();
+        let is_call = words.starts_with_any(&["call"]);
         // The variables in a routine's body are touched when it runs, not when it is defined.
         if words.starts_with_any(&["create", "alter"])
             && super::terminator(words.clone()).is_none()
@@ -23,7 +24,9 @@ impl Variables {
         }
         // `SET TRANSACTION` leaves nothing once that transaction is over.
         let is_set = words.eat("set") && !words.eat("transaction");
-        let (mut at_target, mut in_list, mut depth) = (is_set, false, 0_usize);
+        let mut at_target = is_set;
+        let mut in_list = false;
+        let mut depth = 0_usize;
         while let Some(token) = words.next() {
             let is_system = token.is("@") && words.eat("@");
             let name = (token.is("@") && !is_system).then(|| words.next()).flatten();

@@ -9,7 +9,8 @@ use super::{Dialect, Item, Malformed, Splitter, Statement};
 
 /// Feeds `text` in pieces of `step` characters. Neighbouring rows are joined, since their grouping is arbitrary.
 fn items_by(text: &str, dialect: Dialect, step: usize) -> Result<Vec<Item>, Malformed> {
-    let (mut splitter, mut items) = (Splitter::new(dialect.into(), false), Vec::new());
+    let mut splitter = Splitter::new(dialect.into(), false);
+    let mut items = Vec::new();
     let characters: Vec<_> = text.chars().collect();
     for piece in characters.chunks(step).map(Some).chain([None]) {
         match piece {

@@ -196,7 +196,8 @@ fn sql_mode_decides_about_backslashes_until_it_is_restored() {
 
 #[test]
 fn raw_rows_end_at_a_semicolon_that_ends_a_line_or_at_an_empty_line() {
-    let (csv, tsv) = ("INSERT INTO t FORMAT CSV\nit's; a,\"b;\n\nc\"", "INSERT INTO t FORMAT TSV\n\"a\n");
+    let csv = "INSERT INTO t FORMAT CSV\nit's; a,\"b;\n\nc\"";
+    let tsv = "INSERT INTO t FORMAT TSV\n\"a\n";
     assert_eq!(texts(&format!("{csv};\n{tsv}\nSELECT 1; {csv};"), ClickHouse), [csv, tsv, "SELECT 1", csv]);
 }
 

@@ -7,7 +7,9 @@ fn kinds(text: &str) -> Vec<Kind> {
 
 /// The size of each unit: bare, `(committed)` or `<rolled back>`.
 fn shape(text: &str, pace: Pace) -> String {
-    let (kinds, mut at, mut shape) = (kinds(text), 0, Vec::new());
+    let kinds = kinds(text);
+    let mut at = 0;
+    let mut shape = Vec::new();
     while at < kinds.len() {
         let unit = next_unit(&kinds, at, pace.max(Pace::allowed_by(&kinds)));
         let size = unit.statements.len();

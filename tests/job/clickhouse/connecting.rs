@@ -14,7 +14,9 @@ fn login_may_be_in_the_url_in_its_query_or_in_variables() {
         [(Transport::Http, "clickhouse+http", "http"), (Transport::Native, "clickhouse", "native")]
     {
         let db = Database::new(transport);
-        let (name, port, password) = (db.name(), db.port(transport), encoded(users::PASSWORD));
+        let name = db.name();
+        let port = db.port(transport);
+        let password = encoded(users::PASSWORD);
         db.sql(MARKS);
         let job = marking(&db, 3);
         let variables = [
@@ -50,8 +52,10 @@ fn login_may_be_in_the_url_in_its_query_or_in_variables() {
 
 #[test]
 fn wrong_protocol_for_the_port_is_named_without_waiting() {
-    let (server, job) = (Server::shared(), Job::unconfigured().env("DB_TIMEOUT", 600));
-    let (http, native) = (server.port(Transport::Http), server.port(Transport::Native));
+    let server = Server::shared();
+    let job = Job::unconfigured().env("DB_TIMEOUT", 600);
+    let http = server.port(Transport::Http);
+    let native = server.port(Transport::Native);
     job.url(format!("clickhouse://127.0.0.1:{http}")).fails("version").says("speaks HTTP").says("clickhouse+http://");
     job.url(format!("clickhouse+http://127.0.0.1:{native}")).fails("version").says("speaks the native protocol");
     for url in [format!("clickhouse://127.0.0.1:{native}?secure=true"), format!("clickhouse+https://127.0.0.1:{http}")]
@@ -62,7 +66,8 @@ fn wrong_protocol_for_the_port_is_named_without_waiting() {
 
 #[test]
 fn alternative_host_answers_for_one_that_is_down() {
-    let (db, down) = (Database::new(Transport::Native), Port::reserve());
+    let db = Database::new(Transport::Native);
+    let down = Port::reserve();
     let url = format!(
         "clickhouse://127.0.0.1:{}/{}?alt_hosts=127.0.0.1:{}",
         down.number(),

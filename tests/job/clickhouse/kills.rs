@@ -21,7 +21,8 @@ fn round(signal: &str, transport: Transport, random: &mut Random) -> Option<bool
     let job = (1..=FILES).fold(Job::on(&db), |job, n| {
         job.file(&format!("{n}_a.up.sql"), format!("INSERT INTO marks VALUES ({n}1);\nINSERT INTO marks SELECT {n}2;"))
     });
-    let (files, pause) = (random.below(FILES), random.below(30_000));
+    let files = random.below(FILES);
+    let pause = random.below(30_000);
     let moment = format!("{transport:?}, {pause} µs after {files} files");
 
     let mut running = job.start("up");
@@ -33,7 +34,8 @@ fn round(signal: &str, transport: Transport, random: &mut Random) -> Option<bool
     if !running.has_ended() {
         running.signal(signal);
     }
-    let (first, second) = (running.finish(), job.start("up").finish());
+    let first = running.finish();
+    let second = job.start("up").finish();
     let story = format!("{moment}\n{first}\n{second}");
     let in_doubt = !second.status.unwrap().success();
     if in_doubt {
@@ -54,8 +56,8 @@ fn left_in_doubt(signal: &str, seed: u64) -> usize {
     // A round costs a current server several times as much.
     let runs_in_a_lane = if installed::is_current() { 2 } else { 5 };
     let lane = |lane: u64| {
-        let (mut random, transport) =
-            (Random(seed * LANES + lane), [Transport::Http, Transport::Native][lane as usize % 2]);
+        let mut random = Random(seed * LANES + lane);
+        let transport = [Transport::Http, Transport::Native][lane as usize % 2];
         let rounds = (0..runs_in_a_lane * 20).filter_map(|_| round(signal, transport, &mut random));
         rounds.take(runs_in_a_lane).collect::<Vec<_>>()
     };

@@ -60,7 +60,8 @@ fn rows_that_only_http_can_carry_are_refused_on_an_old_native_port() {
     for (rows, count) in
         [("FORMAT CSV\n1\n2".into(), "2"), ("FORMAT JSONEachRow {\"n\": 1}".into(), "1"), (values(2001), "2001")]
     {
-        let (native, http) = (Database::packaged(Transport::Native), Database::packaged(Transport::Http));
+        let native = Database::packaged(Transport::Native);
+        let http = Database::packaged(Transport::Http);
         let job =
             Job::on(&native).file("1_a.up.sql", MARKS).file("2_b.up.sql", format!("\nINSERT INTO marks {rows};\n"));
         job.fails("up").says("2_b.up.sql cannot be run: see line 2").says("clickhouse+http://127.0.0.1:8123");

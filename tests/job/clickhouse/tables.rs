@@ -101,7 +101,8 @@ fn engine_may_have_arguments(db: &Database) {
 }
 
 fn names_of_databases_and_tables_stay_text(db: &Database) {
-    let (data, records) = (db.beside(&format!("{} {AWKWARD}", db.name())), db.beside(&format!("{}; '", db.name())));
+    let data = db.beside(&format!("{} {AWKWARD}", db.name()));
+    let records = db.beside(&format!("{}; '", db.name()));
     let job =
         Job::on(&data.with("x-migrations-table", &format!("{}.{AWKWARD}", records.name()))).file("1_a.up.sql", MARKS);
     job.fails("up").says("does not exist").says("--create-database");

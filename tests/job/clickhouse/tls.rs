@@ -21,9 +21,11 @@ static OPEN: LazyLock<Secured> = LazyLock::new(|| Secured::start("none"));
 impl Secured {
     /// `clients` is the server's way of verifying them.
     fn start(clients: &str) -> Self {
-        let (server, authority) = (Server::stopped_standalone(), Certificate::authority());
-        let (own, https, native) =
-            (Certificate::new("db", Some(&authority), &[FOR_LOOPBACK]), Port::reserve(), Port::reserve());
+        let server = Server::stopped_standalone();
+        let authority = Certificate::authority();
+        let own = Certificate::new("db", Some(&authority), &[FOR_LOOPBACK]);
+        let https = Port::reserve();
+        let native = Port::reserve();
         let files = [("certificateFile", own.path()), ("privateKeyFile", own.key()), ("caConfig", authority.path())];
         let files = files.map(|(name, path)| format!("<{name}>{}</{name}>", server.install(name, &path).display()));
         server.start(&format!(

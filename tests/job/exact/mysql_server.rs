@@ -56,7 +56,8 @@ fn cancellation_spares_another_server_behind_the_same_address() {
     let id = theirs.sql(SLEEPER);
     while last_id(&ours) + 1 < id.parse().unwrap() {}
 
-    let (our_port, their_port) = (ours.server.port(), theirs.server.port());
+    let our_port = ours.server.port();
+    let their_port = theirs.server.port();
     let port = balancer(move |number| if number == 1 { their_port } else { our_port });
     let url = ours.url_with("x-statement-timeout=500").replace(&format!(":{our_port})"), &format!(":{port})"));
     let sql = "CREATE TABLE t AS SELECT CONNECTION_ID() AS id; DO SLEEP(20)";

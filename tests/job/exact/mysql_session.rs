@@ -113,7 +113,8 @@ fn gtid_next_goes_to_the_files_transaction() {
 #[test]
 fn role_without_rights_on_our_tables_may_be_set_for_a_while() {
     let (db, job) = with_file("");
-    let (user, owner) = (db.create_user("", "SELECT"), format!("{}_owner", db.name));
+    let user = db.create_user("", "SELECT");
+    let owner = format!("{}_owner", db.name);
     let default = if db.server.flavor() == Flavor::MySql { "TO" } else { "FOR" };
     db.sql(&format!(
         "CREATE ROLE {owner}; GRANT ALL ON {}.* TO {owner}; GRANT {owner} TO {user};
@@ -241,7 +242,8 @@ fn run_stops_when_a_lost_connection_takes_state_with_it() {
 
 #[test]
 fn use_that_outlasts_its_file_is_warned_of() {
-    let (db, other) = (Database::new(), Database::new());
+    let db = Database::new();
+    let other = Database::new();
     let job = Job::on(&db)
         .file("1_a.up.sql", format!("USE {}; USE `{}`", other.name, db.name))
         .file("2_b.up.sql", format!("USE {}", other.name))

@@ -62,8 +62,10 @@ fn sqlite_has_no_others_to_find() {
 
 #[test]
 fn targets_may_be_of_any_kind_and_one_that_is_down_does_not_stop_the_rest() {
-    let (pg, my, file, closed) =
-        (postgres::Database::new(), mysql::Database::new(), sqlite::Database::new(), Port::reserve());
+    let pg = postgres::Database::new();
+    let my = mysql::Database::new();
+    let file = sqlite::Database::new();
+    let closed = Port::reserve();
     let job = Job::unconfigured().tables([1]).env("DB_TIMEOUT", 3);
     let down = format!("postgres://u:hush@127.0.0.1:{}/down", closed.number());
     job.put(

@@ -18,7 +18,8 @@ struct Sidecar {
 
 impl Sidecar {
     fn answering(answer: &str) -> Self {
-        let (listener, answer) = (TcpListener::bind("127.0.0.1:0").unwrap(), answer.to_owned());
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let answer = answer.to_owned();
         let sidecar = Self { url: format!("http://{}", listener.local_addr().unwrap()), requests: Arc::default() };
         let requests = Arc::clone(&sidecar.requests);
         thread::spawn(move || {
@@ -44,9 +45,10 @@ const QUIT: [&str; 1] = ["POST /quitquitquit HTTP/1.1"];
 
 #[test]
 fn sidecar_is_told_however_the_command_ends_and_the_exit_code_is_kept() {
-    let (db, sidecar) = (sqlite::Database::new(), Sidecar::new());
-    let (job, url) =
-        (Job::on(&db).tables([1]).file("2_bad.up.sql", "SELEC 1;"), format!("{}/quitquitquit", sidecar.url));
+    let db = sqlite::Database::new();
+    let sidecar = Sidecar::new();
+    let job = Job::on(&db).tables([1]).file("2_bad.up.sql", "SELEC 1;");
+    let url = format!("{}/quitquitquit", sidecar.url);
     for (line, code) in
         [("up 1", 0), ("up", 1), ("up -path absent", 1), ("up --env-file absent", 1), ("up --nonsense", 2)]
     {
@@ -62,7 +64,8 @@ fn sidecar_is_told_however_the_command_ends_and_the_exit_code_is_kept() {
 
 #[test]
 fn sidecar_is_told_after_a_signal_and_not_before_the_work_has_ended() {
-    let (db, sidecar) = (postgres::Database::new(), Sidecar::new());
+    let db = postgres::Database::new();
+    let sidecar = Sidecar::new();
     let job = Job::on(&db).file("1_a.up.sql", db.shut_gate());
     let running = db.run_to_gate(&job, &format!("up --on-exit-post {}/quitquitquit", sidecar.url));
     assert_eq!(sidecar.take(), [""; 0]);
@@ -73,7 +76,9 @@ fn sidecar_is_told_after_a_signal_and_not_before_the_work_has_ended() {
 
 #[test]
 fn each_url_is_called_as_given_and_no_other() {
-    let (db, other, closed) = (sqlite::Database::new(), Sidecar::new(), Port::reserve());
+    let db = sqlite::Database::new();
+    let other = Sidecar::new();
+    let closed = Port::reserve();
     let redirecting = Sidecar::answering(&format!("HTTP/1.1 307 Moved\r\nLocation: {}/\r\n\r\n", other.url));
     let abrupt = Sidecar::answering("");
     let urls = [

@@ -52,7 +52,8 @@ fn waiter_outlasts_a_stopped_server_a_missing_database_and_a_restart() {
     let server = postgres::Server::stopped();
     let db = postgres::Database::absent(&server, "later");
     let job = Job::on(&db).tables(1..=2);
-    let (mut plain, mut migrated) = (job.start("wait"), job.start("wait --migrated --create-database"));
+    let mut plain = job.start("wait");
+    let mut migrated = job.start("wait --migrated --create-database");
     plain.until_it_says("waiting for the database");
     migrated.until_it_says("waiting for the database");
     server.start(&[]);

@@ -151,7 +151,8 @@ for_both_tools!(
 #[test]
 fn mixed_directory_names_one_file_of_each_layout() {
     let db = sqlite::Database::new();
-    let (goose, dbmate) = (GOOSE.file("SELECT 1;", ""), DBMATE.file("SELECT 1;", ""));
+    let goose = GOOSE.file("SELECT 1;", "");
+    let dbmate = DBMATE.file("SELECT 1;", "");
     let kinds = [("a.up.sql", "SELECT 1;"), ("b.sql", &goose), ("c.sql", &dbmate), ("d.sql", "SELECT 1;")];
     for (at, (first, first_text)) in kinds.iter().enumerate() {
         for (second, second_text) in &kinds[at + 1..] {

@@ -1,8 +1,8 @@
 //! The library, as a program uses it.
 
 mod errors;
+mod external;
 mod functions;
-mod lent;
 
 use std::sync::{Arc, Mutex};
 
@@ -35,7 +35,9 @@ fn migrator(db: &impl TestDatabase) -> Migrator {
 }
 
 fn migrate(db: &impl TestDatabase, functions: &[Function], goal: Goal) -> Result<Report, Error> {
-    let (migrator, files, functions) = (migrator(db), files(db), functions.to_vec());
+    let migrator = migrator(db);
+    let files = files(db);
+    let functions = functions.to_vec();
     block_on(async move { migrator.migrate(&Migrations::load_with(files, functions).await?, goal).await })
 }
 

@@ -9,7 +9,9 @@ use crate::support::postgres::unique_name;
 #[test]
 fn every_form_of_url_reaches_the_database() {
     let db = Database::new();
-    let (port, name, socket) = (db.server.port(), &db.name, db.server.socket());
+    let port = db.server.port();
+    let name = &db.name;
+    let socket = db.server.socket();
     let job = Job::on(&db).tables(1..=5);
     for url in [
         format!("mysql://app:app@127.0.0.1:{port}/{name}"),
@@ -27,7 +29,8 @@ fn every_form_of_url_reaches_the_database() {
 
 #[test]
 fn awkward_user_and_password_work_from_variables_and_in_a_url() {
-    let (db, password) = (Database::new(), "p@ss/w#rd%zz ?&)");
+    let db = Database::new();
+    let password = "p@ss/w#rd%zz ?&)";
     let user = format!("{}@host", unique_name("u"));
     db.sql(&format!("CREATE USER '{user}' IDENTIFIED BY '{password}'; GRANT ALL ON {}.* TO '{user}'", db.name));
     let job = Job::unconfigured().tables(1..=2);

@@ -99,7 +99,8 @@ fn transaction_that_a_failing_statement_committed_is_not_run_again() {
 
 #[test]
 fn use_is_replayed() {
-    let (db, other) = (Database::new(), Database::new());
+    let db = Database::new();
+    let other = Database::new();
     let sql = format!("USE {}; CREATE TABLE a (i int); CREATE TABLE b (i nosuch)", other.name);
     let job = Job::on(&db).file("1_a.up.sql", &sql);
     job.fails("up");

@@ -93,7 +93,8 @@ fn dump_of_a_database_rebuilds_it() {
         let history = format!("{version}_history");
         db.server.dump(&db.name, &["--routines", "--skip-comments", "--no-autocommit", &version, &history])
     };
-    let (original, copy) = (Database::new(), Database::new());
+    let original = Database::new();
+    let copy = Database::new();
     original.sql(
         "CREATE TABLE a (id serial, s text); CREATE TABLE b (n int) ENGINE = MyISAM; CREATE VIEW v AS SELECT id FROM a;
          INSERT INTO a (s) VALUES ('it''s; \\\\ \"é😀\"\n'); INSERT INTO b VALUES (1);

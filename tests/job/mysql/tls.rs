@@ -38,7 +38,8 @@ fn connection(db: &Database, url: &str) -> String {
 
 #[test]
 fn modes_check_as_much_as_they_say() {
-    let (authority, stranger) = (Certificate::authority(), Certificate::authority());
+    let authority = Certificate::authority();
+    let stranger = Certificate::authority();
     let right = serving(&Certificate::new("db", Some(&authority), &[FOR_LOOPBACK]), &authority, &[]);
     let misnamed_version_1 = serving(&Certificate::new("elsewhere", Some(&authority), &[]), &authority, &[]);
     // Oracle's server makes itself a certificate.
@@ -77,8 +78,8 @@ fn client_certificate_is_presented_and_allow_falls_forward() {
         &authority,
         &["--require-secure-transport"],
     );
-    let (url, client) =
-        (db.url_as(&db.create_user("REQUIRE X509", "ALL")), Certificate::new("job", Some(&authority), &[]));
+    let url = db.url_as(&db.create_user("REQUIRE X509", "ALL"));
+    let client = Certificate::new("job", Some(&authority), &[]);
     assert!(connection(&db, &url).contains("Access denied"));
     let files = format!("x-tls-cert={}&x-tls-key={}", client.path().display(), client.key().display());
     assert_eq!(connection(&db, &format!("{url}?tls=skip-verify&{files}")), "tls");

@@ -100,7 +100,9 @@ impl Grammar {
         let noise = || prop::collection::vec(select(NOISE), 0..6).prop_map(|pieces| pieces.concat());
         let piece = |forms| (select(forms), noise()).prop_map(|(form, noise): (Form, String)| form(&noise));
         let parts = (select(self.statements), piece(self.strings), piece(self.comments));
-        let (mut runner, mut text, mut count) = (TestRunner::deterministic(), String::new(), 0);
+        let mut runner = TestRunner::deterministic();
+        let mut text = String::new();
+        let mut count = 0;
         for number in 0..STATEMENTS {
             let (shape, string, comment) = parts.new_tree(&mut runner).unwrap().current();
             count += 1 + ["; CALL", "; CREATE", "; INSERT INTO v", "; INSERT INTO t"]

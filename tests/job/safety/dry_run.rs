@@ -74,7 +74,9 @@ fn what_the_real_run_refuses_is_refused(db: &impl TestDatabase) {
 
 #[test]
 fn missing_database_is_not_created_even_on_request() {
-    let (pg, my, file) = (postgres::Database::new(), mysql::Database::new(), sqlite::Database::new());
+    let pg = postgres::Database::new();
+    let my = mysql::Database::new();
+    let file = sqlite::Database::new();
     let ch = clickhouse::Database::new(clickhouse::Transport::Native).beside("rehearsed");
     let urls = [
         pg.url().replace(pg.name(), "rehearsed"),

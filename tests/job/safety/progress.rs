@@ -10,9 +10,12 @@ const ALTER: &str = "SELECT 1;\nALTER TABLE t ADD c text DEFAULT ('hush');\nSELE
 /// One test for all four, so that the ten seconds pass once.
 #[test]
 fn log_names_the_running_statement_and_who_blocks_it() {
-    let (pg, my, file) = (postgres::Database::new(), mysql::Database::new(), sqlite::Database::new());
+    let pg = postgres::Database::new();
+    let my = mysql::Database::new();
+    let file = sqlite::Database::new();
     let ch = clickhouse::Database::new(clickhouse::Transport::Native);
-    let (mut pg_reader, mut my_reader) = (pg.session(), my.session());
+    let mut pg_reader = pg.session();
+    let mut my_reader = my.session();
     let process = pg_reader.sql("CREATE TABLE t (n int); BEGIN; TABLE t; SELECT pg_backend_pid()");
     let thread = my_reader.sql("CREATE TABLE t (n int); BEGIN; SELECT * FROM t; SELECT CONNECTION_ID()");
     let endless = "SELECT 1;\nSELECT sum(sleep(0.1) + number) FROM (SELECT number FROM system.numbers LIMIT 400 SETTINGS max_block_size = 1);";

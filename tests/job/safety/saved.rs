@@ -8,7 +8,8 @@ on_all_databases!(every_way_of_saving_gives_the_same_rows, legacy_text_is_refuse
 
 /// UTF-8 as it is, with a byte-order mark and with CRLF, and UTF-16 in both orders.
 pub fn ways_of_saving(text: &str) -> [Vec<u8>; 5] {
-    let (marked, windows) = (format!("\u{feff}{text}"), text.replace('\n', "\r\n"));
+    let marked = format!("\u{feff}{text}");
+    let windows = text.replace('\n', "\r\n");
     let little = format!("\u{feff}{windows}").encode_utf16().flat_map(u16::to_le_bytes).collect();
     let big = marked.encode_utf16().flat_map(u16::to_be_bytes).collect();
     [text.into(), marked.into(), windows.into(), little, big]
@@ -20,7 +21,8 @@ fn with_table(db: &impl TestDatabase) -> Job {
 }
 
 fn every_way_of_saving_gives_the_same_rows(db: &impl TestDatabase) {
-    let (job, text) = (with_table(db), "-- dunlin:after 0\nINSERT INTO said\nVALUES ('café\n€');\n");
+    let job = with_table(db);
+    let text = "-- dunlin:after 0\nINSERT INTO said\nVALUES ('café\n€');\n";
     let names = ["1_a.up.sql", "2_a.UP.SQL", "3_a.Up.Sql", "4_a.up.SQL", "5_a.up.sql"];
     names.iter().zip(ways_of_saving(text)).for_each(|(name, bytes)| job.write(name, bytes));
     for leftover in ["1_a.up.sql~", ".1_a.up.sql.swp", "1_a.up.sql.orig", "#1_a.up.sql#", "._1_a.up.sql"] {

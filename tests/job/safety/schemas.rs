@@ -70,7 +70,8 @@ fn missing_schema_is_named_and_created_on_request() {
 #[test]
 fn role_without_create_is_told_the_grant_and_can_still_look() {
     let db = Database::new();
-    let (role, owner) = (db.create_role("secret", "NOINHERIT"), db.create_role("secret", ""));
+    let role = db.create_role("secret", "NOINHERIT");
+    let owner = db.create_role("secret", "");
     let url = db.url_as(&format!("{role}:secret"));
     let job = Job::on(&db).url(&url).tables([1]);
     job.fails("up").says(&format!("GRANT CREATE ON SCHEMA \"public\" TO \"{role}\""));

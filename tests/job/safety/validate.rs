@@ -5,7 +5,8 @@ use crate::support::port::Port;
 
 #[test]
 fn sound_files_pass_without_a_database() {
-    let (job, closed) = (Job::unconfigured().tables(1..=2), Port::reserve());
+    let job = Job::unconfigured().tables(1..=2);
+    let closed = Port::reserve();
     job.succeeds("validate").says("valid");
     job.url(format!("postgres://u@127.0.0.1:{}/d", closed.number())).succeeds("validate");
     assert_eq!(job.succeeds("validate --json").json(), serde_json::json!({"valid": true, "problems": []}));

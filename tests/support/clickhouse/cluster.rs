@@ -23,9 +23,11 @@ struct Keeper {
 
 impl Keeper {
     fn start() -> Self {
-        let (home, port) = (scratch::directory(), Port::reserve());
+        let home = scratch::directory();
+        let port = Port::reserve();
         daemon::hand_over(home.path());
-        let (path, log) = (home.path().join("zoo.cfg"), home.path().join("log"));
+        let path = home.path().join("zoo.cfg");
+        let log = home.path().join("log");
         let settings = "clientPortAddress=127.0.0.1\nadmin.enableServer=false\nforceSync=no\ntickTime=2000";
         let configuration = format!("dataDir={}\nclientPort={}\n{settings}\n", home.path().display(), port.number());
         fs::write(&path, configuration).expect("a file of ours");
@@ -34,7 +36,8 @@ impl Keeper {
         let daemon = Daemon::start(java.arg("org.apache.zookeeper.server.ZooKeeperServerMain").arg(path), "KILL", &log);
         // It listens before it serves, and a ClickHouse that meets it then crashes.
         let serves = || {
-            let (mut stream, mut answer) = (TcpStream::connect((Ipv4Addr::LOCALHOST, port.number()))?, String::new());
+            let mut stream = TcpStream::connect((Ipv4Addr::LOCALHOST, port.number()))?;
+            let mut answer = String::new();
             stream.set_read_timeout(Some(Duration::from_secs(1)))?;
             stream.write_all(b"srvr")?;
             stream.read_to_string(&mut answer).map(|_| answer.contains("Mode: "))
@@ -70,8 +73,8 @@ impl Cluster {
     }
 
     fn start() -> Self {
-        let (nodes, ports) =
-            ([Server::stopped_standalone(), Server::stopped_standalone()], [(); 3].map(|()| Port::reserve()));
+        let nodes = [Server::stopped_standalone(), Server::stopped_standalone()];
+        let ports = [(); 3].map(|()| Port::reserve());
         let keeper = Keeper::start();
         let replica = |port: u16| format!("<replica><host>127.0.0.1</host><port>{port}</port></replica>");
         let [a, b] = nodes.each_ref().map(|node| replica(node.port(Transport::Native)));

@@ -138,7 +138,8 @@ fn expect_rows(port: u16, path: &str, query: &str) -> String {
 /// HTTP/1.0, so that the answer is not chunked and ends with the connection.
 fn post(port: u16, path: &str, body: &str) -> Result<String, String> {
     let exchange = || {
-        let (mut stream, mut answer) = (TcpStream::connect((Ipv4Addr::LOCALHOST, port))?, String::new());
+        let mut stream = TcpStream::connect((Ipv4Addr::LOCALHOST, port))?;
+        let mut answer = String::new();
         stream.write_all(format!("POST {path} HTTP/1.0\r\nContent-Length: {}\r\n\r\n{body}", body.len()).as_bytes())?;
         stream.read_to_string(&mut answer).map(|_| answer)
     };

@@ -68,7 +68,8 @@ impl Server {
     fn start(mut python: Command, script: &str, files: &Files) -> Self {
         python.arg("-B").arg(format!("{}/tests/support/hosts/{script}", env!("CARGO_MANIFEST_DIR")));
         let process = python.arg(files.home.path()).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn();
-        let (mut process, mut line) = (process.expect("the Python that scripts/test installs"), String::new());
+        let mut process = process.expect("the Python that scripts/test installs");
+        let mut line = String::new();
         BufReader::new(process.stdout.take().expect("a pipe")).read_line(&mut line).expect("a line");
         let ports: Vec<_> = line.split_whitespace().map(|port| port.parse().expect("a port")).collect();
         assert!(!ports.is_empty(), "{script} did not start");

@@ -87,7 +87,8 @@ impl Job {
     #[must_use]
     pub fn tables(self, versions: impl IntoIterator<Item = u64>) -> Self {
         for n in versions {
-            let (up, down) = (format!("{n}_t{n}.up.sql"), format!("{n}_t{n}.down.sql"));
+            let up = format!("{n}_t{n}.up.sql");
+            let down = format!("{n}_t{n}.down.sql");
             self.write(&up, format!("CREATE TABLE t{n} (id int){};", self.engine));
             self.write(&down, format!("DROP TABLE t{n};"));
         }

@@ -32,7 +32,8 @@ impl Pooler {
         let home = scratch::directory();
         let port = Port::reserve();
         daemon::hand_over(home.path());
-        let (users, settings) = (home.path().join("users"), home.path().join("pgbouncer.ini"));
+        let users = home.path().join("users");
+        let settings = home.path().join("pgbouncer.ini");
         fs::write(&users, format!("\"{USER}\" \"\"\n")).expect("a file of ours");
         let mut pgbouncer = Command::new(installed::pgbouncer());
         // Later versions keep prepared statements unless told not to, and earlier ones refuse the setting.
@@ -50,7 +51,8 @@ impl Pooler {
         fs::write(&settings, text).expect("a file of ours");
         let daemon = Daemon::start(pgbouncer.arg(settings), "KILL", &home.path().join("log"));
         let url = format!("postgres://{USER}@127.0.0.1:{}/{}?sslmode=disable", port.number(), database.name());
-        let (server, own_url) = (database.server.clone(), url.clone());
+        let server = database.server.clone();
+        let own_url = url.clone();
         let psql = Box::new(move || {
             let mut psql = server.psql("");
             psql.arg(&own_url);

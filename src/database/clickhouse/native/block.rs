@@ -29,9 +29,12 @@ impl Block {
         // The name of a temporary table, then two numbered fields about aggregation and their terminator.
         wire.text().await?;
         wire.bytes(8).await?;
-        let (columns, count, mut block) = (wire.number().await?, wire.number().await?, Self::default());
+        let columns = wire.number().await?;
+        let count = wire.number().await?;
+        let mut block = Self::default();
         for _ in 0..columns {
-            let (_name, type_name) = (wire.text().await?, wire.text().await?);
+            let _name = wire.text().await?;
+            let type_name = wire.text().await?;
             if count > 0 {
                 let Some(layout) = Layout::of(&type_name) else { return Ok(Err(type_name)) };
                 let cells = layout.read(wire, count).await?;
@@ -48,7 +51,8 @@ impl Layout {
     fn of(type_name: &str) -> Option<Self> {
         let (name, inside) = type_name.trim().split_once('(').unwrap_or((type_name.trim(), ")"));
         let arguments = super::split_at_commas(inside.strip_suffix(')')?);
-        let (first, last) = (*arguments.first()?, *arguments.last()?);
+        let first = *arguments.first()?;
+        let last = *arguments.last()?;
         let tuple =
             || arguments.iter().map(|element| Self::of_element(element)).collect::<Option<_>>().map(Self::Tuple);
         Some(match name {

@@ -13,7 +13,7 @@ use self::block::Block;
 pub(super) use self::values::obstacle;
 use self::wire::{Packet, Wire};
 use super::endpoint::{Endpoint, speaks_http};
-use super::trouble::QueryError;
+use super::query_error::QueryError;
 use crate::database::bookkeeping::Row;
 use crate::sql::clickhouse::{Rows, inserted_rows};
 use crate::sql::{Dialect, Statement, Words};
@@ -53,7 +53,8 @@ impl Native {
         wire.send(hello.text(database).text(&endpoint.user).text(endpoint.password.expose_secret())).await?;
         let stranger = match wire.number().await? {
             server::HELLO => {
-                let (_name, major) = (wire.text().await?, wire.number().await?);
+                let _name = wire.text().await?;
+                let major = wire.number().await?;
                 // The minor version, the revision and the time zone.
                 wire.skip_numbers(2).await?;
                 wire.text().await?;
@@ -166,19 +167,24 @@ fn no_more_rows(packet: Packet) -> Packet {
 async fn exception(wire: &mut Wire) -> Result<QueryError, QueryError> {
     let mut outermost = None;
     loop {
-        let (code, _name, message) = (wire.0.read_i32_le().await?, wire.text().await?, wire.text().await?);
-        let (_stack, has_cause) = (wire.text().await?, wire.number().await? != 0);
-        let trouble = outermost.take().unwrap_or_else(|| QueryError::server(code, &message));
+        let code = wire.0.read_i32_le().await?;
+        let _name = wire.text().await?;
+        let message = wire.text().await?;
+        let _stack = wire.text().await?;
+        let has_cause = wire.number().await? != 0;
+        let error = outermost.take().unwrap_or_else(|| QueryError::server(code, &message));
         if !has_cause {
-            return Ok(trouble);
+            return Ok(error);
         }
-        outermost = Some(trouble);
+        outermost = Some(error);
     }
 }
 
 /// Cuts at the commas outside brackets, leaving off the blank space and comments around each piece.
 fn split_at_commas(text: &str) -> Vec<&str> {
-    let (mut pieces, mut piece, mut depth) = (Vec::new(), None, 0_usize);
+    let mut pieces = Vec::new();
+    let mut piece = None;
+    let mut depth = 0_usize;
     for token in Words::new(text, Dialect::ClickHouse.into()) {
         match token.text {
             "," if depth == 0 => {

@@ -52,10 +52,15 @@ fn words(text: &str) -> Words<'_> {
 }
 
 fn tuples(rows: &str) -> Option<Vec<Vec<&str>>> {
-    let (mut tuples, mut depth, mut start) = (Vec::new(), 0_usize, 0);
+    let mut tuples = Vec::new();
+    let mut depth = 0_usize;
+    let mut start = 0;
     for token in words(rows) {
         match (token.text, depth) {
-            ("(", 0) => (depth, start) = (1, token.end()),
+            ("(", 0) => {
+                depth = 1;
+                start = token.end();
+            }
             (",", 0) => {}
             (_, 0) => return None,
             ("(", _) => depth += 1,
@@ -82,7 +87,8 @@ fn cast(value: &str, type_name: &str) -> String {
 
 /// As a float, 0.29 would become the decimal 0.28. `None` for an expression, which is left as it is.
 fn numbers_as_text(value: &str) -> Option<String> {
-    let (mut text, mut number) = (String::new(), String::new());
+    let mut text = String::new();
+    let mut number = String::new();
     for token in words(value).map(Some).chain([None]) {
         match token {
             Some(part) if !part.is_string() && !part.is("null") && !"[(,)]".contains(part.text) => number += part.text,

@@ -66,7 +66,7 @@ impl Migrator {
         Self::on(Driver::Sqlite, ExternalConnection::Sqlite(connection))
     }
 
-    fn on(driver: Driver, lent: ExternalConnection) -> Self {
-        Self { lent: Some(lent), ..Self::new(Target::new(driver)) }
+    fn on(driver: Driver, external: ExternalConnection) -> Self {
+        Self { external: Some(external), ..Self::new(Target::new(driver)) }
     }
 }

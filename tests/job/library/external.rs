@@ -37,7 +37,8 @@ async fn postgres_client(url: &str) -> Arc<tokio_postgres::Client> {
 fn file_that_commits_after_it_was_given_up_keeps_its_version() {
     let db = Arc::new(postgres::Database::new());
     let files = Memory::from_iter([("1_a.up.sql", "CREATE TABLE a (id int)"), ("2_b.up.sql", db.shut_gate())]);
-    let (stop, gate) = (Stop::default(), Arc::clone(&db));
+    let stop = Stop::default();
+    let gate = Arc::clone(&db);
     block_on(async move {
         let client = postgres_client(&gate.url()).await;
         let migrator = Migrator::on_postgres(Arc::clone(&client)).stop_on(stop.clone());
@@ -48,7 +49,7 @@ fn file_that_commits_after_it_was_given_up_keeps_its_version() {
             }
             stop.request();
         };
-        // Nothing can cancel a statement on a lent connection.
+        // Nothing can cancel a statement on an external connection.
         let (result, ()) = tokio::join!(migrator.migrate(&migrations, Goal::Up), stopping);
         assert!(matches!(result, Err(Error::Stopped { .. })), "{result:?}");
         gate.open_gate();
@@ -60,7 +61,9 @@ fn file_that_commits_after_it_was_given_up_keeps_its_version() {
 #[test]
 fn postgres_client_is_left_open_and_unlocked() {
     let db = postgres::Database::new();
-    let (url, files, other) = (db.url(), files(&db), another_runner(&db));
+    let url = db.url();
+    let files = files(&db);
+    let other = another_runner(&db);
     block_on(async move {
         let client = postgres_client(&url).await;
         fail_and_succeed(Migrator::on_postgres(Arc::clone(&client)), files).await;
@@ -74,7 +77,9 @@ fn postgres_client_is_left_open_and_unlocked() {
 fn mysql_pool_is_left_open_and_unlocked() {
     use mysql_async::prelude::Queryable;
     let db = mysql::Database::new();
-    let (url, files, other) = (usual_url(&db.url()), files(&db), another_runner(&db));
+    let url = usual_url(&db.url());
+    let files = files(&db);
+    let other = another_runner(&db);
     block_on(async move {
         let pool = mysql_async::Pool::new(url.as_str());
         fail_and_succeed(Migrator::on_mysql(pool.clone()), files).await;

@@ -3,10 +3,10 @@
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
 use super::link::Link;
+use super::query_error::{QueryError, code};
 use super::quote;
 use super::settings::Settings;
-use super::trouble::{QueryError, code};
-use crate::database::{Fault, Purpose};
+use crate::database::{ConnectOptions, Fault};
 use crate::{Error, Event};
 
 /// Braces stay in a cluster's name, where they are a macro that the server expands.
@@ -14,7 +14,7 @@ const IN_CLUSTER_NAME: &AsciiSet = &NON_ALPHANUMERIC.remove(b'_').remove(b'{').r
 const IN_NAME: &AsciiSet = &NON_ALPHANUMERIC.remove(b'_');
 
 #[derive(Clone)]
-pub(super) struct Home {
+pub(super) struct Location {
     pub name: String,
     /// The database's engine replicates whatever is created in it.
     replicates: bool,
@@ -31,31 +31,34 @@ pub(super) enum Presence {
     Replicated,
 }
 
-impl Home {
-    /// Finds a database, or creates it if the purpose allows. The inner `None` is for one that is not there.
+impl Location {
+    /// Finds a database, or creates it if the options allow. The inner `None` is for one that is not there.
     pub async fn find(
         link: &mut Link,
         name: &str,
         major: u64,
         settings: &Settings,
-        purpose: &Purpose,
+        options: &ConnectOptions,
     ) -> Result<Option<Self>, Fault> {
         let query = format!("SELECT engine FROM system.databases WHERE name = {}", quote::text(name));
-        let found = link.cells(&query).await.map_err(|trouble| trouble.fault("look for the database"))?;
+        let found = link.cells(&query).await.map_err(|error| error.fault("look for the database"))?;
         let replicates = found.iter().any(|[engine]| engine == "Replicated" || engine == "Shared");
-        let home = Self { name: name.into(), replicates, cluster: settings.cluster.clone(), major };
-        if found.is_empty() && !purpose.creates {
+        let location = Self { name: name.into(), replicates, cluster: settings.cluster.clone(), major };
+        if found.is_empty() && !options.creates {
             return Ok(None);
         }
         if found.is_empty() {
-            match link.ask(&format!("CREATE DATABASE IF NOT EXISTS {}{}", quote::name(name), home.on_cluster())).await {
-                Err(trouble) if !trouble.is(code::DATABASE_ALREADY_EXISTS) => {
-                    return Err(trouble.fault("create the database"));
+            match link
+                .ask(&format!("CREATE DATABASE IF NOT EXISTS {}{}", quote::name(name), location.on_cluster()))
+                .await
+            {
+                Err(error) if !error.is(code::DATABASE_ALREADY_EXISTS) => {
+                    return Err(error.fault("create the database"));
                 }
-                _ => purpose.events.emit(Event::Created { what: format!("database {name}") }),
+                _ => options.events.emit(Event::Created { what: format!("database {name}") }),
             }
         }
-        Ok(Some(home))
+        Ok(Some(location))
     }
 
     /// Whether our tables are shared by several nodes.
@@ -81,7 +84,8 @@ impl Home {
         link: &mut Link,
         names: [&str; N],
     ) -> Result<[Presence; N], QueryError> {
-        let (database, list) = (quote::text(&self.name), names.map(quote::text).join(", "));
+        let database = quote::text(&self.name);
+        let list = names.map(quote::text).join(", ");
         let query = format!("SELECT name, engine FROM system.tables WHERE database = {database} AND name IN ({list})");
         let found = link.cells(&query).await?;
         Ok(names.map(|name| match found.iter().find(|[known, _]| known == name) {
@@ -113,7 +117,7 @@ impl Home {
             return Ok(format!("Replicated{family}({argument})"));
         }
         let Some(cluster) = &self.cluster else { return Ok(format!("{family}({argument})")) };
-        let macros = link.cells("SELECT macro FROM system.macros").await.map_err(|trouble| trouble.fault(DOING))?;
+        let macros = link.cells("SELECT macro FROM system.macros").await.map_err(|error| error.fault(DOING))?;
         let replica = match ["shard", "replica"].map(|name| macros.iter().any(|[known]| known == name)) {
             [true, true] => "{shard}-{replica}",
             [false, true] => "{replica}",
@@ -133,9 +137,10 @@ impl Home {
     }
 
     pub async fn create(&self, link: &mut Link, table: &str, columns: &str, engine: &str) -> Result<(), QueryError> {
-        let (table, on_cluster) = (self.table(table), self.on_cluster());
+        let table = self.table(table);
+        let on_cluster = self.on_cluster();
         match link.ask(&format!("CREATE TABLE IF NOT EXISTS {table}{on_cluster} ({columns}) ENGINE = {engine}")).await {
-            Err(trouble) if !trouble.is(code::TABLE_ALREADY_EXISTS) => Err(trouble),
+            Err(error) if !error.is(code::TABLE_ALREADY_EXISTS) => Err(error),
             _ => Ok(()),
         }
     }
