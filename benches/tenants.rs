@@ -26,11 +26,16 @@ type Way = (&'static str, fn(&Fleet));
 fn main() {
     let server = Server::running(&["fsync=on"]);
     let peaks = Fleet::new(&server).survives_a_kill();
-    println!("{SCHEMAS} schemas, {MIGRATIONS} migrations each, one of three shards killed and run again");
+    println!(
+        "{SCHEMAS} schemas, {MIGRATIONS} migrations each, one of three shards killed and run again"
+    );
     println!("each migration ran once in each schema; peak memory of the shards: {peaks:.1?} MB");
 
-    let ways: [Way; 3] =
-        [("shell loop", Fleet::shell_loop), ("three shards", Fleet::three_shards), ("one process", Fleet::one_process)];
+    let ways: [Way; 3] = [
+        ("shell loop", Fleet::shell_loop),
+        ("three shards", Fleet::three_shards),
+        ("one process", Fleet::one_process),
+    ];
     let mut times = [const { Vec::new() }; 3];
     for round in 0..ROUNDS {
         // Rotating the order keeps any drift in the machine from favouring one of them.
@@ -89,7 +94,11 @@ impl Fleet {
     }
 
     fn start(&self, options: &str) -> Child {
-        self.job.command(&format!("up --schemas tenant_* {options}")).stderr(Stdio::null()).spawn().expect("the binary")
+        self.job
+            .command(&format!("up --schemas tenant_* {options}"))
+            .stderr(Stdio::null())
+            .spawn()
+            .expect("the binary")
     }
 
     fn shards(&self) -> [Child; 3] {
@@ -98,10 +107,19 @@ impl Fleet {
 
     fn survives_a_kill(&self) -> Vec<f64> {
         let mut shards = self.shards();
-        let ran = || self.db.sql("SELECT count(*) FROM ran").parse::<usize>().expect("a count");
+        let ran = || {
+            self.db
+                .sql("SELECT count(*) FROM ran")
+                .parse::<usize>()
+                .expect("a count")
+        };
         support::wait::until("a fifth is done", || ran() > SCHEMAS * MIGRATIONS / 5);
         shards[1].kill().expect("our own child");
-        assert_eq!(shards[1].wait().expect("our own child").code(), None, "it ended before it was killed");
+        assert_eq!(
+            shards[1].wait().expect("our own child").code(),
+            None,
+            "it ended before it was killed"
+        );
         shards[1] = self.start("--shard 1/3");
         let peaks = finish(&mut shards);
         self.check();
@@ -117,15 +135,23 @@ impl Fleet {
     }
 
     fn shell_loop(&self) {
-        let script = format!(r#"for n in $(seq {SCHEMAS}); do DB_SCHEMA=tenant_$n "$0" up 2>/dev/null || exit; done"#);
+        let script = format!(
+            r#"for n in $(seq {SCHEMAS}); do DB_SCHEMA=tenant_$n "$0" up 2>/dev/null || exit; done"#
+        );
         let mut shell = tool("sh");
-        shell.current_dir(self.job.path("")).env("DB_URL", &self.url);
+        shell
+            .current_dir(self.job.path(""))
+            .env("DB_URL", &self.url);
         output(shell.args(["-c", &script, env!("CARGO_BIN_EXE_dunlin")]));
     }
 
     fn check(&self) {
         let all = SCHEMAS * MIGRATIONS;
-        assert_eq!(self.db.sql("SELECT count(*), count(DISTINCT (tenant, version)) FROM ran"), format!("{all}|{all}"));
+        assert_eq!(
+            self.db
+                .sql("SELECT count(*), count(DISTINCT (tenant, version)) FROM ran"),
+            format!("{all}|{all}")
+        );
     }
 }
 
@@ -152,6 +178,12 @@ fn finish(children: &mut [Child]) -> Vec<f64> {
 
 fn peak_memory(child: &Child) -> Option<f64> {
     let status = fs::read_to_string(format!("/proc/{}/status", child.id())).ok()?;
-    let kibibytes: f64 = status.split_once("VmHWM:")?.1.split_whitespace().next()?.parse().ok()?;
+    let kibibytes: f64 = status
+        .split_once("VmHWM:")?
+        .1
+        .split_whitespace()
+        .next()?
+        .parse()
+        .ok()?;
     Some(kibibytes * 1024.0 / 1e6)
 }

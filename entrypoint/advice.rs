@@ -1,46 +1,126 @@
 //! Advice that names a command, a flag or a variable. The library's messages name none, so it is all added here.
 
-use dunlin::{Direction, Error, Failure, Obstacle, Refusal, Remains, Step, Unfinished, Version, Warning};
+use dunlin::{
+    Direction, Error, Failure, Obstacle, Refusal, Remains, Step, Unfinished, Version, Warning,
+};
 
 use crate::error::phrase;
 
 /// The library's remedies, each with what the command line says in its place.
 const REMEDIES: &[(&str, &str)] = &[
-    (phrase::CHECK_HOST, "Check the host and the port, or allow more time with DB_TIMEOUT."),
-    (phrase::CHECK_DATABASE_NAME, "Check its name, or pass --create-database."),
-    (phrase::CREATE_SCHEMA, "Create it, or pass --create-database."),
-    (phrase::NAME_TABLE, "name a different table with --table or the URL parameter x-migrations-table."),
-    (phrase::CHECK_JOB, "Look at the migration job, or allow more time with DB_TIMEOUT."),
+    (
+        phrase::CHECK_HOST,
+        "Check the host and the port, or allow more time with DB_TIMEOUT.",
+    ),
+    (
+        phrase::CHECK_DATABASE_NAME,
+        "Check its name, or pass --create-database.",
+    ),
+    (
+        phrase::CREATE_SCHEMA,
+        "Create it, or pass --create-database.",
+    ),
+    (
+        phrase::NAME_TABLE,
+        "name a different table with --table or the URL parameter x-migrations-table.",
+    ),
+    (
+        phrase::CHECK_JOB,
+        "Look at the migration job, or allow more time with DB_TIMEOUT.",
+    ),
     (
         phrase::CHECK_DIRECTORY,
         "Check that its directory exists (--create-database makes it), and that this user may write there.",
     ),
-    (phrase::WAIT_FOR_LOCK, "Run again once that has finished, or raise -lock-timeout."),
-    (phrase::NAME_SCHEMA, "is a system schema; set DB_SCHEMA to the one to empty"),
-    (phrase::CHOOSE_LAYOUT, "Give the directory with -path, or choose the table with --layout."),
-    (phrase::SKIP_QUEUED, "Once every node has run it, use `resume --skip`"),
+    (
+        phrase::WAIT_FOR_LOCK,
+        "Run again once that has finished, or raise -lock-timeout.",
+    ),
+    (
+        phrase::NAME_SCHEMA,
+        "is a system schema; set DB_SCHEMA to the one to empty",
+    ),
+    (
+        phrase::CHOOSE_LAYOUT,
+        "Give the directory with -path, or choose the table with --layout.",
+    ),
+    (
+        phrase::SKIP_QUEUED,
+        "Once every node has run it, use `resume --skip`",
+    ),
     (phrase::NO_USER, "no database user: set DB_USER"),
-    (phrase::NO_PASSWORD, "the server wants a password. Set DB_PASSWORD or DB_PASSWORD_FILE."),
-    (phrase::NO_DATABASE_NAME, "no database name: put it after the / in the URL, or set DB_NAME"),
-    (phrase::NO_SQLITE_FILE, "no SQLite file: use a URL such as sqlite://app.db, or set DB_NAME to its path"),
-    (phrase::ENCODE_LOGIN, "percent-encode the user and the password, or give them in DB_USER and DB_PASSWORD"),
-    (phrase::USE_HTTP, "Start the URL with clickhouse+http:// or clickhouse+https://, or set DB_PARAMS=protocol=http"),
-    (phrase::TLS_MODES, "disable, allow, prefer, require, verify-ca or verify-full (it is also set by DB_SSLMODE)"),
-    (phrase::TLS_CONFLICT, "sslmode (or DB_SSLMODE) and the URL's `secure` or scheme disagree about TLS"),
-    (phrase::POSTGRES_WITHOUT_TLS, "To connect without it, add sslmode=disable to the URL or set DB_SSLMODE=disable."),
-    (phrase::MYSQL_WITHOUT_TLS, "To connect without it, put tls=false in the URL or set DB_SSLMODE=disable."),
-    (phrase::MYSQL_WITH_TLS, "tls=true in the URL, or set DB_SSLMODE to require or stricter."),
-    (phrase::CLICKHOUSE_WITH_TLS, "Add secure=true to the URL, or set DB_SSLMODE=verify-full."),
-    (phrase::GIVE_AUTHORITY, "Give the certificate of the authority that signed it in DB_SSLROOTCERT or sslrootcert."),
+    (
+        phrase::NO_PASSWORD,
+        "the server wants a password. Set DB_PASSWORD or DB_PASSWORD_FILE.",
+    ),
+    (
+        phrase::NO_DATABASE_NAME,
+        "no database name: put it after the / in the URL, or set DB_NAME",
+    ),
+    (
+        phrase::NO_SQLITE_FILE,
+        "no SQLite file: use a URL such as sqlite://app.db, or set DB_NAME to its path",
+    ),
+    (
+        phrase::ENCODE_LOGIN,
+        "percent-encode the user and the password, or give them in DB_USER and DB_PASSWORD",
+    ),
+    (
+        phrase::USE_HTTP,
+        "Start the URL with clickhouse+http:// or clickhouse+https://, or set DB_PARAMS=protocol=http",
+    ),
+    (
+        phrase::TLS_MODES,
+        "disable, allow, prefer, require, verify-ca or verify-full (it is also set by DB_SSLMODE)",
+    ),
+    (
+        phrase::TLS_CONFLICT,
+        "sslmode (or DB_SSLMODE) and the URL's `secure` or scheme disagree about TLS",
+    ),
+    (
+        phrase::POSTGRES_WITHOUT_TLS,
+        "To connect without it, add sslmode=disable to the URL or set DB_SSLMODE=disable.",
+    ),
+    (
+        phrase::MYSQL_WITHOUT_TLS,
+        "To connect without it, put tls=false in the URL or set DB_SSLMODE=disable.",
+    ),
+    (
+        phrase::MYSQL_WITH_TLS,
+        "tls=true in the URL, or set DB_SSLMODE to require or stricter.",
+    ),
+    (
+        phrase::CLICKHOUSE_WITH_TLS,
+        "Add secure=true to the URL, or set DB_SSLMODE=verify-full.",
+    ),
+    (
+        phrase::GIVE_AUTHORITY,
+        "Give the certificate of the authority that signed it in DB_SSLROOTCERT or sslrootcert.",
+    ),
     (
         phrase::GIVE_CLIENT_CERTIFICATE,
         "If the server asks for a client certificate, give one in DB_SSLCERT and DB_SSLKEY.",
     ),
-    (phrase::KEY_WITHOUT_CERTIFICATE, "a client key needs its certificate: set DB_SSLCERT or sslcert"),
-    (phrase::CERTIFICATE_WITHOUT_KEY, "no key that can be used: set DB_SSLKEY or sslkey"),
-    (phrase::WAIT_FOR_SOURCE, "or allow more time with --source-timeout."),
-    (phrase::COMPLETE_TOKEN, "Write USER:TOKEN@, or set DUNLIN_SOURCE_TOKEN."),
-    (phrase::GIVE_TOKEN, "Give a token in the URL, as USER:TOKEN@, or in DUNLIN_SOURCE_TOKEN."),
+    (
+        phrase::KEY_WITHOUT_CERTIFICATE,
+        "a client key needs its certificate: set DB_SSLCERT or sslcert",
+    ),
+    (
+        phrase::CERTIFICATE_WITHOUT_KEY,
+        "no key that can be used: set DB_SSLKEY or sslkey",
+    ),
+    (
+        phrase::WAIT_FOR_SOURCE,
+        "or allow more time with --source-timeout.",
+    ),
+    (
+        phrase::COMPLETE_TOKEN,
+        "Write USER:TOKEN@, or set DUNLIN_SOURCE_TOKEN.",
+    ),
+    (
+        phrase::GIVE_TOKEN,
+        "Give a token in the URL, as USER:TOKEN@, or in DUNLIN_SOURCE_TOKEN.",
+    ),
 ];
 
 /// The error's message, with the advice. A message already holds its cause, so `source()` is not printed.
@@ -56,7 +136,9 @@ pub fn error(error: &Error) -> String {
 /// The warning's message, with the advice.
 pub fn warning(warning: &Warning) -> String {
     match warning {
-        Warning::Edited { .. } => format!("{warning}; restore it, or run `repair` to accept the edit"),
+        Warning::Edited { .. } => {
+            format!("{warning}; restore it, or run `repair` to accept the edit")
+        }
         Warning::ForcedWithoutFile { version, .. } => format!(
             "version {version} has no file here, so `up` cannot go on from it; `force -1` means that nothing is applied"
         ),
@@ -79,7 +161,9 @@ pub fn reword(message: &str) -> String {
 
 fn after_refusal(refusal: &Refusal) -> String {
     match refusal {
-        Refusal::Dirty { version, up, down, .. } => {
+        Refusal::Dirty {
+            version, up, down, ..
+        } => {
             let mut advice = String::new();
             let keep = force(*version);
             if let Some((file, previous)) = up {
@@ -89,26 +173,36 @@ fn after_refusal(refusal: &Refusal) -> String {
             }
             if let Some((file, next)) = down {
                 let undo = force(Some(*next));
-                advice += &format!("\n  If {file} was running instead: {keep} if all of it ran, {undo} if none.");
+                advice += &format!(
+                    "\n  If {file} was running instead: {keep} if all of it ran, {undo} if none."
+                );
             }
             advice
         }
         Refusal::Unfinished(unfinished) => after_unfinished(unfinished),
-        Refusal::SeveralVersions { .. } => "\nRun `force` with the version that the schema is at.".into(),
+        Refusal::SeveralVersions { .. } => {
+            "\nRun `force` with the version that the schema is at.".into()
+        }
         Refusal::CurrentVersionHasNoFile { .. } => {
             "\nRestore its file, or run `force` with the version that the schema is at \
              (`force -1` if nothing is applied)."
                 .into()
         }
-        Refusal::Ahead { .. } => " If the application was rolled back on purpose, `up --ahead ok` accepts this.".into(),
-        Refusal::Missed { .. } => "\nGive them higher numbers, or pass `--out-of-order apply` to run them now \
+        Refusal::Ahead { .. } => {
+            " If the application was rolled back on purpose, `up --ahead ok` accepts this.".into()
+        }
+        Refusal::Missed { .. } => {
+            "\nGive them higher numbers, or pass `--out-of-order apply` to run them now \
              or `--out-of-order ignore` to go on."
-            .into(),
+                .into()
+        }
         Refusal::Edited { .. } => "\nRestore them, or run `repair` to accept the edits.".into(),
         Refusal::BaselineBehind { version, .. } => {
             format!("\nIf the schema really is at {version}, run `force {version}`.")
         }
-        Refusal::Irreversible { .. } => "\nRevert it by hand and run `force`, or write a new migration.".into(),
+        Refusal::Irreversible { .. } => {
+            "\nRevert it by hand and run `force`, or write a new migration.".into()
+        }
         Refusal::SkippedByAtlas { version, .. } => format!(
             "\nApply them with Atlas or give them higher numbers, or run `force {version}` to count them as applied."
         ),
@@ -124,8 +218,12 @@ fn after_unfinished(unfinished: &Unfinished) -> String {
                     If it did, run `resume --skip`."
                 .into();
         }
-        Obstacle::Unsettled { .. } => "\nLook at the database and undo what they left, then run `resume --retry`.",
-        Obstacle::StatementEdited => " Restore it, or run `resume --retry` to go on with the file as it is now.",
+        Obstacle::Unsettled { .. } => {
+            "\nLook at the database and undo what they left, then run `resume --retry`."
+        }
+        Obstacle::StatementEdited => {
+            " Restore it, or run `resume --retry` to go on with the file as it is now."
+        }
         Obstacle::OtherGoal if step.direction == Direction::Up => {
             "\nFinish it first: `up` resumes it, or says what it needs."
         }
@@ -151,7 +249,11 @@ fn after_failure(failure: &Failure) -> String {
 
 /// Completes a sentence that starts with "Finish".
 fn by_hand(step: &Step) -> String {
-    format!("it by hand and run {}, or undo it by hand and run {}.", force(step.to), force(step.from))
+    format!(
+        "it by hand and run {}, or undo it by hand and run {}.",
+        force(step.to),
+        force(step.from)
+    )
 }
 
 fn force(version: Option<Version>) -> String {

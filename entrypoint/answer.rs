@@ -20,7 +20,8 @@ impl Answer {
             Self::Version(Mark { version: None, .. }) => String::new(),
             Self::Version(mark) => format!("{}\n", short(*mark)),
             Self::Status(status) => {
-                status_table(status).render(colours) + &format!("\n{}: {}\n", status.mark, counts(status))
+                status_table(status).render(colours)
+                    + &format!("\n{}: {}\n", status.mark, counts(status))
             }
             Self::History(entries) => history_table(entries).render(colours),
         }
@@ -29,7 +30,9 @@ impl Answer {
     pub fn json(&self) -> Value {
         match self {
             Self::Version(mark) => json!({ "version": number(mark.version), "dirty": mark.dirty }),
-            Self::Status(Status { mark, migrations, .. }) => {
+            Self::Status(Status {
+                mark, migrations, ..
+            }) => {
                 let each = migrations
                     .iter()
                     .map(|one| json!({ "version": one.version.get(), "name": one.name, "state": one.state.as_str() }));
@@ -56,8 +59,9 @@ pub fn of_many(answers: &[(&str, &Answer)], json: bool, colours: bool) -> String
         .for_each(|mark| *spread.entry((mark.version, mark.dirty)).or_default() += 1);
     if json {
         let target = |(name, answer): &(&str, &Answer)| {
-            let mut fields =
-                Some(answer.json()).filter(Value::is_object).unwrap_or_else(|| json!({ "history": answer.json() }));
+            let mut fields = Some(answer.json())
+                .filter(Value::is_object)
+                .unwrap_or_else(|| json!({ "history": answer.json() }));
             fields["target"] = (*name).into();
             fields
         };
@@ -70,13 +74,27 @@ pub fn of_many(answers: &[(&str, &Answer)], json: bool, colours: bool) -> String
         );
     }
     if spread.is_empty() {
-        return answers.iter().map(|(name, answer)| format!("{name}:\n{}\n", answer.text(colours))).collect();
+        return answers
+            .iter()
+            .map(|(name, answer)| format!("{name}:\n{}\n", answer.text(colours)))
+            .collect();
     }
     let mut table = Table::new(&["TARGET", "VERSION", ""]);
     for (name, answer) in answers {
-        let counts = if let Answer::Status(status) = answer { counts(status) } else { String::new() };
+        let counts = if let Answer::Status(status) = answer {
+            counts(status)
+        } else {
+            String::new()
+        };
         let colour = answer.mark().filter(|mark| mark.dirty).map(|_| Colour::Red);
-        table.row(colour, [(*name).into(), answer.mark().map(short).unwrap_or_default(), counts]);
+        table.row(
+            colour,
+            [
+                (*name).into(),
+                answer.mark().map(short).unwrap_or_default(),
+                counts,
+            ],
+        );
     }
     let line = |(&(version, dirty), count)| format!("{count} at {}\n", Mark { version, dirty });
     table.render(colours) + "\n" + &spread.iter().map(line).collect::<String>()
@@ -87,17 +105,28 @@ fn number(version: Option<Version>) -> Option<u64> {
 }
 
 fn short(mark: Mark) -> String {
-    mark.version.map_or("none".into(), |version| version.to_string()) + if mark.dirty { " (dirty)" } else { "" }
+    mark.version
+        .map_or("none".into(), |version| version.to_string())
+        + if mark.dirty { " (dirty)" } else { "" }
 }
 
 fn time(time: SystemTime, precision: usize) -> String {
-    jiff::Timestamp::try_from(time).map(|time| format!("{time:.precision$}")).unwrap_or_default()
+    jiff::Timestamp::try_from(time)
+        .map(|time| format!("{time:.precision$}"))
+        .unwrap_or_default()
 }
 
 fn counts(status: &Status) -> String {
     let mut counts = BTreeMap::<_, usize>::new();
-    status.migrations.iter().for_each(|standing| *counts.entry(standing.state.as_str()).or_default() += 1);
-    counts.iter().map(|(state, count)| format!("{count} {state}")).collect::<Vec<_>>().join(", ")
+    status
+        .migrations
+        .iter()
+        .for_each(|standing| *counts.entry(standing.state.as_str()).or_default() += 1);
+    counts
+        .iter()
+        .map(|(state, count)| format!("{count} {state}"))
+        .collect::<Vec<_>>()
+        .join(", ")
 }
 
 fn status_table(status: &Status) -> Table {
@@ -108,28 +137,61 @@ fn status_table(status: &Status) -> Table {
             MigrationState::Missed | MigrationState::Partial => Colour::Red,
             _ => Colour::Yellow,
         };
-        let when = standing.applied.into_iter().flat_map(|(at, took)| [time(at, 0), go_duration(took)]);
-        let cells = [standing.version.to_string(), standing.name.clone(), standing.state.as_str().into()];
+        let when = standing
+            .applied
+            .into_iter()
+            .flat_map(|(at, took)| [time(at, 0), go_duration(took)]);
+        let cells = [
+            standing.version.to_string(),
+            standing.name.clone(),
+            standing.state.as_str().into(),
+        ];
         table.row(Some(colour), cells.into_iter().chain(when));
     }
     table
 }
 
 fn history_table(entries: &[Entry]) -> Table {
-    let mut table =
-        Table::new(&["STARTED", "VERSION", "NAME", "DIRECTION", "OUTCOME", "STATEMENTS", "TOOK", "BY", "ERROR"]);
+    let mut table = Table::new(&[
+        "STARTED",
+        "VERSION",
+        "NAME",
+        "DIRECTION",
+        "OUTCOME",
+        "STATEMENTS",
+        "TOOK",
+        "BY",
+        "ERROR",
+    ]);
     for entry in entries {
-        let is_trouble = matches!(entry.outcome, Outcome::Failed | Outcome::Partial | Outcome::InDoubt);
-        let of_a_run = |text: String| if entry.direction.is_some() { text } else { String::new() };
+        let is_trouble = matches!(
+            entry.outcome,
+            Outcome::Failed | Outcome::Partial | Outcome::InDoubt
+        );
+        let of_a_run = |text: String| {
+            if entry.direction.is_some() {
+                text
+            } else {
+                String::new()
+            }
+        };
         let cells = [
             time(entry.started_at, 0),
-            short(Mark { version: entry.version, dirty: false }),
+            short(Mark {
+                version: entry.version,
+                dirty: false,
+            }),
             entry.name.clone(),
-            entry.direction.map(|direction| direction.to_string()).unwrap_or_default(),
+            entry
+                .direction
+                .map(|direction| direction.to_string())
+                .unwrap_or_default(),
             entry.outcome.as_str().into(),
             of_a_run(format!("{}/{}", entry.statements_done, entry.statements)),
             of_a_run(go_duration(entry.duration)),
-            format!("{}@{}", entry.user, entry.host).trim_matches('@').into(),
+            format!("{}@{}", entry.user, entry.host)
+                .trim_matches('@')
+                .into(),
             entry.error.clone().unwrap_or_default(),
         ];
         table.row(is_trouble.then_some(Colour::Red), cells);

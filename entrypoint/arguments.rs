@@ -64,9 +64,16 @@ pub struct Safety {
     pub ddl_lock_timeout: Option<Duration>,
 }
 
-fn choice<T: Copy + Send + Sync>(choices: &'static [(&'static str, T)]) -> impl TypedValueParser<Value = T> {
-    let value =
-        |given: String| choices.iter().find(|(name, _)| *name == given).map(|(_, value)| *value).ok_or("not a choice");
+fn choice<T: Copy + Send + Sync>(
+    choices: &'static [(&'static str, T)],
+) -> impl TypedValueParser<Value = T> {
+    let value = |given: String| {
+        choices
+            .iter()
+            .find(|(name, _)| *name == given)
+            .map(|(_, value)| *value)
+            .ok_or("not a choice")
+    };
     PossibleValuesParser::new(choices.iter().map(|(name, _)| *name)).try_map(value)
 }
 
@@ -321,10 +328,21 @@ pub struct Create {
 
 impl Create {
     pub fn described(description: &str, directory: PathBuf) -> Self {
-        let words: Vec<_> = description.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).collect();
+        let words: Vec<_> = description
+            .split(|c: char| !c.is_alphanumeric())
+            .filter(|word| !word.is_empty())
+            .collect();
         let name = Some(words.join("_").to_lowercase());
         let format = crate::cli::go_time::DEFAULT_LAYOUT.into();
-        Self { name, ext: "sql".into(), dir: Some(directory), seq: false, digits: None, format, tz: "UTC".into() }
+        Self {
+            name,
+            ext: "sql".into(),
+            dir: Some(directory),
+            seq: false,
+            digits: None,
+            format,
+            tz: "UTC".into(),
+        }
     }
 }
 
@@ -333,7 +351,11 @@ pub fn duration(text: &str) -> Result<Duration, &'static str> {
     const LONGEST: Duration = Duration::from_secs(100 * 365 * 24 * 3600);
     let duration = match text.trim().parse::<f64>() {
         Ok(seconds) => Duration::try_from_secs_f64(seconds).ok(),
-        Err(_) => text.trim().parse::<jiff::SignedDuration>().ok().and_then(|time| time.try_into().ok()),
+        Err(_) => text
+            .trim()
+            .parse::<jiff::SignedDuration>()
+            .ok()
+            .and_then(|time| time.try_into().ok()),
     };
     duration
         .map(|duration| duration.min(LONGEST))

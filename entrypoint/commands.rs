@@ -19,8 +19,15 @@ pub async fn run(context: &Context<'_>) -> Result<(), Failure> {
     let task = match &context.invocation.arguments.command {
         Command::Create(wanted) => return create::files(wanted, context).await,
         Command::Goose(goose) => return goose.run(context).await,
-        Command::CreateMigration { description, output_directory } => {
-            let directory = if output_directory.is_some() { output_directory.clone() } else { context.directory()? };
+        Command::CreateMigration {
+            description,
+            output_directory,
+        } => {
+            let directory = if output_directory.is_some() {
+                output_directory.clone()
+            } else {
+                context.directory()?
+            };
             let directory = directory.unwrap_or_else(|| "migrations".into());
             return create::files(&Create::described(description, directory), context).await;
         }
@@ -31,7 +38,9 @@ pub async fn run(context: &Context<'_>) -> Result<(), Failure> {
         #[cfg(feature = "schema")]
         Command::Schema(command) => return crate::cli::schema::run(command, context).await,
         #[cfg(feature = "schema")]
-        Command::Squash { target, dev } => return crate::cli::schema::squash(*target, dev, context).await,
+        Command::Squash { target, dev } => {
+            return crate::cli::schema::squash(*target, dev, context).await;
+        }
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(*shell, &mut Arguments::command(), "dunlin", &mut script);
@@ -43,21 +52,35 @@ pub async fn run(context: &Context<'_>) -> Result<(), Failure> {
         Command::Up { count: None } => migrate(Goal::Up).await?,
         Command::Up { count: Some(text) } => migrate(Goal::UpBy(count(text)?)).await?,
         Command::Down { count, all } => migrate(down(count, *all, context).await?).await?,
-        Command::Steps { count: steps @ ..0 } => migrate(Goal::DownBy(steps.unsigned_abs())).await?,
+        Command::Steps { count: steps @ ..0 } => {
+            migrate(Goal::DownBy(steps.unsigned_abs())).await?
+        }
         Command::Steps { count: steps } => migrate(Goal::UpBy(steps.unsigned_abs())).await?,
         Command::Goto { target } => migrate(Goal::To(version(target.as_deref())?)).await?,
         Command::Redo => migrate(Goal::Redo).await?,
         Command::Resume { skip, .. } => {
-            migrate(Goal::Resume(if *skip { Verdict::Skip } else { Verdict::Retry })).await?
+            migrate(Goal::Resume(if *skip {
+                Verdict::Skip
+            } else {
+                Verdict::Retry
+            }))
+            .await?
         }
         // The files serve only for a warning, and a database must be recoverable without them.
-        Command::Force { target } => Task::Force(context.migrations().await.ok(), forced_version(target.as_deref())?),
+        Command::Force { target } => Task::Force(
+            context.migrations().await.ok(),
+            forced_version(target.as_deref())?,
+        ),
         Command::Baseline { target } => Task::Baseline(context.migrations().await?, *target),
         Command::Repair => Task::Repair(context.migrations().await?),
         Command::Drop { force: true } => Task::Drop,
-        Command::Drop { force: false } => prompt::confirm(&prompt::DROP, context).await.map(|()| Task::Drop)?,
+        Command::Drop { force: false } => prompt::confirm(&prompt::DROP, context)
+            .await
+            .map(|()| Task::Drop)?,
         Command::Version => Task::Version,
-        Command::Status { check } => Task::Status(context.migrations().await?, check.then(|| context.policy())),
+        Command::Status { check } => {
+            Task::Status(context.migrations().await?, check.then(|| context.policy()))
+        }
         Command::History => Task::History,
         Command::Wait { migrated: true } => Task::Wait(Some(context.migrations().await?)),
         Command::Wait { migrated: false } => Task::Wait(None),
@@ -66,7 +89,9 @@ pub async fn run(context: &Context<'_>) -> Result<(), Failure> {
 }
 
 pub async fn carry_out(task: &Task, context: &Context<'_>) -> Result<(), Failure> {
-    let Context { invocation, output, .. } = context;
+    let Context {
+        invocation, output, ..
+    } = context;
     let started = Instant::now();
     if matches!(task, Task::Version | Task::History | Task::Drop) {
         context.learn_layout().await;
@@ -78,30 +103,47 @@ pub async fn carry_out(task: &Task, context: &Context<'_>) -> Result<(), Failure
     match answer {
         Some(answer) if output.json => output.answer(&format!("{}\n", answer.json())),
         Some(answer) if invocation.as_migrate && matches!(task, Task::Version) => {
-            answer.text(false).lines().for_each(|line| output.say("answer", line));
+            answer
+                .text(false)
+                .lines()
+                .for_each(|line| output.say("answer", line));
         }
         Some(answer) => output.answer(&answer.text(output.colours)),
-        None if result.is_ok() => output.detail(&format!("Finished after {}", go_duration(started.elapsed()))),
+        None if result.is_ok() => output.detail(&format!(
+            "Finished after {}",
+            go_duration(started.elapsed())
+        )),
         None => {}
     }
     #[cfg(feature = "schema")]
-    if result.is_ok() && matches!(task, Task::Migrate(..) | Task::Force(..) | Task::Baseline(..)) {
+    if result.is_ok()
+        && matches!(
+            task,
+            Task::Migrate(..) | Task::Force(..) | Task::Baseline(..)
+        )
+    {
         return crate::cli::schema::refresh_dump(context).await;
     }
     result
 }
 
 fn check_settings(context: &Context<'_>) -> Result<(), Failure> {
-    if context.invocation.arguments.fleet.is_wanted() { Ok(()) } else { context.migrator().map(drop) }
+    if context.invocation.arguments.fleet.is_wanted() {
+        Ok(())
+    } else {
+        context.migrator().map(drop)
+    }
 }
 
 fn count(text: &str) -> Result<u64, Failure> {
-    text.parse().map_err(|_| Failure::new("can't read limit argument N: it is a number of migrations"))
+    text.parse()
+        .map_err(|_| Failure::new("can't read limit argument N: it is a number of migrations"))
 }
 
 fn version(text: Option<&str>) -> Result<Version, Failure> {
     let text = text.ok_or_else(|| Failure::new("please specify version argument V"))?;
-    text.parse().map_err(|why| Failure::new(format!("can't read version argument V: {why}")))
+    text.parse()
+        .map_err(|why| Failure::new(format!("can't read version argument V: {why}")))
 }
 
 fn forced_version(text: Option<&str>) -> Result<Option<Version>, Failure> {
@@ -115,7 +157,9 @@ fn forced_version(text: Option<&str>) -> Result<Option<Version>, Failure> {
 async fn down(arguments: &[String], all: bool, context: &Context<'_>) -> Result<Goal, Failure> {
     match (arguments, all) {
         ([], true) => Ok(Goal::DownTo(None)),
-        ([], false) => prompt::confirm(&prompt::DOWN, context).await.map(|()| Goal::DownTo(None)),
+        ([], false) => prompt::confirm(&prompt::DOWN, context)
+            .await
+            .map(|()| Goal::DownTo(None)),
         ([text], false) => count(text).map(Goal::DownBy),
         (_, true) => Err(Failure::new("-all cannot be used with other arguments")),
         (_, false) => Err(Failure::new("too many arguments")),
@@ -134,9 +178,10 @@ pub async fn validate(context: &Context<'_>) -> Result<(), Failure> {
             {
                 let doubt = advice::error(doubt);
                 let advice = "Set DB_DRIVER to check them for your database alone.";
-                context
-                    .output
-                    .say("warning", &format!("warning: these files do not suit PostgreSQL: {doubt}\n{advice}"));
+                context.output.say(
+                    "warning",
+                    &format!("warning: these files do not suit PostgreSQL: {doubt}\n{advice}"),
+                );
             }
             problems.iter().map(advice::error).collect()
         }
@@ -144,11 +189,16 @@ pub async fn validate(context: &Context<'_>) -> Result<(), Failure> {
         Err(other) => return Err(other),
     };
     if context.output.json {
-        context.output.answer(&format!("{}\n", json!({ "valid": problems.is_empty(), "problems": problems })));
+        context.output.answer(&format!(
+            "{}\n",
+            json!({ "valid": problems.is_empty(), "problems": problems })
+        ));
     }
     match problems.split_last() {
         Some((last, others)) => {
-            others.iter().for_each(|problem| context.output.error(problem));
+            others
+                .iter()
+                .for_each(|problem| context.output.error(problem));
             Err(Failure::new(last))
         }
         None => {

@@ -45,7 +45,12 @@ pub struct Variables {
     sslmode: Option<String>,
 
     /// The certificates of the authorities to trust [DB_SSLROOTCERT]
-    #[arg(long = "ssl-root-cert", alias = "ssl-rootcert", global = true, value_name = "FILE")]
+    #[arg(
+        long = "ssl-root-cert",
+        alias = "ssl-rootcert",
+        global = true,
+        value_name = "FILE"
+    )]
     sslrootcert: Option<String>,
 
     /// The client's certificate [DB_SSLCERT]
@@ -87,7 +92,10 @@ const SERVER_PARTS: [(Variable, &str); 7] = [
     (USER, "user"),
     (PASSWORD, "password"),
     (Variable("DB_SSLMODE", |all| &all.sslmode), "sslmode"),
-    (Variable("DB_SSLROOTCERT", |all| &all.sslrootcert), "sslrootcert"),
+    (
+        Variable("DB_SSLROOTCERT", |all| &all.sslrootcert),
+        "sslrootcert",
+    ),
     (Variable("DB_SSLCERT", |all| &all.sslcert), "sslcert"),
     (Variable("DB_SSLKEY", |all| &all.sslkey), "sslkey"),
     (Variable("DB_SCHEMA", |all| &all.schema), "search_path"),
@@ -113,17 +121,39 @@ pub struct Connection {
 
 impl Connection {
     pub fn new(flags: &Variables, environment: &Environment) -> Result<Self, Error> {
-        let mut ranks = vec![Rank { values: flags.clone(), ..Rank::default() }, Rank::default()];
+        let mut ranks = vec![
+            Rank {
+                values: flags.clone(),
+                ..Rank::default()
+            },
+            Rank::default(),
+        ];
         for layer in environment.layers() {
-            let url = |name| Variables { url: layer.get(name).cloned(), ..Variables::default() };
-            ranks.push(Rank { values: variables(layer, "")?, files: variables(layer, "_FILE")? });
-            ranks.push(Rank { values: url("DATABASE_URL"), files: url("DATABASE_URL_FILE") });
+            let url = |name| Variables {
+                url: layer.get(name).cloned(),
+                ..Variables::default()
+            };
+            ranks.push(Rank {
+                values: variables(layer, "")?,
+                files: variables(layer, "_FILE")?,
+            });
+            ranks.push(Rank {
+                values: url("DATABASE_URL"),
+                files: url("DATABASE_URL_FILE"),
+            });
         }
-        Ok(Self { ranks, environment: environment.clone(), lists_databases: false })
+        Ok(Self {
+            ranks,
+            environment: environment.clone(),
+            lists_databases: false,
+        })
     }
 
     pub fn listing_databases(self, lists_databases: bool) -> Self {
-        Self { lists_databases, ..self }
+        Self {
+            lists_databases,
+            ..self
+        }
     }
 
     /// For one of many URLs. The other settings fill in what it leaves out.
@@ -134,36 +164,59 @@ impl Connection {
 
     /// The kind of database, if the settings say.
     pub fn driver(&self) -> Result<Option<Driver>, Error> {
-        Ok(self.target().ok().map(|target| target.driver()).or(self.named_driver()?))
+        Ok(self
+            .target()
+            .ok()
+            .map(|target| target.driver())
+            .or(self.named_driver()?))
     }
 
     fn named_driver(&self) -> Result<Option<Driver>, Error> {
         let driver = self.get(DRIVER)?.map(|name| name.trim().parse());
-        driver.transpose().map_err(|fix| Error::Settings(format!("cannot read the driver's name (DB_DRIVER): {fix}")))
+        driver.transpose().map_err(|fix| {
+            Error::Settings(format!("cannot read the driver's name (DB_DRIVER): {fix}"))
+        })
     }
 
     pub fn timeout(&self) -> Result<Option<Duration>, Error> {
-        let parse =
-            |text: String| duration(&text).map_err(|fix| Error::Settings(format!("cannot read DB_TIMEOUT: {fix}")));
+        let parse = |text: String| {
+            duration(&text).map_err(|fix| Error::Settings(format!("cannot read DB_TIMEOUT: {fix}")))
+        };
         self.get(TIMEOUT)?.map(parse).transpose()
     }
 
     pub fn target(&self) -> Result<Target, Error> {
         let driver = self.named_driver()?;
-        let address = self.rank_of(if driver == Some(Driver::Sqlite) { NAME } else { HOST });
-        let url = self.rank_of(URL).filter(|&url| address.is_none_or(|address| url <= address));
+        let address = self.rank_of(if driver == Some(Driver::Sqlite) {
+            NAME
+        } else {
+            HOST
+        });
+        let url = self
+            .rank_of(URL)
+            .filter(|&url| address.is_none_or(|address| url <= address));
         let mut target = match (url, self.get(URL)?) {
-            (Some(_), Some(text)) => {
-                driver.map_or_else(|| text.parse(), |driver| Target::from_connection_string(driver, &text))?
-            }
-            _ => Target::new(driver.or(self.port()?.map(Driver::on_port)).unwrap_or(Driver::Postgres)),
+            (Some(_), Some(text)) => driver.map_or_else(
+                || text.parse(),
+                |driver| Target::from_connection_string(driver, &text),
+            )?,
+            _ => Target::new(
+                driver
+                    .or(self.port()?.map(Driver::on_port))
+                    .unwrap_or(Driver::Postgres),
+            ),
         };
         self.add_address(&mut target, url)?;
-        for (variable, parameter) in
-            SERVER_PARTS.into_iter().filter(|_| target.driver() != Driver::Sqlite).collect::<Vec<_>>()
+        for (variable, parameter) in SERVER_PARTS
+            .into_iter()
+            .filter(|_| target.driver() != Driver::Sqlite)
+            .collect::<Vec<_>>()
         {
             // A variable overrides the URL only from a layer of higher precedence. Otherwise it fills in what is missing.
-            let outranks = self.rank_of(variable).zip(url).is_some_and(|(own, url)| own / 2 < url / 2);
+            let outranks = self
+                .rank_of(variable)
+                .zip(url)
+                .is_some_and(|(own, url)| own / 2 < url / 2);
             if (outranks || !target.has(parameter))
                 && let Some(value) = self.get(variable)?
             {
@@ -178,7 +231,9 @@ impl Connection {
         }
         if url.is_none() {
             self.require_parts(&mut target)?;
-        } else if let (Driver::Postgres, Some(user)) = (target.driver(), self.environment.get("USER")) {
+        } else if let (Driver::Postgres, Some(user)) =
+            (target.driver(), self.environment.get("USER"))
+        {
             target.set_default("user", user);
         }
         Ok(target)
@@ -186,17 +241,32 @@ impl Connection {
 
     /// `DB_PORT` and `DB_NAME` replace those in a URL only if they have higher precedence.
     fn add_address(&self, target: &mut Target, url: Option<usize>) -> Result<(), Error> {
-        let counts = |variable| self.rank_of(variable).is_some_and(|own| url.is_none_or(|url| own < url));
+        let counts = |variable| {
+            self.rank_of(variable)
+                .is_some_and(|own| url.is_none_or(|url| own < url))
+        };
         let is_server = target.driver() != Driver::Sqlite;
         if counts(NAME) && (is_server || url.is_none()) {
             target.set("dbname", &self.get(NAME)?.unwrap_or_default());
         }
         if counts(HOST) && is_server {
-            target.set("host", self.get(HOST)?.unwrap_or_default().trim_matches(['[', ']']));
+            target.set(
+                "host",
+                self.get(HOST)?.unwrap_or_default().trim_matches(['[', ']']),
+            );
         }
         // Kubernetes sets DB_PORT=tcp://... for a Service called `db`, which need not be the URL's server.
-        if counts(PORT) && is_server && !(url.is_some() && self.get(PORT)?.is_some_and(|port| port.contains("://"))) {
-            target.set("port", &self.port()?.map(|port| port.to_string()).unwrap_or_default());
+        if counts(PORT)
+            && is_server
+            && !(url.is_some() && self.get(PORT)?.is_some_and(|port| port.contains("://")))
+        {
+            target.set(
+                "port",
+                &self
+                    .port()?
+                    .map(|port| port.to_string())
+                    .unwrap_or_default(),
+            );
         }
         Ok(())
     }
@@ -208,13 +278,20 @@ impl Connection {
             _ if self.lists_databases => &[(HOST, "host"), (USER, "user")],
             _ => &[(HOST, "host"), (NAME, "dbname"), (USER, "user")],
         };
-        let missing: Vec<_> =
-            required.iter().filter(|(_, part)| !target.has(part)).map(|(variable, _)| variable.0).collect();
+        let missing: Vec<_> = required
+            .iter()
+            .filter(|(_, part)| !target.has(part))
+            .map(|(variable, _)| variable.0)
+            .collect();
         if !missing.is_empty() {
             return Err(Error::Settings(format!(
                 "no database is fully configured; missing: {}.\nSet what is missing, or give a whole URL in DB_URL or -database{}.",
                 missing.join(", "),
-                self.environment.unchosen.as_ref().map(|choice| format!(", or {choice}")).unwrap_or_default()
+                self.environment
+                    .unchosen
+                    .as_ref()
+                    .map(|choice| format!(", or {choice}"))
+                    .unwrap_or_default()
             )));
         }
         if target.driver() != Driver::Sqlite {
@@ -225,7 +302,10 @@ impl Connection {
 
     fn port(&self) -> Result<Option<u16>, Error> {
         let parse = |text: String| {
-            let number = text.strip_prefix("tcp://").and_then(|address| address.rsplit(':').next()).unwrap_or(&text);
+            let number = text
+                .strip_prefix("tcp://")
+                .and_then(|address| address.rsplit(':').next())
+                .unwrap_or(&text);
             let port = number.trim().parse().ok().filter(|&port| port > 0);
             port.ok_or_else(|| Error::Settings("DB_PORT must be a number from 1 to 65535".into()))
         };
@@ -233,7 +313,9 @@ impl Connection {
     }
 
     fn rank_of(&self, Variable(_, field): Variable) -> Option<usize> {
-        self.ranks.iter().position(|rank| field(&rank.values).is_some() || field(&rank.files).is_some())
+        self.ranks
+            .iter()
+            .position(|rank| field(&rank.values).is_some() || field(&rank.files).is_some())
     }
 
     fn get(&self, variable @ Variable(name, field): Variable) -> Result<Option<String>, Error> {
@@ -241,23 +323,30 @@ impl Connection {
             return Ok(None);
         };
         match (field(&rank.values), field(&rank.files)) {
-            (Some(_), Some(_)) => {
-                Err(Error::Settings(format!("both {name} and {name}_FILE are set; unset one of them")))
-            }
+            (Some(_), Some(_)) => Err(Error::Settings(format!(
+                "both {name} and {name}_FILE are set; unset one of them"
+            ))),
             (value, None) => Ok(value.clone()),
             (None, Some(path)) => {
                 let text = crate::cli::environment::read_text(path.as_ref()).map_err(|cause| {
-                    Error::Settings(format!("cannot read {path}, which {name}_FILE names: {cause}"))
+                    Error::Settings(format!(
+                        "cannot read {path}, which {name}_FILE names: {cause}"
+                    ))
                 })?;
                 if text.contains(char::REPLACEMENT_CHARACTER) {
-                    let problem = format!("{path}, which {name}_FILE names, is not valid UTF-8; save it as UTF-8");
+                    let problem = format!(
+                        "{path}, which {name}_FILE names, is not valid UTF-8; save it as UTF-8"
+                    );
                     return Err(Error::Settings(problem));
                 }
                 // Going on would reach whichever database the defaults name.
                 if text.trim().is_empty() && [URL.0, HOST.0, NAME.0].contains(&name) {
-                    return Err(Error::Settings(format!("{path}, which {name}_FILE names, is empty; fill it in")));
+                    return Err(Error::Settings(format!(
+                        "{path}, which {name}_FILE names, is empty; fill it in"
+                    )));
                 }
-                Ok(Some(text.strip_suffix('\n').unwrap_or(&text).to_owned()).filter(|text| !text.is_empty()))
+                Ok(Some(text.strip_suffix('\n').unwrap_or(&text).to_owned())
+                    .filter(|text| !text.is_empty()))
             }
         }
     }
@@ -265,8 +354,11 @@ impl Connection {
 
 /// The layer's `DB_*` variables whose names end in `suffix`.
 fn variables(layer: &Layer, suffix: &str) -> Result<Variables, Error> {
-    let exact = layer.iter().filter(|(name, _)| !name.contains(char::is_lowercase));
-    let pairs = exact.filter_map(|(name, value)| Some((name.strip_suffix(suffix)?.to_owned(), value.clone())));
+    let exact = layer
+        .iter()
+        .filter(|(name, _)| !name.contains(char::is_lowercase));
+    let pairs = exact
+        .filter_map(|(name, value)| Some((name.strip_suffix(suffix)?.to_owned(), value.clone())));
     envy::prefixed("DB_")
         .from_iter(pairs)
         .map_err(|error| Error::Settings(format!("cannot read the DB_ variables: {error}")))

@@ -27,7 +27,10 @@ impl Context<'_> {
         self.invocation.arguments.options.dry_run
     }
 
-    #[allow(clippy::field_reassign_with_default, reason = "`Policy` is non-exhaustive outside the library")]
+    #[allow(
+        clippy::field_reassign_with_default,
+        reason = "`Policy` is non-exhaustive outside the library"
+    )]
     pub fn policy(&self) -> Policy {
         let given = &self.invocation.arguments.safety;
         let mut policy = Policy::default();
@@ -38,8 +41,13 @@ impl Context<'_> {
     }
 
     pub fn connection(&self) -> Result<Connection, Failure> {
-        let Invocation { arguments, environment, .. } = self.invocation;
-        Ok(Connection::new(&arguments.database, environment)?.listing_databases(arguments.fleet.lists_databases()))
+        let Invocation {
+            arguments,
+            environment,
+            ..
+        } = self.invocation;
+        Ok(Connection::new(&arguments.database, environment)?
+            .listing_databases(arguments.fleet.lists_databases()))
     }
 
     pub fn migrator(&self) -> Result<Migrator, Failure> {
@@ -53,23 +61,34 @@ impl Context<'_> {
         connection.target()?;
         options.db_timeout = connection.timeout()?.unwrap_or(options.db_timeout);
         options.lock_timeout = given.lock_timeout;
-        options.ddl_lock_timeout =
-            arguments.safety.ddl_lock_timeout.or(options.ddl_lock_timeout).filter(|limit| !limit.is_zero());
+        options.ddl_lock_timeout = arguments
+            .safety
+            .ddl_lock_timeout
+            .or(options.ddl_lock_timeout)
+            .filter(|limit| !limit.is_zero());
         options.grace = given.grace.unwrap_or(options.grace);
         options.create_database = given.create_database;
         options.dry_run = given.dry_run;
-        options.versioned = !matches!(&arguments.command, Command::Goose(goose) if goose.no_versioning);
+        options.versioned =
+            !matches!(&arguments.command, Command::Goose(goose) if goose.no_versioning);
         options.name_blockers = !arguments.fleet.is_wanted();
         options.policy = self.policy();
         options.host = gethostname::gethostname().to_string_lossy().into_owned();
         let migrator = self.with_tables(Migrator::with_target_from(move || connection.target()));
         let output = self.output.clone();
-        Ok(migrator.options(options).on_event(move |event| output.event(&event)).stop_on(self.stop.clone()))
+        Ok(migrator
+            .options(options)
+            .on_event(move |event| output.event(&event))
+            .stop_on(self.stop.clone()))
     }
 
     /// Tells the migrator the layout, if it is known, and what the user calls each layout's version table.
     fn with_tables(&self, mut migrator: Migrator) -> Migrator {
-        let Invocation { arguments, environment, .. } = self.invocation;
+        let Invocation {
+            arguments,
+            environment,
+            ..
+        } = self.invocation;
         let known = self.layout.get().or(arguments.options.layout);
         if let Some(layout) = known {
             migrator = migrator.layout(layout);
@@ -78,10 +97,16 @@ impl Context<'_> {
             return migrator.table(name);
         }
         // If the other tool's variable were ignored, a second table would be created and every file would run again.
-        for (layout, variable) in [(Layout::Goose, "GOOSE_TABLE"), (Layout::Dbmate, "DBMATE_MIGRATIONS_TABLE")] {
+        for (layout, variable) in [
+            (Layout::Goose, "GOOSE_TABLE"),
+            (Layout::Dbmate, "DBMATE_MIGRATIONS_TABLE"),
+        ] {
             if let Some(name) = environment.get(variable) {
-                migrator =
-                    if known == Some(layout) { migrator.table(name) } else { migrator.other_table(layout, name) };
+                migrator = if known == Some(layout) {
+                    migrator.table(name)
+                } else {
+                    migrator.other_table(layout, name)
+                };
             }
         }
         migrator
@@ -93,7 +118,11 @@ impl Context<'_> {
     }
 
     pub async fn migrations(&self) -> Result<Migrations, Failure> {
-        let Invocation { arguments, environment, .. } = self.invocation;
+        let Invocation {
+            arguments,
+            environment,
+            ..
+        } = self.invocation;
         let mut migrations = source::load(self).await?;
         let found = migrations.layout();
         if let Some(wanted) = arguments.options.layout.filter(|&wanted| wanted != found) {

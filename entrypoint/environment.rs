@@ -23,38 +23,60 @@ pub struct Environment {
 /// Whether a fault in this variable is ours to report. Files of variables usually serve an application as well.
 pub fn is_ours(name: &str) -> bool {
     name.contains("_DB_")
-        || ["DB_", "DUNLIN_", "GOOSE_", "DATABASE_URL", "MIGRATIONS_DIR", "PG"]
-            .iter()
-            .any(|start| name.starts_with(start))
+        || [
+            "DB_",
+            "DUNLIN_",
+            "GOOSE_",
+            "DATABASE_URL",
+            "MIGRATIONS_DIR",
+            "PG",
+        ]
+        .iter()
+        .any(|start| name.starts_with(start))
 }
 
 impl Environment {
     pub fn load(options: &Options) -> Result<Self, Failure> {
         let mut environment = Self::default();
         environment.push(process()?);
-        let named = options.env_file.clone().or_else(|| environment.get("DUNLIN_ENV_FILE").map(PathBuf::from));
+        let named = options
+            .env_file
+            .clone()
+            .or_else(|| environment.get("DUNLIN_ENV_FILE").map(PathBuf::from));
         if let Some((path, text)) = read(named, ".env")? {
             let layer = dotenv::parse(&text, |name| environment.get(name).map(str::to_owned));
-            environment.push(layer.map_err(|problem| Failure::new(format!("{}, {problem}", path.display())))?);
+            environment.push(
+                layer.map_err(|problem| Failure::new(format!("{}, {problem}", path.display())))?,
+            );
         }
-        let option =
-            |typed: &Option<String>, name: &str| typed.clone().or_else(|| environment.get(name).map(str::to_owned));
+        let option = |typed: &Option<String>, name: &str| {
+            typed
+                .clone()
+                .or_else(|| environment.get(name).map(str::to_owned))
+        };
         let prefix = option(&options.env_prefix, "DUNLIN_ENV_PREFIX");
-        let section = option(&options.env, "DUNLIN_ENV").or_else(|| option(&None, &format!("{}ENV", prefix.as_ref()?)));
+        let section = option(&options.env, "DUNLIN_ENV")
+            .or_else(|| option(&None, &format!("{}ENV", prefix.as_ref()?)));
         // Variables without the prefix belong to other programs, except in our own configuration file.
         for layer in environment.layers.iter_mut().filter(|_| prefix.is_some()) {
             layer.retain(|name, _| !names_database(name));
         }
         environment.add_config(options, section.as_deref())?;
         if let Some(prefix) = prefix {
-            environment.layers.iter_mut().for_each(|layer| strip(&prefix, layer));
+            environment
+                .layers
+                .iter_mut()
+                .for_each(|layer| strip(&prefix, layer));
         }
         Ok(environment)
     }
 
     fn add_config(&mut self, options: &Options, section: Option<&str>) -> Result<(), Failure> {
         const USUAL: &str = "environment.yaml";
-        let named = options.config.clone().or_else(|| self.get("DUNLIN_CONFIG").map(PathBuf::from));
+        let named = options
+            .config
+            .clone()
+            .or_else(|| self.get("DUNLIN_CONFIG").map(PathBuf::from));
         let is_named = named.is_some();
         let found = read(named, USUAL);
         let config = found.and_then(|found| {
@@ -67,14 +89,17 @@ impl Environment {
         match (config, section) {
             (Ok(Some((path, config))), Some(section)) => {
                 self.push(
-                    config
-                        .section(section)
-                        .map_err(|problem| Failure::new(format!("{}: {problem}", path.display())))?,
+                    config.section(section).map_err(|problem| {
+                        Failure::new(format!("{}: {problem}", path.display()))
+                    })?,
                 );
             }
             (Ok(Some((path, config))), None) => {
-                let choice =
-                    format!("choose a section of {} with --env: {}", path.display(), config.sections().join(", "));
+                let choice = format!(
+                    "choose a section of {} with --env: {}",
+                    path.display(),
+                    config.sections().join(", ")
+                );
                 if is_named {
                     return Err(Failure::new(choice));
                 }
@@ -104,7 +129,11 @@ impl Environment {
     }
 
     fn push(&mut self, mut layer: Layer) {
-        self.empty.extend(layer.extract_if(|_, value| value.is_empty()).map(|(name, _)| name));
+        self.empty.extend(
+            layer
+                .extract_if(|_, value| value.is_empty())
+                .map(|(name, _)| name),
+        );
         self.layers.push(layer);
     }
 
@@ -114,7 +143,11 @@ impl Environment {
 
     /// The variable of highest precedence among `names`, which are in order for one layer.
     pub fn first_of<'n>(&self, names: &[&'n str]) -> Option<(&'n str, &str)> {
-        self.layers.iter().find_map(|layer| names.iter().find_map(|name| Some((*name, layer.get(*name)?.as_str()))))
+        self.layers.iter().find_map(|layer| {
+            names
+                .iter()
+                .find_map(|name| Some((*name, layer.get(*name)?.as_str())))
+        })
     }
 
     pub fn layers(&self) -> &[Layer] {
@@ -127,8 +160,14 @@ fn names_database(name: &str) -> bool {
 }
 
 fn strip(prefix: &str, layer: &mut Layer) {
-    let bare = |(name, value): (&String, &String)| Some((name.strip_prefix(prefix)?.to_owned(), value.clone()));
-    let ours: Vec<_> = layer.iter().filter_map(bare).filter(|(name, _)| is_ours(name)).collect();
+    let bare = |(name, value): (&String, &String)| {
+        Some((name.strip_prefix(prefix)?.to_owned(), value.clone()))
+    };
+    let ours: Vec<_> = layer
+        .iter()
+        .filter_map(bare)
+        .filter(|(name, _)| is_ours(name))
+        .collect();
     layer.extend(ours);
 }
 
@@ -138,7 +177,11 @@ fn process() -> Result<Layer, Failure> {
         let name = name.to_string_lossy().into_owned();
         match value.into_string() {
             Ok(value) => drop(layer.insert(name, value)),
-            Err(_) if is_ours(&name) => return Err(Failure::new(format!("the variable {name} is not valid UTF-8"))),
+            Err(_) if is_ours(&name) => {
+                return Err(Failure::new(format!(
+                    "the variable {name} is not valid UTF-8"
+                )));
+            }
             Err(_) => {}
         }
     }
@@ -151,7 +194,8 @@ fn read(named: Option<PathBuf>, usual: &str) -> Result<Option<(PathBuf, String)>
     let Some(path) = named.or_else(|| Path::new(usual).is_file().then(|| usual.into())) else {
         return Ok(None);
     };
-    let text = read_text(&path).map_err(|cause| Failure::new(format!("cannot read {}: {cause}", path.display())))?;
+    let text = read_text(&path)
+        .map_err(|cause| Failure::new(format!("cannot read {}: {cause}", path.display())))?;
     Ok(Some((path, text)))
 }
 
@@ -159,7 +203,10 @@ fn read(named: Option<PathBuf>, usual: &str) -> Result<Option<(PathBuf, String)>
 pub fn read_text(path: &Path) -> io::Result<String> {
     const LONGEST: u64 = 1 << 20;
     let mut bytes = Vec::new();
-    io::Read::read_to_end(&mut io::Read::take(fs::File::open(path)?, LONGEST + 1), &mut bytes)?;
+    io::Read::read_to_end(
+        &mut io::Read::take(fs::File::open(path)?, LONGEST + 1),
+        &mut bytes,
+    )?;
     if bytes.len() as u64 > LONGEST {
         return Err(io::Error::other("it is larger than the limit of 1 MiB"));
     }
@@ -170,7 +217,9 @@ pub fn read_text(path: &Path) -> io::Result<String> {
     };
     let text = encoding.decode(&bytes).0;
     if text.contains('\0') {
-        return Err(io::Error::other("it is not UTF-8 or UTF-16 text; save it as UTF-8"));
+        return Err(io::Error::other(
+            "it is not UTF-8 or UTF-16 text; save it as UTF-8",
+        ));
     }
     Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
 }

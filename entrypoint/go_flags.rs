@@ -21,7 +21,10 @@ pub fn options<'a>(root: &'a Command, commands: &'a [String]) -> impl Iterator<I
         *command = command.find_subcommand(name)?;
         Some(*command)
     });
-    std::iter::once(root).chain(nested).flat_map(Command::get_arguments).filter(|option| option.get_long().is_some())
+    std::iter::once(root)
+        .chain(nested)
+        .flat_map(Command::get_arguments)
+        .filter(|option| option.get_long().is_some())
 }
 
 pub fn takes_value(option: &Arg) -> bool {
@@ -47,7 +50,8 @@ pub fn rewrite(root: &Command, arguments: Vec<OsString>) -> Rewritten {
     while let Some(argument) = rest.next() {
         let text = argument.to_string_lossy().into_owned();
         let flag = text.strip_prefix("--").or(text.strip_prefix('-'));
-        let Some(flag) = flag.filter(|flag| flag.starts_with(|c: char| c.is_ascii_alphabetic())) else {
+        let Some(flag) = flag.filter(|flag| flag.starts_with(|c: char| c.is_ascii_alphabetic()))
+        else {
             if text == "--" && !commands.is_empty() {
                 ending = std::iter::once(argument).chain(rest).collect();
                 break;
@@ -59,12 +63,22 @@ pub fn rewrite(root: &Command, arguments: Vec<OsString>) -> Rewritten {
             arguments.extend((text != "--").then_some(argument));
             continue;
         };
-        let (name, value) = flag.split_once('=').map_or((flag, None), |(name, value)| (name, Some(value)));
+        let (name, value) = flag
+            .split_once('=')
+            .map_or((flag, None), |(name, value)| (name, Some(value)));
         let is_named = |option: &&Arg| {
-            option.get_long() == Some(name) || option.get_short().is_some_and(|c| name == c.to_string())
+            option.get_long() == Some(name)
+                || option.get_short().is_some_and(|c| name == c.to_string())
         };
         let Some(option) = options(root, &commands).find(is_named) else {
-            arguments.push(if name.len() == 1 { format!("-{name}") } else { format!("--{name}") }.into());
+            arguments.push(
+                if name.len() == 1 {
+                    format!("-{name}")
+                } else {
+                    format!("--{name}")
+                }
+                .into(),
+            );
             continue;
         };
         let long = option.get_long().unwrap_or(name);
@@ -89,5 +103,10 @@ pub fn rewrite(root: &Command, arguments: Vec<OsString>) -> Rewritten {
     }
     let end_of_options = arguments.len();
     arguments.append(&mut ending);
-    Rewritten { arguments, given, commands, end_of_options }
+    Rewritten {
+        arguments,
+        given,
+        commands,
+        end_of_options,
+    }
 }

@@ -17,7 +17,10 @@ pub async fn run(since: Option<Version>, context: &Context<'_>) -> Result<(), Fa
     let report = lint::check(&context.migrations().await?, driver, since).await?;
     let output = context.output;
     for place in &report.unchecked {
-        let warning = format!("warning: {}:{}: this statement could not be checked for locks", place.file, place.line);
+        let warning = format!(
+            "warning: {}:{}: this statement could not be checked for locks",
+            place.file, place.line
+        );
         output.say("warning", &warning);
     }
     if output.json {
@@ -27,12 +30,21 @@ pub async fn run(since: Option<Version>, context: &Context<'_>) -> Result<(), Fa
                 "rule": rule, "message": message, "recipe": recipe,
             })
         });
-        let unchecked = report.unchecked.iter().map(|place| json!({ "file": place.file, "line": place.line }));
+        let unchecked = report
+            .unchecked
+            .iter()
+            .map(|place| json!({ "file": place.file, "line": place.line }));
         let findings = Vec::from_iter(findings);
         let unchecked = Vec::from_iter(unchecked);
-        output.answer(&format!("{}\n", json!({ "files": report.files, "findings": findings, "unchecked": unchecked })));
+        output.answer(&format!(
+            "{}\n",
+            json!({ "files": report.files, "findings": findings, "unchecked": unchecked })
+        ));
     } else {
-        report.findings.iter().for_each(|finding| output.answer(&format!("{finding}\n\n")));
+        report
+            .findings
+            .iter()
+            .for_each(|finding| output.answer(&format!("{finding}\n\n")));
     }
     let counted = |count, noun| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
     let checked = format!("checked {}", counted(report.files, "file"));

@@ -65,7 +65,10 @@ impl Program {
     /// The migrations to use when the command line names none, such as those of `embed!`.
     #[must_use]
     pub fn files(self, files: Memory) -> Self {
-        Self { files: Some(files), ..self }
+        Self {
+            files: Some(files),
+            ..self
+        }
     }
 
     /// Adds a migration written in Rust.
@@ -84,7 +87,9 @@ impl Program {
                 let result = self.execute(&invocation, &output);
                 (output, result, invocation.arguments.options.on_exit_post)
             }
-            Err(help @ Failure::Answer { .. }) => return Output::default().finish(Err(help)).into(),
+            Err(help @ Failure::Answer { .. }) => {
+                return Output::default().finish(Err(help)).into();
+            }
             Err(failure) => {
                 let (urls, json) = on_exit::recover_options(raw);
                 (Output::plain(json), Err(failure), urls)
@@ -97,12 +102,22 @@ impl Program {
 
     fn execute(&self, invocation: &Invocation, output: &Output) -> Result<(), Failure> {
         let work = || {
-            let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
-            let runtime = runtime.map_err(|cause| Failure::new(format!("cannot start: {cause}")))?;
+            let runtime = tokio::runtime::Builder::new_current_thread()
+                .enable_all()
+                .build();
+            let runtime =
+                runtime.map_err(|cause| Failure::new(format!("cannot start: {cause}")))?;
             let result = runtime.block_on(async {
                 let stop = Stop::default();
                 signals::forward(&stop, output)?;
-                commands::run(&Context { program: self, invocation, output, stop: &stop, layout: None.into() }).await
+                commands::run(&Context {
+                    program: self,
+                    invocation,
+                    output,
+                    stop: &stop,
+                    layout: None.into(),
+                })
+                .await
             });
             // A name lookup or a prompt may still be waiting on its thread.
             runtime.shutdown_background();
@@ -112,6 +127,7 @@ impl Program {
         if tokio::runtime::Handle::try_current().is_err() {
             return work();
         }
-        std::thread::scope(|scope| scope.spawn(work).join()).unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        std::thread::scope(|scope| scope.spawn(work).join())
+            .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     }
 }

@@ -32,12 +32,24 @@ impl FromStr for Sidecars {
     type Err = &'static str;
 
     fn from_str(list: &str) -> Result<Self, Self::Err> {
-        let is_plain = |url: &Url| url.scheme() == "http" && url.username().is_empty() && url.password().is_none();
+        let is_plain = |url: &Url| {
+            url.scheme() == "http" && url.username().is_empty() && url.password().is_none()
+        };
         // A comma separates two URLs only if a URL follows it. Otherwise it belongs to the URL before it.
-        let is_separator = |&at: &usize| list[at + 1..].split(',').next().is_some_and(|next| next.contains("://"));
+        let is_separator = |&at: &usize| {
+            list[at + 1..]
+                .split(',')
+                .next()
+                .is_some_and(|next| next.contains("://"))
+        };
         let mut urls = Vec::new();
         let mut start = 0;
-        for end in list.match_indices(',').map(|(at, _)| at).filter(is_separator).chain([list.len()]) {
+        for end in list
+            .match_indices(',')
+            .map(|(at, _)| at)
+            .filter(is_separator)
+            .chain([list.len()])
+        {
             let url = Url::parse(&list[start..end]).ok().filter(is_plain);
             urls.push(
                 url.ok_or("give a plain http:// URL without a login, such as http://127.0.0.1:15020/quitquitquit")?,
@@ -52,26 +64,53 @@ impl FromStr for Sidecars {
 /// quit, or the pod would never end.
 pub fn recover_options(raw: Vec<OsString>) -> (Vec<Sidecars>, bool) {
     let arguments = go_flags::rewrite(&Arguments::command(), raw).arguments;
-    let typed: Vec<_> =
-        arguments.iter().filter_map(|word| Some(word.to_str()?.strip_prefix("--on-exit-post=")?.to_owned())).collect();
-    let lists = if typed.is_empty() { Vec::from_iter(std::env::var("DUNLIN_ON_EXIT_POST")) } else { typed };
+    let typed: Vec<_> = arguments
+        .iter()
+        .filter_map(|word| Some(word.to_str()?.strip_prefix("--on-exit-post=")?.to_owned()))
+        .collect();
+    let lists = if typed.is_empty() {
+        Vec::from_iter(std::env::var("DUNLIN_ON_EXIT_POST"))
+    } else {
+        typed
+    };
     let json = arguments.iter().any(|word| word == "--json")
         || std::env::var("DUNLIN_JSON").is_ok_and(|value| go_flags::switch(&value) == Some(true));
-    (lists.iter().filter_map(|list| list.parse().ok()).collect(), json)
+    (
+        lists.iter().filter_map(|list| list.parse().ok()).collect(),
+        json,
+    )
 }
 
 /// Writes the termination log, and posts to each sidecar.
 pub fn notify(code: u8, sidecars: &[Sidecars], output: &Output) {
     let last = output.outcome();
-    let message = if code == 0 { format!("succeeded: {last}") } else { last };
+    let message = if code == 0 {
+        format!("succeeded: {last}")
+    } else {
+        last
+    };
     // Opened without `create`: outside Kubernetes there is no such file, and none should appear.
-    if let Ok(mut log) = File::options().write(true).truncate(true).open(TERMINATION_LOG) {
-        let _ = writeln!(log, "{}", &message[..message.floor_char_boundary(LONGEST_MESSAGE)]);
+    if let Ok(mut log) = File::options()
+        .write(true)
+        .truncate(true)
+        .open(TERMINATION_LOG)
+    {
+        let _ = writeln!(
+            log,
+            "{}",
+            &message[..message.floor_char_boundary(LONGEST_MESSAGE)]
+        );
     }
     for url in sidecars.iter().flat_map(|Sidecars(urls)| urls) {
         if let Err(cause) = post(url) {
             // The query may hold a token.
-            output.say("warning", &format!("warning: the POST to {} failed: {cause}", &url[..Position::AfterPath]));
+            output.say(
+                "warning",
+                &format!(
+                    "warning: the POST to {} failed: {cause}",
+                    &url[..Position::AfterPath]
+                ),
+            );
         }
     }
 }
@@ -83,7 +122,10 @@ fn post(url: &Url) -> io::Result<()> {
     let path = &url[Position::BeforePath..Position::AfterQuery];
     let host = &url[Position::BeforeHost..Position::AfterPort];
     stream.write_all(
-        format!("POST {path} HTTP/1.1\r\nHost: {host}\r\nContent-Length: 0\r\nConnection: close\r\n\r\n").as_bytes(),
+        format!(
+            "POST {path} HTTP/1.1\r\nHost: {host}\r\nContent-Length: 0\r\nConnection: close\r\n\r\n"
+        )
+        .as_bytes(),
     )?;
     let mut status = String::new();
     match BufReader::new(stream.take(1024)).read_line(&mut status) {
@@ -92,7 +134,9 @@ fn post(url: &Url) -> io::Result<()> {
             Err(io::Error::other(format!("no answer ({cause})")))
         }
         _ => match status.split(' ').nth(1) {
-            Some(code) if !code.starts_with('2') => Err(io::Error::other(format!("status {}", code.trim()))),
+            Some(code) if !code.starts_with('2') => {
+                Err(io::Error::other(format!("status {}", code.trim())))
+            }
             _ => Ok(()),
         },
     }

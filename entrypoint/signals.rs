@@ -6,7 +6,14 @@ use crate::cli::failure::Failure;
 use crate::cli::output::Output;
 
 fn request(stop: &Stop, output: &Output) {
-    output.say("stopping", if stop.is_requested() { "stopping now" } else { "stopping: nothing new will be started" });
+    output.say(
+        "stopping",
+        if stop.is_requested() {
+            "stopping now"
+        } else {
+            "stopping: nothing new will be started"
+        },
+    );
     stop.request();
 }
 
@@ -15,7 +22,8 @@ pub fn forward(stop: &Stop, output: &Output) -> Result<(), Failure> {
     use tokio::signal::unix::{SignalKind, signal};
 
     for kind in [SignalKind::terminate(), SignalKind::interrupt()] {
-        let mut signals = signal(kind).map_err(|cause| Failure::new(format!("cannot listen for signals: {cause}")))?;
+        let mut signals = signal(kind)
+            .map_err(|cause| Failure::new(format!("cannot listen for signals: {cause}")))?;
         let stop = stop.clone();
         let output = output.clone();
         tokio::spawn(async move {

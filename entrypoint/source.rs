@@ -18,24 +18,39 @@ enum Named {
 
 fn named(invocation: &Invocation) -> Option<Named> {
     let options = &invocation.arguments.options;
-    let variable = invocation.environment.first_of(&["DUNLIN_SOURCE", "MIGRATIONS_DIR", "DUNLIN_PATH"]);
-    let path = options.source.as_ref().map(PathBuf::from).or(options.path.clone());
+    let variable =
+        invocation
+            .environment
+            .first_of(&["DUNLIN_SOURCE", "MIGRATIONS_DIR", "DUNLIN_PATH"]);
+    let path = options
+        .source
+        .as_ref()
+        .map(PathBuf::from)
+        .or(options.path.clone());
     let path = path.or(variable.map(|(_, value)| value.into()))?;
-    Some(match path.to_str().map(|text| (text.strip_prefix("file://").or(text.strip_prefix("file:")), text)) {
-        Some((Some(rest), _)) => {
-            Named::Directory(PathBuf::from(".").join(&*percent_encoding::percent_decode_str(rest).decode_utf8_lossy()))
-        }
-        Some((None, text)) if text.contains("://") => Named::Url(text.to_owned()),
-        _ => Named::Directory(path),
-    })
+    Some(
+        match path.to_str().map(|text| {
+            (
+                text.strip_prefix("file://").or(text.strip_prefix("file:")),
+                text,
+            )
+        }) {
+            Some((Some(rest), _)) => Named::Directory(
+                PathBuf::from(".")
+                    .join(&*percent_encoding::percent_decode_str(rest).decode_utf8_lossy()),
+            ),
+            Some((None, text)) if text.contains("://") => Named::Url(text.to_owned()),
+            _ => Named::Directory(path),
+        },
+    )
 }
 
 /// The directory of migrations, if one was named, for a command that writes to it.
 pub fn directory(invocation: &Invocation) -> Result<Option<PathBuf>, Failure> {
     match named(invocation) {
-        Some(Named::Url(_)) => {
-            Err(Failure::new("this command writes files, so the source must be a directory or a file:// URL"))
-        }
+        Some(Named::Url(_)) => Err(Failure::new(
+            "this command writes files, so the source must be a directory or a file:// URL",
+        )),
         Some(Named::Directory(path)) => Ok(Some(path)),
         None => Ok(None),
     }
@@ -48,7 +63,9 @@ pub async fn load(context: &Context<'_>) -> Result<Migrations, Failure> {
         return Ok(Migrations::load_with(files.clone(), functions.clone()).await?);
     }
     match named.unwrap_or_else(|| Named::Directory("migrations".into())) {
-        Named::Directory(path) => Ok(Migrations::load_with(Directory::new(path), functions.clone()).await?),
+        Named::Directory(path) => {
+            Ok(Migrations::load_with(Directory::new(path), functions.clone()).await?)
+        }
         Named::Url(url) => tokio::select! {
             loaded = remote(&url, context) => loaded,
             () = context.stop.requested() => Err(Failure::new("stopped on request while reading the source. Nothing was changed.")),
@@ -60,18 +77,24 @@ pub async fn load(context: &Context<'_>) -> Result<Migrations, Failure> {
 async fn remote(url: &str, context: &Context<'_>) -> Result<Migrations, Failure> {
     use dunlin::source::{Remote, RemoteOptions, Source};
 
-    let Invocation { arguments, environment, .. } = context.invocation;
+    let Invocation {
+        arguments,
+        environment,
+        ..
+    } = context.invocation;
     let mut options = RemoteOptions::default();
     options.variables = environment.all().collect();
     options.timeout = arguments.options.source_timeout.unwrap_or(options.timeout);
-    options.token = match environment.first_of(&["DUNLIN_SOURCE_TOKEN", "DUNLIN_SOURCE_TOKEN_FILE"]) {
-        Some((name @ "DUNLIN_SOURCE_TOKEN_FILE", path)) => Some(
-            crate::cli::environment::read_text(path.as_ref())
-                .map_err(|cause| Failure::new(format!("cannot read the file that {name} names: {cause}")))?,
-        ),
-        token => token.map(|(_, token)| token.to_owned()),
-    }
-    .map(|token| token.trim().to_owned());
+    options.token =
+        match environment.first_of(&["DUNLIN_SOURCE_TOKEN", "DUNLIN_SOURCE_TOKEN_FILE"]) {
+            Some((name @ "DUNLIN_SOURCE_TOKEN_FILE", path)) => Some(
+                crate::cli::environment::read_text(path.as_ref()).map_err(|cause| {
+                    Failure::new(format!("cannot read the file that {name} names: {cause}"))
+                })?,
+            ),
+            token => token.map(|(_, token)| token.to_owned()),
+        }
+        .map(|token| token.trim().to_owned());
     let source = Remote::open(url, &options).await?;
     context.output.name_source(source.location());
     Ok(Migrations::load_with(source, context.program.functions.clone()).await?)
@@ -79,5 +102,7 @@ async fn remote(url: &str, context: &Context<'_>) -> Result<Migrations, Failure>
 
 #[cfg(not(feature = "remote"))]
 async fn remote(_: &str, _: &Context<'_>) -> Result<Migrations, Failure> {
-    Err(Failure::new("the source must be a directory or a file:// URL: this build of Dunlin has no remote sources"))
+    Err(Failure::new(
+        "the source must be a directory or a file:// URL: this build of Dunlin has no remote sources",
+    ))
 }

@@ -14,7 +14,10 @@ pub async fn hash(context: &Context<'_>) -> Result<(), Failure> {
     let directory = context.directory()?.unwrap_or_else(|| "migrations".into());
     let sum = AtlasSum::of(&Directory::new(&directory)).await?;
     if sum.text.lines().count() == 1 {
-        context.output.say("warning", &format!("warning: {} has no .sql file to hash", directory.display()));
+        context.output.say(
+            "warning",
+            &format!("warning: {} has no .sql file to hash", directory.display()),
+        );
     }
     if !save(&directory, &sum, context)? {
         context.output.say("no_change", "no change");
@@ -29,13 +32,17 @@ pub async fn refresh(directory: &Path, context: &Context<'_>) -> Result<(), Fail
         return Ok(());
     }
     if context.is_dry_run() {
-        context.output.say("dry_run", &format!("dry run: would write {}", path.display()));
+        context.output.say(
+            "dry_run",
+            &format!("dry run: would write {}", path.display()),
+        );
         return Ok(());
     }
     let sum = AtlasSum::of(&Directory::new(directory)).await?;
     if let Some(file) = sum.changed.first() {
-        let warning =
-            format!("warning: {file} has changed since it was hashed; atlas.sum now accepts every file as it is");
+        let warning = format!(
+            "warning: {file} has changed since it was hashed; atlas.sum now accepts every file as it is"
+        );
         context.output.say("warning", &warning);
     }
     save(directory, &sum, context).map(drop)
@@ -49,11 +56,16 @@ fn save(directory: &Path, sum: &AtlasSum, context: &Context<'_>) -> Result<bool,
         return Ok(false);
     }
     if context.is_dry_run() {
-        context.output.say("dry_run", &format!("dry run: would write {}", path.display()));
+        context.output.say(
+            "dry_run",
+            &format!("dry run: would write {}", path.display()),
+        );
     } else {
         fs::write(&path, &sum.text)
             .map_err(|cause| Failure::new(format!("cannot write {}: {cause}", path.display())))?;
-        context.output.say("hashed", &format!("wrote {}", path.display()));
+        context
+            .output
+            .say("hashed", &format!("wrote {}", path.display()));
     }
     Ok(true)
 }

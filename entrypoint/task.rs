@@ -29,8 +29,14 @@ pub struct Done {
 impl Task {
     pub async fn run(&self, migrator: &Migrator, output: &Output, context: &Context<'_>) -> Done {
         match self.answer(migrator, output, context.is_dry_run()).await {
-            Ok(answer) => Done { result: answer.as_ref().map_or(Ok(()), |answer| self.judge(answer)), answer },
-            Err(error) => Done { answer: None, result: Err(error.into()) },
+            Ok(answer) => Done {
+                result: answer.as_ref().map_or(Ok(()), |answer| self.judge(answer)),
+                answer,
+            },
+            Err(error) => Done {
+                answer: None,
+                result: Err(error.into()),
+            },
         }
     }
 
@@ -43,30 +49,47 @@ impl Task {
         let verb = |done, to_do| if dry_run { to_do } else { done };
         let changes = match self {
             Self::Version => return Ok(Some(Answer::Version(migrator.version().await?))),
-            Self::Status(migrations, _) => return Ok(Some(Answer::Status(migrator.status(migrations).await?))),
+            Self::Status(migrations, _) => {
+                return Ok(Some(Answer::Status(migrator.status(migrations).await?)));
+            }
             Self::History => return Ok(Some(Answer::History(migrator.history().await?))),
             Self::Wait(migrations) => {
                 migrator.wait(migrations.as_ref()).await?;
                 output.say(
                     "ready",
-                    if migrations.is_some() { "the database is migrated" } else { "the database is ready" },
+                    if migrations.is_some() {
+                        "the database is migrated"
+                    } else {
+                        "the database is ready"
+                    },
                 );
                 return Ok(None);
             }
-            Self::Migrate(migrations, goal) => match migrator.migrate(migrations, *goal).await?.steps.len() {
-                0 => Vec::new(),
-                count if dry_run => vec![format!("run {count} of the migrations")],
-                _ => return Ok(None),
-            },
+            Self::Migrate(migrations, goal) => {
+                match migrator.migrate(migrations, *goal).await?.steps.len() {
+                    0 => Vec::new(),
+                    count if dry_run => vec![format!("run {count} of the migrations")],
+                    _ => return Ok(None),
+                }
+            }
             Self::Force(migrations, version) => {
                 migrator.force(*version, migrations.as_ref()).await?;
-                vec![format!("set the database to {}", Mark { version: *version, dirty: false })]
+                vec![format!(
+                    "set the database to {}",
+                    Mark {
+                        version: *version,
+                        dirty: false
+                    }
+                )]
             }
             Self::Baseline(migrations, version) => {
                 let changed = migrator.baseline(migrations, *version).await?;
-                Vec::from_iter(
-                    changed.then(|| format!("{} the files up to version {version} as applied", verb("marked", "mark"))),
-                )
+                Vec::from_iter(changed.then(|| {
+                    format!(
+                        "{} the files up to version {version} as applied",
+                        verb("marked", "mark")
+                    )
+                }))
             }
             Self::Repair(migrations) => migrator
                 .repair(migrations)
@@ -96,7 +119,13 @@ impl Task {
 
     fn judge(&self, answer: &Answer) -> Result<(), Failure> {
         let problem = match (self, answer) {
-            (_, Answer::Version(Mark { version: None, dirty: false })) => "no migration".into(),
+            (
+                _,
+                Answer::Version(Mark {
+                    version: None,
+                    dirty: false,
+                }),
+            ) => "no migration".into(),
             (_, Answer::Version(Mark { version: None, .. })) => {
                 "no migration: the first migration's down file is unfinished (dirty)".into()
             }
@@ -105,8 +134,11 @@ impl Task {
                     [] if status.mark.dirty => format!("the database is at {}", status.mark),
                     [] => return Ok(()),
                     [first, others @ ..] => {
-                        let more =
-                            if others.is_empty() { String::new() } else { format!(", and {} more", others.len()) };
+                        let more = if others.is_empty() {
+                            String::new()
+                        } else {
+                            format!(", and {} more", others.len())
+                        };
                         format!(
                             "not everything is applied: {}_{} is {}{more}",
                             first.version,

@@ -11,7 +11,9 @@ pub struct Checksum([u8; 32]);
 impl Checksum {
     pub(crate) fn from_stored(hex: &str) -> Option<Self> {
         let mut bytes = [0; 32];
-        base16ct::mixed::decode(hex, &mut bytes).is_ok_and(|decoded| decoded.len() == 32).then_some(Self(bytes))
+        base16ct::mixed::decode(hex, &mut bytes)
+            .is_ok_and(|decoded| decoded.len() == 32)
+            .then_some(Self(bytes))
     }
 }
 
@@ -51,7 +53,10 @@ pub(crate) struct Hasher {
 
 impl Hasher {
     pub fn update(&mut self, text: &str) {
-        for piece in text.as_bytes().split_inclusive(|&byte| byte == b'\n' || byte == b'\r') {
+        for piece in text
+            .as_bytes()
+            .split_inclusive(|&byte| byte == b'\n' || byte == b'\r')
+        {
             let body = piece.trim_ascii_end();
             if !body.is_empty() {
                 (0..std::mem::take(&mut self.newlines)).for_each(|_| self.sha.update(b"\n"));
@@ -64,7 +69,9 @@ impl Hasher {
                     self.newlines += 1;
                     self.spaces.clear();
                 }
-                _ => self.spaces.extend(piece[body.len()..].iter().map(|&byte| char::from(byte))),
+                _ => self
+                    .spaces
+                    .extend(piece[body.len()..].iter().map(|&byte| char::from(byte))),
             }
             self.after_return = piece.ends_with(b"\r");
         }
@@ -77,7 +84,13 @@ impl Hasher {
     /// Closes a statement, and gives the fingerprint of all so far.
     pub fn end_statement(&mut self) -> Fingerprint {
         self.update("\0");
-        Fingerprint(self.checksum().0.iter().take(8).fold(0, |sum, &byte| sum << 8 | u64::from(byte)))
+        Fingerprint(
+            self.checksum()
+                .0
+                .iter()
+                .take(8)
+                .fold(0, |sum, &byte| sum << 8 | u64::from(byte)),
+        )
     }
 }
 
@@ -103,7 +116,11 @@ mod tests {
 
     #[test]
     fn line_endings_and_trailing_space_do_not_count() {
-        for pieces in [&["a  b\r\n\r\n c \r\n\r\n"][..], &["a ", " b \t\r", "\n\n", " ", "c"], &["a  b\r\r c\r"]] {
+        for pieces in [
+            &["a  b\r\n\r\n c \r\n\r\n"][..],
+            &["a ", " b \t\r", "\n\n", " ", "c"],
+            &["a  b\r\r c\r"],
+        ] {
             assert_eq!(of(pieces), of(&["a  b\n\n c"]), "{pieces:?}");
         }
     }

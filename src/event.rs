@@ -10,7 +10,10 @@ use crate::{Mark, Step, Version};
 /// Something that happened during a command.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
-#[allow(missing_docs, reason = "the fields are what the variant's comment names")]
+#[allow(
+    missing_docs,
+    reason = "the fields are what the variant's comment names"
+)]
 pub enum Event {
     /// The database `target` was chosen. The text holds no secret.
     #[non_exhaustive]
@@ -35,13 +38,25 @@ pub enum Event {
     Planned { steps: usize },
     /// A file is starting; an unfinished one at statement number `resumes_at`.
     #[non_exhaustive]
-    Started { step: Step, resumes_at: Option<usize> },
+    Started {
+        step: Step,
+        resumes_at: Option<usize>,
+    },
     /// A file has been running for `elapsed`, and is at `statement`, waiting for `blockers` if there are any.
     #[non_exhaustive]
-    Running { step: Step, elapsed: Duration, statement: Option<Running>, blockers: Option<String> },
+    Running {
+        step: Step,
+        elapsed: Duration,
+        statement: Option<Running>,
+        blockers: Option<String>,
+    },
     /// A file gave way to `blockers` after waiting for a table lock, and is tried again after `pause`.
     #[non_exhaustive]
-    GaveWay { step: Step, blockers: Option<String>, pause: Duration },
+    GaveWay {
+        step: Step,
+        blockers: Option<String>,
+        pause: Duration,
+    },
     /// A file is done, after `duration`.
     #[non_exhaustive]
     Finished { step: Step, duration: Duration },
@@ -83,15 +98,28 @@ impl Running {
                 token.text
             };
         }
-        let text = text.split_whitespace().collect::<Vec<_>>().join(" ").chars().take(100).collect();
-        Self { number: statement.index + 1, line: statement.position.line, text }
+        let text = text
+            .split_whitespace()
+            .collect::<Vec<_>>()
+            .join(" ")
+            .chars()
+            .take(100)
+            .collect();
+        Self {
+            number: statement.index + 1,
+            line: statement.position.line,
+            text,
+        }
     }
 }
 
 /// Something that deserves attention but does not stop a command.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-#[allow(missing_docs, reason = "each variant's message says what it and its fields mean")]
+#[allow(
+    missing_docs,
+    reason = "each variant's message says what it and its fields mean"
+)]
 pub enum Warning {
     #[non_exhaustive]
     NearMiss { file: String },
@@ -121,25 +149,39 @@ impl fmt::Display for Warning {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::NearMiss { file } => {
-                write!(f, "{file} is ignored; a migration is named VERSION_NAME.up.sql or VERSION_NAME.down.sql")
+                write!(
+                    f,
+                    "{file} is ignored; a migration is named VERSION_NAME.up.sql or VERSION_NAME.down.sql"
+                )
             }
             Self::Edited { file } => {
                 write!(f, "{file} was edited after it was applied")
             }
             Self::Missed { file } => write!(f, "{file} never ran, and is left out"),
             Self::Ahead { version, newest } => {
-                write!(f, "the database is at version {version}, ahead of these files, which end at {newest}")
+                write!(
+                    f,
+                    "the database is at version {version}, ahead of these files, which end at {newest}"
+                )
             }
-            Self::NoDownFile { version } => write!(f, "version {version} has no down file, so only the version moves"),
+            Self::NoDownFile { version } => write!(
+                f,
+                "version {version} has no down file, so only the version moves"
+            ),
             Self::ForcedWithoutFile { version } => {
-                write!(f, "version {version} has no file here, so no run can go on from it")
+                write!(
+                    f,
+                    "version {version} has no file here, so no run can go on from it"
+                )
             }
             Self::NoHistory { cause } => write!(
                 f,
                 "going on without the history table, so edits and late files go unnoticed and a half-run file \
                  cannot be resumed: {cause}"
             ),
-            Self::IgnoredParameter { name } => write!(f, "the URL parameter {name} is unknown, and is ignored"),
+            Self::IgnoredParameter { name } => {
+                write!(f, "the URL parameter {name} is unknown, and is ignored")
+            }
             Self::OtherDatabase { file, database } => write!(
                 f,
                 "{file} ends with `USE {database}` in force, so the next files run in that database, but only in this \

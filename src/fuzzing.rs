@@ -4,7 +4,10 @@ use crate::Driver;
 use crate::sql::{Item, Splitter};
 
 /// The line, column and text of each statement, and all `COPY` rows, when the text arrives in these pieces.
-pub fn split(pieces: &[&str], driver: Driver) -> Result<(Vec<(usize, usize, String)>, String), String> {
+pub fn split(
+    pieces: &[&str],
+    driver: Driver,
+) -> Result<(Vec<(usize, usize, String)>, String), String> {
     let mut splitter = Splitter::new(driver.dialect().into(), false);
     let mut statements = vec![];
     let mut rows = String::new();
@@ -13,10 +16,17 @@ pub fn split(pieces: &[&str], driver: Driver) -> Result<(Vec<(usize, usize, Stri
             Some(piece) => splitter.push(piece),
             None => splitter.finish(),
         }
-        while let Some(item) = splitter.next_item().map_err(|malformed| format!("{malformed:?}"))? {
+        while let Some(item) = splitter
+            .next_item()
+            .map_err(|malformed| format!("{malformed:?}"))?
+        {
             match item {
                 Item::Statement(found) => {
-                    statements.push((found.position.line, found.position.column, found.text.to_string()));
+                    statements.push((
+                        found.position.line,
+                        found.position.column,
+                        found.text.to_string(),
+                    ));
                 }
                 Item::Rows(more) => rows += &more,
                 Item::Comment(..) | Item::EndOfRows => {}

@@ -17,10 +17,23 @@
 //! Outside its `cli` module, the library never reads the environment, prints or exits. It reports through [`Event`]s and [`Error`]s.
 
 #![warn(missing_docs)]
-#![cfg_attr(not(test), warn(clippy::unwrap_used, clippy::expect_used, clippy::print_stdout, clippy::print_stderr))]
+#![cfg_attr(
+    not(test),
+    warn(
+        clippy::unwrap_used,
+        clippy::expect_used,
+        clippy::print_stdout,
+        clippy::print_stderr
+    )
+)]
 // Code that all drivers share has parts that only some of them use.
 #![cfg_attr(
-    not(all(feature = "clickhouse", feature = "mysql", feature = "postgres", feature = "sqlite")),
+    not(all(
+        feature = "clickhouse",
+        feature = "mysql",
+        feature = "postgres",
+        feature = "sqlite"
+    )),
     allow(dead_code, unused_imports)
 )]
 
@@ -55,11 +68,17 @@ mod wording;
 
 pub use checksum::Checksum;
 pub use database::{Driver, Target, UnknownDriver};
-pub use error::{Error, Failure, Obstacle, Place, Problem, Refusal, Remains, ServerError, Unfinished};
+pub use error::{
+    Error, Failure, Obstacle, Place, Problem, Refusal, Remains, ServerError, Unfinished,
+};
 pub use event::{Event, Running, Warning};
 pub use layout::{Layout, UnknownLayout};
-pub use migration::{AtlasSum, CodePage, Db, Function, FunctionResult, Migrations, UnknownCodePage, Value};
-pub use plan::{Ahead, Goal, MigrationState, OnEdit, OutOfOrder, Policy, Standing, Status, Verdict};
+pub use migration::{
+    AtlasSum, CodePage, Db, Function, FunctionResult, Migrations, UnknownCodePage, Value,
+};
+pub use plan::{
+    Ahead, Goal, MigrationState, OnEdit, OutOfOrder, Policy, Standing, Status, Verdict,
+};
 pub use run::{Migrator, Options, Report, Stop};
 pub use state::{Entry, Mark, Outcome, Step};
 pub use version::{Direction, InvalidVersion, Version};

@@ -17,7 +17,10 @@ impl Position {
                 line: self.line + 1 + before.bytes().filter(|&byte| byte == b'\n').count(),
                 column: last.chars().count() + 1,
             },
-            None => Self { column: self.column + text.chars().count(), ..self },
+            None => Self {
+                column: self.column + text.chars().count(),
+                ..self
+            },
         }
     }
 }

@@ -17,7 +17,10 @@ pub struct Mark {
 
 impl Mark {
     pub(crate) fn clean(version: Option<Version>) -> Self {
-        Self { version, dirty: false }
+        Self {
+            version,
+            dirty: false,
+        }
     }
 }
 
@@ -85,11 +88,17 @@ impl Outcome {
 
     /// The word in the history table.
     pub fn as_str(self) -> &'static str {
-        Self::STORED.iter().find(|(outcome, _)| *outcome == self).map_or("", |(_, word)| word)
+        Self::STORED
+            .iter()
+            .find(|(outcome, _)| *outcome == self)
+            .map_or("", |(_, word)| word)
     }
 
     pub(crate) fn from_stored(text: &str) -> Option<Self> {
-        Self::STORED.iter().find(|(_, word)| *word == text).map(|(outcome, _)| *outcome)
+        Self::STORED
+            .iter()
+            .find(|(_, word)| *word == text)
+            .map(|(outcome, _)| *outcome)
     }
 
     pub(crate) fn is_unfinished(self) -> bool {
@@ -164,7 +173,10 @@ impl Entry {
     }
 
     pub(crate) fn mark(&self) -> Mark {
-        Mark { version: self.version_after, dirty: self.outcome.is_unfinished() }
+        Mark {
+            version: self.version_after,
+            dirty: self.outcome.is_unfinished(),
+        }
     }
 }
 
@@ -193,8 +205,19 @@ pub(crate) struct Listed {
 
 impl Listed {
     pub fn of_file(version: Version, file: Option<&str>) -> Self {
-        let digits: String = file.unwrap_or_default().chars().take_while(char::is_ascii_digit).collect();
-        Self { version, digits: if digits.is_empty() { version.to_string() } else { digits } }
+        let digits: String = file
+            .unwrap_or_default()
+            .chars()
+            .take_while(char::is_ascii_digit)
+            .collect();
+        Self {
+            version,
+            digits: if digits.is_empty() {
+                version.to_string()
+            } else {
+                digits
+            },
+        }
     }
 }
 

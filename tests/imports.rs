@@ -24,18 +24,28 @@ fn layer(module: &str) -> Option<usize> {
 
 /// The module that defines a name which the crate's root exports.
 fn home<'a>(root: &'a str, name: &str) -> Option<&'a str> {
-    let exports = root.split("pub use ").skip(1).filter_map(|rest| rest.split(';').next()?.split_once("::"));
-    exports.filter(|(_, names)| words(names).any(|word| word == name)).map(|(module, _)| module).next()
+    let exports = root
+        .split("pub use ")
+        .skip(1)
+        .filter_map(|rest| rest.split(';').next()?.split_once("::"));
+    exports
+        .filter(|(_, names)| words(names).any(|word| word == name))
+        .map(|(module, _)| module)
+        .next()
 }
 
 fn words(text: &str) -> impl Iterator<Item = &str> {
-    text.split(|c: char| !c.is_alphanumeric() && c != '_').filter(|word| !word.is_empty())
+    text.split(|c: char| !c.is_alphanumeric() && c != '_')
+        .filter(|word| !word.is_empty())
 }
 
 /// What follows each `crate::` in the code, up to the file's tests.
 fn named_at_the_root(text: &str) -> Vec<String> {
     let code = text.split("#[cfg(test)]\nmod tests {").next().unwrap();
-    let code: String = code.lines().filter(|line| !line.trim_start().starts_with("//")).collect();
+    let code: String = code
+        .lines()
+        .filter(|line| !line.trim_start().starts_with("//"))
+        .collect();
     let mut names = Vec::new();
     for rest in code.split("crate::").skip(1) {
         match rest.strip_prefix('{') {
@@ -73,7 +83,10 @@ fn no_module_names_one_above_it() {
         let path = entry.unwrap().path();
         let module = path.file_stem().unwrap().to_str().unwrap();
         if module != "lib" {
-            assert!(layer(module).is_some(), "give {module} a place among the layers");
+            assert!(
+                layer(module).is_some(),
+                "give {module} a place among the layers"
+            );
             check(&path, module, &root, &mut faults);
         }
     }

@@ -13,22 +13,42 @@ use crate::tools::Contender;
 pub type Check = fn(&dyn TestDatabase) -> Result<(), String>;
 
 /// Over loopback.
-pub fn nearby(title: &str, rounds: usize, server: &Server, contenders: &[Contender], check: Check) -> Results {
-    let mut trial = Trial { server, check, expected: None };
+pub fn nearby(
+    title: &str,
+    rounds: usize,
+    server: &Server,
+    contenders: &[Contender],
+    check: Check,
+) -> Results {
+    let mut trial = Trial {
+        server,
+        check,
+        expected: None,
+    };
     let results = take_turns(rounds, contenders, |at| trial.run(&contenders[at], None));
     results.print(&format!("{title}, ms"));
     results
 }
 
 /// Through a proxy that adds 2 ms to each round trip.
-pub fn far_away(title: &str, rounds: usize, server: &Server, contenders: &[Contender], check: Check) {
+pub fn far_away(
+    title: &str,
+    rounds: usize,
+    server: &Server,
+    contenders: &[Contender],
+    check: Check,
+) {
     let mut proxies = Vec::new();
     for contender in contenders {
         let proxy = server.proxy(&contender.tool);
         proxy.open(Duration::from_millis(2));
         proxies.push(proxy);
     }
-    let mut trial = Trial { server, check, expected: None };
+    let mut trial = Trial {
+        server,
+        check,
+        expected: None,
+    };
     let mut round_trips = vec![0; contenders.len()];
     let mut results = take_turns(rounds, contenders, |at| {
         let time = trial.run(&contenders[at], Some(&proxies[at]));
@@ -52,7 +72,10 @@ impl Trial<'_> {
     fn run(&mut self, contender: &Contender, proxy: Option<&Proxy>) -> Figure {
         let db = self.server.database(&contender.tool);
         if contender.needs_version_table {
-            db.sql(&format!("CREATE TABLE schema_migrations (version bigint, dirty boolean){}", db.engine()));
+            db.sql(&format!(
+                "CREATE TABLE schema_migrations (version bigint, dirty boolean){}",
+                db.engine()
+            ));
             db.sql("INSERT INTO schema_migrations VALUES (0, false)");
         }
         let url = match proxy {
@@ -65,7 +88,11 @@ impl Trial<'_> {
         Ok(time)
     }
 
-    fn compare_columns(&mut self, contender: &Contender, db: &dyn TestDatabase) -> Result<(), String> {
+    fn compare_columns(
+        &mut self,
+        contender: &Contender,
+        db: &dyn TestDatabase,
+    ) -> Result<(), String> {
         let made = self.server.columns(db);
         if made.is_empty() {
             return Err("it made no table".into());
@@ -75,7 +102,9 @@ impl Trial<'_> {
             return Ok(());
         };
         match expected.symmetric_difference(&made).next() {
-            Some(column) => Err(format!("its tables are not those that {first} made: only one has {column}")),
+            Some(column) => Err(format!(
+                "its tables are not those that {first} made: only one has {column}"
+            )),
             None => Ok(()),
         }
     }

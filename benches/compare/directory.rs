@@ -26,16 +26,24 @@ impl Directory {
             }
         }
         if files.is_empty() {
-            return Err(format!("{} has no file named VERSION_NAME.up.sql, as golang-migrate's are.", path.display()));
+            return Err(format!(
+                "{} has no file named VERSION_NAME.up.sql, as golang-migrate's are.",
+                path.display()
+            ));
         }
         files.sort();
 
         let mut migrations = Vec::new();
         for (_, file) in files {
-            let sql = fs::read_to_string(&file).map_err(|error| format!("cannot read {}: {error}", file.display()))?;
+            let sql = fs::read_to_string(&file)
+                .map_err(|error| format!("cannot read {}: {error}", file.display()))?;
             migrations.push(sql);
         }
-        Ok(Self { path, migrations, _temporary: None })
+        Ok(Self {
+            path,
+            migrations,
+            _temporary: None,
+        })
     }
 
     pub fn temporary(migrations: Vec<String>) -> Self {
@@ -43,7 +51,11 @@ impl Directory {
         for (n, sql) in (1..).zip(&migrations) {
             fs::write(home.path().join(format!("{n:06}_m.up.sql")), sql).expect("a file of ours");
         }
-        Self { path: home.path().into(), migrations, _temporary: Some(home) }
+        Self {
+            path: home.path().into(),
+            migrations,
+            _temporary: Some(home),
+        }
     }
 }
 

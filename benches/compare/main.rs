@@ -55,14 +55,21 @@ fn parse(arguments: impl Iterator<Item = String>) -> Result<Request, String> {
     }
     for word in words {
         if let Some((engine, path)) = word.split_once('=') {
-            request.directories.push((engine.parse()?, Directory::read(Path::new(path))?));
+            request
+                .directories
+                .push((engine.parse()?, Directory::read(Path::new(path))?));
         } else if word == "synthetic" {
-            request.cases.extend(synthetic::CASES.iter().map(|(_, case)| case));
+            request
+                .cases
+                .extend(synthetic::CASES.iter().map(|(_, case)| case));
         } else if let Some((_, case)) = synthetic::CASES.iter().find(|(name, _)| *name == word) {
             request.cases.push(*case);
         } else {
             let names: Vec<_> = synthetic::CASES.iter().map(|(name, _)| *name).collect();
-            return Err(format!("{word} is not SERVER=DIRECTORY, synthetic, or one of {}.", names.join(", ")));
+            return Err(format!(
+                "{word} is not SERVER=DIRECTORY, synthetic, or one of {}.",
+                names.join(", ")
+            ));
         }
     }
     Ok(request)
@@ -73,7 +80,12 @@ fn on_directory(engine: Engine, directory: &Directory) {
     let mut tools = Tool::migrators();
     tools.push(Tool::Client);
     let contenders = tools::prepare(&tools, directory);
-    let title = format!("{}, {} files, {}", directory.path.display(), directory.migrations.len(), server.version());
+    let title = format!(
+        "{}, {} files, {}",
+        directory.path.display(),
+        directory.migrations.len(),
+        server.version()
+    );
     apply::nearby(&title, 7, &server, &contenders, |_| Ok(()));
     if engine != Engine::Sqlite {
         apply::far_away(&title, 3, &server, &contenders, |_| Ok(()));

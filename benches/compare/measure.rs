@@ -32,7 +32,10 @@ pub fn megabytes(command: &Command) -> Figure {
 
 /// What the process itself spent, in user and system mode.
 pub fn cpu_milliseconds(command: &Command) -> Figure {
-    let seconds = last_line_under(tool("bash").args(["-c", r#"TIMEFORMAT='%3U %3S'; time "$@""#, "bash"]), command)?;
+    let seconds = last_line_under(
+        tool("bash").args(["-c", r#"TIMEFORMAT='%3U %3S'; time "$@""#, "bash"]),
+        command,
+    )?;
     Ok(seconds * 1000.0)
 }
 
@@ -42,20 +45,29 @@ fn last_line_under(meter: &mut Command, command: &Command) -> Figure {
     meter.current_dir(command.get_current_dir().expect("a contender's directory"));
     let text = log_of(meter)?;
     let last = text.lines().last().unwrap_or_default();
-    Ok(last.split(' ').map(|word| word.parse::<f64>().expect("a number")).sum())
+    Ok(last
+        .split(' ')
+        .map(|word| word.parse::<f64>().expect("a number"))
+        .sum())
 }
 
 /// Both streams go to one file, since some tools report on each, and a pipe's reader would compete for a core.
 fn log_of(command: &mut Command) -> Result<String, String> {
     let file = tempfile::NamedTempFile::new().expect("a temporary file");
     let stream = || file.as_file().try_clone().expect("a file descriptor");
-    let status = command.stdout(stream()).stderr(stream()).status().map_err(|error| error.to_string())?;
+    let status = command
+        .stdout(stream())
+        .stderr(stream())
+        .status()
+        .map_err(|error| error.to_string())?;
     let bytes = fs::read(&file).map_err(|error| error.to_string())?;
     let text = String::from_utf8_lossy(&bytes).into_owned();
     if status.success() {
         return Ok(text);
     }
-    let last_error = text.lines().rfind(|line| line.to_lowercase().contains("error"));
+    let last_error = text
+        .lines()
+        .rfind(|line| line.to_lowercase().contains("error"));
     match last_error.or(text.lines().last()) {
         Some(line) => Err(line.chars().take(200).collect()),
         None => Err(status.to_string()),
@@ -84,17 +96,27 @@ impl Row {
 }
 
 /// `turn` gets the index of a contender.
-pub fn take_turns(usual_rounds: usize, contenders: &[Contender], mut turn: impl FnMut(usize) -> Figure) -> Results {
+pub fn take_turns(
+    usual_rounds: usize,
+    contenders: &[Contender],
+    mut turn: impl FnMut(usize) -> Figure,
+) -> Results {
     let rounds = rounds(usual_rounds);
     let mut rows = Vec::new();
     for contender in contenders {
-        rows.push(Row { name: contender.tool.name(), note: String::new(), figures: Ok(Vec::new()) });
+        rows.push(Row {
+            name: contender.tool.name(),
+            note: String::new(),
+            figures: Ok(Vec::new()),
+        });
     }
     for round in 0..rounds {
         for offset in 0..contenders.len() {
             // Each round starts with another contender, so that drift in the machine favours none.
             let at = (round + offset) % contenders.len();
-            let Ok(figures) = &mut rows[at].figures else { continue };
+            let Ok(figures) = &mut rows[at].figures else {
+                continue;
+            };
             match turn(at) {
                 Ok(figure) => figures.push(figure),
                 Err(why) => rows[at].figures = Err(why),
@@ -122,7 +144,12 @@ impl Results {
     /// Prints each contender's median, its ratio to the first contender's, and its range.
     pub fn print(&self, title: &str) {
         println!("\n{title}, median of {}", self.rounds);
-        let width = self.rows.iter().map(|row| row.name.len()).max().unwrap_or_default();
+        let width = self
+            .rows
+            .iter()
+            .map(|row| row.name.len())
+            .max()
+            .unwrap_or_default();
         for row in &self.rows {
             let text = match &row.figures {
                 Ok(figures) => {

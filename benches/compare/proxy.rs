@@ -42,11 +42,19 @@ pub struct Proxy {
 impl Proxy {
     /// It refuses connections until it is opened.
     pub fn closed(server: u16, protocol: Protocol) -> Self {
-        Self { port: Port::reserve(), server, protocol, round_trips: Arc::default() }
+        Self {
+            port: Port::reserve(),
+            server,
+            protocol,
+            round_trips: Arc::default(),
+        }
     }
 
     pub fn url(&self, direct: &str) -> String {
-        direct.replace(&format!("127.0.0.1:{}", self.server), &format!("127.0.0.1:{}", self.port.number()))
+        direct.replace(
+            &format!("127.0.0.1:{}", self.server),
+            &format!("127.0.0.1:{}", self.port.number()),
+        )
     }
 
     /// How many requests have followed an answer since the last call, on all connections.
@@ -55,7 +63,8 @@ impl Proxy {
     }
 
     pub fn open(&self, delay: Duration) {
-        let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, self.port.number())).expect("the reserved port");
+        let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, self.port.number()))
+            .expect("the reserved port");
         let port = self.server;
         let protocol = self.protocol;
         let round_trips = Arc::clone(&self.round_trips);
@@ -66,7 +75,9 @@ impl Proxy {
                 // Over HTTP the first request follows no answer, and still counts.
                 let answered = Arc::new(AtomicBool::new(true));
                 let was_answered = Arc::clone(&answered);
-                relay(&server, &client, Duration::ZERO, move |_| answered.store(true, SeqCst));
+                relay(&server, &client, Duration::ZERO, move |_| {
+                    answered.store(true, SeqCst)
+                });
                 relay(&client, &server, delay, move |bytes| {
                     let follows_an_answer = was_answered.swap(false, SeqCst);
                     if follows_an_answer && protocol.is_request(bytes) {
@@ -80,7 +91,8 @@ impl Proxy {
 
 /// Each piece arrives `delay` after it was sent, however many are on their way.
 fn relay(from: &TcpStream, to: &TcpStream, delay: Duration, see: impl Fn(&[u8]) + Send + 'static) {
-    let [mut from, mut to] = [from, to].map(|stream| stream.try_clone().expect("a file descriptor"));
+    let [mut from, mut to] =
+        [from, to].map(|stream| stream.try_clone().expect("a file descriptor"));
     to.set_nodelay(true).expect("TCP_NODELAY");
     let (queue, pieces) = mpsc::channel();
     thread::spawn(move || {

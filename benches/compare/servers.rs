@@ -31,7 +31,9 @@ impl FromStr for Engine {
             "mysql" => Ok(Self::MySql),
             "sqlite" => Ok(Self::Sqlite),
             "clickhouse" => Ok(Self::ClickHouse),
-            _ => Err(format!("{name} is not a server. Write postgres, mysql, sqlite or clickhouse.")),
+            _ => Err(format!(
+                "{name} is not a server. Write postgres, mysql, sqlite or clickhouse."
+            )),
         }
     }
 }
@@ -60,9 +62,16 @@ impl Server {
 
     pub fn version(&self) -> String {
         match self {
-            Self::Postgres(server) => format!("PostgreSQL {}", first_word(&server.sql("SHOW server_version"))),
+            Self::Postgres(server) => format!(
+                "PostgreSQL {}",
+                first_word(&server.sql("SHOW server_version"))
+            ),
             Self::MySql(server) => {
-                let version = output(server.client("mysql").args(["--execute", "SELECT version()"]));
+                let version = output(
+                    server
+                        .client("mysql")
+                        .args(["--execute", "SELECT version()"]),
+                );
                 match server.flavor() {
                     mysql::Flavor::MySql => format!("MySQL {}", first_word(&version)),
                     mysql::Flavor::MariaDb => format!("MariaDB {}", first_word(&version)),
@@ -97,7 +106,9 @@ impl Server {
             Self::Postgres(server) => Proxy::closed(server.port(), Protocol::Postgres),
             Self::MySql(server) => Proxy::closed(server.port(), Protocol::MySql),
             Self::Sqlite => panic!("SQLite has no port"),
-            Self::ClickHouse(server) => Proxy::closed(server.port(transport(tool)), Protocol::ClickHouse),
+            Self::ClickHouse(server) => {
+                Proxy::closed(server.port(transport(tool)), Protocol::ClickHouse)
+            }
         }
     }
 
@@ -137,14 +148,23 @@ fn start_mysql() -> Arc<mysql::Server> {
 /// The server's own client, logging in over TCP as the contenders do.
 pub fn mysql_client(server: &mysql::Server, port: u16) -> std::process::Command {
     let mut client = tool(server.program("mysql").get_program());
-    client.args(["--no-defaults", "--host=127.0.0.1", "--user=app", "--password=app"]);
+    client.args([
+        "--no-defaults",
+        "--host=127.0.0.1",
+        "--user=app",
+        "--password=app",
+    ]);
     client.args(["--default-character-set=utf8mb4", &format!("--port={port}")]);
     client
 }
 
 /// chdb comes with no client, so `curl` is ClickHouse's. golang-migrate has only the native protocol.
 fn transport(tool: &Tool) -> Transport {
-    if *tool == Tool::Client { Transport::Http } else { Transport::Native }
+    if *tool == Tool::Client {
+        Transport::Http
+    } else {
+        Transport::Native
+    }
 }
 
 fn first_word(version: &str) -> &str {

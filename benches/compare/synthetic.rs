@@ -28,7 +28,11 @@ const MERGE_TREE: &str = " ENGINE = MergeTree ORDER BY id";
 
 /// A table with no index is the cheapest statement, so the tool's own cost shows most.
 fn bare_tables(count: usize, engine: &str) -> Directory {
-    Directory::temporary((1..=count).map(|n| format!("CREATE TABLE t{n} (id int){engine};\n")).collect())
+    Directory::temporary(
+        (1..=count)
+            .map(|n| format!("CREATE TABLE t{n} (id int){engine};\n"))
+            .collect(),
+    )
 }
 
 fn everyone(directory: &Directory) -> Vec<Contender<'_>> {
@@ -38,14 +42,28 @@ fn everyone(directory: &Directory) -> Vec<Contender<'_>> {
 }
 
 fn has_tables<const COUNT: usize>(db: &dyn TestDatabase) -> Result<(), String> {
-    let made = db.all_tables().iter().filter(|name| name.starts_with('t')).count();
-    if made == COUNT { Ok(()) } else { Err(format!("it made {made} tables of {COUNT}")) }
+    let made = db
+        .all_tables()
+        .iter()
+        .filter(|name| name.starts_with('t'))
+        .count();
+    if made == COUNT {
+        Ok(())
+    } else {
+        Err(format!("it made {made} tables of {COUNT}"))
+    }
 }
 
 fn apply_bare_tables(server: &Server, rounds: usize, engine: &str) {
     let title = format!("{}, 1,000 bare tables", server.version());
     let directory = bare_tables(MIGRATIONS, engine);
-    apply::nearby(&title, rounds, server, &everyone(&directory), has_tables::<MIGRATIONS>);
+    apply::nearby(
+        &title,
+        rounds,
+        server,
+        &everyone(&directory),
+        has_tables::<MIGRATIONS>,
+    );
 }
 
 fn on_postgres() {
@@ -53,16 +71,29 @@ fn on_postgres() {
     apply_bare_tables(&server, 15, "");
 
     let title = format!("{}, 1,000 tables with a key", server.version());
-    let keyed = (1..=MIGRATIONS).map(|n| format!("CREATE TABLE t{n} (id bigint PRIMARY KEY, name text);\n"));
+    let keyed = (1..=MIGRATIONS)
+        .map(|n| format!("CREATE TABLE t{n} (id bigint PRIMARY KEY, name text);\n"));
     let directory = Directory::temporary(keyed.collect());
-    apply::nearby(&title, 5, &server, &everyone(&directory), has_tables::<MIGRATIONS>);
+    apply::nearby(
+        &title,
+        5,
+        &server,
+        &everyone(&directory),
+        has_tables::<MIGRATIONS>,
+    );
 }
 
 fn through_latency() {
     let server = Server::start(Engine::Postgres);
     let title = format!("{}, 1,000 bare tables", server.version());
     let directory = bare_tables(MIGRATIONS, "");
-    apply::far_away(&title, 3, &server, &everyone(&directory), has_tables::<MIGRATIONS>);
+    apply::far_away(
+        &title,
+        3,
+        &server,
+        &everyone(&directory),
+        has_tables::<MIGRATIONS>,
+    );
 }
 
 fn with_nothing_to_do() {
@@ -71,10 +102,15 @@ fn with_nothing_to_do() {
     let one_query = Directory::temporary(vec!["SELECT 1;".into()]);
     let mut contenders = prepare(&Tool::migrators(), &directory);
     contenders.push(Contender::new(Tool::Client, &one_query));
-    let databases: Vec<_> = contenders.iter().map(|contender| server.database(&contender.tool)).collect();
+    let databases: Vec<_> = contenders
+        .iter()
+        .map(|contender| server.database(&contender.tool))
+        .collect();
     let up = |at: usize| contenders[at].up(&server, &databases[at].url());
     for at in 0..contenders.len() {
-        up(at).and_then(|mut first| milliseconds(&mut first)).expect("a first run");
+        up(at)
+            .and_then(|mut first| milliseconds(&mut first))
+            .expect("a first run");
     }
 
     let title = format!("{}, nothing to do among 1,000 files, ms", server.version());
@@ -119,7 +155,10 @@ fn from_the_first_login() {
 
 fn at_ten_times_the_size() {
     let server = Server::start(Engine::Postgres);
-    for (unit, meter) in [("CPU ms", cpu_milliseconds as fn(&_) -> _), ("peak MB", megabytes)] {
+    for (unit, meter) in [
+        ("CPU ms", cpu_milliseconds as fn(&_) -> _),
+        ("peak MB", megabytes),
+    ] {
         for count in [MIGRATIONS, 10 * MIGRATIONS] {
             let directory = bare_tables(count, "");
             let contenders = prepare(&Tool::all_dunlins(), &directory);
@@ -127,7 +166,10 @@ fn at_ten_times_the_size() {
                 let db = server.database(&contenders[at].tool);
                 meter(&contenders[at].up(&server, &db.url())?)
             });
-            results.print(&format!("{}, {count} bare tables, {unit}", server.version()));
+            results.print(&format!(
+                "{}, {count} bare tables, {unit}",
+                server.version()
+            ));
         }
     }
 }
@@ -142,7 +184,11 @@ fn on_mysql() {
     let title = format!("{}, one file of 10,000 inserts", server.version());
     apply::nearby(&title, 7, &server, &everyone(&directory), |db| {
         let rows = db.sql("SELECT count(*) FROM t1");
-        if rows == "10000" { Ok(()) } else { Err(format!("it made {rows} rows")) }
+        if rows == "10000" {
+            Ok(())
+        } else {
+            Err(format!("it made {rows} rows"))
+        }
     });
 }
 
@@ -162,12 +208,22 @@ fn above_clickhouses_bare_statement() {
     let mut tools = Tool::all_dunlins();
     tools.push(Tool::Client);
     let title = format!("{}, {FILES} files of one statement", server.version());
-    let results = apply::nearby(&title, 5, &server, &prepare(&tools, &directory), has_tables::<FILES>);
+    let results = apply::nearby(
+        &title,
+        5,
+        &server,
+        &prepare(&tools, &directory),
+        has_tables::<FILES>,
+    );
 
     let (client, dunlins) = results.rows.split_last().expect("the client's row");
     for row in dunlins {
         if let (Some(total), Some(bare)) = (row.median(), client.median()) {
-            println!("  {} costs {:.1} ms a file above the bare statement", row.name, (total - bare) / FILES as f64);
+            println!(
+                "  {} costs {:.1} ms a file above the bare statement",
+                row.name,
+                (total - bare) / FILES as f64
+            );
         }
     }
 }

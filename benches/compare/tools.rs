@@ -69,11 +69,16 @@ impl Tool {
 }
 
 fn path_in(variable: &str) -> Option<PathBuf> {
-    env::var_os(variable).filter(|value| !value.is_empty()).map(PathBuf::from)
+    env::var_os(variable)
+        .filter(|value| !value.is_empty())
+        .map(PathBuf::from)
 }
 
 pub fn prepare<'a>(tools: &[Tool], directory: &'a Directory) -> Vec<Contender<'a>> {
-    tools.iter().map(|tool| Contender::new(tool.clone(), directory)).collect()
+    tools
+        .iter()
+        .map(|tool| Contender::new(tool.clone(), directory))
+        .collect()
 }
 
 /// A tool with the migrations in its own layout.
@@ -88,9 +93,17 @@ pub struct Contender<'a> {
 
 impl<'a> Contender<'a> {
     pub fn new(tool: Tool, directory: &'a Directory) -> Self {
-        let uses_version_table = directory.migrations.iter().any(|sql| sql.contains("schema_migrations"));
+        let uses_version_table = directory
+            .migrations
+            .iter()
+            .any(|sql| sql.contains("schema_migrations"));
         let needs_version_table = uses_version_table && !tool.has_golang_migrates_layout();
-        let contender = Self { tool, needs_version_table, directory, home: scratch::directory() };
+        let contender = Self {
+            tool,
+            needs_version_table,
+            directory,
+            home: scratch::directory(),
+        };
         for (n, sql) in (1..).zip(&directory.migrations) {
             match contender.tool {
                 Tool::Dbmate(_) => contender.write(&format!("{n:06}_m.sql"), &for_dbmate(sql)),
@@ -113,16 +126,31 @@ impl<'a> Contender<'a> {
                     Server::Postgres(_) | Server::Sqlite => {}
                 }
                 let mut command = tool(program);
-                command.arg("-path").arg(&self.directory.path).args(["-database", &url, "up"]);
+                command
+                    .arg("-path")
+                    .arg(&self.directory.path)
+                    .args(["-database", &url, "up"]);
                 command
             }
             Tool::Dbmate(program) => {
                 if matches!(server, Server::ClickHouse(host) if !host.is_current()) {
-                    return Err("not run, because it never finishes logging in to this server".into());
+                    return Err(
+                        "not run, because it never finishes logging in to this server".into(),
+                    );
                 }
                 let mut command = tool(program);
-                command.args(["--no-dump-schema", "--migrations-dir", ".", "--migrations-table", "dbmate_migrations"]);
-                command.args(["--url", &usual_url(url).replace("?database=", "/"), "migrate"]);
+                command.args([
+                    "--no-dump-schema",
+                    "--migrations-dir",
+                    ".",
+                    "--migrations-table",
+                    "dbmate_migrations",
+                ]);
+                command.args([
+                    "--url",
+                    &usual_url(url).replace("?database=", "/"),
+                    "migrate",
+                ]);
                 command
             }
             Tool::Sqlx(program) => {
@@ -146,10 +174,19 @@ impl<'a> Contender<'a> {
         let migrations = &self.directory.migrations;
         match server {
             Server::Postgres(_) => {
-                self.write("all.sql", &format!("SET synchronous_commit = off;\n{}", one_script(migrations)));
+                self.write(
+                    "all.sql",
+                    &format!("SET synchronous_commit = off;\n{}", one_script(migrations)),
+                );
                 // Debian's `psql` on the path is a Perl script that starts the real one.
                 let mut psql = tool(postgres::program("psql"));
-                psql.args(["--no-psqlrc", "--quiet", "--set=ON_ERROR_STOP=1", "--file=all.sql", url]);
+                psql.args([
+                    "--no-psqlrc",
+                    "--quiet",
+                    "--set=ON_ERROR_STOP=1",
+                    "--file=all.sql",
+                    url,
+                ]);
                 psql
             }
             Server::MySql(host) => {
@@ -171,10 +208,19 @@ impl<'a> Contender<'a> {
                 shell
             }
             Server::ClickHouse(_) => {
-                let address = format!("http://127.0.0.1:{port}/?{}", parts.query().unwrap_or_default());
+                let address = format!(
+                    "http://127.0.0.1:{port}/?{}",
+                    parts.query().unwrap_or_default()
+                );
                 self.write("requests", &for_curl(migrations, &address));
                 let mut curl = tool("curl");
-                curl.args(["--disable", "--no-progress-meter", "--fail-early", "--config", "requests"]);
+                curl.args([
+                    "--disable",
+                    "--no-progress-meter",
+                    "--fail-early",
+                    "--config",
+                    "requests",
+                ]);
                 curl
             }
         }
@@ -186,12 +232,20 @@ impl<'a> Contender<'a> {
 }
 
 fn for_dbmate(sql: &str) -> String {
-    let option = if needs_no_transaction(sql) { " transaction:false" } else { "" };
+    let option = if needs_no_transaction(sql) {
+        " transaction:false"
+    } else {
+        ""
+    };
     format!("-- migrate:up{option}\n{sql}\n-- migrate:down\n")
 }
 
 fn for_sqlx(sql: &str) -> String {
-    let directive = if needs_no_transaction(sql) { "-- no-transaction\n" } else { "" };
+    let directive = if needs_no_transaction(sql) {
+        "-- no-transaction\n"
+    } else {
+        ""
+    };
     format!("{directive}{sql}")
 }
 
@@ -217,11 +271,21 @@ fn one_script(migrations: &[String]) -> String {
 fn for_curl(migrations: &[String], address: &str) -> String {
     let mut requests = Vec::new();
     for statement in migrations.iter().flat_map(|sql| sql.split(';')) {
-        if statement.lines().map(str::trim).all(|line| line.is_empty() || line.starts_with("--")) {
+        if statement
+            .lines()
+            .map(str::trim)
+            .all(|line| line.is_empty() || line.starts_with("--"))
+        {
             continue;
         }
-        let quoted = statement.replace('\\', r"\\").replace('"', r#"\""#).replace('\n', r"\n").replace('\r', r"\r");
-        requests.push(format!("url = \"{address}\"\nfail-with-body\ndata-raw = \"{quoted}\"\n"));
+        let quoted = statement
+            .replace('\\', r"\\")
+            .replace('"', r#"\""#)
+            .replace('\n', r"\n")
+            .replace('\r', r"\r");
+        requests.push(format!(
+            "url = \"{address}\"\nfail-with-body\ndata-raw = \"{quoted}\"\n"
+        ));
     }
     requests.join("next\n")
 }

@@ -20,12 +20,26 @@ pub fn fields(event: &Event) -> Value {
         Event::Waiting { waited, .. } => ("waiting", None, json!({ "waited_ms": ms(waited) })),
         Event::Reconnecting { .. } => ("reconnecting", None, json!({})),
         Event::Created { .. } => ("created", None, json!({})),
-        Event::WaitingForLock { holder, waited, .. } => {
-            ("waiting_for_lock", None, json!({ "holder": holder, "waited_ms": ms(waited) }))
-        }
-        Event::Adopted { mark, .. } => ("adopted", None, json!({ "version": mark.version.map(Version::get) })),
-        Event::Started { step, resumes_at, .. } => ("started", Some(step), json!({ "resumes_at": resumes_at })),
-        Event::Running { step, elapsed, statement, blockers, .. } => {
+        Event::WaitingForLock { holder, waited, .. } => (
+            "waiting_for_lock",
+            None,
+            json!({ "holder": holder, "waited_ms": ms(waited) }),
+        ),
+        Event::Adopted { mark, .. } => (
+            "adopted",
+            None,
+            json!({ "version": mark.version.map(Version::get) }),
+        ),
+        Event::Started {
+            step, resumes_at, ..
+        } => ("started", Some(step), json!({ "resumes_at": resumes_at })),
+        Event::Running {
+            step,
+            elapsed,
+            statement,
+            blockers,
+            ..
+        } => {
             let (number, line) = statement.as_ref().map(|at| (at.number, at.line)).unzip();
             (
                 "running",
@@ -33,16 +47,30 @@ pub fn fields(event: &Event) -> Value {
                 json!({ "elapsed_ms": ms(elapsed), "statement": number, "line": line, "blockers": blockers }),
             )
         }
-        Event::GaveWay { step, blockers, .. } => ("gave_way", Some(step), json!({ "blockers": blockers })),
-        Event::Finished { step, duration, .. } => ("finished", Some(step), json!({ "duration_ms": ms(duration) })),
-        Event::WouldRun { step, atomic, .. } => ("would_run", Some(step), json!({ "atomic": atomic })),
+        Event::GaveWay { step, blockers, .. } => {
+            ("gave_way", Some(step), json!({ "blockers": blockers }))
+        }
+        Event::Finished { step, duration, .. } => (
+            "finished",
+            Some(step),
+            json!({ "duration_ms": ms(duration) }),
+        ),
+        Event::WouldRun { step, atomic, .. } => {
+            ("would_run", Some(step), json!({ "atomic": atomic }))
+        }
         Event::WouldSend { .. } => ("would_send", None, json!({})),
         Event::Notice { severity, .. } => ("notice", None, json!({ "severity": severity })),
         Event::Warning(_) => ("warning", None, json!({})),
         _ => ("other", None, json!({})),
     };
     let mut fields = match step {
-        Some(Step { version, direction, name: title, file, .. }) => {
+        Some(Step {
+            version,
+            direction,
+            name: title,
+            file,
+            ..
+        }) => {
             json!({ "event": name, "version": version.get(), "direction": direction.to_string(), "name": title, "file": file })
         }
         None => json!({ "event": name }),

@@ -49,28 +49,42 @@ struct Shared {
 
 impl Output {
     pub fn new(invocation: &Invocation) -> Self {
-        let Invocation { arguments, as_migrate, environment } = invocation;
+        let Invocation {
+            arguments,
+            as_migrate,
+            environment,
+        } = invocation;
         let verbose = arguments.options.verbose;
         let json = arguments.options.json;
         let is_plain = environment.get("TERM") == Some("dumb");
         Self {
             verbose,
             json,
-            colours: io::stdout().is_terminal() && !is_plain && environment.get("NO_COLOR").is_none(),
+            colours: io::stdout().is_terminal()
+                && !is_plain
+                && environment.get("NO_COLOR").is_none(),
             draws_bar: io::stderr().is_terminal() && !is_plain && !json,
             as_goose: matches!(arguments.command, Command::Goose(_)),
-            only_the_answer: *as_migrate && !verbose && matches!(arguments.command, Command::Version),
+            only_the_answer: *as_migrate
+                && !verbose
+                && matches!(arguments.command, Command::Version),
             ..Self::default()
         }
     }
 
     /// For a command line that could not be read.
     pub fn plain(json: bool) -> Self {
-        Self { json, ..Self::default() }
+        Self {
+            json,
+            ..Self::default()
+        }
     }
 
     pub fn about(&self, target: &str) -> Self {
-        Self { target: Some(target.into()), ..self.clone() }
+        Self {
+            target: Some(target.into()),
+            ..self.clone()
+        }
     }
 
     fn shared(&self) -> std::sync::MutexGuard<'_, Shared> {
@@ -90,7 +104,9 @@ impl Output {
 
     fn say_source(&self) {
         let source = self.shared().source.take();
-        source.iter().for_each(|location| self.say("source", &format!("source: {location}")));
+        source
+            .iter()
+            .for_each(|location| self.say("source", &format!("source: {location}")));
     }
 
     pub fn detail(&self, text: &str) {
@@ -101,25 +117,43 @@ impl Output {
 
     /// A log that cannot be written must not stop a migration.
     fn log(&self, text: &str, fields: impl FnOnce() -> Value) {
-        let named = self.target.as_ref().map_or_else(|| text.into(), |target| format!("{target}: {text}"));
-        let line = if self.json { json::line(fields(), self.target.as_deref(), text) } else { format!("{named}\n") };
+        let named = self
+            .target
+            .as_ref()
+            .map_or_else(|| text.into(), |target| format!("{target}: {text}"));
+        let line = if self.json {
+            json::line(fields(), self.target.as_deref(), text)
+        } else {
+            format!("{named}\n")
+        };
         let mut shared = self.shared();
         let write = || drop(io::stderr().write_all(line.as_bytes()));
-        shared.bar.as_ref().map_or_else(write, |bar| bar.suspend(write));
+        shared
+            .bar
+            .as_ref()
+            .map_or_else(write, |bar| bar.suspend(write));
         shared.last_line = named;
     }
 
     /// The last line of the log, as text, after the first error if that is another.
     pub fn outcome(&self) -> String {
-        let Shared { last_line, first_error, .. } = &*self.shared();
+        let Shared {
+            last_line,
+            first_error,
+            ..
+        } = &*self.shared();
         let first = first_error.as_ref().filter(|first| *first != last_line);
-        first.map_or_else(|| last_line.clone(), |first| format!("{first}\n{last_line}"))
+        first.map_or_else(
+            || last_line.clone(),
+            |first| format!("{first}\n{last_line}"),
+        )
     }
 
     pub fn answer(&self, text: &str) {
         let mut out = io::stdout().lock();
         if let Err(cause) = out.write_all(text.as_bytes()).and_then(|()| out.flush()) {
-            self.shared().lost_answer = Some(cause).filter(|cause| cause.kind() != io::ErrorKind::BrokenPipe);
+            self.shared().lost_answer =
+                Some(cause).filter(|cause| cause.kind() != io::ErrorKind::BrokenPipe);
         }
     }
 
@@ -128,11 +162,22 @@ impl Output {
         self.end_bar();
         self.say_source();
         if let Err(Failure::Answer { text, on_stderr }) = &result {
-            if *on_stderr { self.say("answer", text.trim_end()) } else { self.answer(text) }
+            if *on_stderr {
+                self.say("answer", text.trim_end())
+            } else {
+                self.answer(text)
+            }
         }
-        let lost =
-            self.shared().lost_answer.take().map(|cause| Failure::new(format!("cannot print the answer: {cause}")));
-        match result.err().filter(|failure| !matches!(failure, Failure::Answer { .. })).or(lost) {
+        let lost = self
+            .shared()
+            .lost_answer
+            .take()
+            .map(|cause| Failure::new(format!("cannot print the answer: {cause}")));
+        match result
+            .err()
+            .filter(|failure| !matches!(failure, Failure::Answer { .. }))
+            .or(lost)
+        {
             Some(Failure::Error(message)) => {
                 self.error(&message);
                 1
@@ -147,30 +192,43 @@ impl Output {
 
     pub fn error(&self, message: &str) {
         self.say("error", &format!("error: {message}"));
-        let Shared { last_line, first_error, .. } = &mut *self.shared();
+        let Shared {
+            last_line,
+            first_error,
+            ..
+        } = &mut *self.shared();
         first_error.get_or_insert_with(|| last_line.clone());
     }
 
     pub fn event(&self, event: &Event) {
         self.follow(event);
         // Among many targets, each line names its own.
-        let is_noise = self.target.is_some() && !self.verbose && matches!(event, Event::Connecting { .. });
+        let is_noise =
+            self.target.is_some() && !self.verbose && matches!(event, Event::Connecting { .. });
         match event {
             // All targets share the files, so this warning is printed once.
             Event::Warning(Warning::NearMiss { file, .. }) if self.target.is_some() => {
                 if self.shared().near_misses.insert(file.clone()) {
-                    Self { target: None, ..self.clone() }.event(event);
+                    Self {
+                        target: None,
+                        ..self.clone()
+                    }
+                    .event(event);
                 }
             }
             Event::WouldRun { .. } | Event::WouldSend { .. } => self.print_dry_run(event),
             Event::Finished { step, duration, .. } if self.as_goose => {
-                let text = format!("OK   {} ({})", step.file.as_deref().unwrap_or(&step.name), go_duration(*duration));
+                let text = format!(
+                    "OK   {} ({})",
+                    step.file.as_deref().unwrap_or(&step.name),
+                    go_duration(*duration)
+                );
                 self.log(&text, || json::fields(event));
             }
             _ if self.only_the_answer || is_noise => {}
-            _ => {
-                text::describe(event, self.verbose).into_iter().for_each(|text| self.log(&text, || json::fields(event)))
-            }
+            _ => text::describe(event, self.verbose)
+                .into_iter()
+                .for_each(|text| self.log(&text, || json::fields(event))),
         }
         if self.target.is_none() {
             self.say_source();
@@ -182,13 +240,23 @@ impl Output {
             Event::WouldRun { step, atomic, .. } => {
                 let file = step.file.as_deref().unwrap_or("no file");
                 let how = if *atomic { "atomic" } else { "stepwise" };
-                let target = self.target.as_ref().map(|target| format!("{target}: ")).unwrap_or_default();
-                format!("-- {target}{}: {file} ({how})", text::label(step)).replace(['\n', '\r'], " ") + "\n"
+                let target = self
+                    .target
+                    .as_ref()
+                    .map(|target| format!("{target}: "))
+                    .unwrap_or_default();
+                format!("-- {target}{}: {file} ({how})", text::label(step))
+                    .replace(['\n', '\r'], " ")
+                    + "\n"
             }
             Event::WouldSend { text, .. } => text.clone(),
             _ => return,
         };
-        self.answer(&if self.json { json::line(json::fields(event), self.target.as_deref(), &text) } else { text });
+        self.answer(&if self.json {
+            json::line(json::fields(event), self.target.as_deref(), &text)
+        } else {
+            text
+        });
     }
 
     /// Keeps the bar in step with a single target's run.
@@ -196,7 +264,11 @@ impl Output {
         match event {
             _ if self.target.is_some() => {}
             Event::Planned { steps, .. } => self.start_bar(*steps),
-            Event::Started { step, .. } => self.shared().bar.iter().for_each(|bar| bar.set_message(text::label(step))),
+            Event::Started { step, .. } => self
+                .shared()
+                .bar
+                .iter()
+                .for_each(|bar| bar.set_message(text::label(step))),
             Event::Finished { .. } => self.advance_bar(),
             _ => {}
         }
@@ -204,9 +276,10 @@ impl Output {
 
     pub fn start_bar(&self, length: usize) {
         self.end_bar();
-        if let (true, Ok(style)) =
-            (self.draws_bar, ProgressStyle::with_template("{bar:30} {pos}/{len} {elapsed} {wide_msg}"))
-        {
+        if let (true, Ok(style)) = (
+            self.draws_bar,
+            ProgressStyle::with_template("{bar:30} {pos}/{len} {elapsed} {wide_msg}"),
+        ) {
             let bar = ProgressBar::new(length as u64).with_style(style);
             bar.enable_steady_tick(Duration::from_millis(200));
             self.shared().bar = Some(bar);
@@ -218,6 +291,10 @@ impl Output {
     }
 
     pub fn end_bar(&self) {
-        self.shared().bar.take().iter().for_each(ProgressBar::finish_and_clear);
+        self.shared()
+            .bar
+            .take()
+            .iter()
+            .for_each(ProgressBar::finish_and_clear);
     }
 }

@@ -8,43 +8,82 @@ use crate::cli::advice;
 
 pub fn describe(event: &Event, verbose: bool) -> Option<String> {
     let so_far = |waited: &Duration| {
-        if waited.as_secs() > 0 { format!(" ({} s so far)", waited.as_secs()) } else { String::new() }
+        if waited.as_secs() > 0 {
+            format!(" ({} s so far)", waited.as_secs())
+        } else {
+            String::new()
+        }
     };
     Some(match event {
         Event::Connecting { target, .. } => format!("database: {target}"),
         Event::Waiting { cause, waited, .. } => {
-            format!("waiting for the database{}: {}", so_far(waited), advice::reword(cause))
+            format!(
+                "waiting for the database{}: {}",
+                so_far(waited),
+                advice::reword(cause)
+            )
         }
         Event::Reconnecting { cause, .. } => {
-            format!("the connection was lost, reconnecting: {}", advice::reword(cause))
+            format!(
+                "the connection was lost, reconnecting: {}",
+                advice::reword(cause)
+            )
         }
         Event::Created { what, .. } => format!("created {what}"),
         Event::WaitingForLock { holder, waited, .. } => {
             format!("waiting for the lock{}: held by {holder}", so_far(waited))
         }
         Event::Adopted { mark, .. } => {
-            format!("adopted the database at {mark}: its files count as applied, with no record of the text that ran")
+            format!(
+                "adopted the database at {mark}: its files count as applied, with no record of the text that ran"
+            )
         }
-        Event::Started { step, resumes_at: Some(number), .. } => {
+        Event::Started {
+            step,
+            resumes_at: Some(number),
+            ..
+        } => {
             format!("resuming {} at statement {number}", label(step))
         }
         Event::Started { step, .. } if verbose => format!("Read and execute {}", label(step)),
-        Event::Running { step, elapsed, statement, blockers, .. } => {
-            let statement =
-                statement.as_ref().map(|at| format!(": statement {} (line {}): {}", at.number, at.line, at.text));
-            let blockers = blockers.as_ref().map(|blockers| format!("; blocked by {blockers}"));
+        Event::Running {
+            step,
+            elapsed,
+            statement,
+            blockers,
+            ..
+        } => {
+            let statement = statement
+                .as_ref()
+                .map(|at| format!(": statement {} (line {}): {}", at.number, at.line, at.text));
+            let blockers = blockers
+                .as_ref()
+                .map(|blockers| format!("; blocked by {blockers}"));
             let statement = statement.unwrap_or_default();
             let blockers = blockers.unwrap_or_default();
-            format!("still running {}{}{statement}{blockers}", label(step), so_far(elapsed))
+            format!(
+                "still running {}{}{statement}{blockers}",
+                label(step),
+                so_far(elapsed)
+            )
         }
-        Event::GaveWay { step, blockers, pause, .. } => format!(
+        Event::GaveWay {
+            step,
+            blockers,
+            pause,
+            ..
+        } => format!(
             "gave way to a lock held by {}; trying {} again in {}",
             blockers.as_deref().unwrap_or("another session"),
             label(step),
             go_duration(*pause)
         ),
-        Event::Finished { step, duration, .. } => format!("{} ({})", label(step), go_duration(*duration)),
-        Event::Notice { severity, message, .. } => format!("{severity}: {message}"),
+        Event::Finished { step, duration, .. } => {
+            format!("{} ({})", label(step), go_duration(*duration))
+        }
+        Event::Notice {
+            severity, message, ..
+        } => format!("{severity}: {message}"),
         Event::Warning(warning) => format!("warning: {}", advice::warning(warning)),
         _ => return None,
     })
@@ -52,8 +91,20 @@ pub fn describe(event: &Event, verbose: bool) -> Option<String> {
 
 /// A step as golang-migrate names it: `1/u create_users`.
 pub fn label(step: &Step) -> String {
-    let letter = if step.direction == Direction::Up { 'u' } else { 'd' };
-    format!("{}/{letter} {}", step.version, if step.file.is_some() { &step.name } else { "<empty>" })
+    let letter = if step.direction == Direction::Up {
+        'u'
+    } else {
+        'd'
+    };
+    format!(
+        "{}/{letter} {}",
+        step.version,
+        if step.file.is_some() {
+            &step.name
+        } else {
+            "<empty>"
+        }
+    )
 }
 
 /// A time as Go prints it, to a tenth of its unit.

@@ -98,6 +98,9 @@ pub struct Planning {
 }
 
 fn pair(text: &str) -> Result<(String, String), &'static str> {
-    let pair = text.split_once('=').filter(|(old, new)| !old.is_empty() && !new.is_empty());
-    pair.map(|(old, new)| (old.into(), new.into())).ok_or("write it as users=people or users.name=full_name")
+    let pair = text
+        .split_once('=')
+        .filter(|(old, new)| !old.is_empty() && !new.is_empty());
+    pair.map(|(old, new)| (old.into(), new.into()))
+        .ok_or("write it as users=people or users.name=full_name")
 }

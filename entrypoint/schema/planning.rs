@@ -9,24 +9,46 @@ use crate::cli::context::Context;
 use crate::cli::create;
 use crate::cli::failure::Failure;
 
-pub async fn diff(name: &str, to: &str, planning: &Planning, context: &Context<'_>) -> Result<(), Failure> {
+pub async fn diff(
+    name: &str,
+    to: &str,
+    planning: &Planning,
+    context: &Context<'_>,
+) -> Result<(), Failure> {
     let wanted = files::wanted(to)?;
     let output = context.output;
-    let driver = if let Wanted::Database(target) = &wanted { Some(target.driver()) } else { None };
+    let driver = if let Wanted::Database(target) = &wanted {
+        Some(target.driver())
+    } else {
+        None
+    };
     let tools = planning.tools(context, false, driver)?;
     let directory = context.directory()?.unwrap_or("migrations".into());
     // The first migration of all goes into a directory that is empty, or not there yet.
-    let is_migration =
-        |entry: std::fs::DirEntry| entry.file_name().to_string_lossy().starts_with(|c: char| c.is_ascii_digit());
-    let is_first =
-        std::fs::read_dir(&directory).map_or(!directory.exists(), |entries| !entries.flatten().any(is_migration));
-    let migrations = if is_first { None } else { Some(context.migrations().await?) };
+    let is_migration = |entry: std::fs::DirEntry| {
+        entry
+            .file_name()
+            .to_string_lossy()
+            .starts_with(|c: char| c.is_ascii_digit())
+    };
+    let is_first = std::fs::read_dir(&directory).map_or(!directory.exists(), |entries| {
+        !entries.flatten().any(is_migration)
+    });
+    let migrations = if is_first {
+        None
+    } else {
+        Some(context.migrations().await?)
+    };
     let proposal = tools.diff(migrations.as_ref(), &wanted).await?;
     let up = &proposal.up;
     let down = &proposal.down;
     let comparison = &proposal.comparison;
     let writes = !up.sql.is_empty() && !context.is_dry_run();
-    let written = if writes { create::next(&directory, name, &up.sql, &down.sql, context).await? } else { Vec::new() };
+    let written = if writes {
+        create::next(&directory, name, &up.sql, &down.sql, context).await?
+    } else {
+        Vec::new()
+    };
     report::warn_of(&comparison.uncompared, "not compared", output);
     report::hazards(up, output);
 
@@ -43,7 +65,11 @@ pub async fn diff(name: &str, to: &str, planning: &Planning, context: &Context<'
     } else {
         output.answer(&report::lines(&comparison.differences));
     }
-    if up.sql.is_empty() { found_nothing(comparison, "no change", context) } else { Ok(()) }
+    if up.sql.is_empty() {
+        found_nothing(comparison, "no change", context)
+    } else {
+        Ok(())
+    }
 }
 
 pub async fn check(planning: &Planning, context: &Context<'_>) -> Result<(), Failure> {
@@ -56,7 +82,11 @@ pub async fn check(planning: &Planning, context: &Context<'_>) -> Result<(), Fai
         "differences": report::differences(&comparison.differences),
         "uncompared": report::uncompared(&comparison.uncompared),
     });
-    output.answer(&if output.json { format!("{answer}\n") } else { report::lines(&comparison.differences) });
+    output.answer(&if output.json {
+        format!("{answer}\n")
+    } else {
+        report::lines(&comparison.differences)
+    });
     let basis = version.map_or("an empty one, as it has no version".into(), |version| {
         format!("the migrations up to version {version}")
     });
@@ -69,14 +99,28 @@ pub async fn check(planning: &Planning, context: &Context<'_>) -> Result<(), Fai
 }
 
 /// Says `verdict` only as far as it is known.
-fn found_nothing(comparison: &Comparison, verdict: &str, context: &Context<'_>) -> Result<(), Failure> {
-    if comparison.uncompared.iter().any(|uncompared| uncompared.is_structure) {
+fn found_nothing(
+    comparison: &Comparison,
+    verdict: &str,
+    context: &Context<'_>,
+) -> Result<(), Failure> {
+    if comparison
+        .uncompared
+        .iter()
+        .any(|uncompared| uncompared.is_structure)
+    {
         return Err(Failure::new(
             "what was compared is the same, but the objects above were not compared.\nCheck them by hand, and pass them to --exclude.",
         ));
     }
-    let limit = if comparison.uncompared.is_empty() { "" } else { " in what was compared" };
-    context.output.say("no_change", &format!("{verdict}{limit}"));
+    let limit = if comparison.uncompared.is_empty() {
+        ""
+    } else {
+        " in what was compared"
+    };
+    context
+        .output
+        .say("no_change", &format!("{verdict}{limit}"));
     Ok(())
 }
 
@@ -97,7 +141,11 @@ pub async fn apply(
         "withheld": report::differences(&remaining.differences),
         "uncompared": report::uncompared(&remaining.uncompared),
     });
-    output.answer(&if output.json { format!("{answer}\n") } else { script.sql.clone() });
+    output.answer(&if output.json {
+        format!("{answer}\n")
+    } else {
+        script.sql.clone()
+    });
     report::warn_of(&remaining.uncompared, "not compared", output);
     report::hazards(script, output);
     if !remaining.differences.is_empty() {

@@ -16,7 +16,9 @@ pub async fn squash(version: Version, dev: &Dev, context: &Context<'_>) -> Resul
     let migrations = context.migrations().await?;
     let squash = tools.squash(&migrations, version).await?;
     let output = context.output;
-    let width = squash.replaces.last().map_or(0, |last| last.bytes().take_while(u8::is_ascii_digit).count());
+    let width = squash.replaces.last().map_or(0, |last| {
+        last.bytes().take_while(u8::is_ascii_digit).count()
+    });
     let mut written = Vec::new();
     if !context.is_dry_run() {
         // The old file with the squash's version is removed last. Until then that version is a duplicate, so a run
@@ -24,7 +26,9 @@ pub async fn squash(version: Version, dev: &Dev, context: &Context<'_>) -> Resul
         let digits = format!("{:0width$}", version.get());
         written = files::create(
             &directory,
-            &migrations.layout().files(&digits, squash.name, &squash.up.sql, &squash.down.sql),
+            &migrations
+                .layout()
+                .files(&digits, squash.name, &squash.up.sql, &squash.down.sql),
         )?;
         for path in squash.replaces.iter().map(|file| directory.join(file)) {
             fs::remove_file(&path).map_err(|cause| {
@@ -35,12 +39,17 @@ pub async fn squash(version: Version, dev: &Dev, context: &Context<'_>) -> Resul
             })?;
         }
     }
-    let written: Vec<_> = written.iter().map(|path| path.display().to_string()).collect();
+    let written: Vec<_> = written
+        .iter()
+        .map(|path| path.display().to_string())
+        .collect();
     if output.json {
         let up = report::script(&squash.up);
         let down = report::script(&squash.down);
-        output
-            .answer(&format!("{}\n", json!({ "files": written, "replaces": squash.replaces, "up": up, "down": down })));
+        output.answer(&format!(
+            "{}\n",
+            json!({ "files": written, "replaces": squash.replaces, "up": up, "down": down })
+        ));
     } else if context.is_dry_run() {
         output.answer(&squash.up.sql);
     }

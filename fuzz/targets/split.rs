@@ -12,9 +12,16 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         let whole = split(&[text], driver);
         assert_eq!(whole, split(&characters, driver), "{driver}: {text:?}");
         for (line, column, statement) in whole.unwrap_or_default().0 {
-            let rest: String =
-                text.split_inclusive('\n').skip(line - 1).flat_map(str::chars).skip(column - 1).collect();
-            assert!(!statement.is_empty() && rest.starts_with(&statement), "{driver}: {text:?}");
+            let rest: String = text
+                .split_inclusive('\n')
+                .skip(line - 1)
+                .flat_map(str::chars)
+                .skip(column - 1)
+                .collect();
+            assert!(
+                !statement.is_empty() && rest.starts_with(&statement),
+                "{driver}: {text:?}"
+            );
         }
     }
 });

@@ -56,7 +56,11 @@ pub(crate) enum Protection {
 #[async_trait]
 pub(crate) trait SessionTracker: Send {
     /// Looks at a file that is about to run from statement `start`, before its settings are replayed.
-    async fn start_file(&mut self, _script: &Arc<Script>, _start: usize) -> Result<FileMode, Fault> {
+    async fn start_file(
+        &mut self,
+        _script: &Arc<Script>,
+        _start: usize,
+    ) -> Result<FileMode, Fault> {
         Ok(FileMode::default())
     }
 
@@ -91,7 +95,11 @@ pub(crate) struct SessionState {
 pub(crate) trait Evidence: Send {
     /// `None` unless the catalog can tell for certain. `settings` are made first, since they decide what the statement's
     /// names mean. A dry run asks too, so this must change nothing but the session.
-    async fn is_in_effect(&mut self, statement: &Statement, settings: &[Statement]) -> Result<Option<bool>, Fault>;
+    async fn is_in_effect(
+        &mut self,
+        statement: &Statement,
+        settings: &[Statement],
+    ) -> Result<Option<bool>, Fault>;
 }
 
 /// Serves a run over many schemas or databases of one server.

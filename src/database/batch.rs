@@ -33,11 +33,18 @@ pub(crate) struct Batch<'a> {
 }
 
 impl<'a> Batch<'a> {
-    pub fn new(cursor: &'a mut Cursor, kinds: &'a [Kind], unit: &Unit, skip: Option<usize>) -> Self {
+    pub fn new(
+        cursor: &'a mut Cursor,
+        kinds: &'a [Kind],
+        unit: &Unit,
+        skip: Option<usize>,
+    ) -> Self {
         let remaining = unit.statements.clone();
         let rolls_back = unit.wrap == Wrap::Rollback;
         let inherited = chained_options(&kinds[..remaining.start]);
-        let commit = remaining.clone().rfind(|&at| matches!(kinds[at], Kind::End { .. }));
+        let commit = remaining
+            .clone()
+            .rfind(|&at| matches!(kinds[at], Kind::End { .. }));
         let after_commit = commit.map_or(remaining.end, |at| at + 1);
         let kinds = &kinds[remaining.clone()];
         Self {
@@ -63,15 +70,23 @@ impl<'a> Batch<'a> {
         for index in std::mem::take(&mut self.inherited) {
             chunk.push(self.cursor.statement(index)?);
         }
-        while !self.remaining.is_empty() && bytes < CHUNK && chunk.last().is_none_or(|last| last.kind != Kind::Copy) {
+        while !self.remaining.is_empty()
+            && bytes < CHUNK
+            && chunk.last().is_none_or(|last| last.kind != Kind::Copy)
+        {
             let statement = self.cursor.statement(self.remaining.start)?;
-            if chunk.last().is_some_and(|last| last.syntax != statement.syntax) {
+            if chunk
+                .last()
+                .is_some_and(|last| last.syntax != statement.syntax)
+            {
                 break;
             }
             self.remaining.start += 1;
             if !statement.kind.is_withheld() && Some(statement.index) != self.skip {
                 bytes += statement.text.len() + size_of::<Statement>();
-                self.settings.extend((statement.kind.is_replayable() && !self.rolls_back).then(|| statement.clone()));
+                self.settings.extend(
+                    (statement.kind.is_replayable() && !self.rolls_back).then(|| statement.clone()),
+                );
                 chunk.push(statement);
             }
         }
@@ -80,7 +95,11 @@ impl<'a> Batch<'a> {
 
     /// Looks at the next `count` statements without taking them.
     #[cfg(feature = "sqlite")]
-    pub fn any_of_first(&mut self, count: usize, is_wanted: fn(&Statement) -> bool) -> Result<bool, Fault> {
+    pub fn any_of_first(
+        &mut self,
+        count: usize,
+        is_wanted: fn(&Statement) -> bool,
+    ) -> Result<bool, Fault> {
         for index in self.remaining.clone().take(count) {
             if is_wanted(&self.cursor.statement(index)?) {
                 return Ok(true);
@@ -106,8 +125,13 @@ fn chained_options(before: &[Kind]) -> Vec<usize> {
     if !matches!(before.last(), Some(Kind::End { chain: true, .. })) {
         return Vec::new();
     }
-    let start = before.iter().rposition(|kind| matches!(kind, Kind::End { chain: false, .. })).unwrap_or(0);
-    (start..before.len()).filter(|&at| matches!(before[at], Kind::BeginWith | Kind::Characteristics)).collect()
+    let start = before
+        .iter()
+        .rposition(|kind| matches!(kind, Kind::End { chain: false, .. }))
+        .unwrap_or(0);
+    (start..before.len())
+        .filter(|&at| matches!(before[at], Kind::BeginWith | Kind::Characteristics))
+        .collect()
 }
 
 /// Shared between a driver that is running a batch and the run that watches it.
@@ -128,7 +152,10 @@ impl Progress {
     }
 
     pub fn running(&self) -> Option<Statement> {
-        self.running.lock().unwrap_or_else(PoisonError::into_inner).clone()
+        self.running
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .clone()
     }
 
     pub fn cancel(&self) {

@@ -71,7 +71,12 @@ pub(super) struct Tables {
 impl Tables {
     /// The version table, as the layout needs it to write SQL.
     pub fn table(&self) -> Table<'_> {
-        Table { name: &self.version, dialect: self.spelling.dialect, clear: &self.clear, quote: self.spelling.text }
+        Table {
+            name: &self.version,
+            dialect: self.spelling.dialect,
+            clear: &self.clear,
+            quote: self.spelling.text,
+        }
     }
 
     pub fn version_columns(&self) -> &'static str {
@@ -80,30 +85,47 @@ impl Tables {
 
     /// `options` follow the columns.
     pub fn create_version_table(&self, options: &str) -> Vec<String> {
-        let mut statements = vec![format!("CREATE TABLE {} ({}){options}", self.version, self.version_columns())];
+        let mut statements = vec![format!(
+            "CREATE TABLE {} ({}){options}",
+            self.version,
+            self.version_columns()
+        )];
         statements.extend(self.version_table.initialize(&self.table()));
         statements
     }
 
     pub fn select_versions(&self) -> String {
-        self.version_table.select(&self.version, self.spelling.dialect)
+        self.version_table
+            .select(&self.version, self.spelling.dialect)
     }
 
     /// The statements that bring the version table into line with a record.
     pub fn write_versions(&self, record: &Record) -> Vec<String> {
-        record.changes().into_iter().flat_map(|change| self.version_table.write(&self.table(), change)).collect()
+        record
+            .changes()
+            .into_iter()
+            .flat_map(|change| self.version_table.write(&self.table(), change))
+            .collect()
     }
 
     /// The history's column definitions, without its key.
     pub fn history_columns(&self) -> String {
         let column = |(name, kind, nullable): &(&str, Type, bool)| {
-            format!("{name} {}{}", (self.spelling.type_name)(*kind), if *nullable { "" } else { " not null" })
+            format!(
+                "{name} {}{}",
+                (self.spelling.type_name)(*kind),
+                if *nullable { "" } else { " not null" }
+            )
         };
         COLUMNS.iter().map(column).collect::<Vec<_>>().join(", ")
     }
 
     pub fn create_history(&self) -> String {
-        format!("CREATE TABLE IF NOT EXISTS {} ({}, PRIMARY KEY (id))", self.history, self.history_columns())
+        format!(
+            "CREATE TABLE IF NOT EXISTS {} ({}, PRIMARY KEY (id))",
+            self.history,
+            self.history_columns()
+        )
     }
 
     pub fn select_history(&self) -> String {
@@ -111,7 +133,11 @@ impl Tables {
             Type::Time => (self.spelling.epoch_ms)(name),
             _ => (*name).to_owned(),
         };
-        format!("SELECT {} FROM {}", COLUMNS.iter().map(column).collect::<Vec<_>>().join(", "), self.history)
+        format!(
+            "SELECT {} FROM {}",
+            COLUMNS.iter().map(column).collect::<Vec<_>>().join(", "),
+            self.history
+        )
     }
 
     /// `more_ms` is an expression for time to add to the entry's duration.
@@ -119,8 +145,14 @@ impl Tables {
         let entry = record.entry.as_ref()?;
         let columns = self.columns(entry, more_ms);
         if record.is_new {
-            let (names, values): (Vec<_>, Vec<_>) = columns.filter(|(_, value)| value != "NULL").unzip();
-            return Some(format!("INSERT INTO {} ({}) VALUES ({})", self.history, names.join(", "), values.join(", ")));
+            let (names, values): (Vec<_>, Vec<_>) =
+                columns.filter(|(_, value)| value != "NULL").unzip();
+            return Some(format!(
+                "INSERT INTO {} ({}) VALUES ({})",
+                self.history,
+                names.join(", "),
+                values.join(", ")
+            ));
         }
         const FIXED: [&str; 10] = [
             "id",
@@ -135,20 +167,35 @@ impl Tables {
             "run_user",
         ];
         let changes = columns.filter(|(name, _)| !FIXED.contains(name));
-        let changes: Vec<_> = changes.map(|(name, value)| format!("{name} = {value}")).collect();
-        Some(format!("UPDATE {} SET {} WHERE id = {}", self.history, changes.join(", "), entry.id))
+        let changes: Vec<_> = changes
+            .map(|(name, value)| format!("{name} = {value}"))
+            .collect();
+        Some(format!(
+            "UPDATE {} SET {} WHERE id = {}",
+            self.history,
+            changes.join(", "),
+            entry.id
+        ))
     }
 
     /// Each column's name, with its value.
-    pub fn columns(&self, entry: &Entry, more_ms: &str) -> impl Iterator<Item = (&'static str, String)> + use<> {
-        COLUMNS.map(|(name, ..)| name).into_iter().zip(self.values(entry, more_ms))
+    pub fn columns(
+        &self,
+        entry: &Entry,
+        more_ms: &str,
+    ) -> impl Iterator<Item = (&'static str, String)> + use<> {
+        COLUMNS
+            .map(|(name, ..)| name)
+            .into_iter()
+            .zip(self.values(entry, more_ms))
     }
 
     pub fn values(&self, entry: &Entry, more_ms: &str) -> [String; COLUMNS.len()] {
         let null = || "NULL".to_owned();
         let text = |value: &str| (self.spelling.text)(&value.replace('\0', ""));
         let optional = |value: Option<String>| value.map_or_else(null, |value| text(&value));
-        let version = |version: Option<Version>| version.map_or_else(null, |version| version.to_string());
+        let version =
+            |version: Option<Version>| version.map_or_else(null, |version| version.to_string());
         [
             entry.id.to_string(),
             FORMAT.to_string(),
@@ -161,7 +208,12 @@ impl Tables {
             entry.statements_done.to_string(),
             optional(entry.done_checksum.map(|checksum| checksum.to_string())),
             optional(entry.doubt_checksum.map(|checksum| checksum.to_string())),
-            optional(entry.error.as_ref().map(|error| error.chars().take(LONGEST_ERROR).collect())),
+            optional(
+                entry
+                    .error
+                    .as_ref()
+                    .map(|error| error.chars().take(LONGEST_ERROR).collect()),
+            ),
             (self.spelling.time)(Timestamp::try_from(entry.started_at).unwrap_or_default()),
             format!("{} + {more_ms}", entry.duration.as_millis()),
             text(&entry.host),
@@ -172,14 +224,19 @@ impl Tables {
 
     /// Reads the rows of `select_versions` and of `select_history`.
     pub fn parse_state(&self, marks: Vec<Row>, history: Vec<Row>) -> Result<State, Error> {
-        let entries = history.iter().map(|row| self.parse_entry(&|at| row.get(at)?.as_deref()));
+        let entries = history
+            .iter()
+            .map(|row| self.parse_entry(&|at| row.get(at)?.as_deref()));
         self.state_of(&marks, entries.collect::<Result<_, _>>()?)
     }
 
     pub fn state_of(&self, marks: &[Row], mut history: Vec<Entry>) -> Result<State, Error> {
         // Sorting here is faster than ORDER BY, which a new session takes a while to plan.
         history.sort_by_key(|entry| entry.id);
-        let state = self.version_table.parse(marks).ok_or_else(|| self.foreign_version_table())?;
+        let state = self
+            .version_table
+            .parse(marks)
+            .ok_or_else(|| self.foreign_version_table())?;
         Ok(State { history, ..state })
     }
 
@@ -202,7 +259,9 @@ impl Tables {
             ))),
             _ => entry(std::array::from_fn(cell)).ok_or_else(|| {
                 let id = cell(0).unwrap_or_default();
-                Error::Unfit(format!("row {id} of {history} {DAMAGED_HISTORY}. Restore or delete that row."))
+                Error::Unfit(format!(
+                    "row {id} of {history} {DAMAGED_HISTORY}. Restore or delete that row."
+                ))
             }),
         }
     }
@@ -232,8 +291,11 @@ fn entry(row: [Option<&str>; COLUMNS.len()]) -> Option<Entry> {
         user,
         version_after,
     ] = row;
-    let milliseconds =
-        |cell: Option<&str>| Some(Duration::from_millis(cell?.parse::<i64>().ok()?.max(0).cast_unsigned()));
+    let milliseconds = |cell: Option<&str>| {
+        Some(Duration::from_millis(
+            cell?.parse::<i64>().ok()?.max(0).cast_unsigned(),
+        ))
+    };
     Some(Entry {
         id: id?.parse().ok()?,
         version: nullable(version, |text| text.parse().ok())?,
@@ -276,7 +338,10 @@ pub(super) fn companion(version_table: &str, suffix: &str, limit: usize) -> Stri
         return format!("{version_table}{suffix}");
     }
     let start = &version_table[..version_table.floor_char_boundary(limit - suffix.len() - 9)];
-    format!("{start}_{:08x}{suffix}", crc32fast::hash(version_table.as_bytes()))
+    format!(
+        "{start}_{:08x}{suffix}",
+        crc32fast::hash(version_table.as_bytes())
+    )
 }
 
 /// golang-migrate's lock key for a text.

@@ -18,7 +18,10 @@ impl Fault {
     pub fn into_error(self) -> Error {
         match self {
             Self::Unavailable(cause) => Error::ConnectionLost { cause },
-            Self::Rejected(rejection) => Error::Database { doing: "go on", error: Box::new(rejection.error) },
+            Self::Rejected(rejection) => Error::Database {
+                doing: "go on",
+                error: Box::new(rejection.error),
+            },
             Self::Fatal(error) => error,
         }
     }
@@ -78,7 +81,12 @@ pub(crate) struct Rejection {
 
 impl Rejection {
     pub fn new(error: ServerError, reason: Reason, statement: Option<&Statement>) -> Self {
-        Self { error, reason, statement: statement.cloned(), offset: None }
+        Self {
+            error,
+            reason,
+            statement: statement.cloned(),
+            offset: None,
+        }
     }
 }
 

@@ -23,7 +23,9 @@ impl Denied {
         login: impl Future<Output = Result<T, Self>>,
     ) -> Result<T, Self> {
         match limit {
-            Some(limit) => tokio::time::timeout(limit, login).await.map_err(|_| Self::ForNow("no answer".into()))?,
+            Some(limit) => tokio::time::timeout(limit, login)
+                .await
+                .map_err(|_| Self::ForNow("no answer".into()))?,
             None => login.await,
         }
     }
@@ -32,9 +34,19 @@ impl Denied {
         let cause = match self {
             Self::ForNow(cause) => return Fault::Unavailable(cause),
             Self::ForGood(cause) => cause,
-            Self::NoSuchDatabase(cause) => return Error::NoDatabase { target: target.into(), cause }.into(),
+            Self::NoSuchDatabase(cause) => {
+                return Error::NoDatabase {
+                    target: target.into(),
+                    cause,
+                }
+                .into();
+            }
         };
-        Error::Connect { target: target.into(), cause }.into()
+        Error::Connect {
+            target: target.into(),
+            cause,
+        }
+        .into()
     }
 }
 
@@ -49,14 +61,16 @@ impl From<Refused> for Denied {
 
 impl Mode {
     pub(super) fn take(parameters: &mut Parameters<'_>) -> Result<Option<Self>, Error> {
-        parameters.take_as("sslmode", TLS_MODES, |name| match name.to_ascii_lowercase().as_str() {
-            "disable" => Some(Self::Disable),
-            "allow" => Some(Self::Allow),
-            "prefer" => Some(Self::Prefer),
-            "require" => Some(Self::Require),
-            "verify-ca" => Some(Self::VerifyCa),
-            "verify-full" => Some(Self::VerifyFull),
-            _ => None,
+        parameters.take_as("sslmode", TLS_MODES, |name| {
+            match name.to_ascii_lowercase().as_str() {
+                "disable" => Some(Self::Disable),
+                "allow" => Some(Self::Allow),
+                "prefer" => Some(Self::Prefer),
+                "require" => Some(Self::Require),
+                "verify-ca" => Some(Self::VerifyCa),
+                "verify-full" => Some(Self::VerifyFull),
+                _ => None,
+            }
         })
     }
 }

@@ -27,7 +27,9 @@ use std::time::Duration;
 
 use async_trait::async_trait;
 
-pub(crate) use abilities::{Evidence, FileMode, Protection, SessionState, SessionTracker, Tenants, Transactions};
+pub(crate) use abilities::{
+    Evidence, FileMode, Protection, SessionState, SessionTracker, Tenants, Transactions,
+};
 pub(crate) use batch::{Batch, Carried, Progress};
 pub(crate) use fault::{Fault, Reason, Rejection};
 pub(crate) use record::{Record, Rows};
@@ -184,17 +186,30 @@ pub(crate) struct ConnectOptions {
 }
 
 /// Makes one attempt at a login and a query.
-pub(crate) async fn connect(target: &Target, options: &ConnectOptions) -> Result<Box<dyn Database>, Fault> {
+pub(crate) async fn connect(
+    target: &Target,
+    options: &ConnectOptions,
+) -> Result<Box<dyn Database>, Fault> {
     match target.driver() {
         #[cfg(feature = "postgres")]
-        Driver::Postgres => Ok(Box::new(postgres::Postgres::connect(target, options).await?)),
+        Driver::Postgres => Ok(Box::new(
+            postgres::Postgres::connect(target, options).await?,
+        )),
         #[cfg(feature = "mysql")]
         Driver::MySql => Ok(Box::new(mysql::MySql::connect(target, options).await?)),
         #[cfg(feature = "clickhouse")]
-        Driver::ClickHouse => Ok(Box::new(clickhouse::ClickHouse::connect(target, options).await?)),
+        Driver::ClickHouse => Ok(Box::new(
+            clickhouse::ClickHouse::connect(target, options).await?,
+        )),
         #[cfg(feature = "sqlite")]
         Driver::Sqlite => Ok(Box::new(sqlite::Sqlite::open(target, options).await?)),
-        #[allow(unreachable_patterns, reason = "reached when a driver's feature is off")]
-        driver => Err(Error::Settings(format!("this build has no {driver} driver; build it with that feature")).into()),
+        #[allow(
+            unreachable_patterns,
+            reason = "reached when a driver's feature is off"
+        )]
+        driver => Err(Error::Settings(format!(
+            "this build has no {driver} driver; build it with that feature"
+        ))
+        .into()),
     }
 }

@@ -28,7 +28,10 @@ impl Record {
     pub const ROOM: usize = 2048;
     pub const NOTHING: Self = Self {
         mark: None,
-        rows: Rows { added: Vec::new(), removed: Vec::new() },
+        rows: Rows {
+            added: Vec::new(),
+            removed: Vec::new(),
+        },
         entry: None,
         is_new: false,
         durable: false,

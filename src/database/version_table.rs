@@ -19,7 +19,10 @@ pub(crate) struct OtherTable<'a> {
 }
 
 /// Our two tables and, for as long as they are empty, the revisions of the layout's own tool.
-pub(crate) async fn read_records(database: &mut dyn Database, layout: Layout) -> Result<State, Fault> {
+pub(crate) async fn read_records(
+    database: &mut dyn Database,
+    layout: Layout,
+) -> Result<State, Fault> {
     let mut state = database.read_state().await?;
     if let Some(revisions) = layout.rules().revisions()
         && state.marks.is_empty()
@@ -39,7 +42,11 @@ pub(crate) async fn read_records(database: &mut dyn Database, layout: Layout) ->
 
 /// The state of another layout's version table, which the user calls `name`. It has no history, but for a first file
 /// that is unfinished it has that file's mark.
-pub(crate) async fn read_other_layout(database: &mut dyn Database, layout: Layout, name: &str) -> Result<State, Fault> {
+pub(crate) async fn read_other_layout(
+    database: &mut dyn Database,
+    layout: Layout,
+    name: &str,
+) -> Result<State, Fault> {
     let dialect = database.capabilities().syntax.dialect;
     let version_table = layout.version_table();
     let Some(name) = version_table.parse_name(name, dialect) else {
@@ -55,17 +62,26 @@ pub(crate) async fn read_other_layout(database: &mut dyn Database, layout: Layou
     let state = version_table.parse(&rows).unwrap_or_default();
     if !rows.is_empty() && state.listed.as_ref().is_some_and(Vec::is_empty) {
         let marks = Vec::from_iter(read_unfinished(database, &table.name).await?);
-        return Ok(State { marks, ..State::default() });
+        return Ok(State {
+            marks,
+            ..State::default()
+        });
     }
     Ok(state)
 }
 
 /// The mark of the last entry in a version table's history, if that entry is unfinished.
-async fn read_unfinished(database: &mut dyn Database, version_table: &TableName) -> Result<Option<Mark>, Fault> {
+async fn read_unfinished(
+    database: &mut dyn Database,
+    version_table: &TableName,
+) -> Result<Option<Mark>, Fault> {
     let dialect = database.capabilities().syntax.dialect;
     let history = companion(&version_table.table, "_history", longest_name(dialect));
     let table = OtherTable {
-        name: TableName { schema: version_table.schema.clone(), table: history },
+        name: TableName {
+            schema: version_table.schema.clone(),
+            table: history,
+        },
         may_have_own_schema: false,
         doing: "read the history",
         select: &|table| match dialect {
@@ -73,11 +89,20 @@ async fn read_unfinished(database: &mut dyn Database, version_table: &TableName)
                 format!("SELECT outcome, version_after FROM {table} ORDER BY id DESC LIMIT 1")
             }
             Dialect::ClickHouse => {
-                format!("SELECT outcome, toString(version_after) FROM {table} ORDER BY id DESC, revision DESC LIMIT 1")
+                format!(
+                    "SELECT outcome, toString(version_after) FROM {table} ORDER BY id DESC, revision DESC LIMIT 1"
+                )
             }
         },
     };
-    let last = database.query(Query::OtherTable(&table)).await?.pop().unwrap_or_default();
+    let last = database
+        .query(Query::OtherTable(&table))
+        .await?
+        .pop()
+        .unwrap_or_default();
     let is_unfinished = Outcome::from_stored(cell(&last, 0)).is_some_and(Outcome::is_unfinished);
-    Ok(is_unfinished.then(|| Mark { version: cell(&last, 1).parse().ok(), dirty: true }))
+    Ok(is_unfinished.then(|| Mark {
+        version: cell(&last, 1).parse().ok(),
+        dirty: true,
+    }))
 }

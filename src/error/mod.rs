@@ -38,7 +38,10 @@ use phrase::{CHECK_DATABASE_NAME, CHECK_HOST, CHECK_JOB, WAIT_FOR_LOCK};
 /// ```
 #[derive(Debug)]
 #[non_exhaustive]
-#[allow(missing_docs, reason = "the fields are what the variant's comment names")]
+#[allow(
+    missing_docs,
+    reason = "the fields are what the variant's comment names"
+)]
 pub enum Error {
     /// A URL, a parameter or a file that they name is wrong.
     Settings(String),
@@ -53,11 +56,18 @@ pub enum Error {
 
     /// `location` holds no migration, only the `ignored` files.
     #[non_exhaustive]
-    NoMigrations { location: String, ignored: Vec<String> },
+    NoMigrations {
+        location: String,
+        ignored: Vec<String>,
+    },
 
     /// The files `first` and `second` have the same `version`.
     #[non_exhaustive]
-    Duplicate { version: Version, first: String, second: String },
+    Duplicate {
+        version: Version,
+        first: String,
+        second: String,
+    },
 
     /// The files do not make a usable set for another reason. See [`Error::problem`].
     Directory(String),
@@ -72,7 +82,11 @@ pub enum Error {
 
     /// The server `target` had not answered after `waited`.
     #[non_exhaustive]
-    Unreachable { target: String, waited: Duration, cause: String },
+    Unreachable {
+        target: String,
+        waited: Duration,
+        cause: String,
+    },
 
     /// The server answers, but the database `target` does not exist.
     #[non_exhaustive]
@@ -104,7 +118,10 @@ pub enum Error {
 
     /// The server rejected one of Dunlin's own statements.
     #[non_exhaustive]
-    Database { doing: &'static str, error: Box<ServerError> },
+    Database {
+        doing: &'static str,
+        error: Box<ServerError>,
+    },
 
     /// The database is not in a condition to be changed. See [`Error::problem`].
     Unfit(String),
@@ -117,7 +134,12 @@ pub enum Error {
 
     /// A number of steps was asked for. `ran` were taken, and `missing` more do not exist.
     #[non_exhaustive]
-    Short { direction: Direction, ran: usize, missing: u64, mark: Mark },
+    Short {
+        direction: Direction,
+        ran: usize,
+        missing: u64,
+        mark: Mark,
+    },
 
     /// A stop was requested before the work was done.
     #[non_exhaustive]
@@ -127,29 +149,55 @@ pub enum Error {
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Settings(message) | Self::Directory(message) | Self::Unfit(message) => write!(f, "{message}"),
+            Self::Settings(message) | Self::Directory(message) | Self::Unfit(message) => {
+                write!(f, "{message}")
+            }
             Self::Source { location, cause } => write!(
                 f,
                 "cannot list the migrations in {location}: {cause}.\n\
                  Check the path, and that it is mounted and readable."
             ),
-            Self::Remote { location, cause } => write!(f, "cannot read the migrations at {location}: {cause}"),
-            Self::NoMigrations { location, ignored } => write!(f, "{}", no_migrations(location, ignored)),
-            Self::Duplicate { version, first, second } => write!(
+            Self::Remote { location, cause } => {
+                write!(f, "cannot read the migrations at {location}: {cause}")
+            }
+            Self::NoMigrations { location, ignored } => {
+                write!(f, "{}", no_migrations(location, ignored))
+            }
+            Self::Duplicate {
+                version,
+                first,
+                second,
+            } => write!(
                 f,
                 "duplicate migration version {version}: {first} and {second}.\nGive one of them a new number."
             ),
             Self::Read { file, cause } => write!(f, "cannot read {file}: {cause}"),
-            Self::Malformed { place, problem } => write!(f, "{} cannot be run: see {place}\n  {problem}", place.file),
-            Self::Unreachable { target, waited, cause } => {
-                write!(f, "cannot reach {target} after {:.1} s: {cause}.\n{CHECK_HOST}", waited.as_secs_f64())
+            Self::Malformed { place, problem } => {
+                write!(f, "{} cannot be run: see {place}\n  {problem}", place.file)
+            }
+            Self::Unreachable {
+                target,
+                waited,
+                cause,
+            } => {
+                write!(
+                    f,
+                    "cannot reach {target} after {:.1} s: {cause}.\n{CHECK_HOST}",
+                    waited.as_secs_f64()
+                )
             }
             Self::NoDatabase { target, cause } => {
-                write!(f, "cannot connect to {target}: {cause}.\n{CHECK_DATABASE_NAME}")
+                write!(
+                    f,
+                    "cannot connect to {target}: {cause}.\n{CHECK_DATABASE_NAME}"
+                )
             }
             Self::NotMigrated { waited, cause } => {
                 let seconds = waited.as_secs_f64();
-                write!(f, "the database is still not migrated after {seconds:.1} s: {cause}.\n{CHECK_JOB}")
+                write!(
+                    f,
+                    "the database is still not migrated after {seconds:.1} s: {cause}.\n{CHECK_JOB}"
+                )
             }
             Self::Connect { target, cause } => write!(f, "cannot connect to {target}: {cause}"),
             Self::ConnectionLost { cause } => write!(
@@ -178,9 +226,18 @@ impl fmt::Display for Error {
             Self::Database { doing, error } => write!(f, "cannot {doing}:\n{error}"),
             Self::Refused(refusal) => write!(f, "{refusal}"),
             Self::Migration(failure) => write!(f, "{failure}"),
-            Self::Short { direction, ran, missing, mark } => write!(f, "{}", short(*direction, *ran, *missing, *mark)),
+            Self::Short {
+                direction,
+                ran,
+                missing,
+                mark,
+            } => write!(f, "{}", short(*direction, *ran, *missing, *mark)),
             Self::Stopped { mark } => {
-                write!(f, "stopped on request before the work was done.{}\nRun again to go on.", at(*mark))
+                write!(
+                    f,
+                    "stopped on request before the work was done.{}\nRun again to go on.",
+                    at(*mark)
+                )
             }
         }
     }
@@ -190,7 +247,9 @@ impl fmt::Display for Error {
 impl std::error::Error for Error {
     fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
         match self {
-            Self::Source { cause, .. } | Self::Remote { cause, .. } | Self::Read { cause, .. } => Some(cause),
+            Self::Source { cause, .. } | Self::Remote { cause, .. } | Self::Read { cause, .. } => {
+                Some(cause)
+            }
             Self::Database { error, .. } => Some(error.as_ref()),
             Self::Migration(failure) => failure.source(),
             _ => None,
@@ -205,7 +264,11 @@ impl From<Refusal> for Error {
 }
 
 fn no_migrations(location: &str, ignored: &[String]) -> String {
-    let found = if ignored.is_empty() { ", which is empty".into() } else { format!("; ignored: {}", list(ignored)) };
+    let found = if ignored.is_empty() {
+        ", which is empty".into()
+    } else {
+        format!("; ignored: {}", list(ignored))
+    };
     let remedy = if location.contains("://") {
         "Subfolders are not searched, so name the folder that holds them: in an archive, with #FOLDER."
     } else {
@@ -221,13 +284,20 @@ fn no_migrations(location: &str, ignored: &[String]) -> String {
 fn at(mark: Option<Mark>) -> String {
     match mark {
         None => String::new(),
-        Some(Mark { version: None, dirty: false }) => " The database has no version.".into(),
+        Some(Mark {
+            version: None,
+            dirty: false,
+        }) => " The database has no version.".into(),
         Some(mark) => format!(" The database is at {mark}."),
     }
 }
 
 fn short(direction: Direction, ran: usize, missing: u64, mark: Mark) -> String {
-    let verb = if direction == Direction::Up { "apply" } else { "revert" };
+    let verb = if direction == Direction::Up {
+        "apply"
+    } else {
+        "revert"
+    };
     let state = at(Some(mark));
     match ran {
         0 => format!("limit {missing} short: there is nothing left to {verb}.{state}"),
@@ -249,7 +319,10 @@ pub struct ServerError {
 
 impl ServerError {
     pub(crate) fn new(message: impl Into<String>) -> Self {
-        Self { message: message.into(), ..Self::default() }
+        Self {
+            message: message.into(),
+            ..Self::default()
+        }
     }
 
     pub(crate) fn summary(&self) -> String {
@@ -263,7 +336,9 @@ impl ServerError {
 impl fmt::Display for ServerError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "  {}", self.summary())?;
-        self.notes.iter().try_for_each(|(label, text)| write!(f, "\n  {label}: {}", text.replace('\n', "\n    ")))
+        self.notes.iter().try_for_each(|(label, text)| {
+            write!(f, "\n  {label}: {}", text.replace('\n', "\n    "))
+        })
     }
 }
 
@@ -289,12 +364,19 @@ impl Place {
         let excerpt = line.map(|line| {
             let skipped = (position.column - 1).saturating_sub(REACH);
             let shown = line.trim_end().chars().skip(skipped).take(2 * REACH);
-            let shown: String = shown.map(|c| if c.is_control() && c != '\t' { ' ' } else { c }).collect();
+            let shown: String = shown
+                .map(|c| if c.is_control() && c != '\t' { ' ' } else { c })
+                .collect();
             let before = shown.chars().take(position.column - 1 - skipped);
             let indent = before.map(|c| if c == '\t' { c } else { ' ' }).collect();
             (shown, indent)
         });
-        Self { file: file.into(), line: position.line, column: exact.then_some(position.column), excerpt }
+        Self {
+            file: file.into(),
+            line: position.line,
+            column: exact.then_some(position.column),
+            excerpt,
+        }
     }
 }
 
@@ -334,7 +416,10 @@ pub struct Failure {
 /// What a failed file left in the database.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-#[allow(missing_docs, reason = "the fields are what the variant's comment names")]
+#[allow(
+    missing_docs,
+    reason = "the fields are what the variant's comment names"
+)]
 pub enum Remains {
     /// Nothing.
     Nothing,
@@ -354,14 +439,21 @@ pub enum Remains {
 impl fmt::Display for Failure {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Step { version, file, .. } = &self.step;
-        write!(f, "{} failed", file.clone().unwrap_or_else(|| format!("version {version}")))?;
+        write!(
+            f,
+            "{} failed",
+            file.clone().unwrap_or_else(|| format!("version {version}"))
+        )?;
         if let Some(place) = &self.place {
             write!(f, " at {place}")?;
         }
         writeln!(f, "\n{}", self.error)?;
         let state = at(Some(self.mark));
         match self.remains {
-            Remains::Nothing => write!(f, "Nothing from this file was applied.{state}\nFix the file and run again."),
+            Remains::Nothing => write!(
+                f,
+                "Nothing from this file was applied.{state}\nFix the file and run again."
+            ),
             Remains::Some { done, total } => write!(
                 f,
                 "{done} of its {total} statements are applied.{state}\n\

@@ -11,7 +11,8 @@ pub const FOREIGN_TABLE: &str = "version table, which these migrations call for"
 pub const NEWER_HISTORY: &str = "was written by a newer Dunlin";
 pub const DAMAGED_HISTORY: &str = "is not one that Dunlin wrote";
 pub const CANNOT_READ_HISTORY: &str = "cannot read the history";
-pub const CANNOT_WRITE_HISTORY: &str = "the edits cannot be recorded without the right to write the history";
+pub const CANNOT_WRITE_HISTORY: &str =
+    "the edits cannot be recorded without the right to write the history";
 pub const CANNOT_CREATE_LOCK: &str = "cannot create the lock's table";
 pub const POOL_EXHAUSTED: &str = "the connection pooler gave no second connection";
 pub const OUTSIDE_SCHEMA: &str = "these are outside the schema";
@@ -26,7 +27,8 @@ pub const CHECK_DATABASE_NAME: &str = "Check its name, or create it.";
 pub const CREATE_SCHEMA: &str = "Create the schema, or ask for it to be created.";
 pub const NAME_TABLE: &str = "name a different table with the URL parameter x-migrations-table.";
 pub const CHECK_JOB: &str = "Look at the migration job, or allow more time.";
-pub const CHECK_DIRECTORY: &str = "Check that its directory exists, and that this user may write there.";
+pub const CHECK_DIRECTORY: &str =
+    "Check that its directory exists, and that this user may write there.";
 pub const WAIT_FOR_LOCK: &str = "Run again once that has finished, or allow more time.";
 pub const NAME_SCHEMA: &str = "is a system schema; name the one to empty";
 pub const CHOOSE_LAYOUT: &str = "Give the migrations, or name the layout.";
@@ -45,7 +47,8 @@ pub const POSTGRES_WITHOUT_TLS: &str = "To connect without it, add sslmode=disab
 pub const MYSQL_WITHOUT_TLS: &str = "To connect without it, put tls=false in the URL.";
 pub const MYSQL_WITH_TLS: &str = "tls=true in the URL.";
 pub const CLICKHOUSE_WITH_TLS: &str = "Add secure=true to the URL.";
-pub const GIVE_AUTHORITY: &str = "Give the certificate of the authority that signed it in sslrootcert.";
+pub const GIVE_AUTHORITY: &str =
+    "Give the certificate of the authority that signed it in sslrootcert.";
 pub const GIVE_CLIENT_CERTIFICATE: &str =
     "If the server asks for a client certificate, give one in sslcert and sslkey.";
 pub const KEY_WITHOUT_CERTIFICATE: &str = "a client key needs its certificate: set sslcert";

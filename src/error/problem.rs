@@ -64,7 +64,9 @@ impl Error {
         };
         // Later lines may quote a migration, which can say anything.
         let first_line = message.lines().next()?;
-        let (_, problem) = PHRASES.iter().find(|(phrase, _)| first_line.contains(phrase))?;
+        let (_, problem) = PHRASES
+            .iter()
+            .find(|(phrase, _)| first_line.contains(phrase))?;
         Some(*problem)
     }
 }

@@ -9,7 +9,10 @@ use crate::wording::list;
 /// Why nothing was run.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
-#[allow(missing_docs, reason = "each variant's message says what it and its fields mean")]
+#[allow(
+    missing_docs,
+    reason = "each variant's message says what it and its fields mean"
+)]
 pub enum Refusal {
     #[error(
         "Dirty database version {}. Fix and force version.\n\
@@ -56,7 +59,10 @@ pub enum Refusal {
 
     #[error("the database is at version {version}, but these earlier files never ran: {}.", list(.files))]
     #[non_exhaustive]
-    Missed { files: Vec<String>, version: Version },
+    Missed {
+        files: Vec<String>,
+        version: Version,
+    },
 
     #[error("these files were edited after they were applied: {}.", list(.files))]
     #[non_exhaustive]
@@ -84,7 +90,10 @@ pub enum Refusal {
 
     #[error("Atlas is at version {version}, but has no record of these earlier files: {}.", list(.files))]
     #[non_exhaustive]
-    SkippedByAtlas { files: Vec<String>, version: Version },
+    SkippedByAtlas {
+        files: Vec<String>,
+        version: Version,
+    },
 
     #[error("no migration is applied, so there is none to redo")]
     NothingToRedo,
@@ -96,7 +105,11 @@ pub enum Refusal {
 
 impl Refusal {
     pub(crate) fn unfinished(step: &Step, mark: Mark, obstacle: Obstacle) -> Self {
-        Self::Unfinished(Box::new(Unfinished { step: step.clone(), mark, obstacle }))
+        Self::Unfinished(Box::new(Unfinished {
+            step: step.clone(),
+            mark,
+            obstacle,
+        }))
     }
 }
 
@@ -115,11 +128,18 @@ pub struct Unfinished {
 /// What keeps an unfinished file from being continued.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-#[allow(missing_docs, reason = "the fields are what the variant's comment names")]
+#[allow(
+    missing_docs,
+    reason = "the fields are what the variant's comment names"
+)]
 pub enum Obstacle {
     /// Statement `number`, which starts on `line` with `text`, may have taken effect.
     #[non_exhaustive]
-    InDoubt { number: usize, line: usize, text: String },
+    InDoubt {
+        number: usize,
+        line: usize,
+        text: String,
+    },
     /// Any of the statements from `number` on, which starts on `line`, may have taken effect.
     #[non_exhaustive]
     Unsettled { number: usize, line: usize },
@@ -139,12 +159,27 @@ pub enum Obstacle {
 
 impl fmt::Display for Unfinished {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Step { version, direction, name, file, .. } = &self.step;
-        let file = file.clone().unwrap_or_else(|| format!("The {direction} file of {version}_{name}"));
-        write!(f, "Dirty database version {}. {file} ran only in part.", Version::stored(self.mark.version))?;
+        let Step {
+            version,
+            direction,
+            name,
+            file,
+            ..
+        } = &self.step;
+        let file = file
+            .clone()
+            .unwrap_or_else(|| format!("The {direction} file of {version}_{name}"));
+        write!(
+            f,
+            "Dirty database version {}. {file} ran only in part.",
+            Version::stored(self.mark.version)
+        )?;
         match &self.obstacle {
             Obstacle::InDoubt { number, line, text } => {
-                write!(f, "\nStatement {number}, at line {line}, may or may not have taken effect:")?;
+                write!(
+                    f,
+                    "\nStatement {number}, at line {line}, may or may not have taken effect:"
+                )?;
                 text.lines().try_for_each(|line| write!(f, "\n  | {line}"))
             }
             Obstacle::Unsettled { number, line } => write!(
@@ -166,7 +201,10 @@ impl fmt::Display for Unfinished {
                 "\nThe rest depends on session state that cannot be rebuilt safely: {what}, from line {line}. \
                  Edit the rest so that it does without, and run again."
             ),
-            Obstacle::FileIsGone => write!(f, "\nThat file is not here. Run with the files that hold it."),
+            Obstacle::FileIsGone => write!(
+                f,
+                "\nThat file is not here. Run with the files that hold it."
+            ),
             Obstacle::OtherGoal => Ok(()),
         }
     }

@@ -2,7 +2,9 @@
 
 use super::marker::{self, Marker, Markers};
 use super::name::{self, FileName};
-use super::table::{self, Change, ClickHouseTable, Engine, Revisions, Row, Table, TableName, VersionTable};
+use super::table::{
+    self, Change, ClickHouseTable, Engine, Revisions, Row, Table, TableName, VersionTable,
+};
 use super::{Layout, MissingDown, Rules};
 use crate::Direction;
 use crate::sql::{Dialect, Kind, Pace};
@@ -28,7 +30,11 @@ impl Rules for Dbmate {
     }
 
     fn new_files(&self, stem: &str, up: &str, down: &str) -> Vec<(String, String)> {
-        let text = format!("-- migrate:up\n{}\n\n-- migrate:down\n{}\n", up.trim_end(), down.trim_end());
+        let text = format!(
+            "-- migrate:up\n{}\n\n-- migrate:down\n{}\n",
+            up.trim_end(),
+            down.trim_end()
+        );
         vec![(format!("{stem}.sql"), text)]
     }
 
@@ -68,21 +74,33 @@ impl Markers for Dbmate {
                 "transaction:false" => no_transaction = true,
                 "transaction:true" => no_transaction = false,
                 _ if option.to_ascii_lowercase().starts_with("transaction") => {
-                    return Some(Err("write the option as transaction:false or transaction:true"));
+                    return Some(Err(
+                        "write the option as transaction:false or transaction:true",
+                    ));
                 }
                 _ => {}
             }
         }
-        Some(Ok(Marker::Section { direction, no_transaction }))
+        Some(Ok(Marker::Section {
+            direction,
+            no_transaction,
+        }))
     }
 
     fn near_miss(&self, line: &str) -> Option<&'static str> {
         if line.trim() == "---- create above / drop below ----" {
-            return Some("this divider is another tool's; write `-- migrate:up` and `-- migrate:down`");
+            return Some(
+                "this divider is another tool's; write `-- migrate:up` and `-- migrate:down`",
+            );
         }
         let letters = marker::letters(line, "migrate")?;
-        let is_near = matches!(marker::without_option(&letters), "migrateup" | "migratedown");
-        is_near.then_some("write `-- migrate:up` and `-- migrate:down` exactly so, alone at the start of a line")
+        let is_near = matches!(
+            marker::without_option(&letters),
+            "migrateup" | "migratedown"
+        );
+        is_near.then_some(
+            "write `-- migrate:up` and `-- migrate:down` exactly so, alone at the start of a line",
+        )
     }
 
     fn allows_several_pairs(&self) -> bool {
@@ -114,13 +132,20 @@ impl VersionTable for Dbmate {
         match dialect {
             Dialect::Postgres => "version varchar primary key",
             Dialect::MySql | Dialect::Sqlite => "version varchar(128) primary key",
-            Dialect::ClickHouse => "version String, ts DateTime DEFAULT now(), applied UInt8 DEFAULT 1",
+            Dialect::ClickHouse => {
+                "version String, ts DateTime DEFAULT now(), applied UInt8 DEFAULT 1"
+            }
         }
     }
 
     fn on_clickhouse(&self) -> ClickHouseTable {
         let family = "ReplacingMergeTree";
-        ClickHouseTable::Listed(Engine { family, argument: "ts", key: "version", reverts_by_mutation: false })
+        ClickHouseTable::Listed(Engine {
+            family,
+            argument: "ts",
+            key: "version",
+            reverts_by_mutation: false,
+        })
     }
 
     fn initialize(&self, _: &Table<'_>) -> Vec<String> {
@@ -141,7 +166,10 @@ impl VersionTable for Dbmate {
     fn parse(&self, rows: &[Row]) -> Option<State> {
         let mut listed = table::applied_versions(rows);
         listed.sort_by_key(|row| row.version);
-        Some(State { listed: Some(listed), ..State::default() })
+        Some(State {
+            listed: Some(listed),
+            ..State::default()
+        })
     }
 
     fn write(&self, table: &Table<'_>, change: Change<'_>) -> Vec<String> {
@@ -159,9 +187,10 @@ impl VersionTable for Dbmate {
                     format!("DELETE FROM {} WHERE version = {version}", table.name)
                 }
             }
-            Dialect::ClickHouse => {
-                table.insert(&[("version", &version), ("applied", if is_applied { "1" } else { "0" })])
-            }
+            Dialect::ClickHouse => table.insert(&[
+                ("version", &version),
+                ("applied", if is_applied { "1" } else { "0" }),
+            ]),
         };
         vec![statement]
     }

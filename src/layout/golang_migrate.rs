@@ -2,7 +2,9 @@
 
 use super::marker::Markers;
 use super::name::{self, FileName, Role};
-use super::table::{Change, ClickHouseTable, Revisions, Row, Table, TableName, VersionTable, boolean, cell};
+use super::table::{
+    Change, ClickHouseTable, Revisions, Row, Table, TableName, VersionTable, boolean, cell,
+};
 use super::{Layout, MissingDown, Rules};
 use crate::Version;
 use crate::sql::{Dialect, Kind, Pace};
@@ -20,7 +22,11 @@ impl Rules for GolangMigrate {
         let (version, rest) = name::split_number(name)?;
         let rest = rest.strip_prefix('_')?;
         let (at, direction) = name::find_direction(rest)?;
-        Some(FileName { version, title: &rest[..at], role: Role::Half(direction) })
+        Some(FileName {
+            version,
+            title: &rest[..at],
+            role: Role::Half(direction),
+        })
     }
 
     fn reserves_version_zero(&self) -> bool {
@@ -32,7 +38,10 @@ impl Rules for GolangMigrate {
     }
 
     fn new_files(&self, stem: &str, up: &str, down: &str) -> Vec<(String, String)> {
-        vec![(format!("{stem}.up.sql"), up.into()), (format!("{stem}.down.sql"), down.into())]
+        vec![
+            (format!("{stem}.up.sql"), up.into()),
+            (format!("{stem}.down.sql"), down.into()),
+        ]
     }
 
     fn missing_down(&self) -> MissingDown {
@@ -75,7 +84,9 @@ impl VersionTable for GolangMigrate {
 
     fn columns(&self, dialect: Dialect) -> &'static str {
         match dialect {
-            Dialect::Postgres | Dialect::MySql => "version bigint not null primary key, dirty boolean not null",
+            Dialect::Postgres | Dialect::MySql => {
+                "version bigint not null primary key, dirty boolean not null"
+            }
             Dialect::ClickHouse => "version Int64, dirty UInt8, sequence UInt64",
             Dialect::Sqlite => "version uint64,dirty bool",
         }
@@ -90,7 +101,9 @@ impl VersionTable for GolangMigrate {
             Dialect::Sqlite => {
                 // SQLite wants the schema on the index's name, and not on the table's.
                 let table = table.name.trim_start_matches("main.");
-                vec![format!("CREATE UNIQUE INDEX IF NOT EXISTS main.version_unique ON {table} (version)")]
+                vec![format!(
+                    "CREATE UNIQUE INDEX IF NOT EXISTS main.version_unique ON {table} (version)"
+                )]
             }
             Dialect::Postgres | Dialect::MySql | Dialect::ClickHouse => Vec::new(),
         }
@@ -104,9 +117,15 @@ impl VersionTable for GolangMigrate {
         let mut marks = Vec::new();
         for row in rows {
             let version = Version::from_stored(cell(row, 0).parse().ok()?);
-            marks.push(Mark { version, dirty: boolean(cell(row, 1))? });
+            marks.push(Mark {
+                version,
+                dirty: boolean(cell(row, 1))?,
+            });
         }
-        Some(State { marks, ..State::default() })
+        Some(State {
+            marks,
+            ..State::default()
+        })
     }
 
     /// The row is replaced and not updated, which resets any column that a migration has added, as golang-migrate does.
@@ -117,7 +136,8 @@ impl VersionTable for GolangMigrate {
         let mut statements = vec![table.clear.to_owned()];
         if mark != Mark::default() {
             let version = Version::stored(mark.version).to_string();
-            statements.push(table.insert(&[("version", &version), ("dirty", &mark.dirty.to_string())]));
+            statements
+                .push(table.insert(&[("version", &version), ("dirty", &mark.dirty.to_string())]));
         }
         statements
     }

@@ -2,7 +2,9 @@
 
 use super::marker::{self, Marker, Markers};
 use super::name::{self, FileName};
-use super::table::{self, Change, ClickHouseTable, Engine, Revisions, Row, Table, TableName, VersionTable};
+use super::table::{
+    self, Change, ClickHouseTable, Engine, Revisions, Row, Table, TableName, VersionTable,
+};
 use super::{Layout, MissingDown, Rules};
 use crate::Direction;
 use crate::sql::{Dialect, Kind, Pace};
@@ -31,7 +33,11 @@ impl Rules for Goose {
     }
 
     fn new_files(&self, stem: &str, up: &str, down: &str) -> Vec<(String, String)> {
-        let text = format!("-- +goose Up\n{}\n\n-- +goose Down\n{}\n", section(up), section(down));
+        let text = format!(
+            "-- +goose Up\n{}\n\n-- +goose Down\n{}\n",
+            section(up),
+            section(down)
+        );
         vec![(format!("{stem}.sql"), text)]
     }
 
@@ -45,8 +51,13 @@ impl Rules for Goose {
 
     /// goose sends one statement at a time, so those after a `COMMIT` of the file's own each commit by themselves.
     fn pace(&self, kinds: &[Kind]) -> Pace {
-        match kinds.iter().position(|kind| matches!(kind, Kind::End { .. })) {
-            Some(end) if end + 1 < kinds.len() => Pace::allowed_by(&kinds[..end]).max(Pace::Wrapped),
+        match kinds
+            .iter()
+            .position(|kind| matches!(kind, Kind::End { .. }))
+        {
+            Some(end) if end + 1 < kinds.len() => {
+                Pace::allowed_by(&kinds[..end]).max(Pace::Wrapped)
+            }
             _ => Pace::allowed_by(kinds),
         }
     }
@@ -64,22 +75,36 @@ impl Rules for Goose {
 fn section(sql: &str) -> String {
     let sql = sql.trim_end();
     let has_body = sql.contains('$') || sql.to_ascii_uppercase().contains("BEGIN");
-    if has_body { format!("-- +goose StatementBegin\n{sql}\n-- +goose StatementEnd") } else { sql.into() }
+    if has_body {
+        format!("-- +goose StatementBegin\n{sql}\n-- +goose StatementEnd")
+    } else {
+        sql.into()
+    }
 }
 
 impl Markers for Goose {
     fn read(&self, line: &str) -> Option<Result<Marker, &'static str>> {
-        let annotation = marker::comment(line)?.trim_start_matches('-').strip_prefix("+goose")?;
+        let annotation = marker::comment(line)?
+            .trim_start_matches('-')
+            .strip_prefix("+goose")?;
         Some(match annotation.trim().to_ascii_lowercase().as_str() {
-            "up" => Ok(Marker::Section { direction: Direction::Up, no_transaction: false }),
-            "down" => Ok(Marker::Section { direction: Direction::Down, no_transaction: false }),
+            "up" => Ok(Marker::Section {
+                direction: Direction::Up,
+                no_transaction: false,
+            }),
+            "down" => Ok(Marker::Section {
+                direction: Direction::Down,
+                no_transaction: false,
+            }),
             "statementbegin" => Ok(Marker::BlockStart),
             "statementend" => Ok(Marker::BlockEnd),
             "no transaction" => Ok(Marker::NoTransaction),
             "envsub on" => Ok(Marker::Substitution(true)),
             "envsub off" => Ok(Marker::Substitution(false)),
-            _ => Err("goose's annotations are Up, Down, StatementBegin, StatementEnd, NO TRANSACTION, ENVSUB ON and \
-                      ENVSUB OFF"),
+            _ => Err(
+                "goose's annotations are Up, Down, StatementBegin, StatementEnd, NO TRANSACTION, ENVSUB ON and \
+                      ENVSUB OFF",
+            ),
         })
     }
 
@@ -91,7 +116,9 @@ impl Markers for Goose {
             "goose" => letters != "goose",
             _ => false,
         };
-        is_near.then_some("write goose's annotations alone at the start of a line, as in `-- +goose Down`")
+        is_near.then_some(
+            "write goose's annotations alone at the start of a line, as in `-- +goose Down`",
+        )
     }
 
     fn allows_several_pairs(&self) -> bool {
@@ -143,7 +170,12 @@ impl VersionTable for Goose {
     }
 
     fn on_clickhouse(&self) -> ClickHouseTable {
-        ClickHouseTable::Listed(Engine { family: "MergeTree", argument: "", key: "date", reverts_by_mutation: true })
+        ClickHouseTable::Listed(Engine {
+            family: "MergeTree",
+            argument: "",
+            key: "date",
+            reverts_by_mutation: true,
+        })
     }
 
     /// goose takes a table without this row for a broken one.
@@ -158,7 +190,9 @@ impl VersionTable for Goose {
             }
             // With no id to order them, goose goes by version here.
             Dialect::ClickHouse => {
-                format!("SELECT toString(version_id), toString(is_applied) FROM {table} ORDER BY version_id, tstamp")
+                format!(
+                    "SELECT toString(version_id), toString(is_applied) FROM {table} ORDER BY version_id, tstamp"
+                )
             }
         }
     }
@@ -167,7 +201,10 @@ impl VersionTable for Goose {
     fn parse(&self, rows: &[Row]) -> Option<State> {
         let mut listed = table::applied_versions(rows);
         listed.retain(|row| row.version.get() > 0);
-        Some(State { listed: Some(listed), ..State::default() })
+        Some(State {
+            listed: Some(listed),
+            ..State::default()
+        })
     }
 
     fn write(&self, table: &Table<'_>, change: Change<'_>) -> Vec<String> {
@@ -184,7 +221,10 @@ fn insert(table: &Table<'_>, version: u64) -> String {
         Dialect::Postgres | Dialect::MySql | Dialect::Sqlite => "true",
         Dialect::ClickHouse => "1",
     };
-    table.insert(&[("version_id", &version.to_string()), ("is_applied", is_applied)])
+    table.insert(&[
+        ("version_id", &version.to_string()),
+        ("is_applied", is_applied),
+    ])
 }
 
 /// Today's goose counts any row as applied, so a reverted migration's rows have to go.

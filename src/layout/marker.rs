@@ -5,7 +5,10 @@ use crate::Direction;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Marker {
-    Section { direction: Direction, no_transaction: bool },
+    Section {
+        direction: Direction,
+        no_transaction: bool,
+    },
     BlockStart,
     BlockEnd,
     NoTransaction,
@@ -30,8 +33,13 @@ pub(crate) fn read(line: &str) -> Option<(Layout, Result<Marker, &'static str>)>
     if !line.contains(['-', '#', '*']) {
         return None;
     }
-    let layouts = || Layout::ALL.into_iter().filter_map(|layout| Some((layout, layout.rules().markers()?)));
-    if let Some(found) = layouts().find_map(|(layout, markers)| Some((layout, markers.read(line)?))) {
+    let layouts = || {
+        Layout::ALL
+            .into_iter()
+            .filter_map(|layout| Some((layout, layout.rules().markers()?)))
+    };
+    if let Some(found) = layouts().find_map(|(layout, markers)| Some((layout, markers.read(line)?)))
+    {
         return Some(found);
     }
     layouts().find_map(|(layout, markers)| Some((layout, Err(markers.near_miss(line)?))))
@@ -46,16 +54,28 @@ pub(super) fn comment(line: &str) -> Option<&str> {
 /// marker whatever its spacing and punctuation.
 pub(super) fn letters(line: &str, keyword: &str) -> Option<String> {
     let keyword = keyword.as_bytes();
-    if !line.as_bytes().windows(keyword.len()).any(|window| window.eq_ignore_ascii_case(keyword)) {
+    if !line
+        .as_bytes()
+        .windows(keyword.len())
+        .any(|window| window.eq_ignore_ascii_case(keyword))
+    {
         return None;
     }
     let last_comment = line.rsplit_once("--").map_or(line, |(_, comment)| comment);
-    Some(last_comment.chars().filter(char::is_ascii_alphabetic).map(|c| c.to_ascii_lowercase()).collect())
+    Some(
+        last_comment
+            .chars()
+            .filter(char::is_ascii_alphabetic)
+            .map(|c| c.to_ascii_lowercase())
+            .collect(),
+    )
 }
 
 /// The result of [`letters`], without an option about transactions at its end.
 pub(super) fn without_option(letters: &str) -> &str {
-    letters.trim_end_matches("transactionfalse").trim_end_matches("notransaction")
+    letters
+        .trim_end_matches("transactionfalse")
+        .trim_end_matches("notransaction")
 }
 
 #[test]
@@ -75,7 +95,12 @@ fn near_misses_are_errors_and_prose_is_not() {
     ] {
         assert!(matches!(read(line), Some((_, Err(_)))), "{line}");
     }
-    for line in ["-- migrate down the old rows", "-- see migrate:down below", "-- goose", "SELECT 'a-goose'"] {
+    for line in [
+        "-- migrate down the old rows",
+        "-- see migrate:down below",
+        "-- goose",
+        "SELECT 'a-goose'",
+    ] {
         assert_eq!(read(line), None, "{line}");
     }
 }

@@ -100,7 +100,8 @@ impl Layout {
     /// assert_eq!(files[0].0, "007_users.sql");
     /// ```
     pub fn files(self, version: &str, name: &str, up: &str, down: &str) -> Vec<(String, String)> {
-        self.rules().new_files(&format!("{version}_{name}"), up, down)
+        self.rules()
+            .new_files(&format!("{version}_{name}"), up, down)
     }
 }
 
@@ -120,6 +121,9 @@ impl FromStr for Layout {
     type Err = UnknownLayout;
 
     fn from_str(name: &str) -> Result<Self, UnknownLayout> {
-        Self::ALL.into_iter().find(|layout| layout.rules().name().eq_ignore_ascii_case(name)).ok_or(UnknownLayout)
+        Self::ALL
+            .into_iter()
+            .find(|layout| layout.rules().name().eq_ignore_ascii_case(name))
+            .ok_or(UnknownLayout)
     }
 }

@@ -4,7 +4,18 @@ use super::Layout;
 use crate::Direction;
 
 /// What editors, merges and downloads leave beside a file. golang-migrate would take them for migrations.
-const LEFTOVERS: &[&str] = &["~", ".swp", ".swo", ".swn", ".orig", ".rej", ".bak", ".tmp", ".save", ":zone.identifier"];
+const LEFTOVERS: &[&str] = &[
+    "~",
+    ".swp",
+    ".swo",
+    ".swn",
+    ".orig",
+    ".rej",
+    ".bak",
+    ".tmp",
+    ".save",
+    ":zone.identifier",
+];
 
 const SEPARATORS: [char; 4] = ['.', '_', '-', ' '];
 
@@ -58,10 +69,22 @@ pub(crate) fn meaning(name: &str) -> Meaning<'_> {
     if let Some(parts) = numbered_program(name, "rs") {
         return Meaning::Rust(parts);
     }
-    let has_direction = lower.split(SEPARATORS).any(|word| word == "up" || word == "down");
-    let is_numbered = lower.trim_start_matches([' ', 'v']).starts_with(|c: char| c.is_ascii_digit());
-    let signs = [has_direction, is_numbered, lower.trim_end().ends_with(".sql")];
-    if signs.into_iter().filter(|&sign| sign).count() >= 2 { Meaning::NearMiss } else { Meaning::Unrelated }
+    let has_direction = lower
+        .split(SEPARATORS)
+        .any(|word| word == "up" || word == "down");
+    let is_numbered = lower
+        .trim_start_matches([' ', 'v'])
+        .starts_with(|c: char| c.is_ascii_digit());
+    let signs = [
+        has_direction,
+        is_numbered,
+        lower.trim_end().ends_with(".sql"),
+    ];
+    if signs.into_iter().filter(|&sign| sign).count() >= 2 {
+        Meaning::NearMiss
+    } else {
+        Meaning::Unrelated
+    }
 }
 
 /// Whether the last word before the extension is `up` or `down`, so that the file may be a misnamed half of a pair.
@@ -92,7 +115,11 @@ pub(super) fn numbered_sql(name: &str) -> Option<FileName<'_>> {
 /// Reads `1_title.EXTENSION`.
 pub(super) fn numbered_program<'a>(name: &'a str, extension: &str) -> Option<FileName<'a>> {
     let (_, rest) = split_number(name)?;
-    if rest.starts_with('_') { numbered(name, extension, Role::Program) } else { None }
+    if rest.starts_with('_') {
+        numbered(name, extension, Role::Program)
+    } else {
+        None
+    }
 }
 
 fn numbered<'a>(name: &'a str, extension: &str, role: Role) -> Option<FileName<'a>> {
@@ -101,7 +128,11 @@ fn numbered<'a>(name: &'a str, extension: &str, role: Role) -> Option<FileName<'
     if !found.eq_ignore_ascii_case(extension) || find_direction(rest).is_some() {
         return None;
     }
-    Some(FileName { version, title: title.trim_start_matches(['_', '-']), role })
+    Some(FileName {
+        version,
+        title: title.trim_start_matches(['_', '-']),
+        role,
+    })
 }
 
 #[cfg(test)]
@@ -112,26 +143,57 @@ mod tests {
     fn names_are_read_as_golang_migrate_reads_them() {
         for (name, version, direction, title) in [
             ("1_a.up.sql", "1", Direction::Up, "a"),
-            ("0030_2.0.0_schema.down.sql", "0030", Direction::Down, "2.0.0_schema"),
+            (
+                "0030_2.0.0_schema.down.sql",
+                "0030",
+                Direction::Down,
+                "2.0.0_schema",
+            ),
             ("0_.up.", "0", Direction::Up, ""),
-            ("7_set.up.keys.down.pgsql", "7", Direction::Down, "set.up.keys"),
+            (
+                "7_set.up.keys.down.pgsql",
+                "7",
+                Direction::Down,
+                "set.up.keys",
+            ),
             ("3_Café.UP.SQL", "3", Direction::Up, "Café"),
         ] {
-            let parts = FileName { version, title, role: Role::Half(direction) };
-            assert_eq!(meaning(name), Meaning::Migration(vec![Layout::Pairs], parts));
+            let parts = FileName {
+                version,
+                title,
+                role: Role::Half(direction),
+            };
+            assert_eq!(
+                meaning(name),
+                Meaning::Migration(vec![Layout::Pairs], parts)
+            );
         }
     }
 
     #[test]
     fn names_that_only_look_like_migrations_are_near_misses() {
-        for name in ["3.up.sql", "3-a.up.sql", "a.up.sql", "V3__a.sql", "3_a.up", " 3_a.up.sql"] {
+        for name in [
+            "3.up.sql",
+            "3-a.up.sql",
+            "a.up.sql",
+            "V3__a.sql",
+            "3_a.up",
+            " 3_a.up.sql",
+        ] {
             assert_eq!(meaning(name), Meaning::NearMiss, "{name}");
         }
     }
 
     #[test]
     fn leftovers_and_other_files_are_unrelated() {
-        for name in ["1_a.up.sql~", "1_a.up.sql.ORIG", ".1_a.up.sql.swp", "._1_a.up.sql", "README.md", "schema.sql"] {
+        for name in [
+            "1_a.up.sql~",
+            "1_a.up.sql.ORIG",
+            ".1_a.up.sql.swp",
+            "._1_a.up.sql",
+            "README.md",
+            "schema.sql",
+        ] {
             assert_eq!(meaning(name), Meaning::Unrelated, "{name}");
         }
     }

@@ -87,7 +87,8 @@ impl Revisions for Atlas {
             let Ok(version) = cell(row, 0).parse::<Version>() else {
                 continue;
             };
-            let [applied, total, flags] = [1, 2, 3].map(|at| cell(row, at).parse::<u64>().unwrap_or_default());
+            let [applied, total, flags] =
+                [1, 2, 3].map(|at| cell(row, at).parse::<u64>().unwrap_or_default());
             versions.push(version);
             dirty |= applied < total && flags & RESOLVED == 0;
         }

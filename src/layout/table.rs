@@ -106,13 +106,19 @@ pub(crate) struct TableName {
 impl TableName {
     /// Takes any dot for a part of the table's name.
     pub fn unqualified(name: &str) -> Self {
-        Self { schema: None, table: name.into() }
+        Self {
+            schema: None,
+            table: name.into(),
+        }
     }
 
     /// Reads `table` or `schema.table`.
     pub fn dotted(name: &str) -> Self {
         match name.split_once('.') {
-            Some((schema, table)) => Self { schema: Some(schema.into()), table: table.into() },
+            Some((schema, table)) => Self {
+                schema: Some(schema.into()),
+                table: table.into(),
+            },
             None => Self::unqualified(name),
         }
     }
@@ -120,7 +126,10 @@ impl TableName {
     /// Reads `"table"` or `"schema"."table"`.
     pub fn quoted(name: &str) -> Option<Self> {
         let inside = name.strip_prefix('"')?.strip_suffix('"')?;
-        let mut parts: Vec<_> = inside.split("\".\"").map(|part| part.replace("\"\"", "\"")).collect();
+        let mut parts: Vec<_> = inside
+            .split("\".\"")
+            .map(|part| part.replace("\"\"", "\""))
+            .collect();
         let table = parts.pop()?;
         let schema = parts.pop();
         (!table.is_empty() && parts.is_empty()).then_some(Self { schema, table })
@@ -142,17 +151,30 @@ impl Table<'_> {
     /// `values` holds each column's name and an expression for it.
     pub(super) fn insert(&self, values: &[(&str, &str)]) -> String {
         let table = self.name;
-        let columns = values.iter().map(|(column, _)| *column).collect::<Vec<_>>().join(", ");
+        let columns = values
+            .iter()
+            .map(|(column, _)| *column)
+            .collect::<Vec<_>>()
+            .join(", ");
         match self.dialect {
             Dialect::Postgres | Dialect::MySql | Dialect::Sqlite => {
                 let values: Vec<_> = values.iter().map(|(_, value)| *value).collect();
-                format!("INSERT INTO {table} ({columns}) VALUES ({})", values.join(", "))
+                format!(
+                    "INSERT INTO {table} ({columns}) VALUES ({})",
+                    values.join(", ")
+                )
             }
             // `SELECT` works over both protocols and on old servers. A replicated table would drop a row that equals a
             // recent one, as it does after `redo`, unless deduplication is off.
             Dialect::ClickHouse => {
-                let values: Vec<_> = values.iter().map(|(column, value)| format!("{value} AS `{column}`")).collect();
-                format!("INSERT INTO {table} ({columns}) SELECT {} SETTINGS insert_deduplicate = 0", values.join(", "))
+                let values: Vec<_> = values
+                    .iter()
+                    .map(|(column, value)| format!("{value} AS `{column}`"))
+                    .collect();
+                format!(
+                    "INSERT INTO {table} ({columns}) SELECT {} SETTINGS insert_deduplicate = 0",
+                    values.join(", ")
+                )
             }
         }
     }
@@ -180,7 +202,10 @@ pub(super) fn applied_versions(rows: &[Row]) -> Vec<Listed> {
     let mut applied = Vec::new();
     for (version, place) in last_rows {
         if boolean(cell(&rows[place], 1)) == Some(true) {
-            applied.push(Listed { version, digits: cell(&rows[place], 0).into() });
+            applied.push(Listed {
+                version,
+                digits: cell(&rows[place], 0).into(),
+            });
         }
     }
     applied

@@ -41,7 +41,8 @@ pub(super) struct Inspector {
 impl Inspector {
     /// Of a statement that was read as bytes from a file that is not UTF-8: whether the file must be sent that way.
     pub fn forbids_decoding(&mut self, statement: &Statement) -> bool {
-        self.findings(statement).any(|(_, bytes)| bytes == Bytes::Verbatim)
+        self.findings(statement)
+            .any(|(_, bytes)| bytes == Bytes::Verbatim)
     }
 
     /// Checks a statement of a file that is sent as bytes.
@@ -57,32 +58,43 @@ impl Inspector {
         Ok(())
     }
 
-    fn findings<'a>(&mut self, statement: &'a Statement) -> impl Iterator<Item = (Token<'a>, Bytes)> + use<'a> {
+    fn findings<'a>(
+        &mut self,
+        statement: &'a Statement,
+    ) -> impl Iterator<Item = (Token<'a>, Bytes)> + use<'a> {
         self.is_dump |= is_dump_header(statement);
         let is_dump = self.is_dump;
         let has_escapes = statement.syntax.backslash_escapes() && !self.is_multibyte;
-        tokens(statement).filter(|(token, _)| !token.text.is_ascii()).filter_map(move |(token, is_marked)| {
-            let is_text = !token.text.contains(raw::is_escaped);
-            let bytes = match statement.syntax.charset() {
-                Charset::Legacy => Bytes::Verbatim,
-                Charset::Other => Bytes::Stray,
-                Charset::Utf8 if is_marked => Bytes::Verbatim,
-                Charset::Utf8 if is_text => return None,
-                Charset::Utf8 if !token.is_string() => Bytes::Stray,
-                Charset::Utf8 if is_dump || has_control_bytes(&token) => Bytes::Verbatim,
-                Charset::Utf8 if has_escapes && token.text.replace(r"\\", "").contains(r"\0") => Bytes::Verbatim,
-                Charset::Utf8 if statement.kind == Kind::Plain => Bytes::Unmarked,
-                Charset::Utf8 => Bytes::Stray,
-            };
-            Some((token, bytes))
-        })
+        tokens(statement)
+            .filter(|(token, _)| !token.text.is_ascii())
+            .filter_map(move |(token, is_marked)| {
+                let is_text = !token.text.contains(raw::is_escaped);
+                let bytes = match statement.syntax.charset() {
+                    Charset::Legacy => Bytes::Verbatim,
+                    Charset::Other => Bytes::Stray,
+                    Charset::Utf8 if is_marked => Bytes::Verbatim,
+                    Charset::Utf8 if is_text => return None,
+                    Charset::Utf8 if !token.is_string() => Bytes::Stray,
+                    Charset::Utf8 if is_dump || has_control_bytes(&token) => Bytes::Verbatim,
+                    Charset::Utf8
+                        if has_escapes && token.text.replace(r"\\", "").contains(r"\0") =>
+                    {
+                        Bytes::Verbatim
+                    }
+                    Charset::Utf8 if statement.kind == Kind::Plain => Bytes::Unmarked,
+                    Charset::Utf8 => Bytes::Stray,
+                };
+                Some((token, bytes))
+            })
     }
 }
 
 /// Checks a statement of a file that was decoded from a code page.
 pub(super) fn check_decoded(statement: &Statement) -> Result<(), Malformed> {
     let is_utf8_session = statement.syntax.charset() == Charset::Utf8;
-    match tokens(statement).find(|(token, is_marked)| !token.text.is_ascii() && (*is_marked || !is_utf8_session)) {
+    match tokens(statement)
+        .find(|(token, is_marked)| !token.text.is_ascii() && (*is_marked || !is_utf8_session))
+    {
         Some((token, _)) => Err(refuse(statement, &token, NOT_DECODABLE)),
         None => Ok(()),
     }
@@ -90,30 +102,42 @@ pub(super) fn check_decoded(statement: &Statement) -> Result<(), Malformed> {
 
 /// Whether changing the file's line endings would change a binary value.
 pub(super) fn has_binary_return(statement: &Statement) -> bool {
-    statement.text.contains('\r') && tokens(statement).any(|(token, is_marked)| is_marked && token.text.contains('\r'))
+    statement.text.contains('\r')
+        && tokens(statement).any(|(token, is_marked)| is_marked && token.text.contains('\r'))
 }
 
 /// Each token, and whether it is a string that a word such as `_binary` or `_latin1` gives a meaning of its own.
 fn tokens(statement: &Statement) -> impl Iterator<Item = (Token<'_>, bool)> {
     let mut follows_mark = false;
-    Lexer::new(&statement.text, statement.syntax).filter(|token| token.class != Class::Space).map(move |token| {
-        let is_marked = follows_mark && token.is_string();
-        let names_charset = token.text.starts_with('_') && !token.text.to_ascii_lowercase().starts_with("_utf8");
-        follows_mark = names_charset || token.is("binary");
-        (token, is_marked)
-    })
+    Lexer::new(&statement.text, statement.syntax)
+        .filter(|token| token.class != Class::Space)
+        .map(move |token| {
+            let is_marked = follows_mark && token.is_string();
+            let names_charset = token.text.starts_with('_')
+                && !token.text.to_ascii_lowercase().starts_with("_utf8");
+            follows_mark = names_charset || token.is("binary");
+            (token, is_marked)
+        })
 }
 
 /// MariaDB's dumps do not mark binary values, but all dumps declare their character set in a version comment.
 fn is_dump_header(statement: &Statement) -> bool {
-    statement.text.starts_with("/*!") && statement.words().starts_with_any(&["set names", "set character_set_client"])
+    statement.text.starts_with("/*!")
+        && statement
+            .words()
+            .starts_with_any(&["set names", "set character_set_client"])
 }
 
 /// Text has none of these, in any code page.
 fn has_control_bytes(token: &Token<'_>) -> bool {
-    raw::unescape(token.text).iter().any(|byte| matches!(byte, 0..=8 | 14..=26 | 28..=31))
+    raw::unescape(token.text)
+        .iter()
+        .any(|byte| matches!(byte, 0..=8 | 14..=26 | 28..=31))
 }
 
 fn refuse(statement: &Statement, token: &Token<'_>, problem: &str) -> Malformed {
-    Malformed { position: statement.position.after(&statement.text[..token.start]), problem: problem.into() }
+    Malformed {
+        position: statement.position.after(&statement.text[..token.start]),
+        problem: problem.into(),
+    }
 }

@@ -15,7 +15,12 @@ pub(crate) struct Cursor {
 
 impl Cursor {
     pub fn new(script: &Arc<Script>) -> Self {
-        Self { script: Arc::clone(script), items: script.items(), last: None, rows_untouched: true }
+        Self {
+            script: Arc::clone(script),
+            items: script.items(),
+            last: None,
+            rows_untouched: true,
+        }
     }
 
     /// Statement number `index`. Going forward is cheap; going back reads the file from its start.
@@ -48,6 +53,8 @@ impl Cursor {
     }
 
     fn next_item(&mut self) -> Result<Item, Error> {
-        self.items.next().unwrap_or_else(|| Err(self.script.changed()))
+        self.items
+            .next()
+            .unwrap_or_else(|| Err(self.script.changed()))
     }
 }

@@ -23,7 +23,9 @@ impl CodePage {
 
 /// The label names no encoding.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("unknown encoding; use a label such as windows-1252, iso-8859-2, koi8-r, shift_jis, gbk or euc-kr")]
+#[error(
+    "unknown encoding; use a label such as windows-1252, iso-8859-2, koi8-r, shift_jis, gbk or euc-kr"
+)]
 #[non_exhaustive]
 pub struct UnknownCodePage;
 
@@ -31,7 +33,9 @@ impl FromStr for CodePage {
     type Err = UnknownCodePage;
 
     fn from_str(label: &str) -> Result<Self, UnknownCodePage> {
-        Encoding::for_label_no_replacement(label.as_bytes()).map(Self).ok_or(UnknownCodePage)
+        Encoding::for_label_no_replacement(label.as_bytes())
+            .map(Self)
+            .ok_or(UnknownCodePage)
     }
 }
 
@@ -54,7 +58,11 @@ pub(super) struct Form {
 
 impl Form {
     fn text(encoding: &'static Encoding, returns: Option<&'static str>) -> Self {
-        Self { encoding, returns, is_raw: false }
+        Self {
+            encoding,
+            returns,
+            is_raw: false,
+        }
     }
 
     pub fn is_legacy(self) -> bool {
@@ -72,7 +80,11 @@ impl Form {
     /// The form in which the file is read as bytes, if that gives anything else and can be SQL.
     pub fn as_raw(self) -> Option<Self> {
         let differs = self.is_legacy() || (self.encoding == UTF_8 && self.returns.is_some());
-        differs.then_some(Self { returns: None, is_raw: true, ..self })
+        differs.then_some(Self {
+            returns: None,
+            is_raw: true,
+            ..self
+        })
     }
 
     /// What a checksum covers of some of the file's text. Reading a file as bytes does not change its checksums.
@@ -80,24 +92,33 @@ impl Form {
         if !self.is_raw || text.is_ascii() {
             return text.into();
         }
-        self.encoding.decode_without_bom_handling(&raw::unescape(text)).0.into_owned().into()
+        self.encoding
+            .decode_without_bom_handling(&raw::unescape(text))
+            .0
+            .into_owned()
+            .into()
     }
 }
 
 /// Reads the whole file once, to learn its form and its checksum.
-pub(super) fn survey(content: &Content, code_page: Option<CodePage>) -> Result<(Form, Checksum), Unreadable> {
+pub(super) fn survey(
+    content: &Content,
+    code_page: Option<CodePage>,
+) -> Result<(Form, Checksum), Unreadable> {
     // Most files are small, and need no decoding.
     let text = content.held().and_then(|bytes| str::from_utf8(bytes).ok());
-    if let Some(text) =
-        text.filter(|text| !text.starts_with('\u{feff}') && !text.contains('\0') && !text.contains('\r'))
-    {
+    if let Some(text) = text.filter(|text| {
+        !text.starts_with('\u{feff}') && !text.contains('\0') && !text.contains('\r')
+    }) {
         let mut hasher = Hasher::default();
         hasher.update(text);
         return Ok((Form::text(UTF_8, None), hasher.checksum()));
     }
     let marked = marked_encoding(content)?;
     match (survey_as(content, marked.unwrap_or(UTF_8)), code_page) {
-        (Err(Unreadable::Text(_)), Some(CodePage(named))) if marked.is_none() => survey_as(content, named),
+        (Err(Unreadable::Text(_)), Some(CodePage(named))) if marked.is_none() => {
+            survey_as(content, named)
+        }
         (result, _) => result,
     }
 }
@@ -109,10 +130,18 @@ pub(super) fn survey_any(
 ) -> Result<(Form, Checksum, Option<Malformed>), Unreadable> {
     let flaw = match survey(content, code_page) {
         Ok((form, checksum)) => return Ok((form, checksum, None)),
-        Err(Unreadable::Text(flaw)) if marked_encoding(content)?.is_none_or(|marked| marked == UTF_8) => flaw,
+        Err(Unreadable::Text(flaw))
+            if marked_encoding(content)?.is_none_or(|marked| marked == UTF_8) =>
+        {
+            flaw
+        }
         Err(other) => return Err(other),
     };
-    let form = Form { encoding: CodePage::ANY.0, returns: None, is_raw: true };
+    let form = Form {
+        encoding: CodePage::ANY.0,
+        returns: None,
+        is_raw: true,
+    };
     let mut text = Text::new(content, form);
     let mut hasher = Hasher::default();
     while let Some(piece) = text.next_piece(PIECE)? {
@@ -123,7 +152,11 @@ pub(super) fn survey_any(
 
 pub(super) fn first_bytes(content: &Content, count: usize) -> Result<Vec<u8>, Unreadable> {
     let mut start = Vec::with_capacity(count);
-    content.reader().take(count as u64).read_to_end(&mut start).map_err(Unreadable::Io)?;
+    content
+        .reader()
+        .take(count as u64)
+        .read_to_end(&mut start)
+        .map_err(Unreadable::Io)?;
     Ok(start)
 }
 
@@ -133,7 +166,10 @@ fn marked_encoding(content: &Content) -> Result<Option<&'static Encoding>, Unrea
     match start[..] {
         [0xff, 0xfe, 0, 0] | [0, 0, 0xfe, 0xff] => {
             let problem = "the file is UTF-32; save it as UTF-8".into();
-            Err(Unreadable::Text(Malformed { position: Position::START, problem }))
+            Err(Unreadable::Text(Malformed {
+                position: Position::START,
+                problem,
+            }))
         }
         // SQL starts with an ASCII character that no NUL follows, so these can be nothing else.
         [1..0x80, 0, ..] => Ok(Some(UTF_16LE)),
@@ -142,7 +178,10 @@ fn marked_encoding(content: &Content) -> Result<Option<&'static Encoding>, Unrea
     }
 }
 
-fn survey_as(content: &Content, encoding: &'static Encoding) -> Result<(Form, Checksum), Unreadable> {
+fn survey_as(
+    content: &Content,
+    encoding: &'static Encoding,
+) -> Result<(Form, Checksum), Unreadable> {
     let mut text = Text::new(content, Form::text(encoding, None));
     let mut hasher = Hasher::default();
     let mut feeds = 0_u64;
@@ -182,7 +221,14 @@ impl Text {
     pub fn new(content: &Content, form: Form) -> Self {
         let decoder = Some(form.encoding.new_decoder_with_bom_removal());
         let longest = content.held().map_or(usize::MAX, <[u8]>::len);
-        Self { reader: content.reader(), decoder, form, longest, position: Position::START, held_back: Vec::new() }
+        Self {
+            reader: content.reader(),
+            decoder,
+            form,
+            longest,
+            position: Position::START,
+            held_back: Vec::new(),
+        }
     }
 
     /// The text of the next `length` bytes.
@@ -191,15 +237,27 @@ impl Text {
             return Ok(None);
         };
         let mut bytes = Vec::with_capacity(length.min(self.longest));
-        self.reader.by_ref().take(length as u64).read_to_end(&mut bytes).map_err(Unreadable::Io)?;
+        self.reader
+            .by_ref()
+            .take(length as u64)
+            .read_to_end(&mut bytes)
+            .map_err(Unreadable::Io)?;
         let last = bytes.len() < length;
         if self.form.is_raw {
             return Ok(Some(self.raw_piece(&bytes, last)));
         }
-        let mut piece = String::with_capacity(decoder.max_utf8_buffer_length(bytes.len()).unwrap_or_default());
+        let mut piece = String::with_capacity(
+            decoder
+                .max_utf8_buffer_length(bytes.len())
+                .unwrap_or_default(),
+        );
         let (result, _) = decoder.decode_to_string_without_replacement(&bytes, &mut piece, last);
-        let refuse =
-            |before, problem| Err(Unreadable::Text(Malformed { position: self.position.after(before), problem }));
+        let refuse = |before, problem| {
+            Err(Unreadable::Text(Malformed {
+                position: self.position.after(before),
+                problem,
+            }))
+        };
         if let Some((before, _)) = piece.split_once('\0') {
             return refuse(before, "a NUL character cannot be part of SQL; save the file as UTF-8 text, with any binary values in hexadecimal".into());
         }
@@ -229,7 +287,10 @@ impl Text {
         if last {
             self.decoder = None;
         } else {
-            let unfinished = bytes.utf8_chunks().last().map_or(0, |chunk| chunk.invalid().len());
+            let unfinished = bytes
+                .utf8_chunks()
+                .last()
+                .map_or(0, |chunk| chunk.invalid().len());
             self.held_back = bytes.split_off(bytes.len() - unfinished);
         }
         let mut piece = raw::escape(&bytes);
@@ -248,19 +309,24 @@ mod tests {
 
     fn read(bytes: &[u8], code_page: Option<&str>) -> Result<(String, Checksum), Malformed> {
         let content = Content::from(bytes.to_vec());
-        let (form, checksum) =
-            survey(&content, code_page.map(|label| label.parse().unwrap())).map_err(|e| match e {
+        let (form, checksum) = survey(&content, code_page.map(|label| label.parse().unwrap()))
+            .map_err(|e| match e {
                 Unreadable::Text(malformed) => malformed,
                 Unreadable::Io(error) => panic!("{error}"),
             })?;
         let mut text = Text::new(&content, form);
-        Ok((std::iter::from_fn(|| text.next_piece(3).unwrap()).collect(), checksum))
+        Ok((
+            std::iter::from_fn(|| text.next_piece(3).unwrap()).collect(),
+            checksum,
+        ))
     }
 
     #[test]
     fn every_way_of_saving_gives_the_same_text_and_checksum() {
         let clean = "-- é\nSELECT 'a\n€';\n";
-        let utf16 = |text: &str, order: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(order).collect::<Vec<_>>();
+        let utf16 = |text: &str, order: fn(u16) -> [u8; 2]| {
+            text.encode_utf16().flat_map(order).collect::<Vec<_>>()
+        };
         let marked = format!("\u{feff}{clean}");
         let windows = clean.replace('\n', "\r\n");
         for bytes in [
@@ -274,7 +340,11 @@ mod tests {
             b"-- \xe9\nSELECT 'a\n\x80';\n".to_vec(),
         ] {
             let (text, checksum) = read(&bytes, Some("windows-1252")).unwrap();
-            assert_eq!((text.as_str(), checksum), (clean, read(clean.as_bytes(), None).unwrap().1), "{bytes:?}");
+            assert_eq!(
+                (text.as_str(), checksum),
+                (clean, read(clean.as_bytes(), None).unwrap().1),
+                "{bytes:?}"
+            );
         }
     }
 

@@ -12,7 +12,10 @@ pub(crate) struct Directives {
 impl Directives {
     /// Takes in a comment. A directive that is not understood is an error, since ignoring it could change the outcome.
     pub(super) fn read(&mut self, comment: &str) -> Result<(), String> {
-        let comment = comment.trim_start_matches(['-', '#']).trim().to_ascii_lowercase();
+        let comment = comment
+            .trim_start_matches(['-', '#'])
+            .trim()
+            .to_ascii_lowercase();
         match comment.split_whitespace().collect::<Vec<_>>()[..] {
             ["atlas:txmode", "none"] => self.no_transaction = true,
             ["atlas:checkpoint", ..] => {
@@ -27,7 +30,9 @@ impl Directives {
         };
         match directive.split_whitespace().collect::<Vec<_>>()[..] {
             ["no-transaction"] => self.no_transaction = true,
-            ["after", version] => self.after.push(version.parse().map_err(|why| format!("{why}"))?),
+            ["after", version] => self
+                .after
+                .push(version.parse().map_err(|why| format!("{why}"))?),
             // These speak to `lint`, which checks the rules' names.
             ["ignore" | "ignore-file", _, ..] => {}
             _ => {

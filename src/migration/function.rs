@@ -27,7 +27,9 @@ pub struct Function {
     down: Option<Body>,
 }
 
-fn boxed<F: Future<Output = FunctionResult> + Send + 'static>(body: impl Fn(Db) -> F + Send + Sync + 'static) -> Body {
+fn boxed<F: Future<Output = FunctionResult> + Send + 'static>(
+    body: impl Fn(Db) -> F + Send + Sync + 'static,
+) -> Body {
     Arc::new(move |db| Box::pin(body(db)))
 }
 
@@ -37,7 +39,13 @@ impl Function {
     where
         F: Future<Output = FunctionResult> + Send + 'static,
     {
-        Self { version, name: name.into(), after: None, up: boxed(up), down: None }
+        Self {
+            version,
+            name: name.into(),
+            after: None,
+            up: boxed(up),
+            down: None,
+        }
     }
 
     /// What reverts it.
@@ -46,17 +54,27 @@ impl Function {
     where
         F: Future<Output = FunctionResult> + Send + 'static,
     {
-        Self { down: Some(boxed(down)), ..self }
+        Self {
+            down: Some(boxed(down)),
+            ..self
+        }
     }
 
     /// Refuses to run unless that version is applied first.
     #[must_use]
     pub fn after(self, version: u64) -> Self {
-        Self { after: Some(version), ..self }
+        Self {
+            after: Some(version),
+            ..self
+        }
     }
 
     pub(super) fn body(&self, direction: Direction) -> Option<&Body> {
-        if direction == Direction::Up { Some(&self.up) } else { self.down.as_ref() }
+        if direction == Direction::Up {
+            Some(&self.up)
+        } else {
+            self.down.as_ref()
+        }
     }
 }
 
@@ -79,11 +97,24 @@ impl Db {
     }
 
     /// Runs one statement, and gives its rows as the server writes them as text, with `None` for null.
-    pub async fn query(&self, sql: &str, values: &[Value]) -> Result<Vec<Vec<Option<String>>>, ServerError> {
+    pub async fn query(
+        &self,
+        sql: &str,
+        values: &[Value],
+    ) -> Result<Vec<Vec<Option<String>>>, ServerError> {
         let (answer, answered) = oneshot::channel();
         // If the run is no longer listening, the answer is dropped with the request.
-        let _ = self.0.send(Request { sql: sql.into(), values: values.into(), answer }).await;
-        answered.await.unwrap_or_else(|_| Err(ServerError::new("the migration is over")))
+        let _ = self
+            .0
+            .send(Request {
+                sql: sql.into(),
+                values: values.into(),
+                answer,
+            })
+            .await;
+        answered
+            .await
+            .unwrap_or_else(|_| Err(ServerError::new("the migration is over")))
     }
 }
 
@@ -123,13 +154,18 @@ impl Request {
         let mut tokens = Lexer::new(&self.sql, syntax).peekable();
         let mut sql = String::new();
         while let Some(token) = tokens.next() {
-            let is_number =
-                |next: &Token<'_>| next.class == Class::Word && next.text.bytes().all(|byte| byte.is_ascii_digit());
+            let is_number = |next: &Token<'_>| {
+                next.class == Class::Word && next.text.bytes().all(|byte| byte.is_ascii_digit())
+            };
             let Some(number) = token.is("$").then(|| tokens.next_if(is_number)).flatten() else {
                 sql += token.text;
                 continue;
             };
-            let value = number.text.parse::<usize>().ok().and_then(|number| self.values.get(number.checked_sub(1)?));
+            let value = number
+                .text
+                .parse::<usize>()
+                .ok()
+                .and_then(|number| self.values.get(number.checked_sub(1)?));
             sql += &match value.ok_or_else(|| format!("there is no value for ${}", number.text))? {
                 Value::Null => "NULL".into(),
                 Value::Bool(value) => value.to_string(),

@@ -62,7 +62,9 @@ impl Migration {
 
     /// For a migration that never ran, and is left out.
     pub fn missed_warning(&self) -> Option<Warning> {
-        Some(Warning::Missed { file: self.up.as_ref()?.name.clone() })
+        Some(Warning::Missed {
+            file: self.up.as_ref()?.name.clone(),
+        })
     }
 
     /// The up file, or the down file where there is no other.
@@ -96,21 +98,40 @@ impl Migrations {
     }
 
     /// The same, with migrations written in Rust among the files.
-    pub async fn load_with(source: impl Source + 'static, functions: Vec<Function>) -> Result<Self, Error> {
+    pub async fn load_with(
+        source: impl Source + 'static,
+        functions: Vec<Function>,
+    ) -> Result<Self, Error> {
         let mut listing = Listing::of(&source).await?;
         let functions = functions
             .into_iter()
             .map(|function| Ok((listing.add_function(&function)?, function)))
             .collect::<Result<_, Error>>()?;
-        let reading = Reading { layout: listing.layout(), ..Reading::default() };
-        let Listing { names, migrations, mut near_misses, mut ignored, checksums, .. } = listing;
+        let reading = Reading {
+            layout: listing.layout(),
+            ..Reading::default()
+        };
+        let Listing {
+            names,
+            migrations,
+            mut near_misses,
+            mut ignored,
+            checksums,
+            ..
+        } = listing;
         if migrations.is_empty() {
             near_misses.append(&mut ignored);
-            return Err(Error::NoMigrations { location: source.location(), ignored: near_misses });
+            return Err(Error::NoMigrations {
+                location: source.location(),
+                ignored: near_misses,
+            });
         }
         let list: Vec<_> = migrations.into_values().collect();
         let known = |migration: &Migration| checksums.get(&migration.up.as_ref()?.name).copied();
-        let checksums = list.iter().map(|migration| OnceCell::new_with(known(migration))).collect();
+        let checksums = list
+            .iter()
+            .map(|migration| OnceCell::new_with(known(migration)))
+            .collect();
         Ok(Self {
             source: Box::new(source),
             names,
@@ -148,7 +169,10 @@ impl Migrations {
 
     /// Like [`with_variables`](Self::with_variables), but only where a goose file says `ENVSUB ON`.
     #[must_use]
-    pub fn with_goose_variables(mut self, values: impl IntoIterator<Item = (String, String)>) -> Self {
+    pub fn with_goose_variables(
+        mut self,
+        values: impl IntoIterator<Item = (String, String)>,
+    ) -> Self {
         self.reading.variables = Arc::new(Variables::new(values, false));
         self
     }
@@ -162,7 +186,9 @@ impl Migrations {
     }
 
     fn position(&self, version: Version) -> Option<usize> {
-        self.list.binary_search_by_key(&version, |migration| migration.version).ok()
+        self.list
+            .binary_search_by_key(&version, |migration| migration.version)
+            .ok()
     }
 
     /// In order of version.
@@ -171,23 +197,34 @@ impl Migrations {
     }
 
     pub(crate) fn warnings(&self) -> impl Iterator<Item = Warning> {
-        self.near_misses.iter().map(|file| Warning::NearMiss { file: file.clone() })
+        self.near_misses
+            .iter()
+            .map(|file| Warning::NearMiss { file: file.clone() })
     }
 
     /// Of a version's up file. `None` for one that cannot be decoded: it is not the text that was applied, but it need
     /// not stop a run.
     pub(crate) async fn checksum(&self, version: Version) -> Result<Option<Checksum>, Error> {
-        let found = self.position(version).and_then(|at| Some((&self.list[at].up.as_ref()?.name, &self.checksums[at])));
-        let Some((file, known)) = found.filter(|(file, _)| !self.functions.contains_key(*file)) else {
+        let found = self
+            .position(version)
+            .and_then(|at| Some((&self.list[at].up.as_ref()?.name, &self.checksums[at])));
+        let Some((file, known)) = found.filter(|(file, _)| !self.functions.contains_key(*file))
+        else {
             return Ok(None);
         };
-        known.get_or_try_init(async || self.checksum_of(file, &self.fetch(file).await?)).await.copied()
+        known
+            .get_or_try_init(async || self.checksum_of(file, &self.fetch(file).await?))
+            .await
+            .copied()
     }
 
     fn checksum_of(&self, file: &str, content: &Content) -> Result<Option<Checksum>, Error> {
         match decode::survey_any(content, self.reading.code_page) {
             Ok((_, checksum, _)) => Ok(Some(checksum)),
-            Err(decode::Unreadable::Io(cause)) => Err(Error::Read { file: file.into(), cause }),
+            Err(decode::Unreadable::Io(cause)) => Err(Error::Read {
+                file: file.into(),
+                cause,
+            }),
             Err(decode::Unreadable::Text(_)) => Ok(None),
         }
     }
@@ -196,13 +233,26 @@ impl Migrations {
     /// fails here is left for whoever turns out to need it.
     pub(crate) async fn reading_ahead<T>(&self, work: impl Future<Output = T>) -> T {
         let ahead = async {
-            let files = self.list.iter().zip(&self.checksums).filter_map(|(migration, known)| {
-                Some((&migration.up.as_ref().filter(|_| !known.initialized())?.name, known))
-            });
-            let is_first = self.source.is_at_hand() && !self.has_read_ahead.swap(true, Ordering::Relaxed);
+            let files = self
+                .list
+                .iter()
+                .zip(&self.checksums)
+                .filter_map(|(migration, known)| {
+                    Some((
+                        &migration.up.as_ref().filter(|_| !known.initialized())?.name,
+                        known,
+                    ))
+                });
+            let is_first =
+                self.source.is_at_hand() && !self.has_read_ahead.swap(true, Ordering::Relaxed);
             for (count, (name, known)) in (1..).zip(files).filter(|_| is_first) {
-                let content = self.fetch(name).await.ok().filter(|content| content.held().is_some());
-                if let Some(Ok(checksum)) = content.map(|content| self.checksum_of(name, &content)) {
+                let content = self
+                    .fetch(name)
+                    .await
+                    .ok()
+                    .filter(|content| content.held().is_some());
+                if let Some(Ok(checksum)) = content.map(|content| self.checksum_of(name, &content))
+                {
                     let _ = known.set(checksum);
                 }
                 if count % 16 == 0 {
@@ -218,7 +268,12 @@ impl Migrations {
         }
     }
 
-    pub(crate) async fn script(&self, file: &str, direction: Direction, syntax: Syntax) -> Result<Arc<Script>, Error> {
+    pub(crate) async fn script(
+        &self,
+        file: &str,
+        direction: Direction,
+        syntax: Syntax,
+    ) -> Result<Arc<Script>, Error> {
         let mut scripts = self.scripts.lock().await;
         let key = (file.to_owned(), direction, syntax);
         if let Some(known) = scripts.get(&key) {
@@ -226,13 +281,22 @@ impl Migrations {
         }
         let script = Arc::new(match self.functions.get(file) {
             Some(function) => Script::of_function(file, function, direction, syntax)?,
-            None => Script::parse(file, self.fetch(file).await?, direction, syntax, &self.reading)?,
+            None => Script::parse(
+                file,
+                self.fetch(file).await?,
+                direction,
+                syntax,
+                &self.reading,
+            )?,
         });
         scripts.insert(key, Arc::clone(&script));
         Ok(script)
     }
 
     async fn fetch(&self, file: &str) -> Result<Content, Error> {
-        self.source.fetch(file).await.map_err(|cause| Error::Read { file: file.into(), cause })
+        self.source.fetch(file).await.map_err(|cause| Error::Read {
+            file: file.into(),
+            cause,
+        })
     }
 }

@@ -65,7 +65,13 @@ pub(super) struct Reader {
 }
 
 impl Reader {
-    pub fn new(content: &Content, form: Form, part: Option<Part>, syntax: Syntax, variables: Arc<Variables>) -> Self {
+    pub fn new(
+        content: &Content,
+        form: Form,
+        part: Option<Part>,
+        syntax: Syntax,
+        variables: Arc<Variables>,
+    ) -> Self {
         let splitter = if form.is_raw() {
             Splitter::new(syntax.for_raw_text(), false)
         } else {
@@ -83,7 +89,9 @@ impl Reader {
 
     /// Whether the markers read so far ask for no transaction.
     pub fn forbids_transaction(&self) -> bool {
-        self.feed.sections().is_some_and(|sections| sections.no_transaction)
+        self.feed
+            .sections()
+            .is_some_and(|sections| sections.no_transaction)
     }
 
     /// The next item, with a fingerprint if it completes a statement.
@@ -98,8 +106,13 @@ impl Reader {
                 };
                 self.hasher.update(&self.form.hashed(text));
                 if let Item::Statement(statement) = &mut item {
-                    let goose_lines = self.feed.sections().map_or(&[][..], |sections| &sections.substituted);
-                    self.variables.substitute(statement, goose_lines).map_err(Unreadable::Text)?;
+                    let goose_lines = self
+                        .feed
+                        .sections()
+                        .map_or(&[][..], |sections| &sections.substituted);
+                    self.variables
+                        .substitute(statement, goose_lines)
+                        .map_err(Unreadable::Text)?;
                     if self.form.is_raw() && statement.as_written().contains(raw::is_escaped) {
                         statement.written = Some(raw::printable(statement.as_written()).into());
                     }
@@ -145,8 +158,12 @@ impl Reader {
 
     fn too_long(&self) -> Unreadable {
         let limit = LONGEST_STATEMENT >> 20;
-        let problem = format!("this statement is longer than {limit} MiB; split it, or close its quotes");
-        Unreadable::Text(Malformed { position: self.splitter.position(), problem })
+        let problem =
+            format!("this statement is longer than {limit} MiB; split it, or close its quotes");
+        Unreadable::Text(Malformed {
+            position: self.splitter.position(),
+            problem,
+        })
     }
 
     /// Gives the splitter about `length` more bytes, in pieces so that they are held only once. Says whether that leaves

@@ -58,21 +58,33 @@ impl Script {
         reading: &Reading,
     ) -> Result<Self, Error> {
         let unreadable = |why| match why {
-            Unreadable::Io(cause) => Error::Read { file: file.into(), cause },
+            Unreadable::Io(cause) => Error::Read {
+                file: file.into(),
+                cause,
+            },
             Unreadable::Text(malformed) => undecodable(file, malformed),
         };
         let (form, checksum, flaw) = if syntax.dialect == Dialect::MySql {
             decode::survey_any(&content, reading.code_page).map_err(unreadable)?
         } else {
-            let (form, checksum) = decode::survey(&content, reading.code_page).map_err(unreadable)?;
+            let (form, checksum) =
+                decode::survey(&content, reading.code_page).map_err(unreadable)?;
             (form, checksum, None)
         };
         let layout = reading.layout;
         let mut part = None;
         if let Some(markers) = layout.rules().markers() {
             let may_wrap = markers.allows_several_pairs() && syntax.dialect.has_transactional_ddl();
-            let wraps_sections = may_wrap && Outline::of(Text::new(&content, form)).map_err(unreadable)?.ups > 1;
-            part = Some(Part { layout, direction, wraps_sections });
+            let wraps_sections = may_wrap
+                && Outline::of(Text::new(&content, form))
+                    .map_err(unreadable)?
+                    .ups
+                    > 1;
+            part = Some(Part {
+                layout,
+                direction,
+                wraps_sections,
+            });
         }
         let mut script = Self {
             file: file.to_owned(),
@@ -96,7 +108,9 @@ impl Script {
         } else if let Some(flaw) = flaw {
             return Err(undecodable(&script.file, flaw));
         }
-        script.outline(has_code_page).map_err(|why| script.error(why))?;
+        script
+            .outline(has_code_page)
+            .map_err(|why| script.error(why))?;
         Ok(script)
     }
 
@@ -107,30 +121,70 @@ impl Script {
 
     /// For text that is in no source. `file` names it in messages.
     pub fn of_text(file: &str, text: &str, syntax: Syntax) -> Result<Self, Error> {
-        Self::parse(file, text.as_bytes().to_vec().into(), Direction::Up, syntax, &Reading::default())
+        Self::parse(
+            file,
+            text.as_bytes().to_vec().into(),
+            Direction::Up,
+            syntax,
+            &Reading::default(),
+        )
     }
 
     /// To the records, a function is a file of one statement.
-    pub fn of_function(file: &str, function: &Function, direction: Direction, syntax: Syntax) -> Result<Self, Error> {
-        let after =
-            function.after.filter(|_| direction == Direction::Up).map(|version| format!("-- dunlin:after {version}\n"));
-        let text = format!("{}RUST FUNCTION {direction}_{}", after.unwrap_or_default(), function.version);
-        let script = Self::parse(file, text.into_bytes().into(), direction, syntax, &Reading::default())?;
-        Ok(Self { function: function.body(direction).cloned(), ..script })
+    pub fn of_function(
+        file: &str,
+        function: &Function,
+        direction: Direction,
+        syntax: Syntax,
+    ) -> Result<Self, Error> {
+        let after = function
+            .after
+            .filter(|_| direction == Direction::Up)
+            .map(|version| format!("-- dunlin:after {version}\n"));
+        let text = format!(
+            "{}RUST FUNCTION {direction}_{}",
+            after.unwrap_or_default(),
+            function.version
+        );
+        let script = Self::parse(
+            file,
+            text.into_bytes().into(),
+            direction,
+            syntax,
+            &Reading::default(),
+        )?;
+        Ok(Self {
+            function: function.body(direction).cloned(),
+            ..script
+        })
     }
 
     fn reader(&self, form: Form) -> Reader {
-        Reader::new(&self.content, form, self.part, self.syntax, Arc::clone(&self.variables))
+        Reader::new(
+            &self.content,
+            form,
+            self.part,
+            self.syntax,
+            Arc::clone(&self.variables),
+        )
     }
 
     fn inspector(&self, has_code_page: bool) -> Result<Inspector, Unreadable> {
         let is_dump = decode::first_bytes(&self.content, SANDBOX_LINE.len())? == SANDBOX_LINE;
-        Ok(Inspector { is_dump, has_code_page, is_multibyte: self.form.is_multibyte() })
+        Ok(Inspector {
+            is_dump,
+            has_code_page,
+            is_multibyte: self.form.is_multibyte(),
+        })
     }
 
     /// The form in which the file is read as bytes, if it holds any that must not be changed.
     fn raw_form(&self, has_code_page: bool) -> Result<Option<Form>, Unreadable> {
-        let Some(form) = self.form.as_raw().filter(|_| self.syntax.dialect == Dialect::MySql) else {
+        let Some(form) = self
+            .form
+            .as_raw()
+            .filter(|_| self.syntax.dialect == Dialect::MySql)
+        else {
             return Ok(None);
         };
         let mut inspector = self.inspector(has_code_page)?;
@@ -159,7 +213,10 @@ impl Script {
         let mut inspector = self.inspector(has_code_page)?;
         while let Some((item, fingerprint)) = reader.next()? {
             match &item {
-                Item::Comment(text, position) => self.directives.read(text).map_err(|why| refuse(*position, why))?,
+                Item::Comment(text, position) => self
+                    .directives
+                    .read(text)
+                    .map_err(|why| refuse(*position, why))?,
                 Item::Statement(statement) => {
                     if self.form.is_raw() {
                         inspector.check_raw(statement).map_err(Unreadable::Text)?;
@@ -167,7 +224,11 @@ impl Script {
                         binary::check_decoded(statement).map_err(Unreadable::Text)?;
                     }
                     self.kinds.push(statement.kind);
-                    last_begin = if statement.kind.opens_transaction() { statement.position } else { last_begin };
+                    last_begin = if statement.kind.opens_transaction() {
+                        statement.position
+                    } else {
+                        last_begin
+                    };
                 }
                 Item::Rows(_) | Item::EndOfRows => {}
             }
@@ -187,7 +248,11 @@ impl Script {
 
     /// The fastest pace that the file allows.
     pub fn pace(&self) -> Pace {
-        if self.directives.no_transaction { Pace::Bare } else { self.layout.rules().pace(&self.kinds) }
+        if self.directives.no_transaction {
+            Pace::Bare
+        } else {
+            self.layout.rules().pace(&self.kinds)
+        }
     }
 
     /// Whether it runs as one transaction on a database that allows `pace`.
@@ -205,7 +270,9 @@ impl Script {
     pub fn items(self: &Arc<Self>) -> Box<dyn Iterator<Item = Result<Item, Error>> + Send> {
         let script = Arc::clone(self);
         if self.held.is_some() {
-            return Box::new((0..).map_while(move |at| script.held.as_ref()?.get(at).cloned().map(Ok)));
+            return Box::new(
+                (0..).map_while(move |at| script.held.as_ref()?.get(at).cloned().map(Ok)),
+            );
         }
         let mut reader = self.reader(self.form);
         let mut at = 0;
@@ -222,7 +289,9 @@ impl Script {
         }))
     }
 
-    pub fn statements(self: &Arc<Self>) -> impl Iterator<Item = Result<Statement, Error>> + Send + use<> {
+    pub fn statements(
+        self: &Arc<Self>,
+    ) -> impl Iterator<Item = Result<Statement, Error>> + Send + use<> {
         self.items().filter_map(|item| match item {
             Ok(Item::Statement(statement)) => Some(Ok(statement)),
             Ok(_) => None,
@@ -231,15 +300,26 @@ impl Script {
     }
 
     pub(super) fn changed(&self) -> Error {
-        Error::Read { file: self.file.clone(), cause: std::io::Error::other("it changed during the run") }
+        Error::Read {
+            file: self.file.clone(),
+            cause: std::io::Error::other("it changed during the run"),
+        }
     }
 
     /// A place in the file, with its line quoted. `exact` says whether the column means anything.
     pub fn place(&self, position: Position, exact: bool) -> Place {
         // A line may be as long as the file, so only the part around the column is read.
         let skipped = position.column.saturating_sub(QUOTED_REACH);
-        let within = Position { column: position.column - skipped, ..position };
-        let mut place = Place::new(&self.file, within, exact, self.part_of_line(position.line, skipped).as_deref());
+        let within = Position {
+            column: position.column - skipped,
+            ..position
+        };
+        let mut place = Place::new(
+            &self.file,
+            within,
+            exact,
+            self.part_of_line(position.line, skipped).as_deref(),
+        );
         place.column = exact.then_some(position.column);
         place
     }
@@ -252,7 +332,9 @@ impl Script {
         let mut line = 1;
         let mut column = 0;
         while line <= number && column < wanted.end {
-            let Some(piece) = text.next_piece(PIECE).ok()? else { break };
+            let Some(piece) = text.next_piece(PIECE).ok()? else {
+                break;
+            };
             for part in piece.split_inclusive('\n') {
                 if line == number {
                     for character in part.chars() {
@@ -265,20 +347,31 @@ impl Script {
                 line += usize::from(part.ends_with('\n'));
             }
         }
-        Some(if self.form.is_raw() { raw::printable(&found) } else { found })
+        Some(if self.form.is_raw() {
+            raw::printable(&found)
+        } else {
+            found
+        })
     }
 
     fn error(&self, why: Unreadable) -> Error {
         match why {
-            Unreadable::Io(cause) => Error::Read { file: self.file.clone(), cause },
-            Unreadable::Text(Malformed { position, problem }) => {
-                Error::Malformed { place: Box::new(self.place(position, true)), problem }
-            }
+            Unreadable::Io(cause) => Error::Read {
+                file: self.file.clone(),
+                cause,
+            },
+            Unreadable::Text(Malformed { position, problem }) => Error::Malformed {
+                place: Box::new(self.place(position, true)),
+                problem,
+            },
         }
     }
 }
 
 /// For text that cannot be decoded, and so cannot be quoted.
 pub(super) fn undecodable(file: &str, Malformed { position, problem }: Malformed) -> Error {
-    Error::Malformed { place: Box::new(Place::new(file, position, true, None)), problem }
+    Error::Malformed {
+        place: Box::new(Place::new(file, position, true, None)),
+        problem,
+    }
 }

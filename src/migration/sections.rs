@@ -22,7 +22,13 @@ struct Lines {
 
 impl Lines {
     fn new(text: Text) -> Self {
-        Self { text, buffer: String::new(), consumed: 0, number: 1, in_long_line: false }
+        Self {
+            text,
+            buffer: String::new(),
+            consumed: 0,
+            number: 1,
+            in_long_line: false,
+        }
     }
 
     /// The next part, its line's number, and whether it is a whole line that could be a marker.
@@ -68,8 +74,14 @@ impl Outline {
             if let Some((layout, marker)) = is_short.then(|| marker::read(line)).flatten() {
                 outline.layout.get_or_insert(layout);
                 match marker {
-                    Ok(Marker::Section { direction: Direction::Up, .. }) => outline.ups += 1,
-                    Ok(Marker::Section { direction: Direction::Down, .. }) => outline.has_down = true,
+                    Ok(Marker::Section {
+                        direction: Direction::Up,
+                        ..
+                    }) => outline.ups += 1,
+                    Ok(Marker::Section {
+                        direction: Direction::Down,
+                        ..
+                    }) => outline.has_down = true,
                     _ => {}
                 }
             }
@@ -125,22 +137,33 @@ impl Sections {
             match is_short.then(|| marker::read(line)).flatten() {
                 Some((layout, marker)) if layout == self.part.layout => {
                     let marker = marker.map_err(|problem| refuse(number, problem))?;
-                    if self.follow(marker, number).map_err(|problem| refuse(number, problem))? {
+                    if self
+                        .follow(marker, number)
+                        .map_err(|problem| refuse(number, problem))?
+                    {
                         self.due.push('\n');
                         return Ok(Some((sql, true)));
                     }
                     sql.push('\n');
                 }
                 Some((_, Ok(_))) => {
-                    return Err(refuse(number, "this file mixes goose's annotations with dbmate's; keep one kind"));
+                    return Err(refuse(
+                        number,
+                        "this file mixes goose's annotations with dbmate's; keep one kind",
+                    ));
                 }
                 _ if self.section == Some(self.part.direction) => sql += line,
                 // Directives above the first section speak for both.
-                _ if self.section.is_none() && (line.trim().is_empty() || line.trim_start().starts_with("--")) => {
+                _ if self.section.is_none()
+                    && (line.trim().is_empty() || line.trim_start().starts_with("--")) =>
+                {
                     sql += line
                 }
                 _ if self.section.is_none() => {
-                    return Err(refuse(number, "only comments may stand before the up section's marker"));
+                    return Err(refuse(
+                        number,
+                        "only comments may stand before the up section's marker",
+                    ));
                 }
                 _ => sql.extend(line.ends_with('\n').then_some('\n')),
             }
@@ -154,15 +177,25 @@ impl Sections {
             Marker::Section { .. } | Marker::BlockStart if self.block.is_some() => {
                 return Err("a StatementBegin above has no StatementEnd");
             }
-            Marker::Section { direction, no_transaction } => {
-                let may_repeat = self.part.layout.rules().markers().is_some_and(Markers::allows_several_pairs);
+            Marker::Section {
+                direction,
+                no_transaction,
+            } => {
+                let may_repeat = self
+                    .part
+                    .layout
+                    .rules()
+                    .markers()
+                    .is_some_and(Markers::allows_several_pairs);
                 let expected = match self.section {
                     Some(Direction::Up) => Some(Direction::Down),
                     Some(Direction::Down) if !may_repeat => None,
                     _ => Some(Direction::Up),
                 };
                 if expected != Some(direction) {
-                    return Err("this marker is out of order: an up section comes first, and then its down section");
+                    return Err(
+                        "this marker is out of order: an up section comes first, and then its down section",
+                    );
                 }
                 self.section = Some(direction);
                 self.close_transaction();
@@ -178,9 +211,17 @@ impl Sections {
                 return Err("StatementBegin must stand in the up or the down section");
             }
             Marker::BlockStart => self.block = Some(number),
-            Marker::BlockEnd => drop(self.block.take().ok_or("this StatementEnd has no StatementBegin")?),
+            Marker::BlockEnd => drop(
+                self.block
+                    .take()
+                    .ok_or("this StatementEnd has no StatementBegin")?,
+            ),
             Marker::NoTransaction => self.no_transaction = true,
-            Marker::Substitution(on) => match self.substituted.last_mut().filter(|lines| lines.end == usize::MAX) {
+            Marker::Substitution(on) => match self
+                .substituted
+                .last_mut()
+                .filter(|lines| lines.end == usize::MAX)
+            {
                 Some(lines) if !on => lines.end = number,
                 None if on => self.substituted.push(number..usize::MAX),
                 _ => {}
@@ -201,7 +242,10 @@ impl Sections {
             return Err(refuse(number, "this StatementBegin has no StatementEnd"));
         }
         if self.section.is_none() {
-            return Err(refuse(1, "the file has no up section; start it with `-- +goose Up` or `-- migrate:up`"));
+            return Err(refuse(
+                1,
+                "the file has no up section; start it with `-- +goose Up` or `-- migrate:up`",
+            ));
         }
         self.close_transaction();
         Ok((!sql.is_empty() || !self.due.is_empty()).then_some((sql, true)))
@@ -209,5 +253,8 @@ impl Sections {
 }
 
 fn refuse(line: usize, problem: &str) -> Unreadable {
-    Unreadable::Text(Malformed { position: Position { line, column: 1 }, problem: problem.into() })
+    Unreadable::Text(Malformed {
+        position: Position { line, column: 1 },
+        problem: problem.into(),
+    })
 }

@@ -23,23 +23,35 @@ type Problem = (usize, String);
 impl Variables {
     pub fn new(values: impl IntoIterator<Item = (String, String)>, everywhere: bool) -> Self {
         Self {
-            values: values.into_iter().map(|(name, value)| (name, value.into())).collect(),
+            values: values
+                .into_iter()
+                .map(|(name, value)| (name, value.into()))
+                .collect(),
             everywhere,
             used: Mutex::default(),
         }
     }
 
     /// `goose_lines` are those on which goose's `ENVSUB` is on.
-    pub(super) fn substitute(&self, statement: &mut Statement, goose_lines: &[Range<usize>]) -> Result<(), Malformed> {
+    pub(super) fn substitute(
+        &self,
+        statement: &mut Statement,
+        goose_lines: &[Range<usize>],
+    ) -> Result<(), Malformed> {
         if (!self.everywhere && goose_lines.is_empty()) || !statement.text.contains('$') {
             return Ok(());
         }
         let written = statement.text.clone();
         let syntax = statement.syntax;
-        let refuse = |(at, problem): Problem| Malformed { position: statement.position.after(&written[..at]), problem };
+        let refuse = |(at, problem): Problem| Malformed {
+            position: statement.position.after(&written[..at]),
+            problem,
+        };
         let rules = |at: usize| match goose_lines {
             [_, ..]
-                if goose_lines.iter().any(|lines| lines.contains(&statement.position.after(&written[..at]).line)) =>
+                if goose_lines.iter().any(|lines| {
+                    lines.contains(&statement.position.after(&written[..at]).line)
+                }) =>
             {
                 Some(Rules::Goose)
             }
@@ -49,7 +61,11 @@ impl Variables {
         if text == *written {
             return Ok(());
         }
-        let ends = |text| Lexer::new(text, syntax).filter(|token| token.is(";") || token.is_unclosed()).count();
+        let ends = |text| {
+            Lexer::new(text, syntax)
+                .filter(|token| token.is(";") || token.is_unclosed())
+                .count()
+        };
         let kind = Kind::of(&text, syntax).map_err(|problem| refuse((0, problem.into())))?;
         if ends(&text) != ends(&written) || (kind == Kind::Copy) != (statement.kind == Kind::Copy) {
             return Err(refuse((
@@ -64,7 +80,12 @@ impl Variables {
     }
 
     /// `rules` says which apply at a byte of the text, if any.
-    fn expand(&self, text: &str, syntax: Syntax, rules: &dyn Fn(usize) -> Option<Rules>) -> Result<String, Problem> {
+    fn expand(
+        &self,
+        text: &str,
+        syntax: Syntax,
+        rules: &dyn Fn(usize) -> Option<Rules>,
+    ) -> Result<String, Problem> {
         let mut expanded = String::new();
         let mut copied = 0;
         for token in Lexer::new(text, syntax).filter(|token| !token.is_blank()) {
@@ -79,21 +100,33 @@ impl Variables {
                 if body.contains(tag) {
                     return Err(inside((
                         0,
-                        format!("a variable's value holds {tag}, which would end this string; use another tag"),
+                        format!(
+                            "a variable's value holds {tag}, which would end this string; use another tag"
+                        ),
                     )));
                 }
                 expanded.extend([&text[copied..token.start], tag, &body, tag]);
                 copied = token.end();
                 continue;
             }
-            for (at, _) in text.get(start..token.end()).unwrap_or_default().match_indices('$') {
+            for (at, _) in text
+                .get(start..token.end())
+                .unwrap_or_default()
+                .match_indices('$')
+            {
                 let at = start + at;
-                let rules = (at >= copied && !text[..at].ends_with('$')).then(|| rules(at)).flatten();
-                let Some((value, length)) = rules.and_then(|rules| self.value_at(&text[at..], rules)) else {
+                let rules = (at >= copied && !text[..at].ends_with('$'))
+                    .then(|| rules(at))
+                    .flatten();
+                let Some((value, length)) =
+                    rules.and_then(|rules| self.value_at(&text[at..], rules))
+                else {
                     continue;
                 };
                 let value = value.map_err(|problem| (at, problem))?;
-                if !syntax.is_certain() && matches!(value, Value::Set(value) if value.contains('\\')) {
+                if !syntax.is_certain()
+                    && matches!(value, Value::Set(value) if value.contains('\\'))
+                {
                     let problem = "this variable's value holds a backslash, and whether the session reads that as an \
                                    escape cannot be known before the run; set the mode to a constant first";
                     return Err((at, problem.into()));
@@ -102,7 +135,8 @@ impl Variables {
                 expanded += &match value {
                     // goose's users have done their own escaping.
                     Value::Set(value)
-                        if rules == Some(Rules::Ours) && matches!(token.class, Class::String | Class::QuotedName) =>
+                        if rules == Some(Rules::Ours)
+                            && matches!(token.class, Class::String | Class::QuotedName) =>
                     {
                         token.escape(value, syntax)
                     }
@@ -115,38 +149,61 @@ impl Variables {
     }
 
     /// The value of the placeholder that `text` starts with, if it does, and the placeholder's length.
-    fn value_at<'a>(&'a self, text: &'a str, rules: Rules) -> Option<(Result<Value<'a>, String>, usize)> {
+    fn value_at<'a>(
+        &'a self,
+        text: &'a str,
+        rules: Rules,
+    ) -> Option<(Result<Value<'a>, String>, usize)> {
         let is_goose = rules == Rules::Goose;
         let is_braced = text.starts_with("${");
         let inside = &text[1 + usize::from(is_braced)..];
-        let (name, after) =
-            inside.split_at(inside.find(|c: char| !c.is_ascii_alphanumeric() && c != '_').unwrap_or(inside.len()));
+        let (name, after) = inside.split_at(
+            inside
+                .find(|c: char| !c.is_ascii_alphanumeric() && c != '_')
+                .unwrap_or(inside.len()),
+        );
         if !name.starts_with(|c: char| !c.is_ascii_digit()) {
             return None;
         }
         let operation = match after.split_once('}') {
             // `$body$` is a quote.
             _ if !is_braced => (is_goose && !after.starts_with('$')).then_some("")?,
-            Some((operation, _)) if is_goose || operation.is_empty() || operation.starts_with(":-") => operation,
+            Some((operation, _))
+                if is_goose || operation.is_empty() || operation.starts_with(":-") =>
+            {
+                operation
+            }
             None if after.starts_with(":-") => {
-                return Some((Err(format!("${{{name}:- is not closed within its statement")), 0));
+                return Some((
+                    Err(format!("${{{name}:- is not closed within its statement")),
+                    0,
+                ));
             }
             _ => return None,
         };
         let found = self.values.get(name).map(ExposeSecret::expose_secret);
-        let found = found.filter(|value| !value.is_empty() || (is_goose && !operation.starts_with(':')));
+        let found =
+            found.filter(|value| !value.is_empty() || (is_goose && !operation.starts_with(':')));
         let value = match (found, operation.strip_prefix(':').unwrap_or(operation)) {
-            (_, other) if !other.is_empty() && !other.starts_with(['-', '?']) => {
-                Err(format!("${{{name}...}} may only be followed by :-default, -default or ?message"))
-            }
+            (_, other) if !other.is_empty() && !other.starts_with(['-', '?']) => Err(format!(
+                "${{{name}...}} may only be followed by :-default, -default or ?message"
+            )),
             (Some(value), _) => {
-                self.used.lock().unwrap_or_else(PoisonError::into_inner).insert(name.into());
+                self.used
+                    .lock()
+                    .unwrap_or_else(PoisonError::into_inner)
+                    .insert(name.into());
                 Ok(Value::Set(value))
             }
             (None, other) if other.starts_with('-') => Ok(Value::Default(&other[1..])),
-            (None, _) => Err(format!("the variable {name} is not set; set it, or write ${{{name}:-default}}")),
+            (None, _) => Err(format!(
+                "the variable {name} is not set; set it, or write ${{{name}:-default}}"
+            )),
         };
-        Some((value, name.len() + operation.len() + if is_braced { "${}".len() } else { "$".len() }))
+        Some((
+            value,
+            name.len() + operation.len() + if is_braced { "${}".len() } else { "$".len() },
+        ))
     }
 
     /// Puts the placeholders back in a server's message. Servers fold case and quote fragments, so those count too.
@@ -157,13 +214,22 @@ impl Variables {
         }
         let values: Vec<_> = used
             .iter()
-            .filter_map(|name| Some((name, self.values.get(name)?.expose_secret().to_ascii_lowercase())))
+            .filter_map(|name| {
+                Some((
+                    name,
+                    self.values.get(name)?.expose_secret().to_ascii_lowercase(),
+                ))
+            })
             .collect();
         let folded = message.to_ascii_lowercase();
         let mut hidden = String::new();
         let mut at = 0;
         while let Some(next) = message[at..].chars().next() {
-            match values.iter().map(|(name, value)| (fragment_at(&folded, at, value), name)).max() {
+            match values
+                .iter()
+                .map(|(name, value)| (fragment_at(&folded, at, value), name))
+                .max()
+            {
                 Some((length @ 1.., name)) => {
                     hidden.extend(["${", name, "}"]);
                     at += length;
@@ -179,13 +245,20 @@ impl Variables {
 
     pub fn hide_in(&self, error: &mut ServerError) {
         error.message = self.hide(&error.message);
-        error.notes.iter_mut().for_each(|(_, note)| *note = self.hide(note));
+        error
+            .notes
+            .iter_mut()
+            .for_each(|(_, note)| *note = self.hide(note));
     }
 
     /// Whether any value has gone into a statement.
     #[cfg(feature = "schema")]
     pub fn are_used(&self) -> bool {
-        !self.used.lock().unwrap_or_else(PoisonError::into_inner).is_empty()
+        !self
+            .used
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .is_empty()
     }
 }
 
@@ -206,15 +279,21 @@ enum Value<'a> {
 fn fragment_at(message: &str, at: usize, value: &str) -> usize {
     const TELLING: usize = 4;
     let is_edge = |at: usize| {
-        !(message[..at].ends_with(char::is_alphanumeric) && message[at..].starts_with(char::is_alphanumeric))
+        !(message[..at].ends_with(char::is_alphanumeric)
+            && message[at..].starts_with(char::is_alphanumeric))
     };
-    let ends = message[at..].char_indices().map(|(offset, c)| at + offset + c.len_utf8());
+    let ends = message[at..]
+        .char_indices()
+        .map(|(offset, c)| at + offset + c.len_utf8());
     let is_telling = |&end: &usize| match (end - at == value.len(), end - at >= TELLING) {
         (true, true) => true,
         (false, false) => false,
         _ => is_edge(at) && is_edge(end),
     };
-    ends.take_while(|&end| value.contains(&message[at..end])).filter(is_telling).last().map_or(0, |end| end - at)
+    ends.take_while(|&end| value.contains(&message[at..end]))
+        .filter(is_telling)
+        .last()
+        .map_or(0, |end| end - at)
 }
 
 #[cfg(test)]
@@ -223,27 +302,57 @@ mod tests {
     use crate::sql::Dialect::{self, MySql, Postgres};
 
     fn variables() -> Variables {
-        let values = [("T", "Orders"), ("PW", r"it's \ hunter2-x"), ("N", "7"), ("TAG", "$$")];
-        Variables::new(values.map(|(name, value)| (name.into(), value.into())), true)
+        let values = [
+            ("T", "Orders"),
+            ("PW", r"it's \ hunter2-x"),
+            ("N", "7"),
+            ("TAG", "$$"),
+        ];
+        Variables::new(
+            values.map(|(name, value)| (name.into(), value.into())),
+            true,
+        )
     }
 
     fn expanded(dialect: Dialect, text: &str) -> Result<String, String> {
-        variables().expand(text, dialect.into(), &|_| Some(Rules::Ours)).map_err(|(_, problem)| problem)
+        variables()
+            .expand(text, dialect.into(), &|_| Some(Rules::Ours))
+            .map_err(|(_, problem)| problem)
     }
 
     #[test]
     fn values_stay_inside_the_quotes_that_they_stand_in() {
         for (dialect, text, wanted) in [
-            (Postgres, "TABLE a_${T}${N} /* ${UNSET} */", "TABLE a_Orders7 /* ${UNSET} */"),
-            (Postgres, "SELECT '${PW}', E'${PW}'", r"SELECT 'it''s \ hunter2-x', E'it''s \\ hunter2-x'"),
-            (Postgres, "DO $$ BEGIN RAISE '${PW}'; END $$", r"DO $$ BEGIN RAISE 'it''s \ hunter2-x'; END $$"),
+            (
+                Postgres,
+                "TABLE a_${T}${N} /* ${UNSET} */",
+                "TABLE a_Orders7 /* ${UNSET} */",
+            ),
+            (
+                Postgres,
+                "SELECT '${PW}', E'${PW}'",
+                r"SELECT 'it''s \ hunter2-x', E'it''s \\ hunter2-x'",
+            ),
+            (
+                Postgres,
+                "DO $$ BEGIN RAISE '${PW}'; END $$",
+                r"DO $$ BEGIN RAISE 'it''s \ hunter2-x'; END $$",
+            ),
             (
                 Postgres,
                 "SELECT $1, $${a}$$, $$${N}$$, '${1}', '$T ${T-x}'",
                 "SELECT $1, $${a}$$, $$7$$, '${1}', '$T ${T-x}'",
             ),
-            (Postgres, "SELECT ${UNSET:-'a'}, '${UNSET:-}', ${N:-1}", "SELECT 'a', '', 7"),
-            (MySql, "SELECT \"${PW}\" FROM `${T}`", r#"SELECT "it's \\ hunter2-x" FROM `Orders`"#),
+            (
+                Postgres,
+                "SELECT ${UNSET:-'a'}, '${UNSET:-}', ${N:-1}",
+                "SELECT 'a', '', 7",
+            ),
+            (
+                MySql,
+                "SELECT \"${PW}\" FROM `${T}`",
+                r#"SELECT "it's \\ hunter2-x" FROM `Orders`"#,
+            ),
         ] {
             assert_eq!(expanded(dialect, text).as_deref(), Ok(wanted));
         }
@@ -256,15 +365,23 @@ mod tests {
             ("SELECT ${T:-a", "not closed"),
             ("DO $$ '${TAG}' $$", "another tag"),
         ] {
-            assert!(expanded(Postgres, text).is_err_and(|problem| problem.contains(says)), "{text}");
+            assert!(
+                expanded(Postgres, text).is_err_and(|problem| problem.contains(says)),
+                "{text}"
+            );
         }
     }
 
     #[test]
     fn used_values_and_their_fragments_are_hidden() {
         let variables = variables();
-        variables.expand("${T} '${PW}' ${N}", Postgres.into(), &|_| Some(Rules::Ours)).unwrap();
+        variables
+            .expand("${T} '${PW}' ${N}", Postgres.into(), &|_| Some(Rules::Ours))
+            .unwrap();
         let message = r#"relation "a_orders" near 'hunter2...' at 7, not 17, costs $$"#;
-        assert_eq!(variables.hide(message), r#"relation "a_${T}" near '${PW}...' at ${N}, not 17, costs $$"#);
+        assert_eq!(
+            variables.hide(message),
+            r#"relation "a_${T}" near '${PW}...' at ${N}, not 17, costs $$"#
+        );
     }
 }

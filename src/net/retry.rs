@@ -14,8 +14,11 @@ pub(crate) struct Pauses {
 impl Pauses {
     pub fn new(first: Duration, longest: Duration) -> Self {
         let mut builder = ExponentialBackoffBuilder::new();
-        let backoff =
-            builder.with_initial_interval(first).with_max_interval(longest).with_max_elapsed_time(None).build();
+        let backoff = builder
+            .with_initial_interval(first)
+            .with_max_interval(longest)
+            .with_max_elapsed_time(None)
+            .build();
         Self { backoff, longest }
     }
 
@@ -25,7 +28,9 @@ impl Pauses {
     }
 
     pub fn next(&mut self) -> Duration {
-        self.backoff.next_backoff().map_or(self.longest, |pause| pause.min(self.longest))
+        self.backoff
+            .next_backoff()
+            .map_or(self.longest, |pause| pause.min(self.longest))
     }
 }
 

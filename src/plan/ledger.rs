@@ -39,7 +39,9 @@ impl Ledger {
 
     /// Where the history left the version table.
     pub fn mark(&self) -> Mark {
-        self.unfinished.as_ref().map_or(Mark::clean(self.version), Entry::mark)
+        self.unfinished
+            .as_ref()
+            .map_or(Mark::clean(self.version), Entry::mark)
     }
 
     /// Believes a version table that is not where the history left it.
@@ -59,23 +61,41 @@ impl Ledger {
             return;
         }
         self.version = entry.version_after;
-        while self.applied.last_key_value().is_some_and(|(&last, _)| Some(last) > self.version) {
+        while self
+            .applied
+            .last_key_value()
+            .is_some_and(|(&last, _)| Some(last) > self.version)
+        {
             self.applied.pop_last();
         }
         self.adopted_to = match entry.outcome {
             Outcome::Adopted | Outcome::Forced | Outcome::Baselined => self.version,
             _ => self.adopted_to.min(self.version),
         };
-        let Entry { name, checksum, started_at, duration, .. } = entry;
+        let Entry {
+            name,
+            checksum,
+            started_at,
+            duration,
+            ..
+        } = entry;
         match (entry.outcome, entry.direction, entry.version) {
             (Outcome::Applied, Some(Direction::Up), Some(version)) => {
-                let applied =
-                    Applied { name: name.clone(), checksum: *checksum, started_at: *started_at, duration: *duration };
+                let applied = Applied {
+                    name: name.clone(),
+                    checksum: *checksum,
+                    started_at: *started_at,
+                    duration: *duration,
+                };
                 self.applied.insert(version, applied);
             }
-            (Outcome::Applied, Some(Direction::Down), Some(version)) => drop(self.applied.remove(&version)),
+            (Outcome::Applied, Some(Direction::Down), Some(version)) => {
+                drop(self.applied.remove(&version))
+            }
             (Outcome::Repaired, _, Some(version)) => {
-                self.applied.entry(version).and_modify(|applied| applied.checksum = *checksum);
+                self.applied
+                    .entry(version)
+                    .and_modify(|applied| applied.checksum = *checksum);
             }
             _ => {}
         }
@@ -91,7 +111,10 @@ impl Ledger {
 
     /// The migration whose up file is unfinished.
     pub fn started(&self) -> Option<Version> {
-        self.unfinished.as_ref().filter(|entry| entry.direction == Some(Direction::Up))?.version
+        self.unfinished
+            .as_ref()
+            .filter(|entry| entry.direction == Some(Direction::Up))?
+            .version
     }
 
     /// The highest version that is applied, wholly or in part.
@@ -102,6 +125,9 @@ impl Ledger {
     /// Whether later migrations ran and this one's up file never did.
     pub fn missed(&self, migration: &Migration) -> bool {
         let version = Some(migration.version);
-        version < self.reach() && version != self.started() && migration.up.is_some() && !self.holds(migration.version)
+        version < self.reach()
+            && version != self.started()
+            && migration.up.is_some()
+            && !self.holds(migration.version)
     }
 }

@@ -34,29 +34,56 @@ pub(crate) struct Plan {
 }
 
 impl Step {
-    fn new(migration: &Migration, direction: Direction, from: Option<Version>, to: Option<Version>) -> Self {
+    fn new(
+        migration: &Migration,
+        direction: Direction,
+        from: Option<Version>,
+        to: Option<Version>,
+    ) -> Self {
         let file = migration.file(direction);
-        let name = file.or(migration.main_file()).map(|file| file.title.clone()).unwrap_or_default();
-        Self { version: migration.version, direction, name, file: file.map(|file| file.name.clone()), from, to }
+        let name = file
+            .or(migration.main_file())
+            .map(|file| file.title.clone())
+            .unwrap_or_default();
+        Self {
+            version: migration.version,
+            direction,
+            name,
+            file: file.map(|file| file.name.clone()),
+            from,
+            to,
+        }
     }
 }
 
 impl Plan {
     fn limit(&mut self, count: u64) {
-        self.steps.truncate(usize::try_from(count).unwrap_or(usize::MAX));
+        self.steps
+            .truncate(usize::try_from(count).unwrap_or(usize::MAX));
         self.shortfall = count - self.steps.len() as u64;
     }
 
     /// A goal that finishes the plan, however many of its steps turn out to have committed. Asking for "one more" again
     /// could apply two. There is none for a plan that turns round, since its two ends look the same.
     pub fn pinned_goal(&self) -> Option<Goal> {
-        let last = self.steps.last().filter(|last| self.steps.iter().all(|step| step.direction == last.direction))?;
+        let last = self.steps.last().filter(|last| {
+            self.steps
+                .iter()
+                .all(|step| step.direction == last.direction)
+        })?;
         match last.direction {
             // goose reverts in the order of applying, which a floor cannot describe.
-            Direction::Down => {
-                self.steps.iter().all(|step| Some(step.version) > last.to).then_some(Goal::DownTo(last.to))
-            }
-            Direction::Up => self.steps.iter().map(|step| step.version).max().map(Goal::UpTo),
+            Direction::Down => self
+                .steps
+                .iter()
+                .all(|step| Some(step.version) > last.to)
+                .then_some(Goal::DownTo(last.to)),
+            Direction::Up => self
+                .steps
+                .iter()
+                .map(|step| step.version)
+                .max()
+                .map(Goal::UpTo),
         }
     }
 }

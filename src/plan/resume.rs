@@ -21,56 +21,100 @@ pub(crate) struct Start {
 
 impl Start {
     /// Where `script` continues the attempt `entry`.
-    pub fn after(entry: &Entry, step: &Step, script: &Arc<Script>, verdict: Option<Verdict>) -> Result<Self, Error> {
+    pub fn after(
+        entry: &Entry,
+        step: &Step,
+        script: &Arc<Script>,
+        verdict: Option<Verdict>,
+    ) -> Result<Self, Error> {
         let refuse = |obstacle| Error::from(Refusal::unfinished(step, entry.mark(), obstacle));
         let done = entry.statements_done;
         if script.fingerprint(done) != entry.done_checksum {
             return Err(refuse(Obstacle::FinishedPartEdited { statements: done }));
         }
         if entry.is_open_ended() && verdict != Some(Verdict::Retry) {
-            let line = script.statements().nth(done).transpose()?.map_or(1, |statement| statement.position.line);
-            return Err(refuse(Obstacle::Unsettled { number: done + 1, line }));
+            let line = script
+                .statements()
+                .nth(done)
+                .transpose()?
+                .map_or(1, |statement| statement.position.line);
+            return Err(refuse(Obstacle::Unsettled {
+                number: done + 1,
+                line,
+            }));
         }
         let mut start = match verdict {
             None if entry.outcome == Outcome::InDoubt => return Err(refuse(doubt(script, done)?)),
             // A file that was stopped between statements has none to skip.
             Some(Verdict::Skip) if entry.doubt_checksum.is_some() => {
-                let skip = script.fingerprints.iter().position(|&known| Some(known) == entry.doubt_checksum);
+                let skip = script
+                    .fingerprints
+                    .iter()
+                    .position(|&known| Some(known) == entry.doubt_checksum);
                 match skip.ok_or_else(|| refuse(Obstacle::StatementEdited))? {
-                    skip if entry.outcome == Outcome::InDoubt => Self { at: skip + 1, ..Self::default() },
-                    skip => Self { at: done, skip: Some(skip), ..Self::default() },
+                    skip if entry.outcome == Outcome::InDoubt => Self {
+                        at: skip + 1,
+                        ..Self::default()
+                    },
+                    skip => Self {
+                        at: done,
+                        skip: Some(skip),
+                        ..Self::default()
+                    },
                 }
             }
-            _ => Self { at: Self::rewind(&script.kinds, done), ..Self::default() },
+            _ => Self {
+                at: Self::rewind(&script.kinds, done),
+                ..Self::default()
+            },
         };
-        start.rebuild_session(script)?.map_err(|LostState { line, what }| {
-            refuse(Obstacle::SessionLost { line, what: script.variables.hide(&what) })
-        })?;
+        start
+            .rebuild_session(script)?
+            .map_err(|LostState { line, what }| {
+                refuse(Obstacle::SessionLost {
+                    line,
+                    what: script.variables.hide(&what),
+                })
+            })?;
         Ok(start)
     }
 
     /// Steps back from `at` over statements that touch only the session. Nothing has happened since they ran, so they
     /// are better run again, and can be edited.
     pub fn rewind(kinds: &[Kind], at: usize) -> usize {
-        at - kinds[..at].iter().rev().take_while(|kind| kind.is_session_only()).count()
+        at - kinds[..at]
+            .iter()
+            .rev()
+            .take_while(|kind| kind.is_session_only())
+            .count()
     }
 
     /// The statements that rebuild the session that the whole script leaves, as far as its text shows.
     pub fn session_after(script: &Arc<Script>) -> Result<Result<Vec<Statement>, LostState>, Error> {
-        let mut end = Self { at: script.kinds.len(), ..Self::default() };
-        Ok(end.rebuild_session(script)?.and_then(|audit| match audit.leftover(script.syntax_after.dialect) {
-            Some(lost) => Err(lost.clone()),
-            None => Ok(end.replay),
+        let mut end = Self {
+            at: script.kinds.len(),
+            ..Self::default()
+        };
+        Ok(end.rebuild_session(script)?.and_then(|audit| {
+            match audit.leftover(script.syntax_after.dialect) {
+                Some(lost) => Err(lost.clone()),
+                None => Ok(end.replay),
+            }
         }))
     }
 
-    fn rebuild_session(&mut self, script: &Arc<Script>) -> Result<Result<SessionAudit, LostState>, Error> {
+    fn rebuild_session(
+        &mut self,
+        script: &Arc<Script>,
+    ) -> Result<Result<SessionAudit, LostState>, Error> {
         let mut audit = SessionAudit::default();
         let mut unit = next_unit(&script.kinds, 0, script.pace());
         for statement in script.statements() {
             let statement = statement?;
             if statement.index >= self.at {
-                if let Some(Err(lost)) = (Some(statement.index) != self.skip).then(|| audit.remaining(&statement)) {
+                if let Some(Err(lost)) =
+                    (Some(statement.index) != self.skip).then(|| audit.remaining(&statement))
+                {
                     return Ok(Err(lost));
                 }
                 continue;
@@ -80,7 +124,8 @@ impl Start {
             }
             if unit.wrap != Wrap::Rollback {
                 audit.finished(&statement);
-                self.replay.extend(statement.kind.is_replayable().then_some(statement));
+                self.replay
+                    .extend(statement.kind.is_replayable().then_some(statement));
             }
         }
         Ok(Ok(audit))
@@ -88,7 +133,10 @@ impl Start {
 }
 
 /// The statement that `entry` left in doubt, if the file still has it unchanged.
-pub(crate) fn statement_in_doubt(entry: &Entry, script: &Arc<Script>) -> Result<Option<Statement>, Error> {
+pub(crate) fn statement_in_doubt(
+    entry: &Entry,
+    script: &Arc<Script>,
+) -> Result<Option<Statement>, Error> {
     let unchanged = script.fingerprint(entry.statements_done + 1) == entry.doubt_checksum;
     if entry.outcome == Outcome::InDoubt && unchanged {
         return script.statements().nth(entry.statements_done).transpose();
@@ -101,9 +149,17 @@ fn doubt(script: &Arc<Script>, index: usize) -> Result<Obstacle, Error> {
     let Some(statement) = script.statements().nth(index).transpose()? else {
         return Ok(Obstacle::StatementEdited);
     };
-    let mut text: String = statement.as_written().chars().take(MOST_CHARACTERS).collect();
+    let mut text: String = statement
+        .as_written()
+        .chars()
+        .take(MOST_CHARACTERS)
+        .collect();
     if text.len() < statement.as_written().len() {
         text.push_str(" ...");
     }
-    Ok(Obstacle::InDoubt { number: index + 1, line: statement.position.line, text })
+    Ok(Obstacle::InDoubt {
+        number: index + 1,
+        line: statement.position.line,
+        text,
+    })
 }

@@ -37,17 +37,25 @@ pub(crate) fn mark(state: &State) -> Result<Mark, Refusal> {
         let ledger = Ledger::of(&state.history);
         let version = listed.iter().map(|row| row.version).max();
         let is_listed = |entry: &Entry| listed.iter().any(|row| Some(row.version) == entry.version);
-        let stands =
-            |entry: &Entry| ledger.version == version && is_listed(entry) == (entry.direction == Some(Direction::Down));
-        return Ok(ledger.unfinished.as_ref().filter(|entry| stands(entry)).map_or(Mark::clean(version), Entry::mark));
+        let stands = |entry: &Entry| {
+            ledger.version == version
+                && is_listed(entry) == (entry.direction == Some(Direction::Down))
+        };
+        return Ok(ledger
+            .unfinished
+            .as_ref()
+            .filter(|entry| stands(entry))
+            .map_or(Mark::clean(version), Entry::mark));
     }
     match state.marks[..] {
-        [] => Ok(state
-            .atlas
-            .as_ref()
-            .map_or(Mark::default(), |atlas| Mark { version: atlas.versions.last().copied(), dirty: atlas.dirty })),
+        [] => Ok(state.atlas.as_ref().map_or(Mark::default(), |atlas| Mark {
+            version: atlas.versions.last().copied(),
+            dirty: atlas.dirty,
+        })),
         [mark] => Ok(mark),
-        _ => Err(Refusal::SeveralVersions { marks: state.marks.clone() }),
+        _ => Err(Refusal::SeveralVersions {
+            marks: state.marks.clone(),
+        }),
     }
 }
 
@@ -56,31 +64,52 @@ impl<'a> Situation<'a> {
         let mark = mark(state)?;
         let mut ledger = Ledger::of(&state.history);
         // A mistyped `force` covers every file too, so adoption counts only beneath a migration that really ran.
-        let built_on = ledger.applied.last_key_value().is_some_and(|(&last, _)| Some(last) > ledger.adopted_to);
+        let built_on = ledger
+            .applied
+            .last_key_value()
+            .is_some_and(|(&last, _)| Some(last) > ledger.adopted_to);
         let mut all_recorded = files.iter().all(|file| {
-            file.up.is_none() || ledger.applied.contains_key(&file.version) || (built_on && ledger.holds(file.version))
+            file.up.is_none()
+                || ledger.applied.contains_key(&file.version)
+                || (built_on && ledger.holds(file.version))
         });
         let adopts = ledger.mark() != mark;
         if adopts {
             ledger.adopt(mark.version);
         }
-        let order: Option<Vec<_>> = state.listed.as_ref().map(|listed| listed.iter().map(|row| row.version).collect());
+        let order: Option<Vec<_>> = state
+            .listed
+            .as_ref()
+            .map(|listed| listed.iter().map(|row| row.version).collect());
         if let Some(order) = &order {
             ledger.believe(order.iter().copied().collect());
             all_recorded = files.iter().all(|file| ledger.holds(file.version));
         }
-        if let Some((AtlasRevisions { versions, .. }, version)) = state.atlas.as_ref().zip(mark.version) {
+        if let Some((AtlasRevisions { versions, .. }, version)) =
+            state.atlas.as_ref().zip(mark.version)
+        {
             // Atlas's first revision may be a baseline, which stands for all before it.
             let skipped = |file: &&Migration| {
-                (versions[0]..version).contains(&file.version) && versions.binary_search(&file.version).is_err()
+                (versions[0]..version).contains(&file.version)
+                    && versions.binary_search(&file.version).is_err()
             };
-            let files: Vec<_> =
-                files.iter().filter(skipped).filter_map(|file| Some(file.up.as_ref()?.name.clone())).collect();
+            let files: Vec<_> = files
+                .iter()
+                .filter(skipped)
+                .filter_map(|file| Some(file.up.as_ref()?.name.clone()))
+                .collect();
             if !files.is_empty() {
                 return Err(Refusal::SkippedByAtlas { files, version });
             }
         }
-        Ok(Self { files, ledger, mark, adopts, all_recorded, order })
+        Ok(Self {
+            files,
+            ledger,
+            mark,
+            adopts,
+            all_recorded,
+            order,
+        })
     }
 
     /// The version of the squashed file, if there is one.
@@ -91,17 +120,26 @@ impl<'a> Situation<'a> {
 
     /// Whether a migration in the history is one of those that the squashed file has replaced.
     pub fn was_squashed(&self, version: Version, name: &str) -> bool {
-        self.squash().is_some_and(|squash| version < squash || (version == squash && name != SQUASHED))
+        self.squash()
+            .is_some_and(|squash| version < squash || (version == squash && name != SQUASHED))
     }
 
     /// A database that has some of the replaced migrations can neither skip the squashed file nor run it.
     fn refuse_partway(&self) -> Result<(), Refusal> {
         let unfinished = self.ledger.unfinished.as_ref();
-        let is_inside =
-            unfinished.is_some_and(|entry| entry.version.is_some_and(|at| self.was_squashed(at, &entry.name)));
+        let is_inside = unfinished.is_some_and(|entry| {
+            entry
+                .version
+                .is_some_and(|at| self.was_squashed(at, &entry.name))
+        });
         match self.squash() {
-            Some(squash) if is_inside || self.mark.version.is_some_and(|version| version < squash) => {
-                Err(Refusal::BeforeSquash { mark: self.mark, squash })
+            Some(squash)
+                if is_inside || self.mark.version.is_some_and(|version| version < squash) =>
+            {
+                Err(Refusal::BeforeSquash {
+                    mark: self.mark,
+                    squash,
+                })
             }
             _ => Ok(()),
         }
@@ -111,14 +149,25 @@ impl<'a> Situation<'a> {
     pub fn files_to_verify(&self) -> impl Iterator<Item = (Version, &'a str)> {
         let recorded = |file: &&Migration| {
             let applied = self.ledger.applied.get(&file.version);
-            applied.is_some_and(|applied| applied.checksum.is_some() && !self.was_squashed(file.version, &applied.name))
+            applied.is_some_and(|applied| {
+                applied.checksum.is_some() && !self.was_squashed(file.version, &applied.name)
+            })
         };
-        self.files.iter().filter(recorded).filter_map(|file| Some((file.version, file.up.as_ref()?.name.as_str())))
+        self.files
+            .iter()
+            .filter(recorded)
+            .filter_map(|file| Some((file.version, file.up.as_ref()?.name.as_str())))
     }
 
     pub fn edited(&self, checksums: &Checksums) -> impl Iterator<Item = (Version, &'a str)> {
-        let recorded = |version| self.ledger.applied.get(&version).map(|applied| &applied.checksum);
-        self.files_to_verify().filter(move |(version, _)| checksums.get(version) != recorded(*version))
+        let recorded = |version| {
+            self.ledger
+                .applied
+                .get(&version)
+                .map(|applied| &applied.checksum)
+        };
+        self.files_to_verify()
+            .filter(move |(version, _)| checksums.get(version) != recorded(*version))
     }
 
     pub fn plan(&self, goal: Goal, policy: Policy, checksums: &Checksums) -> Result<Plan, Refusal> {
@@ -126,7 +175,11 @@ impl<'a> Situation<'a> {
         if self.mark.dirty && self.adopts {
             return Err(self.foreign_dirty_flag());
         }
-        let mut plan = Plan { adopts: self.adopts, continues: self.ledger.unfinished.clone(), ..Plan::default() };
+        let mut plan = Plan {
+            adopts: self.adopts,
+            continues: self.ledger.unfinished.clone(),
+            ..Plan::default()
+        };
         let current = self.ledger.version;
         match goal {
             Goal::Up => self.up(&mut plan, None, policy, checksums)?,
@@ -141,8 +194,12 @@ impl<'a> Situation<'a> {
             }
             Goal::DownTo(version) => self.down(&mut plan, version, u64::MAX)?,
             Goal::To(version) => {
-                let file = self.file(version).ok_or(Refusal::NoSuchVersion { version })?;
-                current.map(|current| self.current_file(current)).transpose()?;
+                let file = self
+                    .file(version)
+                    .ok_or(Refusal::NoSuchVersion { version })?;
+                current
+                    .map(|current| self.current_file(current))
+                    .transpose()?;
                 if Some(version) < current {
                     self.down(&mut plan, Some(version), u64::MAX)?;
                     if self.ledger.missed(file) {
@@ -160,12 +217,25 @@ impl<'a> Situation<'a> {
             Goal::Redo => self.redo(&mut plan)?,
             Goal::Resume(_) => plan.steps.extend(self.unfinished_step()?),
         }
-        if let Some(unfinished) = self.unfinished_step()?.filter(|step| plan.steps.first() != Some(step)) {
-            return Err(Refusal::unfinished(&unfinished, self.mark, Obstacle::OtherGoal));
+        if let Some(unfinished) = self
+            .unfinished_step()?
+            .filter(|step| plan.steps.first() != Some(step))
+        {
+            return Err(Refusal::unfinished(
+                &unfinished,
+                self.mark,
+                Obstacle::OtherGoal,
+            ));
         }
-        let program = |step: &Step| self.file(step.version)?.file(step.direction).filter(|file| file.is_program);
+        let program = |step: &Step| {
+            self.file(step.version)?
+                .file(step.direction)
+                .filter(|file| file.is_program)
+        };
         if let Some(file) = plan.steps.iter().find_map(program) {
-            return Err(Refusal::Program { file: file.name.clone() });
+            return Err(Refusal::Program {
+                file: file.name.clone(),
+            });
         }
         Ok(plan)
     }
@@ -173,10 +243,16 @@ impl<'a> Situation<'a> {
     /// The entry that marks the files up to `version` as applied, unless they are.
     pub fn baseline(&self, version: Version) -> Result<Option<Entry>, Refusal> {
         self.require_clean()?;
-        self.file(version).ok_or(Refusal::NoSuchVersion { version })?;
+        self.file(version)
+            .ok_or(Refusal::NoSuchVersion { version })?;
         match self.ledger.version {
             Some(current) if current > version => Err(Refusal::BaselineBehind { version, current }),
-            Some(current) if current == version && !self.files.iter().any(|file| self.ledger.missed(file)) => Ok(None),
+            Some(current)
+                if current == version
+                    && !self.files.iter().any(|file| self.ledger.missed(file)) =>
+            {
+                Ok(None)
+            }
             _ => Ok(Some(Entry::new(Outcome::Baselined, Some(version)))),
         }
     }
@@ -186,11 +262,19 @@ impl<'a> Situation<'a> {
         self.require_clean()?;
         let entry = |version| Entry {
             version: Some(version),
-            name: self.ledger.applied.get(&version).map(|applied| applied.name.clone()).unwrap_or_default(),
+            name: self
+                .ledger
+                .applied
+                .get(&version)
+                .map(|applied| applied.name.clone())
+                .unwrap_or_default(),
             checksum: checksums.get(&version).copied().flatten(),
             ..Entry::new(Outcome::Repaired, self.ledger.version)
         };
-        Ok(self.edited(checksums).map(|(version, file)| (file.into(), entry(version))).collect())
+        Ok(self
+            .edited(checksums)
+            .map(|(version, file)| (file.into(), entry(version)))
+            .collect())
     }
 
     fn require_clean(&self) -> Result<(), Refusal> {
@@ -204,14 +288,27 @@ impl<'a> Situation<'a> {
     /// Checks the `-- dunlin:after` directives of a plan's scripts.
     pub fn check_turns(&self, steps: &[Step], scripts: &[Arc<Script>]) -> Result<(), Refusal> {
         let mut earlier = HashSet::new();
-        for (step, script) in steps.iter().zip(scripts).filter(|(step, _)| step.direction == Direction::Up) {
+        for (step, script) in steps
+            .iter()
+            .zip(scripts)
+            .filter(|(step, _)| step.direction == Direction::Up)
+        {
             // Adoption covers a range of numbers, not all of which are migrations.
-            let known = |version| self.file(version).is_some() || self.ledger.applied.contains_key(&version);
-            let met = |&version: &Version| earlier.contains(&version) || (known(version) && self.ledger.holds(version));
+            let known = |version| {
+                self.file(version).is_some() || self.ledger.applied.contains_key(&version)
+            };
+            let met = |&version: &Version| {
+                earlier.contains(&version) || (known(version) && self.ledger.holds(version))
+            };
             // A squashed file stands for the versions before it.
-            let unmet = |after: &&Version| !met(&self.squash().map_or(**after, |squash| squash.max(**after)));
+            let unmet = |after: &&Version| {
+                !met(&self.squash().map_or(**after, |squash| squash.max(**after)))
+            };
             if let Some(&after) = script.directives.after.iter().find(unmet) {
-                return Err(Refusal::OutOfTurn { file: script.file.clone(), after });
+                return Err(Refusal::OutOfTurn {
+                    file: script.file.clone(),
+                    after,
+                });
             }
             earlier.insert(step.version);
         }
@@ -219,47 +316,86 @@ impl<'a> Situation<'a> {
     }
 
     fn file(&self, version: Version) -> Option<&'a Migration> {
-        self.files.binary_search_by_key(&version, |file| file.version).ok().map(|at| &self.files[at])
+        self.files
+            .binary_search_by_key(&version, |file| file.version)
+            .ok()
+            .map(|at| &self.files[at])
     }
 
     fn current_file(&self, version: Version) -> Result<&'a Migration, Refusal> {
         self.file(version).ok_or_else(|| match self.files.last() {
-            Some(last) if last.version < version => Refusal::Ahead { version, newest: last.version },
+            Some(last) if last.version < version => Refusal::Ahead {
+                version,
+                newest: last.version,
+            },
             _ => Refusal::CurrentVersionHasNoFile { version },
         })
     }
 
-    fn up(&self, plan: &mut Plan, to: Option<Version>, policy: Policy, checksums: &Checksums) -> Result<(), Refusal> {
+    fn up(
+        &self,
+        plan: &mut Plan,
+        to: Option<Version>,
+        policy: Policy,
+        checksums: &Checksums,
+    ) -> Result<(), Refusal> {
         let mut from = self.ledger.version;
-        let wanted = self.files.iter().filter(|file| to.is_none_or(|to| file.version <= to));
-        let mut missed: Vec<_> = wanted.clone().filter(|file| self.ledger.missed(file)).collect();
-        let names = || missed.iter().filter_map(|file| Some(file.up.as_ref()?.name.clone())).collect();
+        let wanted = self
+            .files
+            .iter()
+            .filter(|file| to.is_none_or(|to| file.version <= to));
+        let mut missed: Vec<_> = wanted
+            .clone()
+            .filter(|file| self.ledger.missed(file))
+            .collect();
+        let names = || {
+            missed
+                .iter()
+                .filter_map(|file| Some(file.up.as_ref()?.name.clone()))
+                .collect()
+        };
         match (self.ledger.reach(), policy.out_of_order) {
             (Some(version), OutOfOrder::Fail) if !missed.is_empty() => {
-                return Err(Refusal::Missed { files: names(), version });
+                return Err(Refusal::Missed {
+                    files: names(),
+                    version,
+                });
             }
-            (_, OutOfOrder::Ignore) => plan.warnings.extend(missed.drain(..).filter_map(Migration::missed_warning)),
+            (_, OutOfOrder::Ignore) => plan
+                .warnings
+                .extend(missed.drain(..).filter_map(Migration::missed_warning)),
             _ => {}
         }
         match from.map(|version| self.current_file(version)) {
             Some(Err(Refusal::Ahead { version, newest }))
-                if policy.ahead == Ahead::Ok || (policy.ahead == Ahead::IfRecorded && self.all_recorded) =>
+                if policy.ahead == Ahead::Ok
+                    || (policy.ahead == Ahead::IfRecorded && self.all_recorded) =>
             {
                 plan.warnings.push(Warning::Ahead { version, newest });
             }
             // A table that lists the versions leaves no doubt about what a deleted file's neighbours did.
             Some(Err(Refusal::CurrentVersionHasNoFile { version }))
-                if self.order.is_some() && self.files.first().is_some_and(|first| first.version < version) => {}
+                if self.order.is_some()
+                    && self
+                        .files
+                        .first()
+                        .is_some_and(|first| first.version < version) => {}
             Some(Err(refusal)) => return Err(refusal),
             _ => {}
         }
-        let edited: Vec<_> = self.edited(checksums).map(|(_, file)| file.to_owned()).collect();
+        let edited: Vec<_> = self
+            .edited(checksums)
+            .map(|(_, file)| file.to_owned())
+            .collect();
         if policy.on_edit == OnEdit::Fail && !edited.is_empty() {
             return Err(Refusal::Edited { files: edited });
         }
-        plan.warnings.extend(edited.into_iter().map(|file| Warning::Edited { file }));
+        plan.warnings
+            .extend(edited.into_iter().map(|file| Warning::Edited { file }));
 
-        let started = wanted.clone().filter(|file| Some(file.version) == self.ledger.started());
+        let started = wanted
+            .clone()
+            .filter(|file| Some(file.version) == self.ledger.started());
         let pending = wanted.filter(|file| Some(file.version) > self.ledger.reach());
         for file in started.chain(missed).chain(pending) {
             let to = from.max(Some(file.version));
@@ -289,7 +425,8 @@ impl<'a> Situation<'a> {
         floor: Option<Version>,
     ) -> Box<dyn Iterator<Item = (Version, Option<Version>, Option<Version>)> + '_> {
         let Some(order) = &self.order else {
-            let versions = std::iter::successors(self.ledger.version, |&version| self.below(version));
+            let versions =
+                std::iter::successors(self.ledger.version, |&version| self.below(version));
             return Box::new(
                 versions
                     .take_while(move |&version| Some(version) > floor)
@@ -297,38 +434,62 @@ impl<'a> Situation<'a> {
             );
         };
         // The rows of the migrations that were squashed go with the squashed one.
-        let order = order.iter().filter(|&&version| Some(version) >= self.squash());
+        let order = order
+            .iter()
+            .filter(|&&version| Some(version) >= self.squash());
         let mut left: BTreeSet<_> = order.clone().copied().collect();
-        Box::new(order.rev().filter(move |&&version| Some(version) > floor).map(move |version| {
-            let from = left.last().copied();
-            left.remove(version);
-            (*version, from, left.last().copied())
-        }))
+        Box::new(
+            order
+                .rev()
+                .filter(move |&&version| Some(version) > floor)
+                .map(move |version| {
+                    let from = left.last().copied();
+                    left.remove(version);
+                    (*version, from, left.last().copied())
+                }),
+        )
     }
 
     /// The version that is current once `version` is reverted.
     fn below(&self, version: Version) -> Option<Version> {
         let lower = &self.files[..self.files.partition_point(|file| file.version < version)];
-        let file = lower.iter().rev().find(|file| !self.ledger.missed(file))?.version;
+        let file = lower
+            .iter()
+            .rev()
+            .find(|file| !self.ledger.missed(file))?
+            .version;
         // An applied migration whose file is gone is still applied. Below the first file it was squashed instead.
-        let recorded = self.ledger.applied.range(..version).next_back().map(|(&recorded, _)| recorded);
+        let recorded = self
+            .ledger
+            .applied
+            .range(..version)
+            .next_back()
+            .map(|(&recorded, _)| recorded);
         recorded.max(Some(file))
     }
 
     fn redo(&self, plan: &mut Plan) -> Result<(), Refusal> {
-        let (version, current, below) = self.reversals(None).next().ok_or(Refusal::NothingToRedo)?;
+        let (version, current, below) =
+            self.reversals(None).next().ok_or(Refusal::NothingToRedo)?;
         let file = self.current_file(version)?;
         if file.up.is_none() || file.down.is_none() {
             return Err(Refusal::RedoNeedsBothFiles { version });
         }
-        plan.steps.push(Step::new(file, Direction::Down, current, below));
-        plan.steps.push(Step::new(file, Direction::Up, below, current));
+        plan.steps
+            .push(Step::new(file, Direction::Down, current, below));
+        plan.steps
+            .push(Step::new(file, Direction::Up, below, current));
         Ok(())
     }
 
     fn unfinished_step(&self) -> Result<Option<Step>, Refusal> {
-        let Some(Entry { version: Some(version), direction: Some(direction), name, version_after, .. }) =
-            &self.ledger.unfinished
+        let Some(Entry {
+            version: Some(version),
+            direction: Some(direction),
+            name,
+            version_after,
+            ..
+        }) = &self.ledger.unfinished
         else {
             return Ok(None);
         };
@@ -336,10 +497,20 @@ impl<'a> Situation<'a> {
         let direction = *direction;
         let from = self.ledger.version;
         let to = *version_after;
-        match self.file(version).filter(|file| file.file(direction).is_some()) {
+        match self
+            .file(version)
+            .filter(|file| file.file(direction).is_some())
+        {
             Some(file) => Ok(Some(Step::new(file, direction, from, to))),
             None => {
-                let step = Step { version, direction, name: name.clone(), file: None, from, to };
+                let step = Step {
+                    version,
+                    direction,
+                    name: name.clone(),
+                    file: None,
+                    from,
+                    to,
+                };
                 Err(Refusal::unfinished(&step, self.mark, Obstacle::FileIsGone))
             }
         }
@@ -348,11 +519,21 @@ impl<'a> Situation<'a> {
     fn foreign_dirty_flag(&self) -> Refusal {
         let version = self.mark.version;
         let name = |file: Option<&File>| file.map(|file| file.name.clone());
-        let previous = self.files.iter().rev().map(|file| file.version).find(|&lower| Some(lower) < version);
+        let previous = self
+            .files
+            .iter()
+            .rev()
+            .map(|file| file.version)
+            .find(|&lower| Some(lower) < version);
         let next = self.files.iter().find(|file| Some(file.version) > version);
         Refusal::Dirty {
             version,
-            up: version.map(|version| (name(self.file(version).and_then(|file| file.up.as_ref())), previous)),
+            up: version.map(|version| {
+                (
+                    name(self.file(version).and_then(|file| file.up.as_ref())),
+                    previous,
+                )
+            }),
             down: next.and_then(|next| Some((name(next.down.as_ref())?, next.version))),
         }
     }

@@ -70,12 +70,14 @@ impl MigrationState {
 impl Status {
     /// The migrations that keep the database from holding every file. Those that only a newer release has do not.
     pub fn outstanding(&self, policy: Policy) -> impl Iterator<Item = &Standing> {
-        self.migrations.iter().filter(move |standing| match standing.state {
-            MigrationState::Pending | MigrationState::Partial => true,
-            MigrationState::Missed => policy.out_of_order != OutOfOrder::Ignore,
-            MigrationState::Edited => policy.on_edit == OnEdit::Fail,
-            _ => false,
-        })
+        self.migrations
+            .iter()
+            .filter(move |standing| match standing.state {
+                MigrationState::Pending | MigrationState::Partial => true,
+                MigrationState::Missed => policy.out_of_order != OutOfOrder::Ignore,
+                MigrationState::Edited => policy.on_edit == OnEdit::Fail,
+                _ => false,
+            })
     }
 }
 
@@ -84,8 +86,20 @@ impl Situation<'_> {
         let ledger = &self.ledger;
         let mut all = BTreeMap::new();
         let mut note = |version, name: &str, file, state| {
-            let applied = ledger.applied.get(&version).map(|applied| (applied.started_at, applied.duration));
-            all.insert(version, Standing { version, name: name.into(), file, state, applied });
+            let applied = ledger
+                .applied
+                .get(&version)
+                .map(|applied| (applied.started_at, applied.duration));
+            all.insert(
+                version,
+                Standing {
+                    version,
+                    name: name.into(),
+                    file,
+                    state,
+                    applied,
+                },
+            );
         };
         let is_own = |version: &Version| !self.was_squashed(*version, "");
         let listed = ledger.listed.iter().flatten().copied().filter(is_own);
@@ -95,10 +109,16 @@ impl Situation<'_> {
             .chain(listed)
             .for_each(|version| note(version, "", None, MigrationState::Missing));
         let applied = ledger.applied.iter().filter(|(version, _)| is_own(version));
-        applied.for_each(|(&version, applied)| note(version, &applied.name, None, MigrationState::Missing));
+        applied.for_each(|(&version, applied)| {
+            note(version, &applied.name, None, MigrationState::Missing)
+        });
         let edited: Vec<_> = self.edited(checksums).map(|(version, _)| version).collect();
-        let unfinished =
-            ledger.unfinished.as_ref().map_or(self.mark.version.filter(|_| self.mark.dirty), |entry| entry.version);
+        let unfinished = ledger
+            .unfinished
+            .as_ref()
+            .map_or(self.mark.version.filter(|_| self.mark.dirty), |entry| {
+                entry.version
+            });
         for file in self.files {
             let state = match file.version {
                 version if Some(version) == unfinished => MigrationState::Partial,
@@ -115,6 +135,9 @@ impl Situation<'_> {
                 state,
             );
         }
-        Status { mark: self.mark, migrations: all.into_values().collect() }
+        Status {
+            mark: self.mark,
+            migrations: all.into_values().collect(),
+        }
     }
 }

@@ -44,12 +44,24 @@ impl Model {
 
     fn add(&mut self, number: u64) {
         let file = |direction| {
-            Some(File { name: format!("{number}_t.{direction}.sql"), title: "t".into(), is_program: false })
+            Some(File {
+                name: format!("{number}_t.{direction}.sql"),
+                title: "t".into(),
+                is_program: false,
+            })
         };
-        if let Err(at) = self.files.binary_search_by_key(&v(number), |file| file.version) {
+        if let Err(at) = self
+            .files
+            .binary_search_by_key(&v(number), |file| file.version)
+        {
             self.files.insert(
                 at,
-                Migration { version: v(number), up: file("up"), down: file("down"), is_irreversible: false },
+                Migration {
+                    version: v(number),
+                    up: file("up"),
+                    down: file("down"),
+                    is_irreversible: false,
+                },
             );
         }
     }
@@ -108,7 +120,10 @@ impl Model {
                 Direction::Up => self.schema.insert(step.version),
                 Direction::Down => self.schema.remove(&step.version),
             };
-            assert!(changed && step.to == self.schema.last().copied(), "{step:?}");
+            assert!(
+                changed && step.to == self.schema.last().copied(),
+                "{step:?}"
+            );
             self.attempt(step, Outcome::Applied);
             self.update_list();
         }
@@ -117,22 +132,38 @@ impl Model {
     fn run(&mut self, goal: Goal) -> Result<String, Refusal> {
         let plan = self.plan(goal)?;
         self.carry_out(&plan, usize::MAX);
-        Ok(plan.steps.iter().map(|step| format!("{}/{}", step.version, step.direction)).collect::<Vec<_>>().join(" "))
+        Ok(plan
+            .steps
+            .iter()
+            .map(|step| format!("{}/{}", step.version, step.direction))
+            .collect::<Vec<_>>()
+            .join(" "))
     }
 
     fn has_missed(&self) -> bool {
-        self.files.iter().any(|file| Some(&file.version) < self.schema.last() && !self.schema.contains(&file.version))
+        self.files.iter().any(|file| {
+            Some(&file.version) < self.schema.last() && !self.schema.contains(&file.version)
+        })
     }
 
     /// What golang-migrate's `goto` does, or its like in another tool: it keeps no history.
     fn move_by_other_tool(&mut self, to: u64) {
-        let schema: BTreeSet<_> =
-            self.files.iter().map(|file| file.version).filter(|&version| version <= v(to)).collect();
+        let schema: BTreeSet<_> = self
+            .files
+            .iter()
+            .map(|file| file.version)
+            .filter(|&version| version <= v(to))
+            .collect();
         let mark = Mark::clean(schema.last().copied());
         if self.table != Table::CurrentVersion {
             self.schema = schema;
             self.update_list();
-        } else if self.state.history.last().is_none_or(|last| last.mark() != mark) {
+        } else if self
+            .state
+            .history
+            .last()
+            .is_none_or(|last| last.mark() != mark)
+        {
             // With only a version to go by, a visit that ends where the history ends cannot be noticed.
             self.schema = schema;
             self.state.marks = vec![mark];
@@ -163,7 +194,11 @@ fn goals() -> impl Strategy<Value = Goal> {
 
 /// Databases with a past of merges, kills and visits from another tool.
 fn models() -> impl Strategy<Value = Model> {
-    models_with(&[Table::CurrentVersion, Table::ListedByVersion, Table::ListedAsApplied])
+    models_with(&[
+        Table::CurrentVersion,
+        Table::ListedByVersion,
+        Table::ListedAsApplied,
+    ])
 }
 
 fn models_with(tables: &'static [Table]) -> impl Strategy<Value = Model> {
@@ -172,27 +207,39 @@ fn models_with(tables: &'static [Table]) -> impl Strategy<Value = Model> {
         4 => (goals(), 0..8_usize).prop_map(|(goal, most)| Action::Run(goal, most)),
         1 => (0..12_u64).prop_map(Action::OtherTool),
     ];
-    let policy = prop::sample::select(&[OutOfOrder::Fail, OutOfOrder::Apply, OutOfOrder::Ignore][..]);
+    let policy =
+        prop::sample::select(&[OutOfOrder::Fail, OutOfOrder::Apply, OutOfOrder::Ignore][..]);
     let table = prop::sample::select(tables);
-    (prop::collection::vec(action, 0..25), policy, table).prop_map(|(actions, out_of_order, table)| {
-        let mut model = Model { table, policy: Policy { out_of_order, ..Policy::default() }, ..Model::with([3, 7]) };
-        let is_listed = table != Table::CurrentVersion;
-        model.state.listed = is_listed.then(Vec::new);
-        // Without a list, nobody can know whether a file merged beneath an adopted version ran, so none is merged there.
-        let mut adopted = 0;
-        for action in actions {
-            match action {
-                Action::Merge(number) if is_listed || number >= adopted => model.add(number),
-                Action::Run(goal, most) => model.carry_out(&model.plan(goal).unwrap_or_default(), most),
-                Action::OtherTool(to) if is_listed || !model.has_missed() => {
-                    model.move_by_other_tool(to);
-                    adopted = adopted.max(to);
+    (prop::collection::vec(action, 0..25), policy, table).prop_map(
+        |(actions, out_of_order, table)| {
+            let mut model = Model {
+                table,
+                policy: Policy {
+                    out_of_order,
+                    ..Policy::default()
+                },
+                ..Model::with([3, 7])
+            };
+            let is_listed = table != Table::CurrentVersion;
+            model.state.listed = is_listed.then(Vec::new);
+            // Without a list, nobody can know whether a file merged beneath an adopted version ran, so none is merged there.
+            let mut adopted = 0;
+            for action in actions {
+                match action {
+                    Action::Merge(number) if is_listed || number >= adopted => model.add(number),
+                    Action::Run(goal, most) => {
+                        model.carry_out(&model.plan(goal).unwrap_or_default(), most)
+                    }
+                    Action::OtherTool(to) if is_listed || !model.has_missed() => {
+                        model.move_by_other_tool(to);
+                        adopted = adopted.max(to);
+                    }
+                    _ => {}
                 }
-                _ => {}
             }
-        }
-        model
-    })
+            model
+        },
+    )
 }
 
 proptest! {
@@ -288,9 +335,17 @@ fn database_ahead_passes_only_on_the_word_of_the_history() {
     forced.record(Entry::new(Outcome::Forced, Some(v(99))));
     for (mut model, passes) in [(applied, true), (adopted, false), (forced, false)] {
         model.files.pop();
-        for (ahead, passes) in [(Ahead::IfRecorded, passes), (Ahead::Ok, true), (Ahead::Fail, false)] {
+        for (ahead, passes) in [
+            (Ahead::IfRecorded, passes),
+            (Ahead::Ok, true),
+            (Ahead::Fail, false),
+        ] {
             model.policy.ahead = ahead;
-            assert_eq!(model.plan(Goal::Up).ok().map(|plan| plan.steps.len()), passes.then_some(0), "{model:?}");
+            assert_eq!(
+                model.plan(Goal::Up).ok().map(|plan| plan.steps.len()),
+                passes.then_some(0),
+                "{model:?}"
+            );
         }
     }
 }
@@ -301,7 +356,10 @@ fn current_version_without_a_file_is_refused_whatever_the_policy() {
     model.run(Goal::To(v(2))).unwrap();
     model.files.remove(1);
     model.policy.ahead = Ahead::Ok;
-    assert_eq!(model.run(Goal::Up), Err(Refusal::CurrentVersionHasNoFile { version: v(2) }));
+    assert_eq!(
+        model.run(Goal::Up),
+        Err(Refusal::CurrentVersionHasNoFile { version: v(2) })
+    );
 }
 
 #[test]
@@ -309,7 +367,10 @@ fn down_stops_at_an_applied_migration_whose_file_is_gone() {
     let mut model = Model::with([1, 2, 3]);
     model.run(Goal::Up).unwrap();
     model.files.remove(1);
-    assert_eq!(model.run(Goal::DownBy(2)), Err(Refusal::CurrentVersionHasNoFile { version: v(2) }));
+    assert_eq!(
+        model.run(Goal::DownBy(2)),
+        Err(Refusal::CurrentVersionHasNoFile { version: v(2) })
+    );
     assert_eq!(model.run(Goal::DownBy(1)).as_deref(), Ok("3/down"));
 }
 
@@ -318,22 +379,42 @@ fn squashed_file_carries_on_from_its_version_and_refuses_a_database_partway() {
     let squashed_at_three = |applied: usize| {
         let mut model = Model::with(1..=4);
         model.carry_out(&model.plan(Goal::Up).unwrap(), applied);
-        let checksum = crate::migration::Script::empty(crate::sql::Dialect::Sqlite.into()).unwrap().checksum;
-        model.state.history.iter_mut().for_each(|entry| entry.checksum = Some(checksum));
+        let checksum = crate::migration::Script::empty(crate::sql::Dialect::Sqlite.into())
+            .unwrap()
+            .checksum;
+        model
+            .state
+            .history
+            .iter_mut()
+            .for_each(|entry| entry.checksum = Some(checksum));
         model.files.drain(..2);
         model.files[0].up.as_mut().unwrap().title = super::situation::SQUASHED.into();
         model
     };
     for (applied, expected) in [(0, vec![v(3), v(4)]), (3, vec![v(4)])] {
         let plan = squashed_at_three(applied).plan(Goal::Up).unwrap();
-        assert_eq!(plan.steps.iter().map(|step| step.version).collect::<Vec<_>>(), expected);
+        assert_eq!(
+            plan.steps
+                .iter()
+                .map(|step| step.version)
+                .collect::<Vec<_>>(),
+            expected
+        );
         assert_eq!(plan.warnings, []);
     }
-    let partway = Refusal::BeforeSquash { mark: Mark::clean(Some(v(2))), squash: v(3) };
+    let partway = Refusal::BeforeSquash {
+        mark: Mark::clean(Some(v(2))),
+        squash: v(3),
+    };
     assert_eq!(squashed_at_three(2).plan(Goal::Up).unwrap_err(), partway);
 
     // Where the squashed file itself was run, an edit to it is an edit.
     let mut model = squashed_at_three(3);
     model.state.history[2].name = super::situation::SQUASHED.into();
-    assert_eq!(model.plan(Goal::Up).unwrap().warnings, [Warning::Edited { file: "3_t.up.sql".into() }]);
+    assert_eq!(
+        model.plan(Goal::Up).unwrap().warnings,
+        [Warning::Edited {
+            file: "3_t.up.sql".into()
+        }]
+    );
 }

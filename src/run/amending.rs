@@ -28,14 +28,22 @@ impl Session<'_> {
             return Ok(());
         }
         self.create_tables().await?;
-        if entries.iter().any(|entry| entry.outcome == Outcome::Repaired) && !self.journal.keeps_history() {
+        if entries
+            .iter()
+            .any(|entry| entry.outcome == Outcome::Repaired)
+            && !self.journal.keeps_history()
+        {
             return Err(Error::Unfit(CANNOT_WRITE_HISTORY.into()).into());
         }
         if adopts {
             self.adopt().await?;
         }
         for entry in entries {
-            let record = self.journal.amendment(entry, migrations.map_or(&[], Migrations::list), SystemTime::now());
+            let record = self.journal.amendment(
+                entry,
+                migrations.map_or(&[], Migrations::list),
+                SystemTime::now(),
+            );
             self.store(&record).await?;
         }
         Ok(())
@@ -61,7 +69,11 @@ impl Migrator {
     /// # Ok(())
     /// # }
     /// ```
-    pub async fn force(&self, version: Option<Version>, migrations: Option<&Migrations>) -> Result<(), Error> {
+    pub async fn force(
+        &self,
+        version: Option<Version>,
+        migrations: Option<&Migrations>,
+    ) -> Result<(), Error> {
         let migrator = migrations.map_or_else(|| self.clone(), |migrations| self.of(migrations));
         if !self.would_create().await? {
             in_session!(&migrator, writes: true, |session| {
@@ -70,7 +82,10 @@ impl Migrator {
                 session.amend(false, &[Entry::new(Outcome::Forced, version)], migrations).await
             })?;
         }
-        if let Some((version, _)) = version.zip(migrations).filter(|(version, migrations)| !migrations.has(*version)) {
+        if let Some((version, _)) = version
+            .zip(migrations)
+            .filter(|(version, migrations)| !migrations.has(*version))
+        {
             self.events.warn(Warning::ForcedWithoutFile { version });
         }
         Ok(())
@@ -98,7 +113,9 @@ impl Migrator {
     /// ```
     pub async fn baseline(&self, migrations: &Migrations, version: Version) -> Result<bool, Error> {
         if self.would_create().await? {
-            return Ok(Situation::new(migrations.list(), &State::default())?.baseline(version)?.is_some());
+            return Ok(Situation::new(migrations.list(), &State::default())?
+                .baseline(version)?
+                .is_some());
         }
         let migrator = self.of(migrations);
         in_session!(&migrator, writes: true, |session| {

@@ -49,7 +49,14 @@ impl<'a, 'm> Attempt<'a, 'm> {
         durable: bool,
     ) -> Self {
         Self {
-            progress: FileProgress::new(&session.journal, step, script, start.at, durable, SystemTime::now()),
+            progress: FileProgress::new(
+                &session.journal,
+                step,
+                script,
+                start.at,
+                durable,
+                SystemTime::now(),
+            ),
             pace: script.pace().max(session.database.capabilities().pace),
             session,
             step,
@@ -68,7 +75,9 @@ impl<'a, 'm> Attempt<'a, 'm> {
     pub async fn run(mut self) -> Result<Vec<Statement>, Fault> {
         self.start_file().await?;
         loop {
-            if self.session.migrator.stop.is_requested() && self.progress.can_stop(self.session.in_transaction()) {
+            if self.session.migrator.stop.is_requested()
+                && self.progress.can_stop(self.session.in_transaction())
+            {
                 return Err(self.stop().await?.into());
             }
             let mut unit = next_unit(&self.script.kinds, self.progress.next(), self.pace);
@@ -87,7 +96,10 @@ impl<'a, 'm> Attempt<'a, 'm> {
     }
 
     async fn start_file(&mut self) -> Result<(), Fault> {
-        let mode = self.session.start_file(self.script, self.progress.next()).await?;
+        let mode = self
+            .session
+            .start_file(self.script, self.progress.next())
+            .await?;
         let record = self.progress.before_file(&self.session.journal, mode);
         self.store(record).await?;
         if mode.opens_transaction {
@@ -101,8 +113,10 @@ impl<'a, 'm> Attempt<'a, 'm> {
         let start = unit.statements.start;
         let end = unit.statements.end;
         if start == end || (self.skip == Some(start) && end == start + 1) {
-            self.store(self.progress.with_statements(&self.session.journal, end)).await?;
-            self.progress.after_commit(end, self.session.in_transaction());
+            self.store(self.progress.with_statements(&self.session.journal, end))
+                .await?;
+            self.progress
+                .after_commit(end, self.session.in_transaction());
             return Ok(None);
         }
         let in_transaction = self.session.in_transaction();
@@ -125,7 +139,8 @@ impl<'a, 'm> Attempt<'a, 'm> {
             return Ok(Protection::None);
         }
         let statement = self.cursor.statement(self.progress.next())?;
-        let must_be_bare = self.script.directives.no_transaction || self.unwrapped == Some(statement.index);
+        let must_be_bare =
+            self.script.directives.no_transaction || self.unwrapped == Some(statement.index);
         Ok(match self.session.protection(&statement).await? {
             Protection::OurTransaction if must_be_bare => Protection::None,
             protection => protection,
@@ -138,12 +153,16 @@ impl<'a, 'm> Attempt<'a, 'm> {
         protection: Protection,
         in_transaction: bool,
     ) -> Result<Option<Rejected>, Fault> {
-        let record = self.progress.before_statement(&self.session.journal, protection, in_transaction);
+        let record =
+            self.progress
+                .before_statement(&self.session.journal, protection, in_transaction);
         self.store(record).await?;
         let rejected = self.send(unit, None).await?;
         if rejected.is_none() {
             let in_transaction = self.session.in_transaction();
-            let record = self.progress.after_statement(&self.session.journal, in_transaction);
+            let record = self
+                .progress
+                .after_statement(&self.session.journal, in_transaction);
             self.store(record).await?;
         }
         Ok(rejected)
@@ -152,29 +171,47 @@ impl<'a, 'm> Attempt<'a, 'm> {
     async fn run_in_transaction(&mut self, unit: &Unit) -> Result<Option<Rejected>, Fault> {
         let earlier = self.progress.catch_up(&self.session.journal);
         self.store(earlier).await?;
-        let record = self.timed(self.progress.with_statements(&self.session.journal, unit.statements.end));
+        let record = self.timed(
+            self.progress
+                .with_statements(&self.session.journal, unit.statements.end),
+        );
         let rejected = self.send(unit, Some(&record)).await?;
         if rejected.is_none() {
             self.session.journal.confirm(&record);
-            self.progress.after_commit(unit.statements.end, self.session.in_transaction());
+            self.progress
+                .after_commit(unit.statements.end, self.session.in_transaction());
         }
         Ok(rejected)
     }
 
     /// Runs the unit's statements, in one transaction with the `record` if there is one.
-    async fn send(&mut self, unit: &Unit, record: Option<&Record>) -> Result<Option<Rejected>, Fault> {
+    async fn send(
+        &mut self,
+        unit: &Unit,
+        record: Option<&Record>,
+    ) -> Result<Option<Rejected>, Fault> {
         let in_transaction = self.session.in_transaction();
         let is_atomic = record.is_some() && unit.statements == (0..self.script.kinds.len());
         let mut batch = Batch::new(&mut self.cursor, &self.script.kinds, unit, self.skip);
         batch.lock_wait = self.session.migrator.options.ddl_lock_timeout;
-        let watch = Watch::new(self.session, self.step, self.started, Arc::clone(&batch.progress), is_atomic);
+        let watch = Watch::new(
+            self.session,
+            self.step,
+            self.started,
+            Arc::clone(&batch.progress),
+            is_atomic,
+        );
         let database = &mut *self.session.database;
         let work = async {
             match (&self.script.function, record) {
-                (Some(body), record) => function::call(body, database, record, &watch.progress).await,
+                (Some(body), record) => {
+                    function::call(body, database, record, &watch.progress).await
+                }
                 (None, Some(record)) => match database.transactions() {
                     Some(transactions) => transactions.transact(&mut batch, record).await,
-                    None => Err(Fault::needs_no_transaction("this database has no transactions")),
+                    None => Err(Fault::needs_no_transaction(
+                        "this database has no transactions",
+                    )),
                 },
                 (None, None) => database.execute(&mut batch).await,
             }
@@ -185,8 +222,14 @@ impl<'a, 'm> Attempt<'a, 'm> {
                 self.settings.append(&mut batch.settings);
                 Ok(None)
             }
-            Err(Fault::Rejected(rejection)) => Ok(Some(Rejected { rejection: *rejection, seen, in_transaction })),
-            Err(fault @ (Fault::Unavailable(_) | Fault::Fatal(Error::Stopped { .. }))) => Err(fault),
+            Err(Fault::Rejected(rejection)) => Ok(Some(Rejected {
+                rejection: *rejection,
+                seen,
+                in_transaction,
+            })),
+            Err(fault @ (Fault::Unavailable(_) | Fault::Fatal(Error::Stopped { .. }))) => {
+                Err(fault)
+            }
             // A file that can no longer be read leaves its transaction open.
             Err(fault) => {
                 let _ = self.session.roll_back().await;
@@ -201,7 +244,8 @@ impl<'a, 'm> Attempt<'a, 'm> {
             return false;
         }
         let start = unit.statements.start;
-        let is_lone_statement = unit.statements.len() == 1 && !self.script.kinds[start].controls_transaction();
+        let is_lone_statement =
+            unit.statements.len() == 1 && !self.script.kinds[start].controls_transaction();
         match rejected.rejection.reason {
             Reason::NeedsNoTransaction if is_lone_statement => {
                 let is_first_refusal = self.unwrapped != Some(start);
@@ -212,7 +256,10 @@ impl<'a, 'm> Attempt<'a, 'm> {
                 self.pace = Pace::Singly;
                 true
             }
-            Reason::LockWait => self.giving_way.as_ref().is_none_or(|(since, _)| since.elapsed() < GIVING_WAY),
+            Reason::LockWait => self
+                .giving_way
+                .as_ref()
+                .is_none_or(|(since, _)| since.elapsed() < GIVING_WAY),
             _ => false,
         }
     }
@@ -226,11 +273,20 @@ impl<'a, 'm> Attempt<'a, 'm> {
             let record = self.progress.withdraw_doubt(&self.session.journal);
             self.store(record).await?;
         }
-        let first_time = || (Instant::now(), Pauses::new(Duration::from_secs(1), Duration::from_secs(5)));
+        let first_time = || {
+            (
+                Instant::now(),
+                Pauses::new(Duration::from_secs(1), Duration::from_secs(5)),
+            )
+        };
         let (_, pauses) = self.giving_way.get_or_insert_with(first_time);
         let pause = pauses.next();
         let migrator = self.session.migrator;
-        migrator.events.emit(Event::GaveWay { step: self.step.clone(), blockers: rejected.seen.blockers, pause });
+        migrator.events.emit(Event::GaveWay {
+            step: self.step.clone(),
+            blockers: rejected.seen.blockers,
+            pause,
+        });
         let _ = migrator.stop.interrupts(tokio::time::sleep(pause)).await;
         Ok(())
     }
@@ -241,24 +297,38 @@ impl<'a, 'm> Attempt<'a, 'm> {
             let entry = self.roll_back(false, in_transaction).await?;
             self.store_ending(entry).await?;
         }
-        Ok(Error::Stopped { mark: Some(self.session.journal.mark()) })
+        Ok(Error::Stopped {
+            mark: Some(self.session.journal.mark()),
+        })
     }
 
     /// Records a rejection, and describes it.
     async fn fail(&mut self, mut rejected: Rejected) -> Result<Error, Fault> {
         rejected.explain(self.script);
-        let mut entry = self.roll_back(rejected.rejection.reason == Reason::Partly, rejected.in_transaction).await?;
+        let mut entry = self
+            .roll_back(
+                rejected.rejection.reason == Reason::Partly,
+                rejected.in_transaction,
+            )
+            .await?;
         rejected.add_to(&mut entry, self.script);
         let entry = self.store_ending(entry).await?;
         let journal = &self.session.journal;
-        let ending = Ending { entry, mark: journal.mark(), has_history: journal.keeps_history() };
+        let ending = Ending {
+            entry,
+            mark: journal.mark(),
+            has_history: journal.keeps_history(),
+        };
         Ok(rejected.into_error(self.step, self.script, &ending))
     }
 
     /// Rolls back what is open, and gives the entry that ends the attempt. `partly` says that the next statement may
     /// have had an effect, and `in_transaction` that the file's own transaction was open before it.
     async fn roll_back(&mut self, partly: bool, in_transaction: bool) -> Result<Entry, Fault> {
-        match (self.session.roll_back().await, self.progress.standing_doubt()) {
+        match (
+            self.session.roll_back().await,
+            self.progress.standing_doubt(),
+        ) {
             (Ok(()), _) => {}
             (Err(Fault::Fatal(Error::Database { .. })), Some(doubt)) => return Ok(doubt),
             (Err(fault), _) => return Err(fault),
@@ -266,8 +336,14 @@ impl<'a, 'm> Attempt<'a, 'm> {
         if !in_transaction {
             return Ok(self.progress.ending(partly));
         }
-        let last_entry = if self.progress.is_exclusive() { None } else { self.session.read_last_entry().await? };
-        Ok(self.progress.ending_in_transaction(&self.session.journal, partly, last_entry.as_ref()))
+        let last_entry = if self.progress.is_exclusive() {
+            None
+        } else {
+            self.session.read_last_entry().await?
+        };
+        Ok(self
+            .progress
+            .ending_in_transaction(&self.session.journal, partly, last_entry.as_ref()))
     }
 
     /// Gives the entry that stands afterwards, which is an earlier one if this one could not be stored and need not be.
@@ -298,15 +374,26 @@ impl<'a, 'm> Attempt<'a, 'm> {
     /// A later run starts in the default database again, so a `USE` that outlasts its file makes the next files depend
     /// on where runs happen to end.
     fn warn_of_use(&self) {
-        let Some(last_use) = self.settings.iter().rfind(|setting| setting.words().eat("use")) else {
+        let Some(last_use) = self
+            .settings
+            .iter()
+            .rfind(|setting| setting.words().eat("use"))
+        else {
             return;
         };
         let Some(default) = self.session.database.capabilities().default_database else {
             return;
         };
-        if let Some(name) = last_use.words().nth(1).filter(|name| name.unquoted() != default) {
+        if let Some(name) = last_use
+            .words()
+            .nth(1)
+            .filter(|name| name.unquoted() != default)
+        {
             let database = self.script.variables.hide(name.text);
-            self.session.migrator.events.warn(Warning::OtherDatabase { file: self.script.file.clone(), database });
+            self.session.migrator.events.warn(Warning::OtherDatabase {
+                file: self.script.file.clone(),
+                database,
+            });
         }
     }
 }

@@ -37,7 +37,13 @@ pub(super) struct Carry {
 
 impl Carry {
     /// `settings` are the file's constant ones.
-    pub fn finish(&mut self, step: &Step, script: &Script, settings: Vec<Statement>, state: SessionState) {
+    pub fn finish(
+        &mut self,
+        step: &Step,
+        script: &Script,
+        settings: Vec<Statement>,
+        state: SessionState,
+    ) {
         self.finished.push((step.clone(), self.current.clone()));
         self.current.settings.extend(settings);
         self.current.settings.finish_file();
@@ -47,18 +53,27 @@ impl Carry {
     }
 
     pub fn interrupt(&mut self, step: &Step, script: &Arc<Script>, state: SessionState) {
-        self.interruption =
-            Some(Interruption { step: step.clone(), script: Arc::clone(script), lost_state: state.lost });
+        self.interruption = Some(Interruption {
+            step: step.clone(),
+            script: Arc::clone(script),
+            lost_state: state.lost,
+        });
     }
 
     /// Goes to the session in which `next` must run, which `continues` if part of it is applied.
     pub fn go_to(&mut self, next: &Step, continues: bool) -> Result<&Checkpoint, Error> {
-        let is_next = |step: &Step| (step.version, step.direction) == (next.version, next.direction);
+        let is_next =
+            |step: &Step| (step.version, step.direction) == (next.version, next.direction);
         let interruption = self.interruption.take();
         if let Some(undone) = self.finished.iter().position(|(step, _)| is_next(step)) {
             self.current = self.finished[undone].1.clone();
             self.finished.truncate(undone);
-        } else if let Some(Interruption { step, script, lost_state }) = interruption {
+        } else if let Some(Interruption {
+            step,
+            script,
+            lost_state,
+        }) = interruption
+        {
             if continues || !is_next(&step) {
                 self.current.lost_state = lost_state;
             }
@@ -94,14 +109,19 @@ impl Carry {
     /// The statements that rebuild the session. `mark` is for the error.
     pub fn restore(&self, syntax: Syntax, mark: Mark) -> Result<Vec<Statement>, Error> {
         match &self.current.lost_state {
-            Some(state) => Err(Error::SessionLost { state: state.clone(), mark }),
+            Some(state) => Err(Error::SessionLost {
+                state: state.clone(),
+                mark,
+            }),
             None => self.settings(syntax),
         }
     }
 
     fn settings(&self, syntax: Syntax) -> Result<Vec<Statement>, Error> {
         match &self.current.saved_settings {
-            Some(sql) => Arc::new(Script::of_text("the session's settings", sql, syntax)?).statements().collect(),
+            Some(sql) => Arc::new(Script::of_text("the session's settings", sql, syntax)?)
+                .statements()
+                .collect(),
             None => Ok(self.current.settings.as_slice().to_vec()),
         }
     }

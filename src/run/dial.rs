@@ -20,7 +20,11 @@ pub(super) const LEAST_PATIENCE: Duration = Duration::from_millis(500);
 
 impl Migrator {
     /// Logs in, trying again within the time limit for as long as waiting may help.
-    pub(super) async fn dial(&self, writes: bool, announce: bool) -> Result<Box<dyn Database>, Error> {
+    pub(super) async fn dial(
+        &self,
+        writes: bool,
+        announce: bool,
+    ) -> Result<Box<dyn Database>, Error> {
         let started = Instant::now();
         let limit = self.options.db_timeout;
         let mut pauses = Pauses::polling();
@@ -30,9 +34,15 @@ impl Migrator {
         loop {
             let target = (self.target)()?;
             if first && self.external.is_none() {
-                self.events.emit(Event::Connecting { target: target.to_string() });
+                self.events.emit(Event::Connecting {
+                    target: target.to_string(),
+                });
             }
-            let events = if std::mem::take(&mut first) { self.events.clone() } else { without_warnings(&self.events) };
+            let events = if std::mem::take(&mut first) {
+                self.events.clone()
+            } else {
+                without_warnings(&self.events)
+            };
             let creates = writes && self.options.create_database;
             let options = ConnectOptions {
                 layout: self.resolved_layout(),
@@ -42,12 +52,21 @@ impl Migrator {
                 host: self.options.host.clone(),
                 events,
             };
-            let left = if limit.is_zero() { patience } else { limit.saturating_sub(started.elapsed()) };
-            let attempt = timeout(patience.min(left).max(LEAST_PATIENCE), self.connect(&target, &options));
+            let left = if limit.is_zero() {
+                patience
+            } else {
+                limit.saturating_sub(started.elapsed())
+            };
+            let attempt = timeout(
+                patience.min(left).max(LEAST_PATIENCE),
+                self.connect(&target, &options),
+            );
             let cause = match self.stop.interrupts(attempt).await? {
                 Ok(Ok(database)) => return Ok(database),
                 Ok(Err(Fault::Unavailable(cause))) => cause,
-                Ok(Err(Fault::Fatal(Error::NoDatabase { cause, .. }))) if self.awaits_creation => cause,
+                Ok(Err(Fault::Fatal(Error::NoDatabase { cause, .. }))) if self.awaits_creation => {
+                    cause
+                }
                 Ok(Err(other)) => return Err(other.into_error()),
                 Err(_) => {
                     patience = patience.saturating_mul(2);
@@ -56,17 +75,31 @@ impl Migrator {
             };
             let waited = started.elapsed();
             if waited >= limit {
-                return Err(Error::Unreachable { target: target.to_string(), waited, cause });
+                return Err(Error::Unreachable {
+                    target: target.to_string(),
+                    waited,
+                    cause,
+                });
             }
             if reminder.is_due(waited) {
                 self.events.emit(Event::Waiting { cause, waited });
             }
-            self.stop.interrupts(sleep(pauses.next().min(limit - waited))).await?;
+            self.stop
+                .interrupts(sleep(pauses.next().min(limit - waited)))
+                .await?;
         }
     }
 
-    async fn connect(&self, target: &Target, options: &ConnectOptions) -> Result<Box<dyn Database>, Fault> {
-        if let Some(mut idle) = self.idle_connections.as_ref().and_then(IdleConnections::take) {
+    async fn connect(
+        &self,
+        target: &Target,
+        options: &ConnectOptions,
+    ) -> Result<Box<dyn Database>, Fault> {
+        if let Some(mut idle) = self
+            .idle_connections
+            .as_ref()
+            .and_then(IdleConnections::take)
+        {
             if let Some(tenants) = idle.tenants()
                 && matches!(tenants.switch(target, options).await, Ok(true))
             {

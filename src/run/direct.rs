@@ -41,13 +41,20 @@ impl Migrator {
                 events.emit(event);
             }
         };
-        Self::new(target).options(options).on_event(listener).stop_on(self.stop.clone())
+        Self::new(target)
+            .options(options)
+            .on_event(listener)
+            .stop_on(self.stop.clone())
     }
 
     /// For clearing up, which a request to stop must not prevent.
     pub(crate) fn unstoppable(mut self) -> Self {
         self.options.db_timeout = self.options.db_timeout.min(Duration::from_secs(5));
-        Self { stop: Stop::default(), events: Events::default(), ..self }
+        Self {
+            stop: Stop::default(),
+            events: Events::default(),
+            ..self
+        }
     }
 }
 
@@ -62,7 +69,11 @@ pub(crate) struct Direct {
 /// Runs the body in a session on this connection. An async closure here would keep the callers from being `Send`.
 macro_rules! with_session {
     ($direct:expr, |$session:ident| $body:expr) => {{
-        let mut $session = Session::new(&$direct.migrator, $direct.database.take().ok_or_else(abandoned)?, true);
+        let mut $session = Session::new(
+            &$direct.migrator,
+            $direct.database.take().ok_or_else(abandoned)?,
+            true,
+        );
         let result: Result<_, Fault> = async { $body }.await;
         $direct.database = Some($session.database);
         result.map_err(Fault::into_error)
@@ -72,7 +83,11 @@ macro_rules! with_session {
 impl Direct {
     pub async fn open(migrator: Migrator, writes: bool) -> Result<Self, Error> {
         let database = Session::open(&migrator, writes).await?.database;
-        Ok(Self { dialect: database.capabilities().syntax.dialect, database: Some(database), migrator })
+        Ok(Self {
+            dialect: database.capabilities().syntax.dialect,
+            database: Some(database),
+            migrator,
+        })
     }
 
     pub async fn around<T>(
@@ -102,7 +117,14 @@ impl Direct {
 
     /// The rows of the last statement, with null as empty text.
     pub async fn rows(&mut self, sql: &str) -> Result<Vec<Vec<String>>, Error> {
-        let asking = self.database.as_mut().ok_or_else(abandoned)?.query(Query::Own { doing: "read the schema", sql });
+        let asking = self
+            .database
+            .as_mut()
+            .ok_or_else(abandoned)?
+            .query(Query::Own {
+                doing: "read the schema",
+                sql,
+            });
         let rows = match self.migrator.stop.interrupts(asking).await? {
             // The real run would make the file.
             Err(Fault::Fatal(Error::Connect { .. }))
@@ -112,7 +134,10 @@ impl Direct {
             }
             rows => rows.map_err(Fault::into_error)?,
         };
-        Ok(rows.into_iter().map(|row| row.into_iter().map(Option::unwrap_or_default).collect()).collect())
+        Ok(rows
+            .into_iter()
+            .map(|row| row.into_iter().map(Option::unwrap_or_default).collect())
+            .collect())
     }
 
     /// Waits for the answer even after a request to stop, so that the outcome is known. `doing` completes "cannot ...".
@@ -132,27 +157,52 @@ impl Direct {
     }
 
     pub async fn mark(&mut self) -> Result<Mark, Error> {
-        Ok(plan::mark(&with_session!(self, |session| session.read_state().await)?)?)
+        Ok(plan::mark(&with_session!(self, |session| session
+            .read_state()
+            .await)?)?)
     }
 
     /// Records that the files up to `version` count as applied. The lock must be held.
-    pub async fn baseline(&mut self, version: Version, migrations: Option<&Migrations>) -> Result<(), Error> {
+    pub async fn baseline(
+        &mut self,
+        version: Version,
+        migrations: Option<&Migrations>,
+    ) -> Result<(), Error> {
         with_session!(self, |session| {
             session.read_state().await?;
-            session.amend(false, &[Entry::new(Outcome::Baselined, Some(version))], migrations).await
+            session
+                .amend(
+                    false,
+                    &[Entry::new(Outcome::Baselined, Some(version))],
+                    migrations,
+                )
+                .await
         })
     }
 
     /// The files that `migrate` would run on an empty database.
-    pub async fn scripts(&mut self, migrations: &Migrations, goal: Goal) -> Result<Vec<Arc<Script>>, Error> {
+    pub async fn scripts(
+        &mut self,
+        migrations: &Migrations,
+        goal: Goal,
+    ) -> Result<Vec<Arc<Script>>, Error> {
         let state = State::default();
-        let syntax = self.database.as_ref().ok_or_else(abandoned)?.capabilities().syntax;
-        let plan = preparation::plan(migrations, &state, goal, self.migrator.options.policy).await?;
+        let syntax = self
+            .database
+            .as_ref()
+            .ok_or_else(abandoned)?
+            .capabilities()
+            .syntax;
+        let plan =
+            preparation::plan(migrations, &state, goal, self.migrator.options.policy).await?;
         preparation::scripts(migrations, &state, &plan, syntax).await
     }
 
     pub async fn migrate(&mut self, migrations: &Migrations, goal: Goal) -> Result<(), Error> {
-        with_session!(self, |session| Job::new(session.migrator, migrations, goal).run(&mut session).await.map(drop))
+        with_session!(self, |session| Job::new(session.migrator, migrations, goal)
+            .run(&mut session)
+            .await
+            .map(drop))
     }
 
     /// `file` names the text in messages.
@@ -167,10 +217,19 @@ impl Direct {
     pub async fn run(&mut self, script: &Arc<Script>) -> Result<(), Error> {
         let name = script.file.clone();
         let file = Some(script.file.clone());
-        let step = Step { version: Version::ZERO, direction: Direction::Up, name, file, from: None, to: None };
+        let step = Step {
+            version: Version::ZERO,
+            direction: Direction::Up,
+            name,
+            file,
+            from: None,
+            to: None,
+        };
         let versioned = std::mem::replace(&mut self.migrator.options.versioned, false);
         let result = with_session!(self, |session| {
-            Attempt::new(&mut session, &step, script, Start::default(), true).run().await?;
+            Attempt::new(&mut session, &step, script, Start::default(), true)
+                .run()
+                .await?;
             session.finish_file().await
         });
         self.migrator.options.versioned = versioned;
@@ -182,5 +241,7 @@ impl Direct {
 }
 
 fn abandoned() -> Error {
-    Error::ConnectionLost { cause: "an earlier call was abandoned".into() }
+    Error::ConnectionLost {
+        cause: "an earlier call was abandoned".into(),
+    }
 }

@@ -23,8 +23,17 @@ impl Migrator {
     }
 
     /// Emits the SQL that a step would send. `pace` is the fastest that the database allows.
-    pub(super) fn describe(&self, step: &Step, script: &Arc<Script>, start: &Start, pace: Pace) -> Result<(), Error> {
-        self.events.emit(Event::WouldRun { step: step.clone(), atomic: script.is_atomic(pace) });
+    pub(super) fn describe(
+        &self,
+        step: &Step,
+        script: &Arc<Script>,
+        start: &Start,
+        pace: Pace,
+    ) -> Result<(), Error> {
+        self.events.emit(Event::WouldRun {
+            step: step.clone(),
+            atomic: script.is_atomic(pace),
+        });
         let mut would_run = false;
         for item in script.items() {
             let text = match item? {

@@ -67,6 +67,9 @@ impl Migrator {
     }
 
     fn on(driver: Driver, external: ExternalConnection) -> Self {
-        Self { external: Some(external), ..Self::new(Target::new(driver)) }
+        Self {
+            external: Some(external),
+            ..Self::new(Target::new(driver))
+        }
     }
 }

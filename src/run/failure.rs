@@ -28,16 +28,33 @@ impl Rejected {
     pub fn explain(&mut self, script: &Script) {
         let error = &mut self.rejection.error;
         match self.seen.cancelled {
-            Some(Cancelled::OnRequest) => *error = ServerError::new("cancelled: the job was asked to stop"),
+            Some(Cancelled::OnRequest) => {
+                *error = ServerError::new("cancelled: the job was asked to stop")
+            }
             Some(Cancelled::AfterLimit(limit)) => {
                 let limit = limit.as_millis();
-                *error = ServerError::new(format!("cancelled: it ran past the x-statement-timeout of {limit} ms"));
+                *error = ServerError::new(format!(
+                    "cancelled: it ran past the x-statement-timeout of {limit} ms"
+                ));
             }
-            None => error.notes.extend(self.seen.blockers.take().map(|blockers| ("blocked by", blockers))),
+            None => error.notes.extend(
+                self.seen
+                    .blockers
+                    .take()
+                    .map(|blockers| ("blocked by", blockers)),
+            ),
         }
         script.variables.hide_in(error);
-        if self.rejection.statement.as_ref().is_some_and(Statement::has_invisible_character) {
-            error.notes.push(("hint", "the statement has a no-break or zero-width space outside its quotes".into()));
+        if self
+            .rejection
+            .statement
+            .as_ref()
+            .is_some_and(Statement::has_invisible_character)
+        {
+            error.notes.push((
+                "hint",
+                "the statement has a no-break or zero-width space outside its quotes".into(),
+            ));
         }
     }
 
@@ -53,22 +70,44 @@ impl Rejected {
         let remains = ending.remains();
         let needs_nobody = matches!(remains, Remains::Nothing | Remains::Some { .. });
         if self.seen.cancelled == Some(Cancelled::OnRequest) && needs_nobody {
-            return Error::Stopped { mark: Some(ending.mark) };
+            return Error::Stopped {
+                mark: Some(ending.mark),
+            };
         }
-        let Rejection { error, statement, offset, .. } = self.rejection;
+        let Rejection {
+            error,
+            statement,
+            offset,
+            ..
+        } = self.rejection;
         let place = statement.map(|statement| {
             let before = offset.and_then(|offset| statement.text.get(..offset));
             let is_exact = before.is_some_and(|before| statement.as_written().starts_with(before));
-            script.place(statement.position.after(before.unwrap_or_default()), is_exact)
+            script.place(
+                statement.position.after(before.unwrap_or_default()),
+                is_exact,
+            )
         });
-        Error::Migration(Box::new(Failure { step: step.clone(), place, error, remains, mark: ending.mark }))
+        Error::Migration(Box::new(Failure {
+            step: step.clone(),
+            place,
+            error,
+            remains,
+            mark: ending.mark,
+        }))
     }
 }
 
 /// For a stepwise file whose connection was lost with no history to say how far it had got. Going on could repeat part of it.
 pub(super) fn unrecorded_loss(step: &Step, cause: &str, mark: Mark) -> Error {
     let error = ServerError::new(format!("the connection to the database was lost: {cause}"));
-    Error::Migration(Box::new(Failure { step: step.clone(), place: None, error, remains: Remains::Unrecorded, mark }))
+    Error::Migration(Box::new(Failure {
+        step: step.clone(),
+        place: None,
+        error,
+        remains: Remains::Unrecorded,
+        mark,
+    }))
 }
 
 impl Ending {

@@ -16,7 +16,10 @@ impl IdleConnections {
         if let Some(tenants) = database.tenants()
             && tenants.reset().await
         {
-            self.0.lock().unwrap_or_else(PoisonError::into_inner).push(database);
+            self.0
+                .lock()
+                .unwrap_or_else(PoisonError::into_inner)
+                .push(database);
         } else {
             database.close().await;
         }
@@ -46,7 +49,10 @@ impl Migrator {
     /// # Ok(())
     /// # }
     /// ```
-    pub async fn schemas(&self, wanted: impl Fn(&str) -> bool) -> Result<Vec<(String, Self)>, Error> {
+    pub async fn schemas(
+        &self,
+        wanted: impl Fn(&str) -> bool,
+    ) -> Result<Vec<(String, Self)>, Error> {
         self.beside(Level::Schema, wanted).await
     }
 
@@ -67,11 +73,18 @@ impl Migrator {
     /// # Ok(())
     /// # }
     /// ```
-    pub async fn databases(&self, wanted: impl Fn(&str) -> bool) -> Result<Vec<(String, Self)>, Error> {
+    pub async fn databases(
+        &self,
+        wanted: impl Fn(&str) -> bool,
+    ) -> Result<Vec<(String, Self)>, Error> {
         self.beside(Level::Database, wanted).await
     }
 
-    async fn beside(&self, level: Level, wanted: impl Fn(&str) -> bool) -> Result<Vec<(String, Self)>, Error> {
+    async fn beside(
+        &self,
+        level: Level,
+        wanted: impl Fn(&str) -> bool,
+    ) -> Result<Vec<(String, Self)>, Error> {
         let lister = self.narrowed(move |target| target.for_listing(level));
         let mut names = in_session!(&lister, writes: false, |session| match session.database.tenants() {
             Some(tenants) => tenants.list(level).await,
@@ -92,7 +105,11 @@ impl Migrator {
                 },
             )
         };
-        Ok(names.into_iter().filter(|name| wanted(name)).map(member).collect())
+        Ok(names
+            .into_iter()
+            .filter(|name| wanted(name))
+            .map(member)
+            .collect())
     }
 
     pub(super) fn narrowed(&self, change: impl Fn(&mut Target) + Send + Sync + 'static) -> Self {
@@ -102,6 +119,9 @@ impl Migrator {
             change(&mut target);
             Ok(target)
         };
-        Self { target: Arc::new(target), ..self.clone() }
+        Self {
+            target: Arc::new(target),
+            ..self.clone()
+        }
     }
 }

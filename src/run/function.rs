@@ -39,8 +39,10 @@ pub(super) async fn call(
         {
             Ok(statement) => {
                 let is_undoable = in_transaction
-                    && (capabilities.syntax.dialect.has_transactional_ddl() || statement.kind == Kind::Plain);
-                may_remain |= !is_undoable && !statement.words().starts_with_any(&["select", "show"]);
+                    && (capabilities.syntax.dialect.has_transactional_ddl()
+                        || statement.kind == Kind::Plain);
+                may_remain |=
+                    !is_undoable && !statement.words().starts_with_any(&["select", "show"]);
                 match database.query(Query::File(&statement)).await {
                     Err(Fault::Rejected(rejection)) => Err(rejection.error),
                     rows => Ok(rows?),
@@ -53,9 +55,16 @@ pub(super) async fn call(
     match (outcome, record) {
         (Ok(()), Some(record)) => database.record(record).await,
         (Ok(()), None) => Ok(()),
-        (Err(error), _) => {
-            Err(Rejection::new(error, if may_remain { Reason::Partly } else { Reason::Failed }, None).into())
-        }
+        (Err(error), _) => Err(Rejection::new(
+            error,
+            if may_remain {
+                Reason::Partly
+            } else {
+                Reason::Failed
+            },
+            None,
+        )
+        .into()),
     }
 }
 
@@ -70,7 +79,10 @@ fn one_statement(sql: &str, syntax: Syntax) -> Result<Statement, String> {
     let mut statements = Vec::new();
     splitter.push(sql);
     splitter.finish();
-    while let Some(item) = splitter.next_item().map_err(|malformed| malformed.problem)? {
+    while let Some(item) = splitter
+        .next_item()
+        .map_err(|malformed| malformed.problem)?
+    {
         if let Item::Statement(statement) = item {
             statements.push(statement);
         }

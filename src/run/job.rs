@@ -54,12 +54,15 @@ impl<'a> Job<'a> {
     /// After a lost connection, call it again with the new session.
     pub async fn run(&mut self, session: &mut Session<'_>) -> Result<Report, Fault> {
         let Some(goal) = self.goal else {
-            let cause = "this command cannot tell how far it got, so look at the database first".into();
+            let cause =
+                "this command cannot tell how far it got, so look at the database first".into();
             return Err(Error::ConnectionLost { cause }.into());
         };
         let (state, plan) = self.plan(session, goal).await?;
         let capabilities = session.database.capabilities();
-        let scripts = self.prepare(goal, &state, &plan, capabilities.syntax).await?;
+        let scripts = self
+            .prepare(goal, &state, &plan, capabilities.syntax)
+            .await?;
         for script in &scripts {
             session.database.check(script)?;
         }
@@ -68,7 +71,9 @@ impl<'a> Job<'a> {
             return Ok(self.describe(&state, &plan, &scripts, start, capabilities.pace)?);
         }
         if !plan.steps.is_empty() {
-            let settings = self.carry.restore(capabilities.syntax, session.journal.mark())?;
+            let settings = self
+                .carry
+                .restore(capabilities.syntax, session.journal.mark())?;
             session.create_tables().await?;
             session.replay(&settings).await?;
             self.carry_out(session, goal, &plan, &scripts).await?;
@@ -80,8 +85,16 @@ impl<'a> Job<'a> {
     pub async fn run_without_database(&mut self, goal: Goal) -> Result<Report, Error> {
         let options = &self.migrator.options;
         let dialect = (self.migrator.target)()?.driver().dialect();
-        let pace = if dialect.has_transactional_ddl() { Pace::Together } else { Pace::Bare };
-        let state = if options.versioned { State::default() } else { assumed_state(self.migrations, goal) };
+        let pace = if dialect.has_transactional_ddl() {
+            Pace::Together
+        } else {
+            Pace::Bare
+        };
+        let state = if options.versioned {
+            State::default()
+        } else {
+            assumed_state(self.migrations, goal)
+        };
         let plan = preparation::plan(self.migrations, &state, goal, options.policy).await?;
         let scripts = self.prepare(goal, &state, &plan, dialect.into()).await?;
         self.describe(&state, &plan, &scripts, Start::default(), pace)
@@ -91,11 +104,24 @@ impl<'a> Job<'a> {
     async fn plan(&self, session: &mut Session<'_>, goal: Goal) -> Result<(State, Plan), Fault> {
         let Migrator { options, stop, .. } = self.migrator;
         loop {
-            let state =
-                if options.versioned { session.read_state().await? } else { assumed_state(self.migrations, goal) };
-            match stop.interrupts(preparation::plan(self.migrations, &state, goal, options.policy)).await? {
+            let state = if options.versioned {
+                session.read_state().await?
+            } else {
+                assumed_state(self.migrations, goal)
+            };
+            match stop
+                .interrupts(preparation::plan(
+                    self.migrations,
+                    &state,
+                    goal,
+                    options.policy,
+                ))
+                .await?
+            {
                 plan if session.is_settled() => return Ok((state, plan?)),
-                Ok(plan) if plan.steps.is_empty() && plan.shortfall == 0 => return Ok((state, plan)),
+                Ok(plan) if plan.steps.is_empty() && plan.shortfall == 0 => {
+                    return Ok((state, plan));
+                }
                 // Even a refusal may be only another runner's work in progress.
                 _ => session.lock().await?,
             }
@@ -112,20 +138,39 @@ impl<'a> Job<'a> {
     ) -> Result<Vec<Arc<Script>>, Error> {
         if !self.has_planned {
             self.has_planned = true;
-            for warning in self.migrations.warnings().chain(plan.warnings.iter().cloned()) {
+            for warning in self
+                .migrations
+                .warnings()
+                .chain(plan.warnings.iter().cloned())
+            {
                 self.migrator.events.warn(warning);
             }
-            let direction = if matches!(goal, Goal::DownBy(_)) { Direction::Down } else { Direction::Up };
+            let direction = if matches!(goal, Goal::DownBy(_)) {
+                Direction::Down
+            } else {
+                Direction::Up
+            };
             self.shortfall = (plan.shortfall > 0).then_some((direction, plan.shortfall));
         }
         if let Some(next) = plan.steps.first() {
-            syntax = self.carry.go_to(next, plan.continues.is_some())?.syntax.unwrap_or(syntax);
+            syntax = self
+                .carry
+                .go_to(next, plan.continues.is_some())?
+                .syntax
+                .unwrap_or(syntax);
             // A crash of the server may have undone the last few.
-            while self.finished.last().is_some_and(|(step, _)| !self.carry.has_finished(step)) {
+            while self
+                .finished
+                .last()
+                .is_some_and(|(step, _)| !self.carry.has_finished(step))
+            {
                 self.finished.pop();
             }
         }
-        self.migrator.stop.interrupts(preparation::scripts(self.migrations, state, plan, syntax)).await?
+        self.migrator
+            .stop
+            .interrupts(preparation::scripts(self.migrations, state, plan, syntax))
+            .await?
     }
 
     fn describe(
@@ -151,24 +196,42 @@ impl<'a> Job<'a> {
         plan: &Plan,
         scripts: &[Arc<Script>],
     ) -> Result<(), Fault> {
-        let Migrator { options, stop, events, .. } = self.migrator;
+        let Migrator {
+            options,
+            stop,
+            events,
+            ..
+        } = self.migrator;
         let pace = session.database.capabilities().pace;
         let mut start = first_start(session, goal, plan, scripts).await?;
         if plan.adopts && options.versioned {
             session.adopt().await?;
         }
-        events.emit(Event::Planned { steps: plan.steps.len() });
-        self.goal = if options.versioned { plan.pinned_goal() } else { None };
+        events.emit(Event::Planned {
+            steps: plan.steps.len(),
+        });
+        self.goal = if options.versioned {
+            plan.pinned_goal()
+        } else {
+            None
+        };
         for (number, (step, script)) in plan.steps.iter().zip(scripts).enumerate() {
             if stop.is_requested() {
-                return Err(Error::Stopped { mark: Some(session.journal.mark()) }.into());
+                return Err(Error::Stopped {
+                    mark: Some(session.journal.mark()),
+                }
+                .into());
             }
             let resumes_at = (number == 0 && plan.continues.is_some()).then_some(start.at + 1);
-            events.emit(Event::Started { step: step.clone(), resumes_at });
+            events.emit(Event::Started {
+                step: step.clone(),
+                resumes_at,
+            });
             let is_last = number + 1 == plan.steps.len();
             let result = self.run_step(session, step, script, start, is_last).await;
             if let Err(Fault::Unavailable(cause)) = &result {
-                if options.versioned && !session.journal.keeps_history() && !script.is_atomic(pace) {
+                if options.versioned && !session.journal.keeps_history() && !script.is_atomic(pace)
+                {
                     return Err(unrecorded_loss(step, cause, session.journal.mark()).into());
                 }
                 self.carry.interrupt(step, script, session.state());
@@ -189,10 +252,15 @@ impl<'a> Job<'a> {
     ) -> Result<(), Fault> {
         let started = Instant::now();
         // A crash can lose only whole files from the end, so only the last of a run waits for the disk.
-        let settings = Attempt::new(session, step, script, start, is_last).run().await?;
+        let settings = Attempt::new(session, step, script, start, is_last)
+            .run()
+            .await?;
         let duration = started.elapsed();
         self.finished.push((step.clone(), duration));
-        self.migrator.events.emit(Event::Finished { step: step.clone(), duration });
+        self.migrator.events.emit(Event::Finished {
+            step: step.clone(),
+            duration,
+        });
         session.finish_file().await?;
         self.carry.finish(step, script, settings, session.state());
         Ok(())
@@ -200,8 +268,16 @@ impl<'a> Job<'a> {
 
     fn report(&mut self, mark: Mark) -> Result<Report, Error> {
         match self.shortfall {
-            Some((direction, missing)) => Err(Error::Short { direction, ran: self.finished.len(), missing, mark }),
-            None => Ok(Report { steps: std::mem::take(&mut self.finished), mark }),
+            Some((direction, missing)) => Err(Error::Short {
+                direction,
+                ran: self.finished.len(),
+                missing,
+                mark,
+            }),
+            None => Ok(Report {
+                steps: std::mem::take(&mut self.finished),
+                mark,
+            }),
         }
     }
 }

@@ -14,7 +14,10 @@ impl Migrator {
     /// Without it they use golang-migrate's. If that has no version and goose's has one, the first three refuse.
     #[must_use]
     pub fn layout(self, layout: Layout) -> Self {
-        Self { layout: Some(layout), ..self }
+        Self {
+            layout: Some(layout),
+            ..self
+        }
     }
 
     /// Says what another layout's version table is called, for the check that is made when no
@@ -34,7 +37,10 @@ impl Migrator {
             return Ok(name.clone());
         }
         let target = (self.target)()?;
-        Ok(target.version_table().unwrap_or(layout.version_table().default_name()).into())
+        Ok(target
+            .version_table()
+            .unwrap_or(layout.version_table().default_name())
+            .into())
     }
 }
 
@@ -48,7 +54,10 @@ impl Session<'_> {
         }
         // Another tool's table of the same name has already failed to be read.
         let assumed = migrator.resolved_layout().version_table().default_name();
-        for layout in Layout::ALL.into_iter().filter(|layout| layout.version_table().default_name() != assumed) {
+        for layout in Layout::ALL
+            .into_iter()
+            .filter(|layout| layout.version_table().default_name() != assumed)
+        {
             let name = migrator.table_name_of(layout)?;
             let reading = database::read_other_layout(&mut *self.database, layout, &name);
             let other = match migrator.stop.interrupts(reading).await? {

@@ -144,7 +144,9 @@ impl Migrator {
     /// # Ok(())
     /// # }
     /// ```
-    pub fn with_target_from(target: impl Fn() -> Result<Target, Error> + Send + Sync + 'static) -> Self {
+    pub fn with_target_from(
+        target: impl Fn() -> Result<Target, Error> + Send + Sync + 'static,
+    ) -> Self {
         Self {
             target: Arc::new(target),
             options: Options::default(),
@@ -187,7 +189,10 @@ impl Migrator {
     /// ```
     #[must_use]
     pub fn on_event(self, listener: impl Fn(Event) + Send + Sync + 'static) -> Self {
-        Self { events: Events(Arc::new(listener)), ..self }
+        Self {
+            events: Events(Arc::new(listener)),
+            ..self
+        }
     }
 
     /// Names the version table, as the URL parameter `x-migrations-table` does.
@@ -227,13 +232,20 @@ impl Migrator {
     /// ```
     pub async fn migrate(&self, migrations: &Migrations, goal: Goal) -> Result<Report, Error> {
         let differences = self.stop.interrupts(migrations.verify_sum()).await??;
-        differences.iter().for_each(|warning| self.events.warn(warning.clone()));
+        differences
+            .iter()
+            .for_each(|warning| self.events.warn(warning.clone()));
         let migrator = self.of(migrations);
         let mut job = job::Job::new(&migrator, migrations, goal);
         let work = async {
-            let result = async { in_session!(&migrator, writes: true, |session| job.run(&mut session).await) }.await;
+            let result = async {
+                in_session!(&migrator, writes: true, |session| job.run(&mut session).await)
+            }
+            .await;
             match result {
-                Err(Error::NoDatabase { .. }) if self.options.dry_run && self.options.create_database => {
+                Err(Error::NoDatabase { .. })
+                    if self.options.dry_run && self.options.create_database =>
+                {
                     job.run_without_database(goal).await
                 }
                 result => result,
@@ -250,11 +262,15 @@ impl Migrator {
     fn of(&self, migrations: &Migrations) -> Self {
         let events = self.events.clone();
         let variables = Arc::clone(migrations.variables());
-        self.clone().layout(migrations.layout()).on_event(move |mut event| {
-            if let Event::Notice { message: text, .. } | Event::Reconnecting { cause: text } = &mut event {
-                *text = variables.hide(text);
-            }
-            events.emit(event);
-        })
+        self.clone()
+            .layout(migrations.layout())
+            .on_event(move |mut event| {
+                if let Event::Notice { message: text, .. } | Event::Reconnecting { cause: text } =
+                    &mut event
+                {
+                    *text = variables.hide(text);
+                }
+                events.emit(event);
+            })
     }
 }

@@ -14,12 +14,23 @@ use crate::{Error, Goal, Migrations, Policy, Step, Verdict};
 pub(super) fn assumed_state(migrations: &Migrations, goal: Goal) -> State {
     let mut applied = Vec::new();
     if !matches!(goal, Goal::Up | Goal::UpBy(_) | Goal::UpTo(_) | Goal::To(_)) {
-        applied.extend(migrations.list().iter().map(|migration| Listed::of_file(migration.version, None)));
+        applied.extend(
+            migrations
+                .list()
+                .iter()
+                .map(|migration| Listed::of_file(migration.version, None)),
+        );
     }
-    State { listed: Some(applied), ..State::default() }
+    State {
+        listed: Some(applied),
+        ..State::default()
+    }
 }
 
-pub(super) async fn checksums(migrations: &Migrations, situation: &Situation<'_>) -> Result<Checksums, Error> {
+pub(super) async fn checksums(
+    migrations: &Migrations,
+    situation: &Situation<'_>,
+) -> Result<Checksums, Error> {
     let mut checksums = Vec::new();
     for (version, _) in situation.files_to_verify().collect::<Vec<_>>() {
         checksums.push((version, migrations.checksum(version).await?));
@@ -27,7 +38,12 @@ pub(super) async fn checksums(migrations: &Migrations, situation: &Situation<'_>
     Ok(checksums.into_iter().collect())
 }
 
-pub(super) async fn plan(migrations: &Migrations, state: &State, goal: Goal, policy: Policy) -> Result<Plan, Error> {
+pub(super) async fn plan(
+    migrations: &Migrations,
+    state: &State,
+    goal: Goal,
+    policy: Policy,
+) -> Result<Plan, Error> {
     let situation = Situation::new(migrations.list(), state)?;
     Ok(situation.plan(goal, policy, &checksums(migrations, &situation).await?)?)
 }
@@ -48,7 +64,10 @@ pub(super) async fn scripts(
         syntax = script.syntax_after;
         scripts.push(script);
     }
-    if scripts.iter().any(|script| !script.directives.after.is_empty()) {
+    if scripts
+        .iter()
+        .any(|script| !script.directives.after.is_empty())
+    {
         Situation::new(migrations.list(), state)?.check_turns(&plan.steps, &scripts)?;
     }
     Ok(scripts)
@@ -61,7 +80,9 @@ pub(super) async fn first_start(
     plan: &Plan,
     scripts: &[Arc<Script>],
 ) -> Result<Start, Fault> {
-    let (Some(entry), Some(step), Some(script)) = (&plan.continues, plan.steps.first(), scripts.first()) else {
+    let (Some(entry), Some(step), Some(script)) =
+        (&plan.continues, plan.steps.first(), scripts.first())
+    else {
         return Ok(Start::default());
     };
     let verdict = match goal {
@@ -78,7 +99,10 @@ async fn verdict_of_the_catalog(
     step: &Step,
     script: &Arc<Script>,
 ) -> Result<Option<Verdict>, Fault> {
-    let (Some(evidence), Some(statement)) = (session.database.evidence(), statement_in_doubt(entry, script)?) else {
+    let (Some(evidence), Some(statement)) = (
+        session.database.evidence(),
+        statement_in_doubt(entry, script)?,
+    ) else {
         return Ok(None);
     };
     let Ok(start) = Start::after(entry, step, script, Some(Verdict::Skip)) else {
@@ -86,5 +110,11 @@ async fn verdict_of_the_catalog(
     };
     let asking = evidence.is_in_effect(&statement, &start.replay);
     let in_effect = session.migrator.stop.interrupts(asking).await??;
-    Ok(in_effect.map(|in_effect| if in_effect { Verdict::Skip } else { Verdict::Retry }))
+    Ok(in_effect.map(|in_effect| {
+        if in_effect {
+            Verdict::Skip
+        } else {
+            Verdict::Retry
+        }
+    }))
 }

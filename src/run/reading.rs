@@ -93,7 +93,9 @@ impl Migrator {
     /// ```
     pub async fn status(&self, migrations: &Migrations) -> Result<Status, Error> {
         let situation = Situation::new(migrations.list(), &self.of(migrations).state().await?)?;
-        migrations.warnings().for_each(|warning| self.events.warn(warning));
+        migrations
+            .warnings()
+            .for_each(|warning| self.events.warn(warning));
         Ok(situation.status(&checksums(migrations, &situation).await?))
     }
 
@@ -129,10 +131,15 @@ impl Migrator {
             database.close().await;
             return Ok(());
         };
-        migrations.warnings().for_each(|warning| self.events.warn(warning));
+        migrations
+            .warnings()
+            .for_each(|warning| self.events.warn(warning));
         loop {
             let left = limit.saturating_sub(started.elapsed());
-            let looking = timeout(left.max(LEAST_PATIENCE), patient.outstanding(&mut *database, migrations));
+            let looking = timeout(
+                left.max(LEAST_PATIENCE),
+                patient.outstanding(&mut *database, migrations),
+            );
             let cause = match self.stop.interrupts(looking).await? {
                 Ok(Ok(None)) => break,
                 Ok(Ok(Some(outstanding))) => outstanding,
@@ -157,12 +164,23 @@ impl Migrator {
         Ok(())
     }
 
-    async fn outstanding(&self, database: &mut dyn Database, migrations: &Migrations) -> Result<Option<String>, Fault> {
+    async fn outstanding(
+        &self,
+        database: &mut dyn Database,
+        migrations: &Migrations,
+    ) -> Result<Option<String>, Fault> {
         let state = read_records(database, self.resolved_layout()).await?;
         let situation = Situation::new(migrations.list(), &state).map_err(Error::from)?;
         let status = situation.status(&Checksums::new());
-        let policy = Policy { on_edit: OnEdit::Warn, ..self.options.policy };
-        let names: Vec<_> = status.outstanding(policy).map(|file| format!("{}_{}", file.version, file.name)).collect();
-        Ok((!names.is_empty()).then(|| format!("it has {}, and lacks {}", status.mark, list(&names))))
+        let policy = Policy {
+            on_edit: OnEdit::Warn,
+            ..self.options.policy
+        };
+        let names: Vec<_> = status
+            .outstanding(policy)
+            .map(|file| format!("{}_{}", file.version, file.name))
+            .collect();
+        Ok((!names.is_empty())
+            .then(|| format!("it has {}, and lacks {}", status.mark, list(&names))))
     }
 }

@@ -7,7 +7,9 @@ use tokio::time::{sleep, timeout};
 
 use super::Migrator;
 use super::journal::Journal;
-use crate::database::{Database, Fault, FileMode, Lock, Protection, Record, SessionState, read_records};
+use crate::database::{
+    Database, Fault, FileMode, Lock, Protection, Record, SessionState, read_records,
+};
 use crate::migration::Script;
 use crate::net::retry::{Pauses, Reminder};
 use crate::sql::Statement;
@@ -44,7 +46,9 @@ macro_rules! in_session {
         let result = loop {
             let result: Result<_, $crate::database::Fault> = async { $body }.await;
             match result {
-                Err($crate::database::Fault::Unavailable(cause)) => $session = $session.reconnect(cause).await?,
+                Err($crate::database::Fault::Unavailable(cause)) => {
+                    $session = $session.reconnect(cause).await?
+                }
                 result => break result,
             }
         };
@@ -56,14 +60,22 @@ pub(super) use in_session;
 impl<'a> Session<'a> {
     pub async fn open(migrator: &'a Migrator, writes: bool) -> Result<Self, Error> {
         let writes = writes && !migrator.options.dry_run;
-        Ok(Self::new(migrator, migrator.dial(writes, true).await?, writes))
+        Ok(Self::new(
+            migrator,
+            migrator.dial(writes, true).await?,
+            writes,
+        ))
     }
 
     pub fn new(migrator: &'a Migrator, database: Box<dyn Database>, writes: bool) -> Self {
         let options = &migrator.options;
         Self {
             migrator,
-            journal: Journal::new(options.versioned, options.host.clone(), database.capabilities().user),
+            journal: Journal::new(
+                options.versioned,
+                options.host.clone(),
+                database.capabilities().user,
+            ),
             database,
             writes,
             is_locked: false,
@@ -75,7 +87,15 @@ impl<'a> Session<'a> {
     }
 
     pub async fn reconnect(self, cause: String) -> Result<Self, Error> {
-        let Self { migrator, database, journal, writes, warned_of_history, losses, .. } = self;
+        let Self {
+            migrator,
+            database,
+            journal,
+            writes,
+            warned_of_history,
+            losses,
+            ..
+        } = self;
         // Whatever it still holds must go before the lock is taken again.
         drop(database);
         if losses >= MOST_LOSSES || migrator.stop.is_requested() {
@@ -83,13 +103,19 @@ impl<'a> Session<'a> {
         }
         migrator.events.emit(Event::Reconnecting { cause });
         let session = Self::new(migrator, migrator.dial(writes, false).await?, writes);
-        Ok(Self { journal: journal.after_lost_connection(), warned_of_history, losses: losses + 1, ..session })
+        Ok(Self {
+            journal: journal.after_lost_connection(),
+            warned_of_history,
+            losses: losses + 1,
+            ..session
+        })
     }
 
     /// Flushes what was committed without a flush, and unlocks.
     pub async fn close<T>(mut self, mut result: Result<T, Fault>) -> Result<T, Error> {
         // A flush would wait for the same standby.
-        if self.journal.needs_flush() && !matches!(result, Err(Fault::Fatal(Error::NotReplicated))) {
+        if self.journal.needs_flush() && !matches!(result, Err(Fault::Fatal(Error::NotReplicated)))
+        {
             let mut flushed = self.flush().await;
             // The failure may have ended the session. Files that were reported before it must still reach the disk.
             if result.is_err()
@@ -102,7 +128,9 @@ impl<'a> Session<'a> {
             result = result.and_then(|value| flushed.map(|()| value));
         }
         let _ = match &self.migrator.idle_connections {
-            Some(idle) if result.is_ok() => timeout(CLOSING, idle.keep_or_close(self.database)).await,
+            Some(idle) if result.is_ok() => {
+                timeout(CLOSING, idle.keep_or_close(self.database)).await
+            }
             _ => timeout(CLOSING, self.database.close()).await,
         };
         result.map_err(Fault::into_error)
@@ -120,12 +148,20 @@ impl<'a> Session<'a> {
         const HOLDER: &str = "a session that has locked the version table";
         let migrator = self.migrator;
         let since = self.since;
-        let limit = if self.is_locked { None } else { migrator.options.lock_timeout };
+        let limit = if self.is_locked {
+            None
+        } else {
+            migrator.options.lock_timeout
+        };
         let reminders = async {
             sleep(ANSWER).await;
             while limit.is_none_or(|limit| since.elapsed() < limit) {
-                migrator.events.emit(Event::WaitingForLock { holder: HOLDER.into(), waited: since.elapsed() });
-                let left = limit.map_or(Duration::MAX, |limit| limit.saturating_sub(since.elapsed()));
+                migrator.events.emit(Event::WaitingForLock {
+                    holder: HOLDER.into(),
+                    waited: since.elapsed(),
+                });
+                let left =
+                    limit.map_or(Duration::MAX, |limit| limit.saturating_sub(since.elapsed()));
                 sleep(left.min(Reminder::EVERY)).await;
             }
         };
@@ -155,7 +191,12 @@ impl<'a> Session<'a> {
 
     /// Waits for the lock, unless this is a dry run.
     pub async fn lock(&mut self) -> Result<(), Fault> {
-        let Migrator { options, stop, events, .. } = self.migrator;
+        let Migrator {
+            options,
+            stop,
+            events,
+            ..
+        } = self.migrator;
         let mut pauses = Pauses::polling();
         let mut reminder = Reminder::default();
         while !self.is_settled() {
@@ -165,7 +206,11 @@ impl<'a> Session<'a> {
             };
             let waited = self.since.elapsed();
             if let Some(limit) = options.lock_timeout.filter(|&limit| waited >= limit) {
-                return Err(Error::LockTimeout { waited: limit, holder }.into());
+                return Err(Error::LockTimeout {
+                    waited: limit,
+                    holder,
+                }
+                .into());
             }
             if reminder.is_due(waited) {
                 events.emit(Event::WaitingForLock { holder, waited });
@@ -180,7 +225,12 @@ impl<'a> Session<'a> {
         if self.has_tables || !self.migrator.options.versioned {
             return Ok(());
         }
-        match self.migrator.stop.allows(self.database.create_tables()).await?? {
+        match self
+            .migrator
+            .stop
+            .allows(self.database.create_tables())
+            .await??
+        {
             None => self.journal.keep_history(),
             Some(_) if self.warned_of_history => {}
             Some(cause) => {
@@ -194,7 +244,10 @@ impl<'a> Session<'a> {
 
     pub async fn store(&mut self, record: &Record) -> Result<(), Fault> {
         if !record.is_empty() {
-            self.migrator.stop.allows(self.database.record(record)).await??;
+            self.migrator
+                .stop
+                .allows(self.database.record(record))
+                .await??;
             self.journal.confirm(record);
         }
         Ok(())
@@ -204,7 +257,9 @@ impl<'a> Session<'a> {
     pub async fn adopt(&mut self) -> Result<(), Fault> {
         if let Some(record) = self.journal.adoption(SystemTime::now()) {
             self.store(&record).await?;
-            self.migrator.events.emit(Event::Adopted { mark: self.journal.mark() });
+            self.migrator.events.emit(Event::Adopted {
+                mark: self.journal.mark(),
+            });
         }
         Ok(())
     }
@@ -213,12 +268,24 @@ impl<'a> Session<'a> {
         if settings.is_empty() {
             return Ok(());
         }
-        self.migrator.stop.interrupts(self.database.replay(settings)).await?
+        self.migrator
+            .stop
+            .interrupts(self.database.replay(settings))
+            .await?
     }
 
-    pub async fn start_file(&mut self, script: &Arc<Script>, start: usize) -> Result<FileMode, Fault> {
+    pub async fn start_file(
+        &mut self,
+        script: &Arc<Script>,
+        start: usize,
+    ) -> Result<FileMode, Fault> {
         match self.database.session_tracker() {
-            Some(tracker) => self.migrator.stop.allows(tracker.start_file(script, start)).await?,
+            Some(tracker) => {
+                self.migrator
+                    .stop
+                    .allows(tracker.start_file(script, start))
+                    .await?
+            }
             None => Ok(FileMode::default()),
         }
     }
@@ -232,12 +299,17 @@ impl<'a> Session<'a> {
     }
 
     pub fn state(&mut self) -> SessionState {
-        self.database.session_tracker().map(|tracker| tracker.state()).unwrap_or_default()
+        self.database
+            .session_tracker()
+            .map(|tracker| tracker.state())
+            .unwrap_or_default()
     }
 
     /// Whether a transaction of the file's own is open.
     pub fn in_transaction(&mut self) -> bool {
-        self.database.transactions().is_some_and(|transactions| transactions.is_open())
+        self.database
+            .transactions()
+            .is_some_and(|transactions| transactions.is_open())
     }
 
     pub async fn begin(&mut self) -> Result<(), Fault> {

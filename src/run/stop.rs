@@ -55,7 +55,11 @@ impl Stop {
 
     async fn reaches(&self, count: u8) {
         // This fails only once the sender is gone, and `self` is the sender.
-        let _ = self.0.subscribe().wait_for(|&requests| requests >= count).await;
+        let _ = self
+            .0
+            .subscribe()
+            .wait_for(|&requests| requests >= count)
+            .await;
     }
 
     /// Abandons `work` at the first request.

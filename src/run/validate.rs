@@ -20,27 +20,47 @@ impl Migrations {
     /// # }
     /// ```
     pub async fn validate(&self, driver: Option<Driver>) -> Vec<Error> {
-        let all = [Driver::Postgres, Driver::MySql, Driver::Sqlite, Driver::ClickHouse];
+        let all = [
+            Driver::Postgres,
+            Driver::MySql,
+            Driver::Sqlite,
+            Driver::ClickHouse,
+        ];
         let mut fewest: Option<Vec<Error>> = None;
-        for candidate in all.into_iter().filter(|&candidate| driver.is_none_or(|driver| driver == candidate)) {
+        for candidate in all
+            .into_iter()
+            .filter(|&candidate| driver.is_none_or(|driver| driver == candidate))
+        {
             if fewest.as_ref().is_none_or(|fewest| !fewest.is_empty()) {
                 let problems = self.problems(candidate.dialect()).await;
-                fewest = fewest.filter(|fewest| fewest.len() <= problems.len()).or(Some(problems));
+                fewest = fewest
+                    .filter(|fewest| fewest.len() <= problems.len())
+                    .or(Some(problems));
             }
         }
-        let near_misses = self.warnings().map(|warning| Error::Directory(warning.to_string()));
+        let near_misses = self
+            .warnings()
+            .map(|warning| Error::Directory(warning.to_string()));
         let sum = match self.verify_sum().await {
-            Ok(warnings) => warnings.iter().map(|warning| Error::Directory(warning.to_string())).collect(),
+            Ok(warnings) => warnings
+                .iter()
+                .map(|warning| Error::Directory(warning.to_string()))
+                .collect(),
             Err(problem) => vec![problem],
         };
-        near_misses.chain(sum).chain(fewest.unwrap_or_default()).collect()
+        near_misses
+            .chain(sum)
+            .chain(fewest.unwrap_or_default())
+            .collect()
     }
 
     async fn problems(&self, dialect: Dialect) -> Vec<Error> {
         let mut problems = Vec::new();
         for migration in self.list() {
             for direction in [Direction::Up, Direction::Down] {
-                let Some(file) = migration.file(direction).filter(|file| !file.is_program) else { continue };
+                let Some(file) = migration.file(direction).filter(|file| !file.is_program) else {
+                    continue;
+                };
                 match self.script(&file.name, direction, dialect.into()).await {
                     Ok(script) => {
                         // One below the first file may have been squashed.
@@ -50,9 +70,12 @@ impl Migrations {
                             .after
                             .iter()
                             .filter(|&&after| after >= migration.version || is_gone(after));
-                        problems.extend(
-                            unmet.map(|&after| Error::from(Refusal::OutOfTurn { file: file.name.clone(), after })),
-                        );
+                        problems.extend(unmet.map(|&after| {
+                            Error::from(Refusal::OutOfTurn {
+                                file: file.name.clone(),
+                                after,
+                            })
+                        }));
                     }
                     Err(problem) => problems.push(problem),
                 }

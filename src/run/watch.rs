@@ -51,14 +51,20 @@ impl<'a> Watch<'a> {
         progress: Arc<Progress>,
         is_atomic: bool,
     ) -> Self {
-        let Session { migrator, database, .. } = session;
+        let Session {
+            migrator, database, ..
+        } = session;
         Self {
             migrator,
             step,
             started,
             watcher: database.watcher(),
             progress,
-            grace: if is_atomic { Duration::ZERO } else { migrator.options.grace },
+            grace: if is_atomic {
+                Duration::ZERO
+            } else {
+                migrator.options.grace
+            },
             time_limit: database.capabilities().time_limit,
         }
     }
@@ -71,7 +77,9 @@ impl<'a> Watch<'a> {
         let mut work = std::pin::pin!(work);
         let mut seen = Seen::default();
         let overdue = async {
-            let Some(limit) = self.time_limit else { return pending().await };
+            let Some(limit) = self.time_limit else {
+                return pending().await;
+            };
             sleep(limit).await;
             Cancelled::AfterLimit(limit)
         };
@@ -106,19 +114,32 @@ impl<'a> Watch<'a> {
     /// Never ends. `reported` is how long the file had run at its last report.
     async fn observe(&self, blockers: &mut Option<String>, reported: &mut Duration) {
         // Often enough to see who is in the way before a statement gives way to them.
-        let lock_wait = self.migrator.options.ddl_lock_timeout.unwrap_or(Duration::MAX);
+        let lock_wait = self
+            .migrator
+            .options
+            .ddl_lock_timeout
+            .unwrap_or(Duration::MAX);
         let interval = (lock_wait / 3).clamp(Duration::from_millis(20), ANSWER);
         loop {
-            sleep(interval.min((*reported + Reminder::EVERY).saturating_sub(self.started.elapsed()))).await;
+            sleep(
+                interval.min((*reported + Reminder::EVERY).saturating_sub(self.started.elapsed())),
+            )
+            .await;
             let now = match self.migrator.options.name_blockers {
-                true => timeout(ANSWER, self.watcher.blockers()).await.ok().flatten(),
+                true => timeout(ANSWER, self.watcher.blockers())
+                    .await
+                    .ok()
+                    .flatten(),
                 false => None,
             };
             *blockers = now.clone().or(blockers.take());
             let elapsed = self.started.elapsed();
             if elapsed >= *reported + Reminder::EVERY {
                 *reported = elapsed;
-                let statement = self.progress.running().map(|statement| Running::new(&statement));
+                let statement = self
+                    .progress
+                    .running()
+                    .map(|statement| Running::new(&statement));
                 self.migrator.events.emit(Event::Running {
                     step: self.step.clone(),
                     elapsed,

@@ -36,7 +36,9 @@ impl Tools {
         for _ in 0..MAX_ATTEMPTS {
             let seen = Direct::around(&self.migrator, true, read_locked).await?;
             let planning = async |scratch_server: &mut ScratchServer| {
-                scratch_server.plan_for(&seen, wanted, allow_destructive).await
+                scratch_server
+                    .plan_for(&seen, wanted, allow_destructive)
+                    .await
             };
             let (applied, goal) = ScratchServer::around(self, planning).await?;
             if applied.script.sql.is_empty() || self.migrator.is_dry_run() {
@@ -48,20 +50,30 @@ impl Tools {
                 }
                 let script = database.parse("the plan", &applied.script.sql).await?;
                 let advice = "Mend the cause and run again: it plans afresh from what is there.";
-                database.run(&script).await.map_err(|error| reworded(error, "", advice))?;
-                let reached = self.filtered(self.without_other_tenants(super::read(database).await?, &goal)?)?;
+                database
+                    .run(&script)
+                    .await
+                    .map_err(|error| reworded(error, "", advice))?;
+                let reached = self
+                    .filtered(self.without_other_tenants(super::read(database).await?, &goal)?)?;
                 let mut left = differences(&reached, &goal);
                 left.retain(|difference| difference.to.is_some());
                 match left.as_slice() {
                     [] => Ok(true),
-                    left => Err(Error::Unfit(format!("the plan ran, but left this undone:{}", listed(left)))),
+                    left => Err(Error::Unfit(format!(
+                        "the plan ran, but left this undone:{}",
+                        listed(left)
+                    ))),
                 }
             };
             if Direct::around(&self.migrator, true, running).await? {
                 return Ok(applied);
             }
         }
-        Err(Error::Unfit("the schema keeps changing while the plan is made. Nothing was changed; run again.".into()))
+        Err(Error::Unfit(
+            "the schema keeps changing while the plan is made. Nothing was changed; run again."
+                .into(),
+        ))
     }
 }
 
@@ -80,16 +92,24 @@ impl ScratchServer {
         wanted: &Wanted,
         allow_destructive: bool,
     ) -> Result<(Applied, Catalog), Error> {
-        let (new, renames) = self.wanted_catalog(Origin::Copy(seen), seen, wanted).await?;
+        let (new, renames) = self
+            .wanted_catalog(Origin::Copy(seen), seen, wanted)
+            .await?;
         let live = self.tools.without_other_tenants(seen.clone(), &new)?;
         let mut from = self.tools.filtered(live.clone())?;
         let origin = Origin::Copy(&live);
         let mut renamed = Renamed::default();
-        if !renames.is_empty() || (allow_destructive && !self.dialect.schema().infer_renames(&from, &new).is_empty()) {
+        if !renames.is_empty()
+            || (allow_destructive && !self.dialect.schema().infer_renames(&from, &new).is_empty())
+        {
             let mut draft = self.build(origin).await?;
             renamed = self.rename(&mut draft, &mut from, &new, &renames).await?;
         }
-        let goal = if allow_destructive { new.clone() } else { without_loss(&from, &new) };
+        let goal = if allow_destructive {
+            new.clone()
+        } else {
+            without_loss(&from, &new)
+        };
         let script = renamed.then(&from, &goal)?;
         if let Some(loss) = script.destructive.first().filter(|_| !allow_destructive) {
             return Err(Error::Unfit(format!(
@@ -101,7 +121,10 @@ impl ScratchServer {
             self.prove(&mut scratch, "the plan", &script, &goal).await?;
         }
         let remaining = Comparison::of(
-            &Catalog { unsupported: self.tools.filtered(live.clone())?.unsupported, ..goal.clone() },
+            &Catalog {
+                unsupported: self.tools.filtered(live.clone())?.unsupported,
+                ..goal.clone()
+            },
             &new,
         );
         Ok((Applied { script, remaining }, goal))
@@ -110,7 +133,9 @@ impl ScratchServer {
 
 /// As near to `wanted` as `live` gets with nothing dropped or retyped.
 fn without_loss(live: &Catalog, wanted: &Catalog) -> Catalog {
-    let taken = differing(live, wanted).into_iter().filter_map(|id| wanted.get(id));
+    let taken = differing(live, wanted)
+        .into_iter()
+        .filter_map(|id| wanted.get(id));
     let is_harmless = |after: &&Object| match live.get(&after.id) {
         Some(before) => can_change(live, wanted, before, after),
         None => !has_conflict(live, wanted, after),
@@ -124,7 +149,10 @@ fn without_loss(live: &Catalog, wanted: &Catalog) -> Catalog {
 
 fn can_change(live: &Catalog, wanted: &Catalog, before: &Object, after: &Object) -> bool {
     let id = &before.id;
-    if matches!(hazards(live, wanted, id, Action::Alter), Some(Hazard::Loss(_))) {
+    if matches!(
+        hazards(live, wanted, id, Action::Alter),
+        Some(Hazard::Loss(_))
+    ) {
         return false;
     }
     let shape = |object: &Object| {
@@ -136,13 +164,25 @@ fn can_change(live: &Catalog, wanted: &Catalog, before: &Object, after: &Object)
             column.rest("ttl"),
             column.rest("auto_increment"),
         ];
-        (column.type_name.to_lowercase(), keeps.map(|clause| clause.map(str::to_owned)))
+        (
+            column.type_name.to_lowercase(),
+            keeps.map(|clause| clause.map(str::to_owned)),
+        )
     };
     match id.kind {
         Kind::Column => shape(before) == shape(after) && before.members == after.members,
         // Another sequence would start again from its beginning.
-        Kind::Default => before.dependencies.iter().all(|dependency| dependency.kind != Kind::Sequence),
-        Kind::Comment | Kind::Domain | Kind::Enum | Kind::Composite | Kind::Function | Kind::Procedure | Kind::View => {
+        Kind::Default => before
+            .dependencies
+            .iter()
+            .all(|dependency| dependency.kind != Kind::Sequence),
+        Kind::Comment
+        | Kind::Domain
+        | Kind::Enum
+        | Kind::Composite
+        | Kind::Function
+        | Kind::Procedure
+        | Kind::View => {
             matches!(live.dialect.schema().change(live, wanted, id), Change::InPlace { invalidates, .. } if invalidates.is_empty())
         }
         _ => false,
@@ -151,16 +191,31 @@ fn can_change(live: &Catalog, wanted: &Catalog, before: &Object, after: &Object)
 
 /// Whether a new object has the name or the role of one that would have to be dropped first.
 fn has_conflict(live: &Catalog, wanted: &Catalog, new: &Object) -> bool {
-    const RELATIONS: [Kind; 4] = [Kind::Table, Kind::View, Kind::MaterializedView, Kind::Sequence];
-    const KEYS: [Kind; 6] =
-        [Kind::PrimaryKey, Kind::Unique, Kind::Check, Kind::Exclusion, Kind::Index, Kind::ForeignKey];
-    let family: &[Kind] =
-        [&RELATIONS[..], &KEYS].into_iter().find(|family| family.contains(&new.id.kind)).unwrap_or_default();
-    let mut conflicting =
-        family.iter().flat_map(|kind| live.parts(&new.id.owner, *kind)).filter(|old| !wanted.has(&old.id));
+    const RELATIONS: [Kind; 4] = [
+        Kind::Table,
+        Kind::View,
+        Kind::MaterializedView,
+        Kind::Sequence,
+    ];
+    const KEYS: [Kind; 6] = [
+        Kind::PrimaryKey,
+        Kind::Unique,
+        Kind::Check,
+        Kind::Exclusion,
+        Kind::Index,
+        Kind::ForeignKey,
+    ];
+    let family: &[Kind] = [&RELATIONS[..], &KEYS]
+        .into_iter()
+        .find(|family| family.contains(&new.id.kind))
+        .unwrap_or_default();
+    let mut conflicting = family
+        .iter()
+        .flat_map(|kind| live.parts(&new.id.owner, *kind))
+        .filter(|old| !wanted.has(&old.id));
     conflicting.any(|old| {
-        let is_equivalent =
-            new.id.kind == Kind::PrimaryKey || (old.definition == new.definition && !new.id.owner.is_empty());
+        let is_equivalent = new.id.kind == Kind::PrimaryKey
+            || (old.definition == new.definition && !new.id.owner.is_empty());
         old.id.name == new.id.name || (old.id.kind == new.id.kind && is_equivalent)
     })
 }

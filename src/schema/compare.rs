@@ -7,15 +7,31 @@ use super::text::one_line;
 
 /// The ids of all objects that are in one catalog only, or are defined differently in the two.
 pub(super) fn differing<'a>(old: &'a Catalog, new: &'a Catalog) -> Vec<&'a Id> {
-    let differs = |object: &&Object| new.get(&object.id).is_none_or(|other| other.definition != object.definition);
+    let differs = |object: &&Object| {
+        new.get(&object.id)
+            .is_none_or(|other| other.definition != object.definition)
+    };
     let added = new.objects.keys().filter(|id| !old.has(id));
-    old.objects.values().filter(differs).map(|object| &object.id).chain(added).collect()
+    old.objects
+        .values()
+        .filter(differs)
+        .map(|object| &object.id)
+        .chain(added)
+        .collect()
 }
 
 /// Of what is embedded in a table: what goes or changes, as it was, and what comes or changes, as it will be.
-pub(super) fn changed_parts<'a>(old: &'a Catalog, new: &'a Catalog, table: &str) -> (Vec<&'a Object>, Vec<&'a Object>) {
+pub(super) fn changed_parts<'a>(
+    old: &'a Catalog,
+    new: &'a Catalog,
+    table: &str,
+) -> (Vec<&'a Object>, Vec<&'a Object>) {
     let only_in = |one: &'a Catalog, other: &Catalog| {
-        let differs = |part: &&Object| other.get(&part.id).is_none_or(|other| other.definition != part.definition);
+        let differs = |part: &&Object| {
+            other
+                .get(&part.id)
+                .is_none_or(|other| other.definition != part.definition)
+        };
         one.embedded(table).into_iter().filter(differs).collect()
     };
     (only_in(old, new), only_in(new, old))
@@ -35,7 +51,12 @@ pub struct Difference {
 
 /// The parts of an object that is in one catalog only are not listed.
 pub(super) fn differences(old: &Catalog, new: &Catalog) -> Vec<Difference> {
-    let is_part_of_one = |object: &Object| object.parent.as_ref().is_some_and(|outer| old.has(outer) != new.has(outer));
+    let is_part_of_one = |object: &Object| {
+        object
+            .parent
+            .as_ref()
+            .is_some_and(|outer| old.has(outer) != new.has(outer))
+    };
     let mut ids = differing(old, new);
     ids.retain(|id| !old.get(id).or(new.get(id)).is_some_and(is_part_of_one));
     ids.sort();
@@ -43,8 +64,18 @@ pub(super) fn differences(old: &Catalog, new: &Catalog) -> Vec<Difference> {
         let from = old.get(id);
         let to = new.get(id);
         let texts_tell = from.map(Object::text) != to.map(Object::text);
-        let shown = |object: &Object| if texts_tell { object.text().into() } else { object.definition.clone() };
-        Difference { object: old.describe(id), from: from.map(shown), to: to.map(shown) }
+        let shown = |object: &Object| {
+            if texts_tell {
+                object.text().into()
+            } else {
+                object.definition.clone()
+            }
+        };
+        Difference {
+            object: old.describe(id),
+            from: from.map(shown),
+            to: to.map(shown),
+        }
     };
     ids.into_iter().map(difference).collect()
 }
@@ -53,7 +84,12 @@ impl fmt::Display for Difference {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let object = one_line(&self.object);
         match (&self.from, &self.to) {
-            (Some(from), Some(to)) => write!(f, "~ {object}\n    from: {}\n    to:   {}", one_line(from), one_line(to)),
+            (Some(from), Some(to)) => write!(
+                f,
+                "~ {object}\n    from: {}\n    to:   {}",
+                one_line(from),
+                one_line(to)
+            ),
             (Some(_), None) => write!(f, "- {object}"),
             _ => write!(f, "+ {object}"),
         }
@@ -62,5 +98,8 @@ impl fmt::Display for Difference {
 
 /// One a line, for an error message.
 pub(super) fn listed(differences: &[Difference]) -> String {
-    differences.iter().map(|difference| format!("\n  {difference}")).collect()
+    differences
+        .iter()
+        .map(|difference| format!("\n  {difference}"))
+        .collect()
 }

@@ -17,7 +17,10 @@ use crate::sql::{Dialect, Words};
 /// How an object that is in both catalogs gets from one definition to the other.
 pub(super) enum Change {
     /// Whatever depends on an object in `invalidates` is dropped before the statements, and created again after them.
-    InPlace { statements: Vec<String>, invalidates: Vec<Id> },
+    InPlace {
+        statements: Vec<String>,
+        invalidates: Vec<Id>,
+    },
     /// By dropping it and making it again.
     Replace,
     /// Not at all, for the reason given.
@@ -26,7 +29,10 @@ pub(super) enum Change {
 
 impl Change {
     pub fn by(statements: impl IntoIterator<Item = String>) -> Self {
-        Self::InPlace { statements: statements.into_iter().collect(), invalidates: Vec::new() }
+        Self::InPlace {
+            statements: statements.into_iter().collect(),
+            invalidates: Vec::new(),
+        }
     }
 }
 
@@ -81,7 +87,14 @@ pub(super) trait SchemaDialect: Sync {
     /// Lists of types, in which each holds every value of those before it.
     fn widening_types(&self) -> &'static [&'static [&'static str]] {
         &[
-            &["tinyint", "smallint", "mediumint", "int", "integer", "bigint"],
+            &[
+                "tinyint",
+                "smallint",
+                "mediumint",
+                "int",
+                "integer",
+                "bigint",
+            ],
             &["real", "double precision"],
             &["tinytext", "text", "mediumtext", "longtext"],
             &["tinyblob", "blob", "mediumblob", "longblob"],
@@ -125,8 +138,15 @@ pub(super) trait SchemaDialect: Sync {
     /// Renames a table or a column.
     fn rename(&self, from: &Id, to: &Id, dialect: Dialect) -> String {
         match from.kind {
-            Kind::Column => format!("ALTER TABLE {} RENAME COLUMN {} TO {}", from.owner, from.name, to.name),
-            _ => format!("ALTER TABLE {} RENAME TO {}", from.name, split_name(&to.name, dialect).1),
+            Kind::Column => format!(
+                "ALTER TABLE {} RENAME COLUMN {} TO {}",
+                from.owner, from.name, to.name
+            ),
+            _ => format!(
+                "ALTER TABLE {} RENAME TO {}",
+                from.name,
+                split_name(&to.name, dialect).1
+            ),
         }
     }
 
@@ -136,7 +156,11 @@ pub(super) trait SchemaDialect: Sync {
     }
 
     /// Statements that put the database's rows and counters into empty tables, in an order that is always the same.
-    async fn copy_rows(&self, database: &mut Direct, catalog: &Catalog) -> Result<Vec<String>, Error>;
+    async fn copy_rows(
+        &self,
+        database: &mut Direct,
+        catalog: &Catalog,
+    ) -> Result<Vec<String>, Error>;
 
     /// How many rows there are in each table that is not in the catalog, and that `copy_rows` therefore passes over.
     async fn count_other_rows(&self, _database: &mut Direct) -> Result<Vec<String>, Error> {

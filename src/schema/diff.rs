@@ -46,25 +46,45 @@ pub struct Proposal {
 impl Tools {
     /// Plans the migration that takes the schema of `migrations`, or an empty one, to `wanted`. The database itself is
     /// not looked at.
-    pub async fn diff(&self, migrations: Option<&Migrations>, wanted: &Wanted) -> Result<Proposal, Error> {
+    pub async fn diff(
+        &self,
+        migrations: Option<&Migrations>,
+        wanted: &Wanted,
+    ) -> Result<Proposal, Error> {
         let proposing = async |scratch_server: &mut ScratchServer| {
             let nothing = Catalog::new(scratch_server.dialect, "");
-            scratch_server.propose(migrations.map_or(Origin::Copy(&nothing), Origin::Files), wanted).await
+            scratch_server
+                .propose(
+                    migrations.map_or(Origin::Copy(&nothing), Origin::Files),
+                    wanted,
+                )
+                .await
         };
-        let proposal = ScratchServer::around(self, proposing).await.map_err(|error| hidden(error, migrations))?;
-        let shows_value = |sql: &str| migrations.is_some_and(|migrations| migrations.variables().hide(sql) != sql);
+        let proposal = ScratchServer::around(self, proposing)
+            .await
+            .map_err(|error| hidden(error, migrations))?;
+        let shows_value = |sql: &str| {
+            migrations.is_some_and(|migrations| migrations.variables().hide(sql) != sql)
+        };
         if shows_value(&proposal.up.sql) || shows_value(&proposal.down.sql) {
             return Err(Error::Unfit(
-                "the plan holds the value of a substituted variable; write this migration by hand".into(),
+                "the plan holds the value of a substituted variable; write this migration by hand"
+                    .into(),
             ));
         }
         Ok(proposal)
     }
 
     /// Compares the schema that the files give, up to the database's version, with the database's. Gives that version too.
-    pub async fn drift(&self, migrations: &Migrations) -> Result<(Comparison, Option<Version>), Error> {
+    pub async fn drift(
+        &self,
+        migrations: &Migrations,
+    ) -> Result<(Comparison, Option<Version>), Error> {
         let (live, mark) = self.of(Some(migrations)).snapshot().await?;
-        if let Some(version) = super::refuse_dirty(mark)?.version.filter(|version| !migrations.has(*version)) {
+        if let Some(version) = super::refuse_dirty(mark)?
+            .version
+            .filter(|version| !migrations.has(*version))
+        {
             return Err(Error::Unfit(format!(
                 "the database is at version {version}, which has no file here to compare it with"
             )));
@@ -76,7 +96,9 @@ impl Tools {
             }
             scratch.read().await
         };
-        let expected = ScratchServer::around(self, replaying).await.map_err(|error| hidden(error, Some(migrations)))?;
+        let expected = ScratchServer::around(self, replaying)
+            .await
+            .map_err(|error| hidden(error, Some(migrations)))?;
         let live = self.filtered(self.without_other_tenants(live, &expected)?)?;
         let mut comparison = Comparison::of(&self.filtered(expected)?, &live);
         let texts = comparison
@@ -94,7 +116,9 @@ impl Tools {
 pub(super) fn hidden(error: Error, migrations: Option<&Migrations>) -> Error {
     let message = error.to_string();
     let hidden = migrations.map(|migrations| migrations.variables().hide(&message));
-    hidden.filter(|hidden| *hidden != message).map_or(error, Error::Unfit)
+    hidden
+        .filter(|hidden| *hidden != message)
+        .map_or(error, Error::Unfit)
 }
 
 impl ScratchServer {
@@ -110,22 +134,39 @@ impl ScratchServer {
         let mut up = renamed.then(&from, &new)?;
         let comparison = Comparison::of(&from, &new);
         if up.sql.is_empty() {
-            return Ok(Proposal { comparison, ..Proposal::default() });
+            return Ok(Proposal {
+                comparison,
+                ..Proposal::default()
+            });
         }
         // The proof runs the whole file, renames included, so it needs a database on which they have not run yet.
         if !renamed.0.is_empty() {
             scratch = self.build(origin).await?;
         }
         let reached = self.prove(&mut scratch, UP, &up, &new).await?;
-        let uncompared: Vec<_> = comparison.uncompared.iter().map(ToString::to_string).collect();
-        up.sql.insert_str(0, &comment_lines("Not compared", &uncompared));
+        let uncompared: Vec<_> = comparison
+            .uncompared
+            .iter()
+            .map(ToString::to_string)
+            .collect();
+        up.sql
+            .insert_str(0, &comment_lines("Not compared", &uncompared));
         let down = match origin {
-            Origin::Files(migrations) if migrations.layout().rules().missing_down() == MissingDown::ForwardOnly => {
+            Origin::Files(migrations)
+                if migrations.layout().rules().missing_down() == MissingDown::ForwardOnly =>
+            {
                 Script::default()
             }
-            _ => self.undo(scratch, origin, &up, [&whole, &reached], renames).await?,
+            _ => {
+                self.undo(scratch, origin, &up, [&whole, &reached], renames)
+                    .await?
+            }
         };
-        Ok(Proposal { up, down, comparison })
+        Ok(Proposal {
+            up,
+            down,
+            comparison,
+        })
     }
 
     /// Plans and proves the down file. `scratch` has had `up`, which took it from the first of `ends` to the second.
@@ -139,10 +180,15 @@ impl ScratchServer {
     ) -> Result<Script, Error> {
         let old = self.tools.filtered(ends[0].clone())?;
         let mut from = ends[1].clone();
-        let inverse: Vec<_> = renames.into_iter().rev().map(|(from, to)| (to, from)).collect();
+        let inverse: Vec<_> = renames
+            .into_iter()
+            .rev()
+            .map(|(from, to)| (to, from))
+            .collect();
         let renamed = self.rename(&mut scratch, &mut from, &old, &inverse).await?;
-        let mut down =
-            renamed.then(&from, &old).map_err(|error| Error::Unfit(format!("no down file can be planned: {error}")))?;
+        let mut down = renamed
+            .then(&from, &old)
+            .map_err(|error| Error::Unfit(format!("no down file can be planned: {error}")))?;
         if !renamed.0.is_empty() {
             scratch = self.build(origin).await?;
             scratch.run(UP, &up.sql).await?;
@@ -165,13 +211,18 @@ impl ScratchServer {
 
 /// Refuses schemas that differ in unsupported objects, since no plan could make them the same.
 fn refuse_unsupported_changes(old: &Catalog, new: &Catalog) -> Result<(), Error> {
-    let changed = old.unsupported.symmetric_difference(&new.unsupported).filter(|unsupported| unsupported.is_structure);
+    let changed = old
+        .unsupported
+        .symmetric_difference(&new.unsupported)
+        .filter(|unsupported| unsupported.is_structure);
     match Uncompared::listed(changed, old.dialect).as_slice() {
         [] => Ok(()),
         all => Err(Error::Unfit(format!(
             "only one of the two schemas has these, which are not compared and cannot be planned:{}\n\
              Nothing was written. Write that migration by hand first, or leave them out with --exclude.",
-            all.iter().map(|uncompared| format!("\n  {uncompared}")).collect::<String>()
+            all.iter()
+                .map(|uncompared| format!("\n  {uncompared}"))
+                .collect::<String>()
         ))),
     }
 }

@@ -39,7 +39,12 @@ impl Tools {
     pub async fn inspect(&self, format: Format) -> Result<Description, Error> {
         let (catalog, mark) = self.snapshot().await?;
         // A dump of a half-migrated schema would be loaded as a whole one.
-        let version = if format == Format::Sql { refuse_dirty(mark)? } else { mark }.version;
+        let version = if format == Format::Sql {
+            refuse_dirty(mark)?
+        } else {
+            mark
+        }
+        .version;
         let mut catalog = self.filtered(catalog)?;
         let body = match format {
             Format::Sql => Script::building(&catalog)?.sql,
@@ -49,44 +54,74 @@ impl Tools {
         };
         let left_out = Uncompared::listed(&catalog.unsupported, catalog.dialect);
         // Owners and privileges differ between databases, and the text must not.
-        let missing: Vec<_> = left_out.iter().filter(|it| it.is_structure).map(ToString::to_string).collect();
+        let missing: Vec<_> = left_out
+            .iter()
+            .filter(|it| it.is_structure)
+            .map(ToString::to_string)
+            .collect();
         let text = match format {
             Format::Sql => {
-                let version = version.map(|version| format!("{VERSION_LINE}{version}\n")).unwrap_or_default();
-                format!("-- A schema, dumped by Dunlin.\n{version}{}\n{body}", comment_lines("Left out", &missing))
+                let version = version
+                    .map(|version| format!("{VERSION_LINE}{version}\n"))
+                    .unwrap_or_default();
+                format!(
+                    "-- A schema, dumped by Dunlin.\n{version}{}\n{body}",
+                    comment_lines("Left out", &missing)
+                )
             }
             _ => body,
         };
-        Ok(Description { text, version, left_out })
+        Ok(Description {
+            text,
+            version,
+            left_out,
+        })
     }
 
     /// Runs a dump in an empty database, under the lock, and records the dump's version, which it gives.
     /// A version table that lists the applied migrations gets those of `migrations` up to that version.
-    pub async fn load(&self, file: &str, sql: &str, migrations: Option<&Migrations>) -> Result<Option<Version>, Error> {
-        let mut header = sql.trim_start_matches('\u{feff}').lines().take_while(|line| line.starts_with("--"));
-        let version =
-            header.find_map(|line| line.strip_prefix(VERSION_LINE)).map(|text| text.trim().parse::<Version>());
-        let version =
-            version.transpose().map_err(|why| Error::Settings(format!("cannot read the version in {file}: {why}")))?;
+    pub async fn load(
+        &self,
+        file: &str,
+        sql: &str,
+        migrations: Option<&Migrations>,
+    ) -> Result<Option<Version>, Error> {
+        let mut header = sql
+            .trim_start_matches('\u{feff}')
+            .lines()
+            .take_while(|line| line.starts_with("--"));
+        let version = header
+            .find_map(|line| line.strip_prefix(VERSION_LINE))
+            .map(|text| text.trim().parse::<Version>());
+        let version = version
+            .transpose()
+            .map_err(|why| Error::Settings(format!("cannot read the version in {file}: {why}")))?;
         let loading = async |database: &mut Direct| {
             if sql.trim_start_matches('\u{feff}').trim().is_empty() {
-                return Err(Error::Settings(format!("{file} is empty; dump the schema again")));
+                return Err(Error::Settings(format!(
+                    "{file} is empty; dump the schema again"
+                )));
             }
             let script = database.parse(file, sql).await?;
             database.lock().await?;
             let mark = database.mark().await?;
             refuse_content(
                 file,
-                &self.filtered(
-                    self.without_other_tenants(super::read(database).await?, &Catalog::new(database.dialect(), ""))?,
-                )?,
+                &self.filtered(self.without_other_tenants(
+                    super::read(database).await?,
+                    &Catalog::new(database.dialect(), ""),
+                )?)?,
                 mark,
             )?;
             if self.migrator.is_dry_run() {
                 return Ok(());
             }
-            let advice = "Mend the cause, empty the database with `drop` if need be, and load again.";
-            database.run(&script).await.map_err(|error| reworded(error, "", advice))?;
+            let advice =
+                "Mend the cause, empty the database with `drop` if need be, and load again.";
+            database
+                .run(&script)
+                .await
+                .map_err(|error| reworded(error, "", advice))?;
             match version {
                 Some(version) => database.baseline(version, migrations).await,
                 None => Ok(()),
@@ -103,7 +138,9 @@ impl Tools {
             let catalog = super::read(database).await?;
             match database.mark().await? == mark {
                 true => Ok((catalog, mark)),
-                false => Err(Error::Unfit("a migration ran while the schema was being read. Run again.".into())),
+                false => Err(Error::Unfit(
+                    "a migration ran while the schema was being read. Run again.".into(),
+                )),
             }
         };
         Direct::around(&self.migrator, false, reading).await
@@ -112,8 +149,10 @@ impl Tools {
 
 fn refuse_content(file: &str, catalog: &Catalog, mark: Mark) -> Result<(), Error> {
     // Hosts install extensions in every new database.
-    let objects =
-        catalog.objects.values().filter(|object| object.parent.is_none() && object.id.kind != Kind::Extension);
+    let objects = catalog
+        .objects
+        .values()
+        .filter(|object| object.parent.is_none() && object.id.kind != Kind::Extension);
     let mut content: Vec<_> = objects.map(|object| catalog.describe(&object.id)).collect();
     content.extend(mark.version.map(|version| format!("version {version}")));
     if content.is_empty() {

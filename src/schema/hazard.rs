@@ -19,43 +19,66 @@ pub(super) fn hazards(old: &Catalog, new: &Catalog, id: &Id, action: Action) -> 
     let caution = |text: &str| Some(Hazard::Caution(format!("{name} {text}")));
     match (old.get(id), new.get(id), action) {
         (Some(before), None, _) | (Some(before), _, Action::Drop) if before.holds_data => {
-            let what = if id.kind == Kind::Sequence { "position" } else { "data" };
+            let what = if id.kind == Kind::Sequence {
+                "position"
+            } else {
+                "data"
+            };
             Some(Hazard::Loss(format!("drops {name} and its {what}")))
         }
-        (Some(_), None, _) if id.kind == Kind::Extension => {
-            Some(Hazard::Loss(format!("drops {name} and any tables of its own")))
-        }
+        (Some(_), None, _) if id.kind == Kind::Extension => Some(Hazard::Loss(format!(
+            "drops {name} and any tables of its own"
+        ))),
         (Some(_), Some(_), Action::Drop) => {
-            let has_grants = matches!(id.kind, Kind::Function | Kind::Procedure | Kind::View | Kind::MaterializedView);
+            let has_grants = matches!(
+                id.kind,
+                Kind::Function | Kind::Procedure | Kind::View | Kind::MaterializedView
+            );
             if has_grants && dialect.schema().has_grants() {
                 caution("is dropped and made again, without its grants")
             } else {
                 None
             }
         }
-        (Some(before), Some(after), Action::Alter) if id.kind == Kind::Column => column(&name, before, after, dialect),
+        (Some(before), Some(after), Action::Alter) if id.kind == Kind::Column => {
+            column(&name, before, after, dialect)
+        }
         (Some(before), Some(after), Action::Alter) if id.kind == Kind::Table => {
             dialect.schema().table_hazard(&name, before, after)
         }
-        (Some(before), Some(after), Action::Alter) if before.members.iter().any(|m| !after.members.contains(m)) => {
+        (Some(before), Some(after), Action::Alter)
+            if before.members.iter().any(|m| !after.members.contains(m)) =>
+        {
             match id.kind {
                 Kind::Enum => caution("loses a label, which fails if a row has it"),
-                Kind::Composite => Some(Hazard::Loss(format!("drops or retypes an attribute of {name}"))),
+                Kind::Composite => Some(Hazard::Loss(format!(
+                    "drops or retypes an attribute of {name}"
+                ))),
                 _ => None,
             }
         }
         (None, Some(after), _) if id.kind == Kind::Column => {
             let column = Column::read(after.text(), dialect);
-            let is_filled =
-                ["default", "generated", "as", "auto_increment"].iter().any(|word| column.clause(word).is_some())
-                    || new.has(&Id { kind: Kind::Default, ..id.clone() });
+            let is_filled = ["default", "generated", "as", "auto_increment"]
+                .iter()
+                .any(|word| column.clause(word).is_some())
+                || new.has(&Id {
+                    kind: Kind::Default,
+                    ..id.clone()
+                });
             if column.is_required() && !is_filled {
                 caution("is NOT NULL with no default, so rows that exist have no value for it")
             } else {
                 None
             }
         }
-        (None, Some(_), _) if id.kind == Kind::Ownership && old.has(&Id { kind: Kind::Column, ..id.clone() }) => {
+        (None, Some(_), _)
+            if id.kind == Kind::Ownership
+                && old.has(&Id {
+                    kind: Kind::Column,
+                    ..id.clone()
+                }) =>
+        {
             caution("is new: set the sequence past the column's values")
         }
         _ => None,
@@ -69,7 +92,10 @@ fn column(name: &str, before: &Object, after: &Object, dialect: Dialect) -> Opti
     if before.holds_data && !after.holds_data {
         loss(format!("replaces the data of {name} with a formula"))
     } else if !holds_all(to.type_name, from.type_name, dialect) {
-        loss(format!("converts {name} from {} to {}", from.type_name, to.type_name))
+        loss(format!(
+            "converts {name} from {} to {}",
+            from.type_name, to.type_name
+        ))
     } else if dialect.schema().character_set(before) != dialect.schema().character_set(after) {
         loss(format!("converts {name} to another character set"))
     } else if to.rest("ttl").is_some() && to.rest("ttl") != from.rest("ttl") {
@@ -77,10 +103,16 @@ fn column(name: &str, before: &Object, after: &Object, dialect: Dialect) -> Opti
     } else if from.identity().is_some() && to.identity().is_none() {
         loss(format!("drops the identity of {name} and its position"))
     } else if from.identity().is_none() && to.identity().is_some() {
-        Some(Hazard::Caution(format!("{name} becomes an identity: restart it past the column's values")))
+        Some(Hazard::Caution(format!(
+            "{name} becomes an identity: restart it past the column's values"
+        )))
     } else {
         let tightens = to.is_required() && !from.is_required();
-        tightens.then(|| Hazard::Caution(format!("{name} becomes NOT NULL, which fails if a row has no value")))
+        tightens.then(|| {
+            Hazard::Caution(format!(
+                "{name} becomes NOT NULL, which fails if a row has no value"
+            ))
+        })
     }
 }
 
@@ -102,8 +134,11 @@ fn holds_all(wide: &str, narrow: &str, dialect: Dialect) -> bool {
         }
     }
     let is_varying = ["varchar", "character varying", "varbinary"].contains(&narrow.base.as_str());
-    let grows = wide.base == narrow.base && narrow.size.is_some() && (wide.size.is_none() || wide.size >= narrow.size);
-    let is_unbounded = wide.base == "text" && narrow.base != "varbinary" && dialect.text_is_unbounded();
+    let grows = wide.base == narrow.base
+        && narrow.size.is_some()
+        && (wide.size.is_none() || wide.size >= narrow.size);
+    let is_unbounded =
+        wide.base == "text" && narrow.base != "varbinary" && dialect.text_is_unbounded();
     is_varying && (grows || is_unbounded)
 }
 
@@ -119,7 +154,11 @@ impl TypeParts {
         let name = name.to_lowercase();
         let (base, rest) = name.split_once('(').unwrap_or((&name, ")"));
         let (size, suffix) = rest.split_once(')').unwrap_or_default();
-        Self { base: base.trim().into(), size: size.parse().ok(), suffix: suffix.trim().into() }
+        Self {
+            base: base.trim().into(),
+            size: size.parse().ok(),
+            suffix: suffix.trim().into(),
+        }
     }
 }
 
@@ -136,6 +175,10 @@ fn only_a_certain_widening_is_harmless() {
         ("numeric(9,3)", "numeric(10,2)", false),
         ("text", "integer", false),
     ] {
-        assert_eq!(holds_all(wide, narrow, Dialect::Postgres), harmless, "{narrow} to {wide}");
+        assert_eq!(
+            holds_all(wide, narrow, Dialect::Postgres),
+            harmless,
+            "{narrow} to {wide}"
+        );
     }
 }

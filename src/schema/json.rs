@@ -9,7 +9,9 @@ use crate::Version;
 
 pub(super) fn describe(catalog: &Catalog, version: Option<Version>) -> String {
     let is_shown = |object: &Object| {
-        let in_table = catalog.ancestors(object).any(|outer| outer.id.kind == Kind::Table);
+        let in_table = catalog
+            .ancestors(object)
+            .any(|outer| outer.id.kind == Kind::Table);
         in_table
             && matches!(
                 object.id.kind,
@@ -23,12 +25,23 @@ pub(super) fn describe(catalog: &Catalog, version: Option<Version>) -> String {
                     | Kind::ForeignKey
             )
     };
-    let others = catalog.objects.values().filter(|object| !is_shown(object)).map(|object| {
-        let name =
-            if object.id.name.contains([' ', '(']) { object.id.name.clone() } else { catalog.plain_name(&object.id) };
-        let sql = if object.create.is_empty() { object.text() } else { &object.create };
-        json!({ "kind": object.id.kind.word(), "name": name, "sql": sql })
-    });
+    let others = catalog
+        .objects
+        .values()
+        .filter(|object| !is_shown(object))
+        .map(|object| {
+            let name = if object.id.name.contains([' ', '(']) {
+                object.id.name.clone()
+            } else {
+                catalog.plain_name(&object.id)
+            };
+            let sql = if object.create.is_empty() {
+                object.text()
+            } else {
+                &object.create
+            };
+            json!({ "kind": object.id.kind.word(), "name": name, "sql": sql })
+        });
     let left_out = Uncompared::listed(&catalog.unsupported, catalog.dialect);
     let schema = json!({
         "version": version.map(Version::get),
@@ -43,7 +56,11 @@ fn table(catalog: &Catalog, table: &Object) -> Value {
     let name = &table.id.name;
     let dialect = catalog.dialect;
     let each = |kinds: &[Kind], describe: &dyn Fn(&Object) -> Value| -> Value {
-        kinds.iter().flat_map(|kind| catalog.parts(name, *kind)).map(describe).collect()
+        kinds
+            .iter()
+            .flat_map(|kind| catalog.parts(name, *kind))
+            .map(describe)
+            .collect()
     };
     // An SQLite constraint has its text for an id, and so no name to show.
     let label = |part: &Object| (part.id.name != part.definition).then(|| unquote(&part.id.name));

@@ -69,19 +69,33 @@ pub struct Tools {
 impl Tools {
     /// Works on the migrator's database, with its options, events and stop. Scratch databases go on the same server.
     pub fn new(migrator: Migrator) -> Self {
-        Self { migrator, dev_server: None, dev_is_disposable: false, exclude: Vec::new(), renames: Vec::new() }
+        Self {
+            migrator,
+            dev_server: None,
+            dev_is_disposable: false,
+            exclude: Vec::new(),
+            renames: Vec::new(),
+        }
     }
 
     /// Puts scratch databases on the server of `target`. The database that it names is not changed.
     #[must_use]
     pub fn dev_server(self, target: Target) -> Self {
-        Self { dev_server: Some(target), dev_is_disposable: false, ..self }
+        Self {
+            dev_server: Some(target),
+            dev_is_disposable: false,
+            ..self
+        }
     }
 
     /// The same, for a server on which statements may also change roles, other databases and the like.
     #[must_use]
     pub fn disposable_dev_server(self, target: Target) -> Self {
-        Self { dev_server: Some(target), dev_is_disposable: true, ..self }
+        Self {
+            dev_server: Some(target),
+            dev_is_disposable: true,
+            ..self
+        }
     }
 
     /// Leaves out the objects whose name, or whose schema's name, matches a glob.
@@ -101,7 +115,12 @@ impl Tools {
     /// A copy that uses the version table of the migrations' layout.
     fn of(&self, migrations: Option<&Migrations>) -> Self {
         let layout = migrations.map(Migrations::layout);
-        Self { migrator: layout.into_iter().fold(self.migrator.clone(), Migrator::layout), ..self.clone() }
+        Self {
+            migrator: layout
+                .into_iter()
+                .fold(self.migrator.clone(), Migrator::layout),
+            ..self.clone()
+        }
     }
 }
 
@@ -125,15 +144,24 @@ fn refuse_dirty(mark: Mark) -> Result<Mark, Error> {
 
 /// The failure of SQL that is not a recorded migration, whose usual message would speak of versions.
 fn reworded(error: Error, place: &str, advice: &str) -> Error {
-    let Error::Migration(failure) = error else { return error };
-    let at = failure.place.as_ref().map(|at| format!(" at {at}")).unwrap_or_default();
+    let Error::Migration(failure) = error else {
+        return error;
+    };
+    let at = failure
+        .place
+        .as_ref()
+        .map(|at| format!(" at {at}"))
+        .unwrap_or_default();
     let remains = match failure.remains {
         _ if !place.is_empty() => "",
         Remains::Nothing => "Nothing of it was applied. ",
         _ => "Part of it may be applied. ",
     };
     let file = failure.step.file.as_deref().unwrap_or_default();
-    Error::Unfit(format!("{file} failed{place}{at}\n{}\n{remains}{advice}", failure.error))
+    Error::Unfit(format!(
+        "{file} failed{place}{at}\n{}\n{remains}{advice}",
+        failure.error
+    ))
 }
 
 #[test]

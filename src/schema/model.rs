@@ -65,7 +65,11 @@ pub(super) struct Id {
 
 impl Id {
     pub fn new(kind: Kind, owner: &str, name: &str) -> Self {
-        Self { kind, owner: owner.into(), name: name.into() }
+        Self {
+            kind,
+            owner: owner.into(),
+            name: name.into(),
+        }
     }
 
     pub fn table(name: &str) -> Self {
@@ -96,7 +100,12 @@ pub(super) struct Object {
 }
 
 impl Object {
-    pub fn new(id: Id, definition: impl Into<String>, create: impl Into<String>, drop: impl Into<String>) -> Self {
+    pub fn new(
+        id: Id,
+        definition: impl Into<String>,
+        create: impl Into<String>,
+        drop: impl Into<String>,
+    ) -> Self {
         let definition = definition.into();
         let create = create.into();
         let drop = drop.into();
@@ -118,16 +127,31 @@ impl Object {
     }
 
     /// A part of a table that only the table's own statements make and drop.
-    pub fn part(id: Id, definition: impl Into<String>, text: &str, position: usize, dialect: Dialect) -> Self {
+    pub fn part(
+        id: Id,
+        definition: impl Into<String>,
+        text: &str,
+        position: usize,
+        dialect: Dialect,
+    ) -> Self {
         let holds_data = id.kind == Kind::Column && Column::read(text, dialect).formula().is_none();
         let table = Id::table(&id.owner);
-        Self { embedded: Some(text.into()), position, holds_data, ..Self::new(id, definition, "", "") }.inside(table)
+        Self {
+            embedded: Some(text.into()),
+            position,
+            holds_data,
+            ..Self::new(id, definition, "", "")
+        }
+        .inside(table)
     }
 
     #[must_use]
     pub fn inside(mut self, parent: Id) -> Self {
         self.dependencies.insert(parent.clone());
-        Self { parent: Some(parent), ..self }
+        Self {
+            parent: Some(parent),
+            ..self
+        }
     }
 
     /// As it stands in `CREATE TABLE`, or else its definition.
@@ -147,7 +171,11 @@ pub(super) struct Unsupported {
 
 impl Unsupported {
     pub fn new(kind: &str, name: &str) -> Self {
-        Self { kind: kind.into(), name: name.into(), is_structure: true }
+        Self {
+            kind: kind.into(),
+            name: name.into(),
+            is_structure: true,
+        }
     }
 }
 
@@ -162,7 +190,12 @@ pub(super) struct Catalog {
 
 impl Catalog {
     pub fn new(dialect: Dialect, default_schema: &str) -> Self {
-        Self { dialect, default_schema: default_schema.into(), objects: BTreeMap::new(), unsupported: BTreeSet::new() }
+        Self {
+            dialect,
+            default_schema: default_schema.into(),
+            objects: BTreeMap::new(),
+            unsupported: BTreeSet::new(),
+        }
     }
 
     pub fn emptied(&self) -> Self {
@@ -182,13 +215,21 @@ impl Catalog {
     }
 
     pub fn of_kind(&self, kind: Kind) -> impl Iterator<Item = &Object> {
-        self.objects.range(Id::new(kind, "", "")..).map(|(_, object)| object).take_while(move |o| o.id.kind == kind)
+        self.objects
+            .range(Id::new(kind, "", "")..)
+            .map(|(_, object)| object)
+            .take_while(move |o| o.id.kind == kind)
     }
 
     /// The objects of one kind that belong to a table, in the table's order.
     pub fn parts(&self, table: &str, kind: Kind) -> Vec<&Object> {
-        let all = self.objects.range(Id::new(kind, table, "")..).map(|(_, object)| object);
-        let mut parts: Vec<_> = all.take_while(|part| part.id.kind == kind && part.id.owner == table).collect();
+        let all = self
+            .objects
+            .range(Id::new(kind, table, "")..)
+            .map(|(_, object)| object);
+        let mut parts: Vec<_> = all
+            .take_while(|part| part.id.kind == kind && part.id.owner == table)
+            .collect();
         parts.sort_by_key(|part| part.position);
         parts
     }
@@ -196,8 +237,13 @@ impl Catalog {
     /// What `CREATE TABLE` lists between its brackets, columns first.
     pub fn embedded(&self, table: &str) -> Vec<&Object> {
         use Kind::{Check, Column, Exclusion, ForeignKey, Index, PrimaryKey, Setting, Unique};
-        let kinds = [Column, PrimaryKey, Unique, Check, Exclusion, Index, Setting, ForeignKey];
-        let mut parts: Vec<_> = kinds.into_iter().flat_map(|kind| self.parts(table, kind)).collect();
+        let kinds = [
+            Column, PrimaryKey, Unique, Check, Exclusion, Index, Setting, ForeignKey,
+        ];
+        let mut parts: Vec<_> = kinds
+            .into_iter()
+            .flat_map(|kind| self.parts(table, kind))
+            .collect();
         parts.retain(|part| part.embedded.is_some());
         parts.sort_by_key(|part| (part.id.kind != Column, part.position));
         parts
@@ -210,8 +256,13 @@ impl Catalog {
 
     /// A name as people write it: `audit.events.id`.
     pub fn plain_name(&self, id: &Id) -> String {
-        let names = [&id.owner, &id.name].into_iter().filter(|name| !name.is_empty());
-        names.flat_map(|name| name_parts(name, self.dialect)).collect::<Vec<_>>().join(".")
+        let names = [&id.owner, &id.name]
+            .into_iter()
+            .filter(|name| !name.is_empty());
+        names
+            .flat_map(|name| name_parts(name, self.dialect))
+            .collect::<Vec<_>>()
+            .join(".")
     }
 
     /// The schema that an object is in, unless that is the default schema.
@@ -227,7 +278,12 @@ impl Catalog {
             Kind::Comment => format!("comment on {}", id.name),
             kind if is_simple => format!("{} {}", kind.word(), self.plain_name(id)),
             kind if id.owner.is_empty() => format!("{} {}", kind.word(), id.name),
-            kind => format!("{} {} of {}", kind.word(), id.name, self.plain_name(&Id::table(&id.owner))),
+            kind => format!(
+                "{} {} of {}",
+                kind.word(),
+                id.name,
+                self.plain_name(&Id::table(&id.owner))
+            ),
         }
     }
 
@@ -236,10 +292,16 @@ impl Catalog {
     pub fn buildable<'a>(&self, mut objects: Vec<&'a Object>, source: &Self) -> Vec<&'a Object> {
         loop {
             let ids: BTreeSet<_> = objects.iter().map(|object| &object.id).collect();
-            let is_there = |dependency| self.has(dependency) || ids.contains(dependency) || !source.has(dependency);
-            let blocked = objects.iter().filter(|object| !object.dependencies.iter().all(is_there));
-            let blocked: Vec<_> =
-                blocked.flat_map(|it| [Some(&it.id), it.embedded.as_ref().and(it.parent.as_ref())]).flatten().collect();
+            let is_there = |dependency| {
+                self.has(dependency) || ids.contains(dependency) || !source.has(dependency)
+            };
+            let blocked = objects
+                .iter()
+                .filter(|object| !object.dependencies.iter().all(is_there));
+            let blocked: Vec<_> = blocked
+                .flat_map(|it| [Some(&it.id), it.embedded.as_ref().and(it.parent.as_ref())])
+                .flatten()
+                .collect();
             if blocked.is_empty() {
                 return objects;
             }
@@ -250,24 +312,46 @@ impl Catalog {
     /// Removes the objects that `unwanted` picks, and their parts.
     pub fn remove(&mut self, unwanted: impl Fn(&Self, &Object) -> bool) {
         let goes = |object: &&Object| self.ancestors(object).any(|outer| unwanted(self, outer));
-        let removed: BTreeSet<_> = self.objects.values().filter(goes).map(|object| object.id.clone()).collect();
+        let removed: BTreeSet<_> = self
+            .objects
+            .values()
+            .filter(goes)
+            .map(|object| object.id.clone())
+            .collect();
         self.objects.retain(|id, _| !removed.contains(id));
     }
 
     /// For servers that keep no record of what a view or trigger uses: it depends on whatever it names.
     pub fn link_by_mention(&mut self) {
-        let usable = [Kind::Function, Kind::Table, Kind::View, Kind::MaterializedView];
+        let usable = [
+            Kind::Function,
+            Kind::Table,
+            Kind::View,
+            Kind::MaterializedView,
+        ];
         let mut named = BTreeMap::<_, Vec<_>>::new();
         for id in self.objects.keys().filter(|id| usable.contains(&id.kind)) {
-            named.entry(self.plain_name(id).to_lowercase()).or_default().push(id.clone());
+            named
+                .entry(self.plain_name(id).to_lowercase())
+                .or_default()
+                .push(id.clone());
         }
         let dialect = self.dialect;
         let users = [Kind::View, Kind::MaterializedView, Kind::Trigger];
-        for object in self.objects.values_mut().filter(|object| users.contains(&object.id.kind)) {
+        for object in self
+            .objects
+            .values_mut()
+            .filter(|object| users.contains(&object.id.kind))
+        {
             for name in relations_in(&object.create, dialect) {
-                object
-                    .dependencies
-                    .extend(named.get(&name).into_iter().flatten().filter(|id| **id != object.id).cloned());
+                object.dependencies.extend(
+                    named
+                        .get(&name)
+                        .into_iter()
+                        .flatten()
+                        .filter(|id| **id != object.id)
+                        .cloned(),
+                );
             }
         }
     }
@@ -276,9 +360,20 @@ impl Catalog {
 /// The names that stand where a table or function could, in lower case. A column that is called like a view must not
 /// count, or two views could seem to need each other.
 fn relations_in(sql: &str, dialect: Dialect) -> Vec<String> {
-    const BEFORE_NAME: &[&str] = &["from", "join", "straight_join", "into", "update", "on", "to", "in"];
+    const BEFORE_NAME: &[&str] = &[
+        "from",
+        "join",
+        "straight_join",
+        "into",
+        "update",
+        "on",
+        "to",
+        "in",
+    ];
     const ACTIONS: &[&str] = &["abort", "fail", "ignore", "replace", "rollback"];
-    const ENDS_LIST: &[&str] = &["select", "where", "group", "order", "having", "limit", "set", "values", ";"];
+    const ENDS_LIST: &[&str] = &[
+        "select", "where", "group", "order", "having", "limit", "set", "values", ";",
+    ];
     let tokens: Vec<_> = crate::sql::Words::new(sql, dialect.into()).collect();
     // For each open bracket, whether it is inside a list of tables.
     let mut names = Vec::new();
@@ -299,7 +394,9 @@ fn relations_in(sql: &str, dialect: Dialect) -> Vec<String> {
             *last = token.is("from") || (*last && !is(ENDS_LIST));
         }
         let goes_on = expected && (is(&["(", ".", "or"]) || is(ACTIONS) || next_is("."));
-        expected = (is(BEFORE_NAME) && !(listing && token.is("on"))) || (listing && token.is(",")) || goes_on;
+        expected = (is(BEFORE_NAME) && !(listing && token.is("on")))
+            || (listing && token.is(","))
+            || goes_on;
     }
     names
 }

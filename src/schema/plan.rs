@@ -27,7 +27,12 @@ pub(super) struct Step {
 impl Step {
     /// Statements that the planner did not choose, such as renames and rows.
     pub fn given(statements: Vec<String>) -> Self {
-        Self { action: Action::Alter, kind: Kind::Setting, statements, hazards: Vec::new() }
+        Self {
+            action: Action::Alter,
+            kind: Kind::Setting,
+            statements,
+            hazards: Vec::new(),
+        }
     }
 }
 
@@ -37,7 +42,10 @@ type Node<'a> = (Action, &'a Id);
 type Graph<'a> = BTreeMap<Node<'a>, BTreeSet<Node<'a>>>;
 
 fn add_edges<'a>(graph: &mut Graph<'a>, earlier: &[Node<'a>], node: Node<'a>) {
-    graph.entry(node).or_default().extend(earlier.iter().filter(|other| **other != node));
+    graph
+        .entry(node)
+        .or_default()
+        .extend(earlier.iter().filter(|other| **other != node));
 }
 
 struct Planner<'a> {
@@ -72,11 +80,19 @@ pub(super) fn plan(old: &Catalog, new: &Catalog) -> Result<Vec<Step>, Error> {
         // An ALTER must run before its old dependencies are dropped and after its new ones are created, which can form
         // a cycle. A separate DROP and CREATE break that cycle.
         let can_split = |(action, id): &&Node<'_>| {
-            *action == Action::Alter && matches!(id.kind, Kind::View | Kind::Default | Kind::Function)
+            *action == Action::Alter
+                && matches!(id.kind, Kind::View | Kind::Default | Kind::Function)
         };
         match stuck.iter().find(can_split) {
             Some((_, id)) => planner.replace(id),
-            None => return Err(circle(&stuck.iter().map(|(_, id)| old.describe(id)).collect::<Vec<_>>())),
+            None => {
+                return Err(circle(
+                    &stuck
+                        .iter()
+                        .map(|(_, id)| old.describe(id))
+                        .collect::<Vec<_>>(),
+                ));
+            }
         }
     }
 }
@@ -97,8 +113,13 @@ impl<'a> Planner<'a> {
         let schema_dialect = self.old.dialect.schema();
         let mut changed = BTreeSet::new();
         for id in differing(old, new) {
-            let part = old.get(id).or(new.get(id)).filter(|part| part.embedded.is_some());
-            let table = part.and_then(|part| part.parent.as_ref()).filter(|table| old.has(table) && new.has(table));
+            let part = old
+                .get(id)
+                .or(new.get(id))
+                .filter(|part| part.embedded.is_some());
+            let table = part
+                .and_then(|part| part.parent.as_ref())
+                .filter(|table| old.has(table) && new.has(table));
             match table.filter(|_| schema_dialect.alters_tables_whole()) {
                 Some(table) => {
                     self.altered_with.insert(id.clone(), table);
@@ -111,9 +132,13 @@ impl<'a> Planner<'a> {
         }
         for id in changed {
             match schema_dialect.change(old, new, id) {
-                Change::InPlace { statements, invalidates } => {
+                Change::InPlace {
+                    statements,
+                    invalidates,
+                } => {
                     self.alters.insert(id, statements);
-                    self.altered_with.extend(invalidates.iter().map(|other| (other.clone(), id)));
+                    self.altered_with
+                        .extend(invalidates.iter().map(|other| (other.clone(), id)));
                     self.invalidated.extend(invalidates);
                 }
                 Change::Replace => self.replace(id),
@@ -134,20 +159,33 @@ impl<'a> Planner<'a> {
         let whole = self.old.dialect.schema().alters_tables_whole();
         loop {
             let count = self.drops.len();
-            for (object, wanted) in self.old.objects.values().filter_map(|old| Some((old, self.new.get(&old.id)?))) {
+            for (object, wanted) in self
+                .old
+                .objects
+                .values()
+                .filter_map(|old| Some((old, self.new.get(&old.id)?)))
+            {
                 let id = &object.id;
                 if self.drops.contains(id) || (whole && object.embedded.is_some()) {
                     continue;
                 }
-                let stops_using =
-                    |dependency| self.alters.contains_key(id) && !wanted.dependencies.contains(dependency);
-                let forces_recreation = |dependency: &&'a Id| match self.drops.contains(dependency) {
+                let stops_using = |dependency| {
+                    self.alters.contains_key(id) && !wanted.dependencies.contains(dependency)
+                };
+                let forces_recreation = |dependency: &&'a Id| match self.drops.contains(dependency)
+                {
                     true => !stops_using(*dependency),
-                    false => self.invalidated.contains(*dependency) && self.altered_with.get(id) != Some(dependency),
+                    false => {
+                        self.invalidated.contains(*dependency)
+                            && self.altered_with.get(id) != Some(dependency)
+                    }
                 };
                 match object.dependencies.iter().find(forces_recreation) {
                     Some(dependency) if object.holds_data => {
-                        let why = format!("{} rests on it, and would lose its data", self.old.describe(id));
+                        let why = format!(
+                            "{} rests on it, and would lose its data",
+                            self.old.describe(id)
+                        );
                         return Err(self.refusal(dependency, &why));
                     }
                     Some(_) => self.replace(id),
@@ -173,22 +211,41 @@ impl<'a> Planner<'a> {
 
     /// The steps that remove an object's old form, for `Drop`, or that make its new form, for `Create`.
     fn nodes(&self, action: Action, id: &'a Id) -> Vec<Node<'a>> {
-        let (catalog, set) = if action == Action::Drop { (self.old, &self.drops) } else { (self.new, &self.creates) };
+        let (catalog, set) = if action == Action::Drop {
+            (self.old, &self.drops)
+        } else {
+            (self.new, &self.creates)
+        };
         let Some(object) = catalog.get(id).filter(|_| set.contains(id)) else {
             let own = self.alters.contains_key(id).then_some(id);
-            return own.into_iter().chain(self.altered_with.get(id).copied()).map(|id| (Action::Alter, id)).collect();
+            return own
+                .into_iter()
+                .chain(self.altered_with.get(id).copied())
+                .map(|id| (Action::Alter, id))
+                .collect();
         };
         let is_handled_by_parent = |part: &Object| {
             // An index that uses a function gets its own DROP, since the function may depend on the table.
-            let is_dropped_with_table =
-                matches!(part.id.kind, Kind::Index | Kind::Setting | Kind::Trigger | Kind::Comment)
-                    && (part.id.kind != Kind::Index
-                        || part.dependencies.iter().all(|dependency| dependency.kind != Kind::Function));
-            let parent_has_action = part.parent.as_ref().is_some_and(|outer| set.contains(outer));
-            parent_has_action && (part.embedded.is_some() || (action == Action::Drop && is_dropped_with_table))
+            let is_dropped_with_table = matches!(
+                part.id.kind,
+                Kind::Index | Kind::Setting | Kind::Trigger | Kind::Comment
+            ) && (part.id.kind != Kind::Index
+                || part
+                    .dependencies
+                    .iter()
+                    .all(|dependency| dependency.kind != Kind::Function));
+            let parent_has_action = part
+                .parent
+                .as_ref()
+                .is_some_and(|outer| set.contains(outer));
+            parent_has_action
+                && (part.embedded.is_some() || (action == Action::Drop && is_dropped_with_table))
         };
         Vec::from_iter(
-            catalog.ancestors(object).find(|part| !is_handled_by_parent(part)).map(|outer| (action, &outer.id)),
+            catalog
+                .ancestors(object)
+                .find(|part| !is_handled_by_parent(part))
+                .map(|outer| (action, &outer.id)),
         )
     }
 
@@ -197,7 +254,11 @@ impl<'a> Planner<'a> {
         for object in self.old.objects.values() {
             for node in self.nodes(Action::Drop, &object.id) {
                 add_edges(&mut graph, &[], node);
-                for later in object.dependencies.iter().flat_map(|dependency| self.nodes(Action::Drop, dependency)) {
+                for later in object
+                    .dependencies
+                    .iter()
+                    .flat_map(|dependency| self.nodes(Action::Drop, dependency))
+                {
                     if node.0 == Action::Drop || later.0 == Action::Drop {
                         add_edges(&mut graph, &[node], later);
                     }
@@ -206,7 +267,11 @@ impl<'a> Planner<'a> {
         }
         for object in self.new.objects.values() {
             for node in self.nodes(Action::Create, &object.id) {
-                let drops = if node.0 == Action::Create { self.nodes(Action::Drop, &object.id) } else { Vec::new() };
+                let drops = if node.0 == Action::Create {
+                    self.nodes(Action::Drop, &object.id)
+                } else {
+                    Vec::new()
+                };
                 add_edges(&mut graph, &drops, node);
                 for dependency in &object.dependencies {
                     add_edges(&mut graph, &self.nodes(Action::Create, dependency), node);
@@ -216,11 +281,22 @@ impl<'a> Planner<'a> {
         // An identity has a sequence, whose name is free only once the identity has changed or gone.
         let sequence = |object: &'a Object| match object.id.kind {
             Kind::Sequence => Some(&object.id.name),
-            _ => object.members.first().filter(|_| Column::read(object.text(), self.old.dialect).identity().is_some()),
+            _ => object.members.first().filter(|_| {
+                Column::read(object.text(), self.old.dialect)
+                    .identity()
+                    .is_some()
+            }),
         };
-        let holders: BTreeMap<_, _> =
-            self.old.of_kind(Kind::Column).filter_map(|it| Some((sequence(it)?, &it.id))).collect();
-        for object in self.new.of_kind(Kind::Sequence).chain(self.new.of_kind(Kind::Column)) {
+        let holders: BTreeMap<_, _> = self
+            .old
+            .of_kind(Kind::Column)
+            .filter_map(|it| Some((sequence(it)?, &it.id)))
+            .collect();
+        for object in self
+            .new
+            .of_kind(Kind::Sequence)
+            .chain(self.new.of_kind(Kind::Column))
+        {
             if let Some(holder) = sequence(object).and_then(|name| holders.get(name)) {
                 for node in self.nodes(Action::Create, &object.id) {
                     add_edges(&mut graph, &self.nodes(Action::Drop, holder), node);
@@ -235,12 +311,30 @@ impl<'a> Planner<'a> {
         // Drops come first, to free their names, and in the reverse order of creation.
         // A table's indexes and settings stay next to it.
         let rank = |node @ (action, id): Node<'a>| {
-            let catalog = if action == Action::Drop { self.old } else { self.new };
-            let stage = if (Kind::Table..=Kind::Setting).contains(&id.kind) { Kind::Table } else { id.kind };
+            let catalog = if action == Action::Drop {
+                self.old
+            } else {
+                self.new
+            };
+            let stage = if (Kind::Table..=Kind::Setting).contains(&id.kind) {
+                Kind::Table
+            } else {
+                id.kind
+            };
             let sign = if action == Action::Drop { -1 } else { 1 };
-            let group = if id.owner.is_empty() { &id.name } else { &id.owner };
+            let group = if id.owner.is_empty() {
+                &id.name
+            } else {
+                &id.owner
+            };
             let position = catalog.get(id).map(|o| o.position);
-            (sign * (1 + stage as i32) - 100 * i32::from(sign < 0), group, sign * id.kind as i32, position, node)
+            (
+                sign * (1 + stage as i32) - 100 * i32::from(sign < 0),
+                group,
+                sign * id.kind as i32,
+                position,
+                node,
+            )
         };
         let mut waiting = self.graph();
         let mut successors = BTreeMap::<_, Vec<_>>::new();
@@ -249,13 +343,17 @@ impl<'a> Planner<'a> {
                 successors.entry(first).or_default().push(node);
             }
         }
-        let mut ready: BTreeSet<_> =
-            waiting.extract_if(.., |_, predecessors| predecessors.is_empty()).map(|(n, _)| rank(n)).collect();
+        let mut ready: BTreeSet<_> = waiting
+            .extract_if(.., |_, predecessors| predecessors.is_empty())
+            .map(|(n, _)| rank(n))
+            .collect();
         let mut order = Vec::new();
         while let Some((.., node)) = ready.pop_first() {
             order.push(node);
             for successor in successors.remove(&node).unwrap_or_default() {
-                let Some(predecessors) = waiting.get_mut(&successor) else { continue };
+                let Some(predecessors) = waiting.get_mut(&successor) else {
+                    continue;
+                };
                 predecessors.remove(&node);
                 if predecessors.is_empty() {
                     waiting.remove(&successor);
@@ -263,7 +361,11 @@ impl<'a> Planner<'a> {
                 }
             }
         }
-        if waiting.is_empty() { Ok(order) } else { Err(waiting.into_keys().collect()) }
+        if waiting.is_empty() {
+            Ok(order)
+        } else {
+            Err(waiting.into_keys().collect())
+        }
     }
 
     fn step(&self, node @ (action, id): Node<'a>) -> Step {
@@ -272,9 +374,19 @@ impl<'a> Planner<'a> {
             Action::Alter => self.alters.get(id).cloned().unwrap_or_default(),
             Action::Create => Vec::from_iter(self.new.get(id).map(|object| object.create.clone())),
         };
-        let parts = self.altered_with.iter().filter(|(part, with)| (Action::Alter, **with) == node && *part != id);
+        let parts = self
+            .altered_with
+            .iter()
+            .filter(|(part, with)| (Action::Alter, **with) == node && *part != id);
         let touched = std::iter::once(id).chain(parts.map(|(part, _)| part));
-        let hazards = touched.flat_map(|id| hazards(self.old, self.new, id, action)).collect();
-        Step { action, kind: id.kind, statements, hazards }
+        let hazards = touched
+            .flat_map(|id| hazards(self.old, self.new, id, action))
+            .collect();
+        Step {
+            action,
+            kind: id.kind,
+            statements,
+            hazards,
+        }
     }
 }

@@ -24,14 +24,24 @@ pub(super) struct Renamed(pub Vec<String>);
 
 impl ScratchServer {
     pub async fn build(&mut self, origin: Origin<'_>) -> Result<Scratch, Error> {
-        let mut scratch =
-            self.scratch(if let Origin::Files(migrations) = origin { Some(migrations) } else { None }).await?;
+        let mut scratch = self
+            .scratch(if let Origin::Files(migrations) = origin {
+                Some(migrations)
+            } else {
+                None
+            })
+            .await?;
         match origin {
             Origin::Files(migrations) => {
                 scratch.replay(migrations, None).await?;
             }
             Origin::Copy(catalog) => {
-                scratch.run("the copy of the present schema", &Script::building(catalog)?.sql).await?
+                scratch
+                    .run(
+                        "the copy of the present schema",
+                        &Script::building(catalog)?.sql,
+                    )
+                    .await?
             }
         }
         Ok(scratch)
@@ -49,10 +59,13 @@ impl ScratchServer {
         if matches!(wanted, Wanted::Hcl { .. }) && !renames.is_empty() {
             // What HCL cannot describe stays as it is, under the new names.
             let mut scratch = self.build(origin).await?;
-            self.run_renames(&mut scratch, &self.rename_statements(&renames)).await?;
+            self.run_renames(&mut scratch, &self.rename_statements(&renames))
+                .await?;
             new = self.interpret(wanted, &scratch.read().await?).await?;
         }
-        if self.dialect.schema().has_schemas() && old.default_schema.is_empty() != new.default_schema.is_empty() {
+        if self.dialect.schema().has_schemas()
+            && old.default_schema.is_empty() != new.default_schema.is_empty()
+        {
             return Err(Error::Unfit(
                 "unqualified names go to different schemas in the two databases.\nName the schema with DB_SCHEMA or search_path.".into(),
             ));
@@ -67,23 +80,40 @@ impl ScratchServer {
                 scratch.run(file, text).await?;
                 scratch.read().await
             }
-            Wanted::Hcl { file, text } => super::hcl::interpret(&mut self.scratch(None).await?, file, text, old).await,
-            Wanted::Database(target) if target.driver().dialect() != self.dialect => Err(Error::Settings(format!(
-                "the wanted schema is in {}, which is another kind of database",
-                target.driver()
-            ))),
+            Wanted::Hcl { file, text } => {
+                super::hcl::interpret(&mut self.scratch(None).await?, file, text, old).await
+            }
+            Wanted::Database(target) if target.driver().dialect() != self.dialect => {
+                Err(Error::Settings(format!(
+                    "the wanted schema is in {}, which is another kind of database",
+                    target.driver()
+                )))
+            }
             Wanted::Database(target) => {
-                Direct::around(&self.tools.migrator.for_other(target.clone()), false, super::read).await
+                Direct::around(
+                    &self.tools.migrator.for_other(target.clone()),
+                    false,
+                    super::read,
+                )
+                .await
             }
         }
     }
 
     fn rename_statements(&self, renames: &[(Id, Id)]) -> Vec<String> {
-        renames.iter().map(|(from, to)| self.dialect.schema().rename(from, to, self.dialect)).collect()
+        renames
+            .iter()
+            .map(|(from, to)| self.dialect.schema().rename(from, to, self.dialect))
+            .collect()
     }
 
     async fn run_renames(&self, scratch: &mut Scratch, statements: &[String]) -> Result<(), Error> {
-        scratch.run("the renaming", &Script::of(&[Step::given(statements.to_vec())], self.dialect).sql).await
+        scratch
+            .run(
+                "the renaming",
+                &Script::of(&[Step::given(statements.to_vec())], self.dialect).sql,
+            )
+            .await
     }
 
     /// Makes the renames on `scratch` and brings `catalog` up to date. A rename also changes views and keys,
@@ -119,13 +149,21 @@ impl ScratchServer {
         script: &Script,
         goal: &Catalog,
     ) -> Result<Catalog, Error> {
-        let before = if self.tools.exclude.is_empty() { goal.emptied() } else { scratch.read().await? };
+        let before = if self.tools.exclude.is_empty() {
+            goal.emptied()
+        } else {
+            scratch.read().await?
+        };
         scratch.run(what, &script.sql).await?;
         let whole = scratch.read().await?;
         let compared = self.tools.filtered(before.clone())?;
         // By name alone, since its table may have been renamed.
         let kept: BTreeSet<_> = whole.objects.keys().map(|id| (id.kind, &id.name)).collect();
-        if let Some(lost) = before.objects.keys().find(|id| !compared.has(id) && !kept.contains(&(id.kind, &id.name))) {
+        if let Some(lost) = before
+            .objects
+            .keys()
+            .find(|id| !compared.has(id) && !kept.contains(&(id.kind, &id.name)))
+        {
             return Err(Error::Unfit(format!(
                 "{what} would take {} with it, which is excluded.\nNothing was changed. Put it in the wanted schema, or drop it first.",
                 before.describe(lost)
@@ -146,7 +184,9 @@ impl ScratchServer {
 impl Renamed {
     /// The renames, and then the plan from `from`, which is their result, to `goal`.
     pub fn then(&self, from: &Catalog, goal: &Catalog) -> Result<Script, Error> {
-        let steps: Vec<_> = std::iter::once(Step::given(self.0.clone())).chain(plan(from, goal)?).collect();
+        let steps: Vec<_> = std::iter::once(Step::given(self.0.clone()))
+            .chain(plan(from, goal)?)
+            .collect();
         Ok(Script::of(&steps, from.dialect))
     }
 }

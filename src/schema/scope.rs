@@ -25,19 +25,45 @@ pub struct Uncompared {
 }
 
 impl Uncompared {
-    pub(super) fn listed<'a>(unsupported: impl IntoIterator<Item = &'a Unsupported>, dialect: Dialect) -> Vec<Self> {
+    pub(super) fn listed<'a>(
+        unsupported: impl IntoIterator<Item = &'a Unsupported>,
+        dialect: Dialect,
+    ) -> Vec<Self> {
         let mut kinds = BTreeMap::<_, Vec<_>>::new();
-        for Unsupported { kind, name, is_structure } in unsupported {
-            let plain_name = if name.contains([' ', '(']) { name.clone() } else { name_parts(name, dialect).join(".") };
-            kinds.entry((kind.clone(), *is_structure)).or_default().push(plain_name);
+        for Unsupported {
+            kind,
+            name,
+            is_structure,
+        } in unsupported
+        {
+            let plain_name = if name.contains([' ', '(']) {
+                name.clone()
+            } else {
+                name_parts(name, dialect).join(".")
+            };
+            kinds
+                .entry((kind.clone(), *is_structure))
+                .or_default()
+                .push(plain_name);
         }
-        kinds.into_iter().map(|((kind, is_structure), names)| Self { kind, names, is_structure }).collect()
+        kinds
+            .into_iter()
+            .map(|((kind, is_structure), names)| Self {
+                kind,
+                names,
+                is_structure,
+            })
+            .collect()
     }
 }
 
 impl fmt::Display for Uncompared {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let names = if self.is_structure { self.names.join(", ") } else { crate::wording::list(&self.names) };
+        let names = if self.is_structure {
+            self.names.join(", ")
+        } else {
+            crate::wording::list(&self.names)
+        };
         write!(f, "{} {}", self.kind, one_line(&names))
     }
 }
@@ -45,26 +71,45 @@ impl fmt::Display for Uncompared {
 /// Removes the tables with these names from every schema.
 pub(super) fn remove_tables(catalog: &mut Catalog, names: &[String], ignores_case: bool) {
     let dialect = catalog.dialect;
-    let folded = |name: &String| if ignores_case { name.to_lowercase() } else { name.clone() };
+    let folded = |name: &String| {
+        if ignores_case {
+            name.to_lowercase()
+        } else {
+            name.clone()
+        }
+    };
     let names: Vec<_> = names.iter().map(folded).collect();
-    let is_named = |name: &str| name_parts(name, dialect).last().is_some_and(|name| names.contains(&folded(name)));
-    let owners = catalog.of_kind(Kind::Ownership).filter(|link| is_named(&link.id.owner));
+    let is_named = |name: &str| {
+        name_parts(name, dialect)
+            .last()
+            .is_some_and(|name| names.contains(&folded(name)))
+    };
+    let owners = catalog
+        .of_kind(Kind::Ownership)
+        .filter(|link| is_named(&link.id.owner));
     let sequences: Vec<_> = owners.map(|link| link.definition.clone()).collect();
     catalog.remove(|_, object| match object.id.kind {
         // Atlas keeps its table in a schema of the same name.
         Kind::Table | Kind::Schema => is_named(&object.id.name),
         kind => kind == Kind::Sequence && sequences.contains(&object.id.name),
     });
-    catalog.unsupported.retain(|unsupported| !is_named(&unsupported.name) && !sequences.contains(&unsupported.name));
+    catalog.unsupported.retain(|unsupported| {
+        !is_named(&unsupported.name) && !sequences.contains(&unsupported.name)
+    });
 }
 
 impl Tools {
     /// The catalog without what is excluded.
     pub(super) fn filtered(&self, mut catalog: Catalog) -> Result<Catalog, Error> {
         let pattern = |glob: &String| {
-            Pattern::new(glob).map_err(|why| Error::Settings(format!("cannot read the glob {glob}: {}", why.msg)))
+            Pattern::new(glob)
+                .map_err(|why| Error::Settings(format!("cannot read the glob {glob}: {}", why.msg)))
         };
-        let patterns = self.exclude.iter().map(pattern).collect::<Result<Vec<_>, _>>()?;
+        let patterns = self
+            .exclude
+            .iter()
+            .map(pattern)
+            .collect::<Result<Vec<_>, _>>()?;
         let dialect = catalog.dialect;
         if patterns.is_empty() {
             return Ok(catalog);
@@ -72,9 +117,13 @@ impl Tools {
         let matches = |name: &str| {
             let parts = name_parts(name, dialect);
             let names = [name.into(), parts.join("."), parts[0].clone()];
-            names.iter().any(|name| patterns.iter().any(|pattern| pattern.matches(name)))
+            names
+                .iter()
+                .any(|name| patterns.iter().any(|pattern| pattern.matches(name)))
         };
-        let owners = catalog.of_kind(Kind::Ownership).filter(|link| matches(&link.id.owner));
+        let owners = catalog
+            .of_kind(Kind::Ownership)
+            .filter(|link| matches(&link.id.owner));
         let sequences: Vec<_> = owners.map(|link| link.definition.clone()).collect();
         catalog.remove(|_, Object { id, embedded, .. }| match id.kind {
             Kind::Default | Kind::Ownership | Kind::Comment | Kind::Setting => false,
@@ -88,32 +137,57 @@ impl Tools {
     }
 
     /// With a search path, the database may be shared. Only the schemas that `ours` has objects in count then.
-    pub(super) fn without_other_tenants(&self, mut live: Catalog, ours: &Catalog) -> Result<Catalog, Error> {
+    pub(super) fn without_other_tenants(
+        &self,
+        mut live: Catalog,
+        ours: &Catalog,
+    ) -> Result<Catalog, Error> {
         if !self.migrator.target()?.has_search_path() {
             return Ok(live);
         }
-        let own: BTreeSet<_> = ours.objects.values().filter_map(|object| ours.schema_of(object)).collect();
-        let mut others: BTreeSet<_> = live.objects.values().filter_map(|object| live.schema_of(object)).collect();
+        let own: BTreeSet<_> = ours
+            .objects
+            .values()
+            .filter_map(|object| ours.schema_of(object))
+            .collect();
+        let mut others: BTreeSet<_> = live
+            .objects
+            .values()
+            .filter_map(|object| live.schema_of(object))
+            .collect();
         others.retain(|schema| !own.contains(schema));
         // An extension that is installed elsewhere may be everyone's.
         let is_shared = |object: &Object| {
-            object.id.kind == Kind::Extension && !object.definition.is_empty() && !ours.has(&object.id)
+            object.id.kind == Kind::Extension
+                && !object.definition.is_empty()
+                && !ours.has(&object.id)
         };
-        let shared: Vec<_> =
-            live.objects.values().filter(|object| is_shared(object)).map(|it| it.id.name.clone()).collect();
+        let shared: Vec<_> = live
+            .objects
+            .values()
+            .filter(|object| is_shared(object))
+            .map(|it| it.id.name.clone())
+            .collect();
         live.remove(|live, object| {
-            is_shared(object) || live.schema_of(object).is_some_and(|schema| others.contains(&schema))
+            is_shared(object)
+                || live
+                    .schema_of(object)
+                    .is_some_and(|schema| others.contains(&schema))
         });
-        live.unsupported.extend(
-            shared.iter().map(|name| Unsupported { is_structure: false, ..Unsupported::new("extension", name) }),
-        );
+        live.unsupported
+            .extend(shared.iter().map(|name| Unsupported {
+                is_structure: false,
+                ..Unsupported::new("extension", name)
+            }));
         let dialect = live.dialect;
         live.unsupported.retain(
             |unsupported| !matches!(&name_parts(&unsupported.name, dialect)[..], [schema, _, ..] if others.contains(schema)),
         );
-        live.unsupported.extend(
-            others.iter().map(|schema| Unsupported { is_structure: false, ..Unsupported::new("schema", schema) }),
-        );
+        live.unsupported
+            .extend(others.iter().map(|schema| Unsupported {
+                is_structure: false,
+                ..Unsupported::new("schema", schema)
+            }));
         Ok(live)
     }
 }

@@ -21,7 +21,10 @@ pub(super) struct ScratchServer {
 
 impl ScratchServer {
     /// Does `work`, and then removes what it made, however it ended.
-    pub async fn around<T>(tools: &Tools, work: impl AsyncFnOnce(&mut Self) -> Result<T, Error>) -> Result<T, Error> {
+    pub async fn around<T>(
+        tools: &Tools,
+        work: impl AsyncFnOnce(&mut Self) -> Result<T, Error>,
+    ) -> Result<T, Error> {
         let live = tools.migrator.target()?;
         let server = tools.dev_server.clone().unwrap_or(live.clone());
         if server.driver() != live.driver() {
@@ -31,25 +34,44 @@ impl ScratchServer {
                 live.driver()
             )));
         }
-        let mut scratch_server =
-            Self { tools: tools.clone(), dialect: server.driver().dialect(), server, made: Vec::new() };
+        let mut scratch_server = Self {
+            tools: tools.clone(),
+            dialect: server.driver().dialect(),
+            server,
+            made: Vec::new(),
+        };
         let result = work(&mut scratch_server).await;
         let mut problems = Vec::new();
         for name in &scratch_server.made {
             if let Err(error) = scratch_server.remove(name).await {
-                problems.push(format!("cannot remove the scratch database {name}; drop it by hand: {error}"));
+                problems.push(format!(
+                    "cannot remove the scratch database {name}; drop it by hand: {error}"
+                ));
             }
         }
         if problems.is_empty() {
             return result;
         }
         Err(Error::Unfit(
-            result.err().map(|error| error.to_string()).into_iter().chain(problems).collect::<Vec<_>>().join("\n"),
+            result
+                .err()
+                .map(|error| error.to_string())
+                .into_iter()
+                .chain(problems)
+                .collect::<Vec<_>>()
+                .join("\n"),
         ))
     }
 
     async fn remove(&self, name: &str) -> Result<(), Error> {
-        let mut server = Direct::open(self.tools.migrator.for_other(self.server.clone()).unstoppable(), false).await?;
+        let mut server = Direct::open(
+            self.tools
+                .migrator
+                .for_other(self.server.clone())
+                .unstoppable(),
+            false,
+        )
+        .await?;
         let mut result = Ok(());
         for statement in self.dialect.schema().drop_database(name) {
             result = server.command("drop a scratch database", &statement).await;
@@ -68,25 +90,42 @@ impl ScratchServer {
         let guarded = !self.tools.dev_is_disposable;
         let live = migrator.target()?;
         let layout = migrations.map(Migrations::layout).unwrap_or_default();
-        let named = |name: &str| migrator.for_other(self.server.for_scratch(name, &live)).layout(layout);
+        let named = |name: &str| {
+            migrator
+                .for_other(self.server.for_scratch(name, &live))
+                .layout(layout)
+        };
         if let Some(name) = schema_dialect.in_memory_database() {
             let migrator = named(name);
             let kept = Some(Direct::open(migrator.clone(), true).await?);
-            return Ok(Scratch { migrator, kept, other_databases: guarded.then(Vec::new) });
+            return Ok(Scratch {
+                migrator,
+                kept,
+                other_databases: guarded.then(Vec::new),
+            });
         }
-        let name = format!("dunlin_scratch_{:016x}", RandomState::new().hash_one(std::time::SystemTime::now()));
+        let name = format!(
+            "dunlin_scratch_{:016x}",
+            RandomState::new().hash_one(std::time::SystemTime::now())
+        );
         let migrator = named(&name);
-        let mut server = Direct::open(self.tools.migrator.for_other(self.server.clone()), false).await?;
+        let mut server =
+            Direct::open(self.tools.migrator.for_other(self.server.clone()), false).await?;
         let making = async {
             let other_databases = match schema_dialect.other_databases() {
                 Some(query) => server.rows(query).await?.concat(),
                 None => Vec::new(),
             };
             let statement = schema_dialect.create_database(&mut server, &name).await?;
-            let mut created = server.command("create a scratch database", &statement).await;
+            let mut created = server
+                .command("create a scratch database", &statement)
+                .await;
             match &mut created {
                 Err(Error::Database { error, .. }) => {
-                    error.notes.push(("hint", "give --dev-url a server where you may create databases".into()));
+                    error.notes.push((
+                        "hint",
+                        "give --dev-url a server where you may create databases".into(),
+                    ));
                 }
                 // After a lost connection the database may exist too, so it is dropped at the end.
                 _ => self.made.push(name),
@@ -95,7 +134,11 @@ impl ScratchServer {
         };
         let other_databases = making.await;
         server.close().await;
-        Ok(Scratch { migrator, kept: None, other_databases: Some(other_databases?).filter(|_| guarded) })
+        Ok(Scratch {
+            migrator,
+            kept: None,
+            other_databases: Some(other_databases?).filter(|_| guarded),
+        })
     }
 }
 
@@ -108,7 +151,10 @@ pub(super) struct Scratch {
 }
 
 impl Scratch {
-    pub async fn with<T>(&mut self, work: impl AsyncFnOnce(&mut Direct) -> Result<T, Error>) -> Result<T, Error> {
+    pub async fn with<T>(
+        &mut self,
+        work: impl AsyncFnOnce(&mut Direct) -> Result<T, Error>,
+    ) -> Result<T, Error> {
         match &mut self.kept {
             Some(database) => work(database).await,
             None => Direct::around(&self.migrator, true, work).await,
@@ -147,7 +193,9 @@ impl Scratch {
         let replaying = async |database: &mut Direct| {
             let scripts = database.scripts(migrations, goal).await?;
             if let Some(other_databases) = &other_databases {
-                scripts.iter().try_for_each(|script| guard::check(script, other_databases))?;
+                scripts
+                    .iter()
+                    .try_for_each(|script| guard::check(script, other_databases))?;
             }
             database.migrate(migrations, goal).await.map(|()| scripts)
         };

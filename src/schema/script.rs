@@ -23,9 +23,13 @@ impl Script {
     pub(super) fn of(steps: &[Step], dialect: Dialect) -> Self {
         let frame = dialect.schema().frame(steps);
         let mut script = Self::default();
-        let (early, late): (Vec<_>, Vec<_>) = (0..steps.len()).partition(|at| frame.early.contains(at));
+        let (early, late): (Vec<_>, Vec<_>) =
+            (0..steps.len()).partition(|at| frame.early.contains(at));
         let mut blocks = Vec::new();
-        for group in [&early, &late].into_iter().filter(|group| !group.is_empty()) {
+        for group in [&early, &late]
+            .into_iter()
+            .filter(|group| !group.is_empty())
+        {
             let is_framed = *group == late;
             if !early.is_empty() {
                 blocks.push("BEGIN;".to_owned());
@@ -43,7 +47,14 @@ impl Script {
                 blocks.push("COMMIT;".to_owned());
             }
         }
-        Self { sql: blocks.iter().map(|block| format!("{block}\n")).collect::<Vec<_>>().join("\n"), ..script }
+        Self {
+            sql: blocks
+                .iter()
+                .map(|block| format!("{block}\n"))
+                .collect::<Vec<_>>()
+                .join("\n"),
+            ..script
+        }
     }
 
     /// The text of a step. Adds its hazards to the script's lists.
@@ -60,17 +71,27 @@ impl Script {
             lines.push(format!("-- {label}: {text}"));
             list.push(text);
         }
-        lines.extend(step.statements.iter().map(|statement| terminated(statement, dialect)));
+        lines.extend(
+            step.statements
+                .iter()
+                .map(|statement| terminated(statement, dialect)),
+        );
         Some(lines.join("\n"))
     }
 
     /// Builds the catalog in an empty database.
     pub(super) fn building(catalog: &Catalog) -> Result<Self, Error> {
-        Ok(Self::of(&plan(&catalog.emptied(), catalog)?, catalog.dialect))
+        Ok(Self::of(
+            &plan(&catalog.emptied(), catalog)?,
+            catalog.dialect,
+        ))
     }
 }
 
 /// Comment lines, each of which starts with `label`.
 pub(super) fn comment_lines(label: &str, lines: &[String]) -> String {
-    lines.iter().map(|line| format!("-- {label}: {}\n", one_line(line))).collect()
+    lines
+        .iter()
+        .map(|line| format!("-- {label}: {}\n", one_line(line)))
+        .collect()
 }

@@ -33,27 +33,44 @@ impl Tools {
                 "no migration has the version {version}; name the last one to squash"
             )));
         }
-        if migrations.list().first().is_some_and(|first| first.version == version) {
+        if migrations
+            .list()
+            .first()
+            .is_some_and(|first| first.version == version)
+        {
             return Err(Error::Directory(format!(
                 "version {version} is the first migration, so there is nothing to squash"
             )));
         }
 
         // What is left out, or is done to the server, would be lost with the files.
-        let tools = Self { exclude: Vec::new(), dev_is_disposable: false, ..self.clone() };
-        let squashed =
-            ScratchServer::around(&tools, async |scratch_server| scratch_server.squash(migrations, version).await)
-                .await;
+        let tools = Self {
+            exclude: Vec::new(),
+            dev_is_disposable: false,
+            ..self.clone()
+        };
+        let squashed = ScratchServer::around(&tools, async |scratch_server| {
+            scratch_server.squash(migrations, version).await
+        })
+        .await;
         squashed.map_err(|error| super::diff::hidden(error, Some(migrations)))
     }
 }
 
 async fn rows(scratch: &mut Scratch, catalog: &Catalog) -> Result<Vec<String>, Error> {
-    scratch.with(async |database: &mut Direct| catalog.dialect.schema().copy_rows(database, catalog).await).await
+    scratch
+        .with(async |database: &mut Direct| {
+            catalog.dialect.schema().copy_rows(database, catalog).await
+        })
+        .await
 }
 
 async fn other_rows(scratch: &mut Scratch) -> Result<Vec<String>, Error> {
-    scratch.with(async |database: &mut Direct| database.dialect().schema().count_other_rows(database).await).await
+    scratch
+        .with(async |database: &mut Direct| {
+            database.dialect().schema().count_other_rows(database).await
+        })
+        .await
 }
 
 impl ScratchServer {
@@ -74,24 +91,42 @@ impl ScratchServer {
             ));
         }
         let catalog = original.read().await?;
-        let lost = Uncompared::listed(catalog.unsupported.difference(&blank.unsupported), self.dialect);
+        let lost = Uncompared::listed(
+            catalog.unsupported.difference(&blank.unsupported),
+            self.dialect,
+        );
         if !lost.is_empty() {
             return Err(Error::Unfit(format!(
                 "a squashed file could not keep these:{}\nNothing was changed. Squash to a version before they are made.",
-                lost.iter().map(|uncompared| format!("\n  {uncompared}")).collect::<String>()
+                lost.iter()
+                    .map(|uncompared| format!("\n  {uncompared}"))
+                    .collect::<String>()
             )));
         }
         let inserts = rows(&mut original, &catalog).await?;
 
         // Rows go in before keys check them and triggers fire for them.
         let mut steps = plan(&blank, &catalog)?;
-        let at = steps.iter().position(|step| step.kind >= Kind::ForeignKey).unwrap_or(steps.len());
-        let hazards = self.varying_values(migrations, version, &catalog, &inserts).await?;
-        steps.insert(at, Step { hazards, ..Step::given(inserts.clone()) });
+        let at = steps
+            .iter()
+            .position(|step| step.kind >= Kind::ForeignKey)
+            .unwrap_or(steps.len());
+        let hazards = self
+            .varying_values(migrations, version, &catalog, &inserts)
+            .await?;
+        steps.insert(
+            at,
+            Step {
+                hazards,
+                ..Step::given(inserts.clone())
+            },
+        );
         let mut up = Script::of(&steps, self.dialect);
         up.sql.insert_str(
             0,
-            &format!("-- The migrations up to version {version}, squashed into one. Keep its name.\n\n"),
+            &format!(
+                "-- The migrations up to version {version}, squashed into one. Keep its name.\n\n"
+            ),
         );
         let mut copy = self.scratch(Some(migrations)).await?;
         let reached = self.prove(&mut copy, UP, &up, &catalog).await?;
@@ -104,15 +139,29 @@ impl ScratchServer {
         }
 
         let down = Script::of(&plan(&catalog, &blank)?, self.dialect);
-        self.prove(&mut copy, "the squashed down file", &down, &blank).await?;
-        if migrations.list().last().is_some_and(|last| last.version > version) {
-            self.prove_later_files(migrations, version, &up, original).await?;
+        self.prove(&mut copy, "the squashed down file", &down, &blank)
+            .await?;
+        if migrations
+            .list()
+            .last()
+            .is_some_and(|last| last.version > version)
+        {
+            self.prove_later_files(migrations, version, &up, original)
+                .await?;
         }
-        let replaced = migrations.list().iter().filter(|migration| migration.version <= version);
+        let replaced = migrations
+            .list()
+            .iter()
+            .filter(|migration| migration.version <= version);
         let files = replaced.flat_map(|migration| migration.up.iter().chain(&migration.down));
         let mut replaces: Vec<_> = files.map(|file| file.name.clone()).collect();
         replaces.dedup();
-        Ok(Squash { name: crate::plan::SQUASHED, up, down, replaces })
+        Ok(Squash {
+            name: crate::plan::SQUASHED,
+            up,
+            down,
+            replaces,
+        })
     }
 
     /// Replays the files again to find rows with values that vary, such as `now()` or a random key.
@@ -131,7 +180,9 @@ impl ScratchServer {
         let again = rows(&mut second, catalog).await?;
         let varies = |table: &&Object| {
             let head = format!("INSERT INTO {} (", table.id.name);
-            inserts.iter().any(|sql| sql.starts_with(&head) && !again.contains(sql))
+            inserts
+                .iter()
+                .any(|sql| sql.starts_with(&head) && !again.contains(sql))
         };
         let caution = |table: &Object| {
             Hazard::Caution(format!(
@@ -139,7 +190,11 @@ impl ScratchServer {
                 catalog.plain_name(&table.id)
             ))
         };
-        Ok(catalog.of_kind(Kind::Table).filter(varies).map(caution).collect())
+        Ok(catalog
+            .of_kind(Kind::Table)
+            .filter(varies)
+            .map(caution)
+            .collect())
     }
 
     /// Later files may count on something else that the originals did, such as a column in the version table.
@@ -157,9 +212,13 @@ impl ScratchServer {
             database.baseline(version, Some(migrations)).await
         };
         fresh.with(recording).await?;
-        let Err(error) = fresh.replay(migrations, None).await else { return Ok(()) };
+        let Err(error) = fresh.replay(migrations, None).await else {
+            return Ok(());
+        };
         match original.replay(migrations, None).await {
-            Ok(_) => Err(Error::Unfit(format!("the later files run after the originals, but not after {UP}: {error}"))),
+            Ok(_) => Err(Error::Unfit(format!(
+                "the later files run after the originals, but not after {UP}: {error}"
+            ))),
             Err(stop @ Error::Stopped { .. }) => Err(stop),
             // They cannot run on scratch at all, which says nothing about the squash.
             Err(_) => Ok(()),

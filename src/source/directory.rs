@@ -57,7 +57,10 @@ impl Source for Directory {
     }
 
     async fn fetch(&self, name: &str) -> io::Result<Content> {
-        if !matches!(Path::new(name).components().collect::<Vec<_>>()[..], [Component::Normal(_)]) {
+        if !matches!(
+            Path::new(name).components().collect::<Vec<_>>()[..],
+            [Component::Normal(_)]
+        ) {
             return Err(io::ErrorKind::NotFound.into());
         }
         let mut options = File::options();
@@ -67,7 +70,10 @@ impl Source for Directory {
         let file = options.read(true).open(self.0.join(name))?;
         match file.metadata()? {
             metadata if metadata.is_file() => Content::of_length(file, metadata.len()),
-            _ => Err(io::Error::new(io::ErrorKind::NotFound, "it is not a regular file")),
+            _ => Err(io::Error::new(
+                io::ErrorKind::NotFound,
+                "it is not a regular file",
+            )),
         }
     }
 }

@@ -24,7 +24,12 @@ pub struct Memory(BTreeMap<String, Content>);
 
 impl<Name: Into<String>, Bytes: Into<Vec<u8>>> FromIterator<(Name, Bytes)> for Memory {
     fn from_iter<Files: IntoIterator<Item = (Name, Bytes)>>(files: Files) -> Self {
-        Self(files.into_iter().map(|(name, bytes)| (name.into(), bytes.into().into())).collect())
+        Self(
+            files
+                .into_iter()
+                .map(|(name, bytes)| (name.into(), bytes.into().into()))
+                .collect(),
+        )
     }
 }
 
@@ -39,6 +44,9 @@ impl Source for Memory {
     }
 
     async fn fetch(&self, name: &str) -> io::Result<Content> {
-        self.0.get(name).cloned().ok_or_else(|| io::ErrorKind::NotFound.into())
+        self.0
+            .get(name)
+            .cloned()
+            .ok_or_else(|| io::ErrorKind::NotFound.into())
     }
 }

@@ -123,7 +123,10 @@ impl Content {
     pub(crate) fn reader(&self) -> Box<dyn Read + Send> {
         match &self.0 {
             Bytes::Held(bytes) => Box::new(io::Cursor::new(Arc::clone(bytes))),
-            Bytes::Open(file) => Box::new(SharedFile { file: Arc::clone(file), offset: 0 }),
+            Bytes::Open(file) => Box::new(SharedFile {
+                file: Arc::clone(file),
+                offset: 0,
+            }),
         }
     }
 }

@@ -5,10 +5,18 @@ use std::io::{ErrorKind, Read};
 use super::{Directory, Memory, Source};
 
 fn files() -> Vec<(String, Vec<u8>)> {
-    let mut files: Vec<_> = (0..1100).map(|n| (format!("{n}_t.up.sql"), format!("SELECT {n};").into_bytes())).collect();
+    let mut files: Vec<_> = (0..1100)
+        .map(|n| (format!("{n}_t.up.sql"), format!("SELECT {n};").into_bytes()))
+        .collect();
     files.push(("2000_empty.up.sql".into(), Vec::new()));
-    files.push(("2001_it's a \"näme\"; #1 %41?.up.sql".into(), vec![0xff, 0xfe, 0, b'\r', b'\n']));
-    files.push(("2002_large.up.sql".into(), (0..3_000_000_u32).map(|n| (n % 251) as u8).collect()));
+    files.push((
+        "2001_it's a \"näme\"; #1 %41?.up.sql".into(),
+        vec![0xff, 0xfe, 0, b'\r', b'\n'],
+    ));
+    files.push((
+        "2002_large.up.sql".into(),
+        (0..3_000_000_u32).map(|n| (n % 251) as u8).collect(),
+    ));
     files.sort();
     files
 }
@@ -16,7 +24,13 @@ fn files() -> Vec<(String, Vec<u8>)> {
 async fn check(source: impl Source) {
     let mut listed = source.list().await.unwrap();
     listed.sort();
-    assert_eq!(listed, files().into_iter().map(|(name, _)| name).collect::<Vec<_>>());
+    assert_eq!(
+        listed,
+        files()
+            .into_iter()
+            .map(|(name, _)| name)
+            .collect::<Vec<_>>()
+    );
 
     for (name, bytes) in files() {
         let content = source.fetch(&name).await.unwrap();
@@ -30,8 +44,18 @@ async fn check(source: impl Source) {
         assert!(early == bytes && late == bytes, "{name} came back changed");
     }
 
-    for name in ["9999_absent.up.sql", "", "nested", "nested/1_inner.up.sql", "../outside.sql"] {
-        assert_eq!(source.fetch(name).await.unwrap_err().kind(), ErrorKind::NotFound, "{name}");
+    for name in [
+        "9999_absent.up.sql",
+        "",
+        "nested",
+        "nested/1_inner.up.sql",
+        "../outside.sql",
+    ] {
+        assert_eq!(
+            source.fetch(name).await.unwrap_err().kind(),
+            ErrorKind::NotFound,
+            "{name}"
+        );
     }
     assert!(!source.location().is_empty());
 }
@@ -62,7 +86,9 @@ mod remote {
 
     fn served() -> Files {
         let served = Files::new();
-        served.put("db/migrations/nested/1_inner.up.sql", "").put("db/outside.sql", "");
+        served
+            .put("db/migrations/nested/1_inner.up.sql", "")
+            .put("db/outside.sql", "");
         served.put("db/migrations-old/1_beside.up.sql", "");
         for (name, bytes) in files() {
             served.put(&format!("db/migrations/{name}"), bytes);
@@ -71,8 +97,22 @@ mod remote {
     }
 
     async fn check_url(url: &str, variables: Vec<(&str, String)>) {
-        let variables = variables.into_iter().map(|(name, value)| (name.to_owned(), value)).collect();
-        check(Remote::open(url, &RemoteOptions { variables, ..RemoteOptions::default() }).await.unwrap()).await;
+        let variables = variables
+            .into_iter()
+            .map(|(name, value)| (name.to_owned(), value))
+            .collect();
+        check(
+            Remote::open(
+                url,
+                &RemoteOptions {
+                    variables,
+                    ..RemoteOptions::default()
+                },
+            )
+            .await
+            .unwrap(),
+        )
+        .await;
     }
 
     /// Returns how many requests it took.

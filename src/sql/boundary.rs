@@ -19,22 +19,34 @@ pub(super) enum Boundary {
 /// `text` starts with a statement. `delimiter` is what MySQL's `DELIMITER` command has put in the semicolon's place.
 pub(super) fn find(text: &str, syntax: Syntax, delimiter: Option<&str>) -> Boundary {
     let words = Words::new(text, syntax);
-    if let Some(start) =
-        (syntax.dialect == Dialect::ClickHouse).then(|| clickhouse::raw_rows_start(words.clone())).flatten()
+    if let Some(start) = (syntax.dialect == Dialect::ClickHouse)
+        .then(|| clickhouse::raw_rows_start(words.clone()))
+        .flatten()
     {
         let is_csv = Words::new(&text[..start], syntax)
             .last()
             .is_some_and(|format| format.text.to_uppercase().starts_with("CSV"));
         return match clickhouse::raw_rows_end(&text[start..], is_csv) {
-            Some((end, next)) => Boundary::Found { end: start + end, next: start + next },
-            None => {
-                Boundary::Open { end: text.trim_end_matches(['\n', '\r', ' ']).strip_suffix(';').unwrap_or(text).len() }
-            }
+            Some((end, next)) => Boundary::Found {
+                end: start + end,
+                next: start + next,
+            },
+            None => Boundary::Open {
+                end: text
+                    .trim_end_matches(['\n', '\r', ' '])
+                    .strip_suffix(';')
+                    .unwrap_or(text)
+                    .len(),
+            },
         };
     }
     let mut nesting = match (syntax.dialect, delimiter) {
-        (Dialect::MySql, None) if syntax.mode.has(Mode::ORACLE) && oracle_mode::may_have_body(&words) => {
-            Nesting::Until(oracle_mode::terminator(words).map_or(usize::MAX, |semicolon| semicolon.start))
+        (Dialect::MySql, None)
+            if syntax.mode.has(Mode::ORACLE) && oracle_mode::may_have_body(&words) =>
+        {
+            Nesting::Until(
+                oracle_mode::terminator(words).map_or(usize::MAX, |semicolon| semicolon.start),
+            )
         }
         (Dialect::MySql, Some(_)) if mysql::may_have_body(&words) => Nesting::Until(usize::MAX),
         (Dialect::MySql, None) if mysql::may_have_body(&words) => {
@@ -48,19 +60,33 @@ pub(super) fn find(text: &str, syntax: Syntax, delimiter: Option<&str>) -> Bound
         if let Some((at, delimiter)) =
             delimiter.and_then(|delimiter| Some((position_in(&token, text, delimiter)?, delimiter)))
         {
-            return Boundary::Found { end: if at > token.start { at } else { end }, next: at + delimiter.len() };
+            return Boundary::Found {
+                end: if at > token.start { at } else { end },
+                next: at + delimiter.len(),
+            };
         }
         match token.class {
-            Class::Unclosed(what) => return Boundary::Unclosed { start: token.start, what },
+            Class::Unclosed(what) => {
+                return Boundary::Unclosed {
+                    start: token.start,
+                    what,
+                };
+            }
             Class::Condition => conditional = (token.text != "*/").then_some(token.start),
             Class::Symbol if token.is(";") && conditional.is_none() && !nesting.holds(&token) => {
-                return Boundary::Found { end, next: token.end() };
+                return Boundary::Found {
+                    end,
+                    next: token.end(),
+                };
             }
             _ => nesting.follow(&token),
         }
         end = token.end();
     }
-    conditional.map_or(Boundary::Open { end }, |start| Boundary::Unclosed { start, what: "comment" })
+    conditional.map_or(Boundary::Open { end }, |start| Boundary::Unclosed {
+        start,
+        what: "comment",
+    })
 }
 
 /// A delimiter may start in the middle of a word, as in `END$$`. It goes before a dollar quote that looks the same.

@@ -3,10 +3,13 @@
 use super::{Kind, Words};
 
 pub(super) fn classify(words: Words<'_>) -> Kind {
-    let sets = words.starts_with_any(&["set", "use"]) && !words.starts_with_any(&["set default role"]);
+    let sets =
+        words.starts_with_any(&["set", "use"]) && !words.starts_with_any(&["set default role"]);
     if sets || switches_user(words.clone()) {
         Kind::Setting
-    } else if only_reads(&words) || words.starts_with_any(&["optimize", "system reload", "system sync"]) {
+    } else if only_reads(&words)
+        || words.starts_with_any(&["optimize", "system reload", "system sync"])
+    {
         Kind::Upkeep
     } else {
         Kind::Alone
@@ -67,7 +70,11 @@ pub(crate) fn inserted_rows(mut words: Words<'_>) -> Option<Rows> {
             name if name.starts_with("json") => Format::Json,
             _ => Format::Raw,
         };
-        return Some(Rows::Inline { head: token.start, start: last.end(), format });
+        return Some(Rows::Inline {
+            head: token.start,
+            start: last.end(),
+            format,
+        });
     }
     None
 }
@@ -75,7 +82,11 @@ pub(crate) fn inserted_rows(mut words: Words<'_>) -> Option<Rows> {
 /// For an `INSERT ... FORMAT name` whose rows cannot be read as SQL, the byte at which they start.
 pub(super) fn raw_rows_start(words: Words<'_>) -> Option<usize> {
     match inserted_rows(words.clone())? {
-        Rows::Inline { start, format: Format::Raw, .. } => Some(start),
+        Rows::Inline {
+            start,
+            format: Format::Raw,
+            ..
+        } => Some(start),
         Rows::Query => raw_input_start(words),
         _ => None,
     }
@@ -89,9 +100,16 @@ fn raw_input_start(mut words: Words<'_>) -> Option<usize> {
         if has_input && token.is("format") {
             let name = words.next_unless(";")?;
             let format = name.text.to_ascii_lowercase();
-            if ["csv", "tsv", "tabseparated", "tskv", "lineasstring", "customseparated"]
-                .iter()
-                .any(|raw| format.starts_with(raw))
+            if [
+                "csv",
+                "tsv",
+                "tabseparated",
+                "tskv",
+                "lineasstring",
+                "customseparated",
+            ]
+            .iter()
+            .any(|raw| format.starts_with(raw))
             {
                 return Some(name.end());
             }
@@ -105,7 +123,10 @@ fn raw_input_start(mut words: Words<'_>) -> Option<usize> {
 pub(super) fn raw_rows_end(rows: &str, is_csv: bool) -> Option<(usize, usize)> {
     let mut start = 0;
     let mut quoted = false;
-    for line in rows.split_inclusive('\n').take_while(|line| line.ends_with('\n')) {
+    for line in rows
+        .split_inclusive('\n')
+        .take_while(|line| line.ends_with('\n'))
+    {
         quoted ^= is_csv && line.matches('"').count() % 2 == 1;
         match line.trim_end_matches(['\n', '\r', ' ']).strip_suffix(';') {
             Some(last) if !quoted => return Some((start + last.len(), start + line.len())),

@@ -55,7 +55,10 @@ impl Kind {
     }
 
     pub fn opens_transaction(self) -> bool {
-        matches!(self, Self::Begin | Self::BeginWith | Self::End { chain: true, .. })
+        matches!(
+            self,
+            Self::Begin | Self::BeginWith | Self::End { chain: true, .. }
+        )
     }
 
     pub fn controls_transaction(self) -> bool {
@@ -69,7 +72,10 @@ impl Kind {
 
     /// Whether running it again rebuilds what it did to the session.
     pub fn is_replayable(self) -> bool {
-        matches!(self, Self::Setting | Self::BlankPath | Self::TableLock | Self::ForeignKeys(_))
+        matches!(
+            self,
+            Self::Setting | Self::BlankPath | Self::TableLock | Self::ForeignKeys(_)
+        )
     }
 
     /// Whether it changes the session at most, and so leaves nothing in the database.

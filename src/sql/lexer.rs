@@ -32,7 +32,10 @@ impl Token<'_> {
     }
 
     pub fn is_blank(&self) -> bool {
-        matches!(self.class, Class::Space | Class::LineComment | Class::BlockComment)
+        matches!(
+            self.class,
+            Class::Space | Class::LineComment | Class::BlockComment
+        )
     }
 
     pub fn is_name(&self) -> bool {
@@ -49,7 +52,9 @@ impl Token<'_> {
 
     /// The `$tag$` of a dollar-quoted string.
     pub fn dollar_tag(&self) -> Option<&str> {
-        (self.is_string() && self.text.starts_with('$')).then(|| dollar_tag(self.text)).flatten()
+        (self.is_string() && self.text.starts_with('$'))
+            .then(|| dollar_tag(self.text))
+            .flatten()
     }
 
     /// `value` as it must be written inside this quoted token.
@@ -59,7 +64,11 @@ impl Token<'_> {
             _ => syntax.dialect == Dialect::ClickHouse,
         };
         let quote = &self.text[self.text.len() - 1..];
-        let value = if backslashes { value.replace('\\', "\\\\") } else { value.into() };
+        let value = if backslashes {
+            value.replace('\\', "\\\\")
+        } else {
+            value.into()
+        };
         value.replace(quote, &quote.repeat(2))
     }
 
@@ -71,7 +80,10 @@ impl Token<'_> {
     /// The text without one pair of quotes. Escapes stay as they are, so this is for comparing, not for reuse in SQL.
     pub fn unquoted(&self) -> &str {
         let quoted = matches!(self.class, Class::String | Class::QuotedName);
-        self.text.get(1..self.text.len() - 1).filter(|_| quoted).unwrap_or(self.text)
+        self.text
+            .get(1..self.text.len() - 1)
+            .filter(|_| quoted)
+            .unwrap_or(self.text)
     }
 }
 
@@ -86,7 +98,12 @@ pub(crate) struct Lexer<'a> {
 
 impl<'a> Lexer<'a> {
     pub fn new(text: &'a str, syntax: Syntax) -> Self {
-        Self { text, at: 0, syntax, follows_as: false }
+        Self {
+            text,
+            at: 0,
+            syntax,
+            follows_as: false,
+        }
     }
 }
 
@@ -101,9 +118,17 @@ impl<'a> Iterator for Lexer<'a> {
         }
         // Anywhere else in MySQL, a dollar sign is part of a name or of a delimiter.
         let is_body = self.follows_as && rest.starts_with('$') && self.syntax.has_dollar_bodies();
-        let (class, length) = if is_body { dollar_quoted(rest) } else { scan(rest, self.syntax) };
+        let (class, length) = if is_body {
+            dollar_quoted(rest)
+        } else {
+            scan(rest, self.syntax)
+        };
         self.at += length;
-        let token = Token { class, text: &rest[..length], start };
+        let token = Token {
+            class,
+            text: &rest[..length],
+            start,
+        };
         if !token.is_blank() {
             self.follows_as = token.is("as");
         }
@@ -115,14 +140,18 @@ impl<'a> Iterator for Lexer<'a> {
 fn scan(text: &str, syntax: Syntax) -> (Class, usize) {
     use Dialect::{ClickHouse, MySql, Postgres, Sqlite};
     let bytes = text.as_bytes();
-    let closed =
-        |class, what, length: Option<usize>| length.map_or((Class::Unclosed(what), bytes.len()), |n| (class, n));
+    let closed = |class, what, length: Option<usize>| {
+        length.map_or((Class::Unclosed(what), bytes.len()), |n| (class, n))
+    };
     let string = |length| closed(Class::String, "string", length);
     let name = |length| closed(Class::QuotedName, "quoted name", length);
     let comment = |length| closed(Class::BlockComment, "comment", length);
     match (syntax.dialect, bytes) {
         (_, [first, ..]) if is_space(*first) => (Class::Space, run(bytes, is_space)),
-        (Postgres, [b'-', b'-', ..]) => (Class::LineComment, run(bytes, |byte| byte != b'\n' && byte != b'\r')),
+        (Postgres, [b'-', b'-', ..]) => (
+            Class::LineComment,
+            run(bytes, |byte| byte != b'\n' && byte != b'\r'),
+        ),
         (Sqlite | ClickHouse, [b'-', b'-', ..])
         | (MySql, [b'-', b'-', ..=b' ', ..] | [b'-', b'-'] | [b'#', ..])
         | (ClickHouse, [b'#', b' ' | b'!' | b'\n', ..] | [b'/', b'/', ..]) => {
@@ -135,7 +164,10 @@ fn scan(text: &str, syntax: Syntax) -> (Class, usize) {
         },
         (MySql, [b'*', b'/', after @ ..]) if !after.starts_with(b"*") => (Class::Condition, 2),
         // SQLite lets the end of the text close a comment.
-        (Sqlite, [b'/', b'*', ..]) => (Class::BlockComment, through(text, 2, "*/").unwrap_or(bytes.len())),
+        (Sqlite, [b'/', b'*', ..]) => (
+            Class::BlockComment,
+            through(text, 2, "*/").unwrap_or(bytes.len()),
+        ),
         (Postgres, [b'e' | b'E', b'\'', ..]) => string(escape_string(bytes)),
         (Postgres | ClickHouse, [b'$', ..]) => dollar_quoted(text),
         (MySql, [b'"', ..]) if syntax.mode.has(Mode::ANSI_QUOTES) => name(quoted(bytes, false)),
@@ -146,7 +178,10 @@ fn scan(text: &str, syntax: Syntax) -> (Class, usize) {
         (Sqlite, [b'[', ..]) => name(through(text, 1, "]")),
         // A dollar sign continues a name, but after a number it starts a string.
         (Postgres, [b'0'..=b'9', ..]) => (Class::Word, run(bytes, is_word)),
-        (_, [first, ..]) if is_word(*first) => (Class::Word, run(bytes, |byte| is_word(byte) || byte == b'$')),
+        (_, [first, ..]) if is_word(*first) => (
+            Class::Word,
+            run(bytes, |byte| is_word(byte) || byte == b'$'),
+        ),
         _ => (Class::Symbol, 1),
     }
 }
@@ -160,7 +195,10 @@ fn is_word(byte: u8) -> bool {
 }
 
 fn run(bytes: &[u8], belongs: impl Fn(u8) -> bool) -> usize {
-    bytes.iter().position(|&byte| !belongs(byte)).unwrap_or(bytes.len())
+    bytes
+        .iter()
+        .position(|&byte| !belongs(byte))
+        .unwrap_or(bytes.len())
 }
 
 /// The length up to and including the first `closer` at or after `from`.

@@ -31,7 +31,14 @@ pub(crate) struct Lookahead {
 
 impl Lookahead {
     pub(super) fn new(syntax: Syntax, delimiter: Option<String>, start: Position) -> Self {
-        Self { syntax, delimiter, kept: String::new(), end: start, last_start: start, unclosed: None }
+        Self {
+            syntax,
+            delimiter,
+            kept: String::new(),
+            end: start,
+            last_start: start,
+            unclosed: None,
+        }
     }
 
     /// Takes in the statement's next text, and says whether the statement may end in it.
@@ -50,10 +57,17 @@ impl Lookahead {
             if let Some(offset) = token.start.checked_sub(self.kept.len()) {
                 self.last_start = self.end.after(&more[..offset]);
             }
-            self.unclosed = if let Class::Unclosed(what) = token.class { Some(what) } else { None };
+            self.unclosed = if let Class::Unclosed(what) = token.class {
+                Some(what)
+            } else {
+                None
+            };
         }
         self.end = self.end.after(more);
-        self.kept = last.iter().map(|token| shortened(token).unwrap_or_else(|| token.text.to_owned())).collect();
+        self.kept = last
+            .iter()
+            .map(|token| shortened(token).unwrap_or_else(|| token.text.to_owned()))
+            .collect();
         may_end || self.kept.len() > MOST_KEPT
     }
 
@@ -66,7 +80,11 @@ impl Lookahead {
     }
 
     fn is_terminator(&self, token: &Token<'_>, text: &str) -> bool {
-        token.is(";") || self.delimiter.as_ref().is_some_and(|delimiter| position_in(token, text, delimiter).is_some())
+        token.is(";")
+            || self
+                .delimiter
+                .as_ref()
+                .is_some_and(|delimiter| position_in(token, text, delimiter).is_some())
     }
 }
 
@@ -84,5 +102,6 @@ fn shortened(token: &Token<'_>) -> Option<String> {
 
 /// A place soon after `from` that is in the middle of no escape, doubled quote or closing mark.
 fn plain_cut(text: &str, from: usize) -> Option<usize> {
-    (from..from + KEPT_ENDS).find(|&at| text.is_char_boundary(at) && !b"\\'\"`]*/$".contains(&text.as_bytes()[at - 1]))
+    (from..from + KEPT_ENDS)
+        .find(|&at| text.is_char_boundary(at) && !b"\\'\"`]*/$".contains(&text.as_bytes()[at - 1]))
 }

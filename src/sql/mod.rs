@@ -72,14 +72,24 @@ impl Statement {
 
     /// Text that was pasted from a web page has such characters, which a server takes for part of a name.
     pub fn has_invisible_character(&self) -> bool {
-        let mut bare = self.tokens().filter(|token| matches!(token.class, Class::Word | Class::Symbol));
-        bare.any(|token| token.text.contains(['\u{a0}', '\u{200b}', '\u{202f}', '\u{3000}', '\u{feff}']))
+        let mut bare = self
+            .tokens()
+            .filter(|token| matches!(token.class, Class::Word | Class::Symbol));
+        bare.any(|token| {
+            token
+                .text
+                .contains(['\u{a0}', '\u{200b}', '\u{202f}', '\u{3000}', '\u{feff}'])
+        })
     }
 
     /// What a server is sent.
     #[cfg(feature = "mysql")]
     pub fn bytes(&self) -> std::borrow::Cow<'_, [u8]> {
-        if self.syntax.is_raw { raw::unescape(&self.text) } else { self.text.as_bytes().into() }
+        if self.syntax.is_raw {
+            raw::unescape(&self.text)
+        } else {
+            self.text.as_bytes().into()
+        }
     }
 
     pub fn words(&self) -> Words<'_> {

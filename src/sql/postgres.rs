@@ -28,8 +28,17 @@ pub(super) fn classify(mut words: Words<'_>) -> Result<Kind, &'static str> {
     if let Some(end) = transaction_end(words.clone()) {
         return Ok(end);
     }
-    if words.eat_any(&["begin work", "begin transaction", "begin", "start transaction"]) {
-        return Ok(if words.is_empty() { Kind::Begin } else { Kind::BeginWith });
+    if words.eat_any(&[
+        "begin work",
+        "begin transaction",
+        "begin",
+        "start transaction",
+    ]) {
+        return Ok(if words.is_empty() {
+            Kind::Begin
+        } else {
+            Kind::BeginWith
+        });
     }
     if words.eat("prepare transaction") && !words.starts_with_any(&["as", "("]) {
         return Err("PREPARE TRANSACTION would leave the migration uncommitted; use COMMIT");
@@ -39,7 +48,9 @@ pub(super) fn classify(mut words: Words<'_>) -> Result<Kind, &'static str> {
     }
     if let Some((name, value)) = assignment(words.clone()) {
         return Ok(match value {
-            Some(value) if name.eq_ignore_ascii_case("search_path") && value.text == "''" => Kind::BlankPath,
+            Some(value) if name.eq_ignore_ascii_case("search_path") && value.text == "''" => {
+                Kind::BlankPath
+            }
             _ => Kind::Setting,
         });
     }
@@ -79,23 +90,37 @@ fn is_reindex_alone(words: &Words<'_>) -> bool {
 }
 
 fn detaches_concurrently(words: &Words<'_>) -> bool {
-    words.starts_with_any(&["alter table"]) && words.clone().last().is_some_and(|last| last.is("concurrently"))
+    words.starts_with_any(&["alter table"])
+        && words
+            .clone()
+            .last()
+            .is_some_and(|last| last.is("concurrently"))
 }
 
 /// The name and the first value of a `SET` or a constant `set_config` that lasts for the session.
 fn assignment(mut words: Words<'_>) -> Option<(String, Option<Token<'_>>)> {
     if words.eat("select") {
         words.eat("pg_catalog .");
-        let mut argument = |before| words.eat(before).then(|| words.next())?.filter(|t| t.class == Class::String);
+        let mut argument = |before| {
+            words
+                .eat(before)
+                .then(|| words.next())?
+                .filter(|t| t.class == Class::String)
+        };
         let name = argument("set_config (")?;
         let value = argument(",")?;
-        return (words.eat(", false )") && words.is_empty()).then(|| (name.unquoted().to_owned(), Some(value)));
+        return (words.eat(", false )") && words.is_empty())
+            .then(|| (name.unquoted().to_owned(), Some(value)));
     }
     if !words.eat("set") || words.starts_with_any(&["local", "transaction", "constraints"]) {
         return None;
     }
     words.eat("session");
-    let name = if words.eat("names") { "client_encoding".to_owned() } else { words.next()?.unquoted().to_owned() };
+    let name = if words.eat("names") {
+        "client_encoding".to_owned()
+    } else {
+        words.next()?.unquoted().to_owned()
+    };
     words.eat_any(&["=", "to"]);
     Some((name, words.next()))
 }
@@ -104,7 +129,10 @@ fn assignment(mut words: Words<'_>) -> Option<(String, Option<Token<'_>>)> {
 #[cfg(feature = "postgres")]
 pub(crate) fn commits_by_itself(words: Words<'_>) -> bool {
     words.starts_with_any(&["call"])
-        || (words.starts_with_any(&["do"]) && ["commit", "rollback", "call"].iter().any(|word| words.mentions(word)))
+        || (words.starts_with_any(&["do"])
+            && ["commit", "rollback", "call"]
+                .iter()
+                .any(|word| words.mentions(word)))
         || detaches_concurrently(&words)
 }
 
@@ -119,7 +147,10 @@ pub(crate) struct IndexBuild {
 #[cfg(feature = "postgres")]
 impl IndexBuild {
     pub fn concurrent(mut words: Words<'_>) -> Option<Self> {
-        if !words.eat_any(&["create index concurrently", "create unique index concurrently"]) {
+        if !words.eat_any(&[
+            "create index concurrently",
+            "create unique index concurrently",
+        ]) {
             return None;
         }
         words.eat("if not exists");
@@ -128,16 +159,28 @@ impl IndexBuild {
 
     /// A build in a transaction, which does nothing if an index has its name.
     pub fn conditional(mut words: Words<'_>) -> Option<Self> {
-        words.eat_any(&["create index if not exists", "create unique index if not exists"]).then_some(())?;
+        words
+            .eat_any(&[
+                "create index if not exists",
+                "create unique index if not exists",
+            ])
+            .then_some(())?;
         Self::named_in(words)
     }
 
     fn named_in(mut words: Words<'_>) -> Option<Self> {
-        let index = if words.starts_with_any(&["on"]) { None } else { Some(words.next()?.text.to_owned()) };
+        let index = if words.starts_with_any(&["on"]) {
+            None
+        } else {
+            Some(words.next()?.text.to_owned())
+        };
         if !words.eat_any(&["on only", "on"]) {
             return None;
         }
         let parts: Vec<_> = words.dotted_name()?.iter().map(|part| part.text).collect();
-        Some(Self { index, table: parts.join(".") })
+        Some(Self {
+            index,
+            table: parts.join("."),
+        })
     }
 }

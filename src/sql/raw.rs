@@ -13,7 +13,12 @@ pub(crate) fn escape(bytes: &[u8]) -> String {
     for chunk in bytes.utf8_chunks() {
         for character in chunk.valid().chars() {
             if character == '\0' || is_escaped(character) {
-                text.extend(character.encode_utf8(&mut [0; 4]).bytes().filter_map(stand_in));
+                text.extend(
+                    character
+                        .encode_utf8(&mut [0; 4])
+                        .bytes()
+                        .filter_map(stand_in),
+                );
             } else {
                 text.push(character);
             }

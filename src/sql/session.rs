@@ -55,11 +55,17 @@ impl SessionAudit {
         }
         let is_computed = statement.kind != Kind::Setting || inherited.is_some();
         if variables.sets_system && is_computed && mysql::sets_session(&words) {
-            self.unnamed = Some(LostState { line, what: "a computed setting".into() });
+            self.unnamed = Some(LostState {
+                line,
+                what: "a computed setting".into(),
+            });
         } else if let Some((what, name)) = defined_name(statement) {
             self.lose(&name, line, format!("the {what} {name}"));
         } else if let Some(what) = unnamed_state(statement) {
-            self.unnamed = Some(LostState { line, what: what.into() });
+            self.unnamed = Some(LostState {
+                line,
+                what: what.into(),
+            });
         } else if words.starts_with_any(FORGETTING) {
             self.named.retain(|(name, _)| !words.mentions(name));
         } else if !statement.kind.is_session_only() {
@@ -74,15 +80,27 @@ impl SessionAudit {
         let variables = variables(statement);
         let line = std::mem::take(&mut self.last_line);
         if statement.kind == Kind::ReadsLastResult && line > 0 {
-            return Err(LostState { line, what: "the result of the statement before".into() });
+            return Err(LostState {
+                line,
+                what: "the result of the statement before".into(),
+            });
         }
-        let defined = defined_name(statement).filter(|_| !keeps_existing(statement)).map(|(_, name)| name);
+        let defined = defined_name(statement)
+            .filter(|_| !keeps_existing(statement))
+            .map(|(_, name)| name);
         // MySQL's driver lets a prepared statement that is gone be deallocated.
         let is_tolerated = statement.kind == Kind::Session && words.starts_with_any(FORGETTING);
         let needs = |name: &String| {
-            !is_tolerated && defined.as_ref() != Some(name) && !name.starts_with('@') && words.mentions(name)
+            !is_tolerated
+                && defined.as_ref() != Some(name)
+                && !name.starts_with('@')
+                && words.mentions(name)
         };
-        let named = self.named.iter().find(|(name, _)| needs(name)).map(|(_, lost)| lost);
+        let named = self
+            .named
+            .iter()
+            .find(|(name, _)| needs(name))
+            .map(|(_, lost)| lost);
         if let Some(lost) = self.unnamed.as_ref().or(named) {
             return Err(lost.clone());
         }
@@ -91,7 +109,9 @@ impl SessionAudit {
             return self.remaining_on_mysql(statement, &variables);
         }
         if words.starts_with_any(&["insert", "replace"]) {
-            result_readers(statement.syntax.dialect).iter().for_each(|function| self.forget(function));
+            result_readers(statement.syntax.dialect)
+                .iter()
+                .for_each(|function| self.forget(function));
         }
         Ok(())
     }
@@ -104,31 +124,57 @@ impl SessionAudit {
         }
         let Some(code) = code else { return };
         for name in &code.leaves {
-            let what = if name.starts_with('@') { "variable" } else { "temporary object" };
+            let what = if name.starts_with('@') {
+                "variable"
+            } else {
+                "temporary object"
+            };
             self.lose(name, line, format!("the {what} {name}"));
         }
         if code.changes_settings {
-            self.unnamed = Some(LostState { line, what: "a setting made by a routine, a block or dynamic SQL".into() });
+            self.unnamed = Some(LostState {
+                line,
+                what: "a setting made by a routine, a block or dynamic SQL".into(),
+            });
         }
         if self.unseen.is_unknown(&code) {
             self.assigned.clear();
         }
     }
 
-    fn remaining_on_mysql(&mut self, statement: &Statement, variables: &Variables) -> Result<(), LostState> {
+    fn remaining_on_mysql(
+        &mut self,
+        statement: &Statement,
+        variables: &Variables,
+    ) -> Result<(), LostState> {
         let words = statement.words();
-        let mut read: Vec<String> = mysql::results_read(words.clone()).into_iter().map(String::from).collect();
+        let mut read: Vec<String> = mysql::results_read(words.clone())
+            .into_iter()
+            .map(String::from)
+            .collect();
         if mysql::may_run_routines(statement) {
             read.extend(self.unread.iter().cloned());
         }
         if let Some(code) = self.unseen.follow(statement) {
             if self.unseen.is_unknown(&code) {
-                read.extend(self.named.iter().map(|(name, _)| name.clone()).filter(|name| name.starts_with('@')));
+                read.extend(
+                    self.named
+                        .iter()
+                        .map(|(name, _)| name.clone())
+                        .filter(|name| name.starts_with('@')),
+                );
             }
             read.extend(code.reads);
-            read.extend(code.leaves.into_iter().filter(|name| !name.starts_with('@')));
+            read.extend(
+                code.leaves
+                    .into_iter()
+                    .filter(|name| !name.starts_with('@')),
+            );
         }
-        if let Some(lost) = self.lost_variable(statement, variables).or(self.lost_among(&read).cloned()) {
+        if let Some(lost) = self
+            .lost_variable(statement, variables)
+            .or(self.lost_among(&read).cloned())
+        {
             return Err(lost);
         }
         if mysql::always_assigns(words.clone()) {
@@ -151,19 +197,35 @@ impl SessionAudit {
         if let Some(lost) = self.lost_among(&variables.read) {
             return Some(lost.clone());
         }
-        let name = variables.read.iter().find(|name| !self.assigned.contains(*name))?;
-        let line = self.routine_line.filter(|_| !may_name_accounts(statement))?;
-        Some(LostState { line, what: format!("the variable {name}") })
+        let name = variables
+            .read
+            .iter()
+            .find(|name| !self.assigned.contains(*name))?;
+        let line = self
+            .routine_line
+            .filter(|_| !may_name_accounts(statement))?;
+        Some(LostState {
+            line,
+            what: format!("the variable {name}"),
+        })
     }
 
     /// Something that the finished statements have left, and that a later file could use without failing.
     pub fn leftover(&self, dialect: Dialect) -> Option<&LostState> {
-        let mut objects = self.named.iter().filter(|(name, _)| !result_readers(dialect).contains(&name.as_str()));
-        self.unnamed.as_ref().or(objects.next().map(|(_, lost)| lost))
+        let mut objects = self
+            .named
+            .iter()
+            .filter(|(name, _)| !result_readers(dialect).contains(&name.as_str()));
+        self.unnamed
+            .as_ref()
+            .or(objects.next().map(|(_, lost)| lost))
     }
 
     fn lost_among(&self, names: &[String]) -> Option<&LostState> {
-        self.named.iter().find(|(name, _)| names.contains(name)).map(|(_, lost)| lost)
+        self.named
+            .iter()
+            .find(|(name, _)| names.contains(name))
+            .map(|(_, lost)| lost)
     }
 
     fn lose(&mut self, name: &str, line: usize, what: String) {
@@ -176,12 +238,29 @@ impl SessionAudit {
     }
 }
 
-const FORGETTING: &[&str] =
-    &["drop table", "drop temporary table", "drop view", "drop prepare", "deallocate", "close", "detach"];
+const FORGETTING: &[&str] = &[
+    "drop table",
+    "drop temporary table",
+    "drop view",
+    "drop prepare",
+    "deallocate",
+    "close",
+    "detach",
+];
 
 /// The host in `user@host` looks like a variable.
 fn may_name_accounts(statement: &Statement) -> bool {
-    let starts = ["alter", "create", "drop", "grant", "rename", "revoke", "set default", "set password", "show"];
+    let starts = [
+        "alter",
+        "create",
+        "drop",
+        "grant",
+        "rename",
+        "revoke",
+        "set default",
+        "set password",
+        "show",
+    ];
     let words = statement.words();
     words.starts_with_any(&starts) && !words.starts_with_any(&["create table", "create temporary"])
 }
@@ -192,7 +271,11 @@ fn keeps_existing(statement: &Statement) -> bool {
 }
 
 fn variables(statement: &Statement) -> Variables {
-    if statement.syntax.dialect == Dialect::MySql { Variables::of(statement.words()) } else { Variables::default() }
+    if statement.syntax.dialect == Dialect::MySql {
+        Variables::of(statement.words())
+    } else {
+        Variables::default()
+    }
 }
 
 /// Functions that read what an earlier statement of the session did.
@@ -213,7 +296,9 @@ fn defined_name(statement: &Statement) -> Option<(&'static str, String)> {
         words.eat_any(&["global", "local"]);
         let temporary = words.eat_any(&["temp", "temporary"]);
         words.eat("recursive");
-        words.eat_any(&["table", "view", "sequence", "function", "procedure"]).then_some(())?;
+        words
+            .eat_any(&["table", "view", "sequence", "function", "procedure"])
+            .then_some(())?;
         words.eat("if not exists");
         let temporary = temporary || words.starts_with_any(&["pg_temp .", "temp ."]);
         (temporary && !words.contains("on commit drop")).then_some("temporary object")?
@@ -251,6 +336,8 @@ fn unnamed_state(statement: &Statement) -> Option<&'static str> {
 }
 
 fn changes_session(block: &Words<'_>) -> bool {
-    ["search_path", "temp", "temporary"].iter().any(|word| block.mentions(word))
+    ["search_path", "temp", "temporary"]
+        .iter()
+        .any(|word| block.mentions(word))
         || Routine::run_by(block.clone()).is_some_and(|routine| routine.sets)
 }

@@ -28,7 +28,10 @@ pub(crate) struct Malformed {
 
 impl Malformed {
     pub(super) fn unclosed(what: &str, position: Position) -> Self {
-        Self { position, problem: format!("the {what} that starts here is never closed") }
+        Self {
+            position,
+            problem: format!("the {what} that starts here is never closed"),
+        }
     }
 }
 
@@ -107,7 +110,8 @@ impl Splitter {
         let syntax = self.syntax();
         let is_rows = match self.mode {
             Mode::Sql => {
-                syntax.dialect == Dialect::ClickHouse && clickhouse::raw_rows_start(Words::new(rest, syntax)).is_some()
+                syntax.dialect == Dialect::ClickHouse
+                    && clickhouse::raw_rows_start(Words::new(rest, syntax)).is_some()
             }
             Mode::BeforeRows(_) | Mode::Rows(_) => true,
         };
@@ -155,13 +159,18 @@ impl Splitter {
     }
 
     fn malformed(&self, offset: usize, problem: impl Into<String>) -> Malformed {
-        Malformed { position: self.position.after(&self.rest()[..offset]), problem: problem.into() }
+        Malformed {
+            position: self.position.after(&self.rest()[..offset]),
+            problem: problem.into(),
+        }
     }
 
     /// The rest of the current line with its ending, once all of it is here.
     fn line(&self) -> Option<&str> {
         let rest = self.rest();
-        rest.find('\n').map(|end| &rest[..=end]).or(self.finished.then_some(rest))
+        rest.find('\n')
+            .map(|end| &rest[..=end])
+            .or(self.finished.then_some(rest))
     }
 
     fn scan_sql(&mut self) -> Result<Scan, Malformed> {
@@ -178,8 +187,12 @@ impl Splitter {
         let scan = match first.class {
             Class::LineComment => Scan::Item(Item::Comment(first.text.to_owned(), self.position)),
             _ if first.is_blank() && !is_hint(&first) => Scan::Skipped,
-            _ if first.is("delimiter") && self.syntax().dialect == Dialect::MySql => return self.scan_delimiter(),
-            _ if first.is("\\") && self.syntax().dialect == Dialect::Postgres => return self.scan_psql_command(),
+            _ if first.is("delimiter") && self.syntax().dialect == Dialect::MySql => {
+                return self.scan_delimiter();
+            }
+            _ if first.is("\\") && self.syntax().dialect == Dialect::Postgres => {
+                return self.scan_psql_command();
+            }
             _ => return self.scan_statement(),
         };
         Ok(self.advance(first.end(), scan))
@@ -192,8 +205,16 @@ impl Splitter {
         match line.split_whitespace().collect::<Vec<_>>()[..] {
             ["\\restrict" | "\\unrestrict", _key] => Ok(self.advance(line.len(), Scan::Skipped)),
             ref words => {
-                let command: String = words.iter().take(1).flat_map(|word| word.chars()).take(20).collect();
-                Err(self.malformed(0, format!("{command} is a psql command, which no server understands; remove it")))
+                let command: String = words
+                    .iter()
+                    .take(1)
+                    .flat_map(|word| word.chars())
+                    .take(20)
+                    .collect();
+                Err(self.malformed(
+                    0,
+                    format!("{command} is a psql command, which no server understands; remove it"),
+                ))
             }
         }
     }
@@ -203,12 +224,18 @@ impl Splitter {
             return Ok(Scan::Stalled);
         };
         let argument = line["delimiter".len()..].trim();
-        let (delimiter, after) = argument.split_once(char::is_whitespace).unwrap_or((argument, ""));
+        let (delimiter, after) = argument
+            .split_once(char::is_whitespace)
+            .unwrap_or((argument, ""));
         let delimiter = delimiter.trim_matches(['\'', '"', '`']);
-        if delimiter.is_empty() || delimiter.contains(['\\', '#']) || !Words::new(after, self.syntax()).is_empty() {
-            return Err(
-                self.malformed(0, "DELIMITER takes one word, such as // or $$, and stands on a line of its own")
-            );
+        if delimiter.is_empty()
+            || delimiter.contains(['\\', '#'])
+            || !Words::new(after, self.syntax()).is_empty()
+        {
+            return Err(self.malformed(
+                0,
+                "DELIMITER takes one word, such as // or $$, and stands on a line of its own",
+            ));
         }
         let length = line.len();
         self.delimiter = (delimiter != ";").then(|| delimiter.into());
@@ -221,7 +248,8 @@ impl Splitter {
         let (end, length) = match boundary {
             // What looks like a semicolon may be the start of a longer delimiter.
             Boundary::Found { end, next }
-                if self.finished || next + self.delimiter.as_ref().map_or(0, String::len) <= rest.len() =>
+                if self.finished
+                    || next + self.delimiter.as_ref().map_or(0, String::len) <= rest.len() =>
             {
                 (end, next)
             }
@@ -229,7 +257,10 @@ impl Splitter {
             Boundary::Found { end, .. } | Boundary::Open { end } => (end, rest.len()),
             Boundary::Unclosed { start, what } => {
                 self.check_certainty(boundary)?;
-                return Err(Malformed::unclosed(what, self.position.after(&rest[..start])));
+                return Err(Malformed::unclosed(
+                    what,
+                    self.position.after(&rest[..start]),
+                ));
             }
         };
         self.check_certainty(boundary)?;
@@ -237,8 +268,12 @@ impl Splitter {
             return Ok(self.advance(length, Scan::Skipped));
         }
         let text = Arc::from(&rest[..end]);
-        let mut kind = Kind::of(&text, self.syntax()).map_err(|problem| self.malformed(0, problem))?;
-        if self.transcoded && kind == Kind::Setting && declares_legacy_text(Words::new(&text, self.syntax())) {
+        let mut kind =
+            Kind::of(&text, self.syntax()).map_err(|problem| self.malformed(0, problem))?;
+        if self.transcoded
+            && kind == Kind::Setting
+            && declares_legacy_text(Words::new(&text, self.syntax()))
+        {
             kind = Kind::Encoding;
         }
         let statement = Statement {
@@ -275,7 +310,10 @@ impl Splitter {
             return Ok(Scan::Stalled);
         };
         if !Words::new(line, self.syntax()).is_empty() {
-            return Err(self.malformed(0, "the rows of COPY ... FROM stdin start on the next line; move this text"));
+            return Err(self.malformed(
+                0,
+                "the rows of COPY ... FROM stdin start on the next line; move this text",
+            ));
         }
         let length = line.len();
         self.mode = Mode::Rows(copy);
@@ -287,7 +325,10 @@ impl Splitter {
         match self.line() {
             None => Ok(Scan::Stalled),
             // A dump that was cut short must not pass as a whole one.
-            Some("") => Err(Malformed { position: copy, problem: "these rows never end with a line `\\.`".into() }),
+            Some("") => Err(Malformed {
+                position: copy,
+                problem: "these rows never end with a line `\\.`".into(),
+            }),
             Some(line) if ends_rows(line) => {
                 let length = line.len();
                 self.mode = Mode::Sql;
@@ -295,7 +336,8 @@ impl Splitter {
             }
             Some(_) => {
                 let lines = self.rest().split_inclusive('\n');
-                let whole = lines.take_while(|line| (line.ends_with('\n') || self.finished) && !ends_rows(line));
+                let whole = lines
+                    .take_while(|line| (line.ends_with('\n') || self.finished) && !ends_rows(line));
                 let length = whole.map(str::len).sum();
                 let rows = Item::Rows(self.rest()[..length].into());
                 Ok(self.advance(length, Scan::Item(rows)))

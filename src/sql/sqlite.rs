@@ -4,7 +4,13 @@ use super::kind::{switch, transaction_end};
 use super::{Kind, Words};
 
 /// Pragmas that SQLite refuses or ignores inside a transaction, and that are stored in the file or only do work.
-const UPKEEP: &[&str] = &["journal_mode", "wal_checkpoint", "synchronous", "page_size", "auto_vacuum"];
+const UPKEEP: &[&str] = &[
+    "journal_mode",
+    "wal_checkpoint",
+    "synchronous",
+    "page_size",
+    "auto_vacuum",
+];
 
 /// Pragmas that belong to the connection and change what later statements do.
 const SETTINGS: &[&str] = &[
@@ -26,7 +32,11 @@ pub(super) fn classify(mut words: Words<'_>) -> Kind {
     if words.eat("begin") {
         words.eat_any(&["deferred", "immediate", "exclusive"]);
         words.eat("transaction");
-        return if words.is_empty() { Kind::Begin } else { Kind::BeginWith };
+        return if words.is_empty() {
+            Kind::Begin
+        } else {
+            Kind::BeginWith
+        };
     }
     if words.eat("savepoint") {
         return Kind::Savepoint;
@@ -35,9 +45,17 @@ pub(super) fn classify(mut words: Words<'_>) -> Kind {
         return pragma(words).unwrap_or(Kind::Plain);
     }
     if words.eat("vacuum") {
-        return if words.contains("into") { Kind::Alone } else { Kind::Upkeep };
+        return if words.contains("into") {
+            Kind::Alone
+        } else {
+            Kind::Upkeep
+        };
     }
-    if words.eat("detach") { Kind::Upkeep } else { Kind::Plain }
+    if words.eat("detach") {
+        Kind::Upkeep
+    } else {
+        Kind::Plain
+    }
 }
 
 /// Whether the statement would notice a record that is stored just before or after it.
@@ -59,8 +77,14 @@ fn pragma(mut words: Words<'_>) -> Option<Kind> {
     let value = words.eat_any(&["=", "("]).then(|| words.next())??;
     words.eat(")");
     if name == "foreign_keys" && words.is_empty() {
-        let number = value.unquoted().parse::<u8>().ok().map(|number| number != 0);
-        return Some(Kind::ForeignKeys(number.or(switch(value.unquoted())).unwrap_or(false)));
+        let number = value
+            .unquoted()
+            .parse::<u8>()
+            .ok()
+            .map(|number| number != 0);
+        return Some(Kind::ForeignKeys(
+            number.or(switch(value.unquoted())).unwrap_or(false),
+        ));
     }
     SETTINGS.contains(&name.as_str()).then_some(Kind::Setting)
 }

@@ -39,8 +39,16 @@ impl From<Dialect> for Syntax {
 impl Syntax {
     /// Of a new PostgreSQL session. `backslash_escapes` is true when `standard_conforming_strings` is off.
     pub fn postgres(backslash_escapes: bool) -> Self {
-        let mode = if backslash_escapes { Mode::EMPTY } else { Mode::NO_BACKSLASH_ESCAPES };
-        Self { mode, default_mode: Some(mode), ..Dialect::Postgres.into() }
+        let mode = if backslash_escapes {
+            Mode::EMPTY
+        } else {
+            Mode::NO_BACKSLASH_ESCAPES
+        };
+        Self {
+            mode,
+            default_mode: Some(mode),
+            ..Dialect::Postgres.into()
+        }
     }
 
     /// Of a new MySQL session, from `@@sql_mode`, `@@global.sql_mode`, `@@character_set_client` and `@@version`.
@@ -56,7 +64,10 @@ impl Syntax {
 
     /// The same rules, for text that [`raw::escape`](super::raw::escape) has made.
     pub fn for_raw_text(self) -> Self {
-        Self { is_raw: true, ..self }
+        Self {
+            is_raw: true,
+            ..self
+        }
     }
 
     /// Whether a backslash escapes the next character in an ordinary string.
@@ -74,7 +85,10 @@ impl Syntax {
 
     /// Whether `AS $$ ... $$` is a string, as it is since MySQL 8.1.
     pub(super) fn has_dollar_bodies(self) -> bool {
-        self.dialect == Dialect::MySql && self.server.is_none_or(|server| !server.is_mariadb && server.number >= 80100)
+        self.dialect == Dialect::MySql
+            && self
+                .server
+                .is_none_or(|server| !server.is_mariadb && server.number >= 80100)
     }
 }
 
@@ -105,7 +119,10 @@ impl Mode {
     pub fn parse(list: &str) -> Self {
         let mut mode = Self::EMPTY;
         for (name, part) in Self::NAMES {
-            if !list.split(',').any(|item| item.trim().eq_ignore_ascii_case(name)) {
+            if !list
+                .split(',')
+                .any(|item| item.trim().eq_ignore_ascii_case(name))
+            {
                 continue;
             }
             mode = mode.with(part);
@@ -118,7 +135,11 @@ impl Mode {
 
     /// The reverse of `parse`.
     pub fn list(self) -> String {
-        let names: Vec<_> = Self::NAMES.iter().filter(|(_, part)| self.has(*part)).map(|(name, _)| *name).collect();
+        let names: Vec<_> = Self::NAMES
+            .iter()
+            .filter(|(_, part)| self.has(*part))
+            .map(|(name, _)| *name)
+            .collect();
         names.join(",")
     }
 
@@ -175,12 +196,18 @@ impl MySqlVersion {
             let part: u8 = parts.next().and_then(|part| part.parse().ok()).unwrap_or(0);
             number = number * 100 + u32::from(part);
         }
-        Self { is_mariadb: version.contains("MariaDB"), number }
+        Self {
+            is_mariadb: version.contains("MariaDB"),
+            number,
+        }
     }
 
     /// Whether the server runs the inside of a comment that opens with, say, `/*!50003` or `/*M!100100`.
     pub fn runs(self, opening: &str) -> bool {
-        let needed: u32 = opening.trim_start_matches(['/', '*', 'M', '!']).parse().unwrap_or(0);
+        let needed: u32 = opening
+            .trim_start_matches(['/', '*', 'M', '!'])
+            .parse()
+            .unwrap_or(0);
         if opening.starts_with("/*M") {
             return self.is_mariadb && needed <= self.number;
         }

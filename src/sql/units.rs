@@ -23,7 +23,14 @@ pub(crate) enum Pace {
 impl Pace {
     /// The fastest pace that statements of these kinds allow.
     pub fn allowed_by(kinds: &[Kind]) -> Self {
-        if kinds.iter().any(|kind| matches!(kind, Kind::Alone | Kind::Upkeep)) { Self::Singly } else { Self::Together }
+        if kinds
+            .iter()
+            .any(|kind| matches!(kind, Kind::Alone | Kind::Upkeep))
+        {
+            Self::Singly
+        } else {
+            Self::Together
+        }
     }
 }
 
@@ -44,15 +51,24 @@ pub(crate) struct Unit {
 
 /// The unit that starts at statement `start`. It is empty only when no statement is left.
 pub(crate) fn next_unit(kinds: &[Kind], start: usize, pace: Pace) -> Unit {
-    let unit = |end, wrap| Unit { statements: start..end, wrap };
+    let unit = |end, wrap| Unit {
+        statements: start..end,
+        wrap,
+    };
     let Some(&first) = kinds.get(start) else {
         return unit(start, Wrap::Commit);
     };
     let chained = start > 0 && matches!(kinds[start - 1], Kind::End { chain: true, .. });
-    let find = |wanted: fn(&Kind) -> bool| kinds[start..].iter().position(wanted).map(|offset| start + offset);
+    let find = |wanted: fn(&Kind) -> bool| {
+        kinds[start..]
+            .iter()
+            .position(wanted)
+            .map(|offset| start + offset)
+    };
     let shares = pace == Pace::Together || (pace == Pace::Wrapped && start == 0);
     if !shares && !chained && !first.controls_transaction() {
-        let bare = pace == Pace::Bare || matches!(first, Kind::Alone | Kind::Upkeep | Kind::Savepoint);
+        let bare =
+            pace == Pace::Bare || matches!(first, Kind::Alone | Kind::Upkeep | Kind::Savepoint);
         return unit(start + 1, if bare { Wrap::None } else { Wrap::Commit });
     }
     let Some(last) = find(|kind| matches!(kind, Kind::End { .. })) else {
@@ -60,12 +76,23 @@ pub(crate) fn next_unit(kinds: &[Kind], start: usize, pace: Pace) -> Unit {
     };
     if matches!(kinds[last], Kind::End { commit: false, .. }) {
         // What stands before the BEGIN is not the file's to roll back.
-        let begin = find(|kind| kind.controls_transaction()).filter(|&at| at > start && at < last && !chained);
-        return begin.map_or(unit(last + 1, Wrap::Rollback), |begin| unit(begin, Wrap::Commit));
+        let begin = find(|kind| kind.controls_transaction())
+            .filter(|&at| at > start && at < last && !chained);
+        return begin.map_or(unit(last + 1, Wrap::Rollback), |begin| {
+            unit(begin, Wrap::Commit)
+        });
     }
     // Closing lines such as RESET ROLE need not cost a file its atomicity.
-    let only_settings_follow = pace == Pace::Together && kinds[last + 1..].iter().all(|kind| kind.is_session_only());
-    unit(if only_settings_follow { kinds.len() } else { last + 1 }, Wrap::Commit)
+    let only_settings_follow =
+        pace == Pace::Together && kinds[last + 1..].iter().all(|kind| kind.is_session_only());
+    unit(
+        if only_settings_follow {
+            kinds.len()
+        } else {
+            last + 1
+        },
+        Wrap::Commit,
+    )
 }
 
 /// Whether the file opens a transaction and never ends it: a sign that it was cut short.
@@ -74,5 +101,8 @@ pub(crate) fn next_unit(kinds: &[Kind], start: usize, pace: Pace) -> Unit {
 pub(crate) fn leaves_transaction_open(kinds: &[Kind]) -> bool {
     let mut control = kinds.iter().filter(|kind| kind.controls_transaction());
     let escapes = matches!(control.clone().next(), Some(Kind::End { chain: false, .. }));
-    !escapes && control.next_back().is_some_and(|kind| kind.opens_transaction())
+    !escapes
+        && control
+            .next_back()
+            .is_some_and(|kind| kind.opens_transaction())
 }

@@ -11,7 +11,8 @@ impl<'a> Iterator for Words<'a> {
     type Item = Token<'a>;
 
     fn next(&mut self) -> Option<Token<'a>> {
-        self.0.find(|token| !token.is_blank() && token.class != Class::Condition)
+        self.0
+            .find(|token| !token.is_blank() && token.class != Class::Condition)
     }
 }
 
@@ -22,13 +23,19 @@ impl<'a> Words<'a> {
 
     /// The next token, unless it is `stop`, which then stays next.
     pub fn next_unless(&mut self, stop: &str) -> Option<Token<'a>> {
-        if self.starts_with_any(&[stop]) { None } else { self.next() }
+        if self.starts_with_any(&[stop]) {
+            None
+        } else {
+            self.next()
+        }
     }
 
     /// Moves past `phrase`, whose words are separated by spaces, if it comes next.
     pub fn eat(&mut self, phrase: &str) -> bool {
         let mut ahead = self.clone();
-        let found = phrase.split(' ').all(|word| ahead.next().is_some_and(|token| token.is(word)));
+        let found = phrase
+            .split(' ')
+            .all(|word| ahead.next().is_some_and(|token| token.is(word)));
         if found {
             *self = ahead;
         }
@@ -36,8 +43,12 @@ impl<'a> Words<'a> {
     }
 
     pub fn eat_any(&mut self, phrases: &[&str]) -> bool {
-        let Some(first) = self.clone().next() else { return false };
-        phrases.iter().any(|phrase| may_start(phrase, &first) && self.eat(phrase))
+        let Some(first) = self.clone().next() else {
+            return false;
+        };
+        phrases
+            .iter()
+            .any(|phrase| may_start(phrase, &first) && self.eat(phrase))
     }
 
     pub fn starts_with_any(&self, phrases: &[&str]) -> bool {
@@ -48,7 +59,9 @@ impl<'a> Words<'a> {
     pub fn seek(&mut self, phrase: &str) -> bool {
         loop {
             let mut here = self.clone();
-            let Some(token) = self.next() else { return false };
+            let Some(token) = self.next() else {
+                return false;
+            };
             if may_start(phrase, &token) && here.eat(phrase) {
                 *self = here;
                 return true;
@@ -77,12 +90,16 @@ impl<'a> Words<'a> {
     pub fn mentions(&self, word: &str) -> bool {
         self.clone().any(|token| {
             let mut pieces = token.text.split(|c: char| !c.is_alphanumeric() && c != '_');
-            token.unquoted().eq_ignore_ascii_case(word) || pieces.any(|piece| piece.eq_ignore_ascii_case(word))
+            token.unquoted().eq_ignore_ascii_case(word)
+                || pieces.any(|piece| piece.eq_ignore_ascii_case(word))
         })
     }
 }
 
 /// A quick test, which spares reading the same token again for each phrase that cannot match.
 fn may_start(phrase: &str, token: &Token<'_>) -> bool {
-    phrase.as_bytes().get(..token.text.len()).is_some_and(|start| start.eq_ignore_ascii_case(token.text.as_bytes()))
+    phrase
+        .as_bytes()
+        .get(..token.text.len())
+        .is_some_and(|start| start.eq_ignore_ascii_case(token.text.as_bytes()))
 }

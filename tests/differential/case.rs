@@ -42,11 +42,19 @@ pub struct Case {
 impl Case {
     pub fn generate(engine: Engine, seed: u64) -> Self {
         let mut random = Random::new(seed);
-        let tool = random.weighted(&[(70, Tool::GolangMigrate), (18, Tool::Goose), (12, Tool::Dbmate)]);
+        let tool = random.weighted(&[
+            (70, Tool::GolangMigrate),
+            (18, Tool::Goose),
+            (12, Tool::Dbmate),
+        ]);
         let disturbance = choose_disturbance(engine, &mut random);
         let mut route = Route::Direct;
         if engine == Engine::Postgres && disturbance != Disturbance::Crash {
-            route = random.weighted(&[(78, Route::Direct), (10, Route::SessionPooler), (12, Route::TransactionPooler)]);
+            route = random.weighted(&[
+                (78, Route::Direct),
+                (10, Route::SessionPooler),
+                (12, Route::TransactionPooler),
+            ]);
         }
 
         let mut tags = vec![engine.name(), tool.name()];
@@ -74,13 +82,24 @@ impl Case {
             messages_later: random.weighted(&[(5, 0), (3, 1), (1, 2), (1, 3)]),
             delivered: random.percent(60),
         };
-        Self { seed, engine, tool, route, disturbance, cut, files }
+        Self {
+            seed,
+            engine,
+            tool,
+            route,
+            disturbance,
+            cut,
+            files,
+        }
     }
 
     pub fn setup(&self) -> Vec<&'static str> {
         let contents = self.files.iter().flat_map(|file| file.contents(self.tool));
         let mut text = String::from_utf8_lossy(&contents.collect::<Vec<_>>()).into_owned();
-        if matches!(self.disturbance, Disturbance::HeldLock | Disturbance::UncommittedRow) {
+        if matches!(
+            self.disturbance,
+            Disturbance::HeldLock | Disturbance::UncommittedRow
+        ) {
             text += " busy";
         }
         grammar::setup(self.engine.grammar(), &text)
@@ -96,26 +115,43 @@ impl Case {
 fn choose_disturbance(engine: Engine, random: &mut Random) -> Disturbance {
     use Disturbance::{Crash, DroppedConnection, HeldLock, None, UncommittedRow};
     match engine {
-        Engine::Postgres => {
-            random.weighted(&[(60, None), (10, HeldLock), (12, UncommittedRow), (16, DroppedConnection), (2, Crash)])
-        }
+        Engine::Postgres => random.weighted(&[
+            (60, None),
+            (10, HeldLock),
+            (12, UncommittedRow),
+            (16, DroppedConnection),
+            (2, Crash),
+        ]),
         // These servers take seconds to start.
-        Engine::MySql | Engine::MariaDb => {
-            random.weighted(&[(133, None), (10, HeldLock), (24, UncommittedRow), (32, DroppedConnection), (1, Crash)])
-        }
+        Engine::MySql | Engine::MariaDb => random.weighted(&[
+            (133, None),
+            (10, HeldLock),
+            (24, UncommittedRow),
+            (32, DroppedConnection),
+            (1, Crash),
+        ]),
         Engine::Sqlite => random.weighted(&[(90, None), (5, HeldLock), (5, UncommittedRow)]),
     }
 }
 
 impl fmt::Display for Case {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} seed {}: {}, {:?}", self.engine.name(), self.seed, self.tool.name(), self.route)?;
+        write!(
+            f,
+            "{} seed {}: {}, {:?}",
+            self.engine.name(),
+            self.seed,
+            self.tool.name(),
+            self.route
+        )?;
         if self.has_no_tx_wrap() {
             write!(f, ", x-no-tx-wrap")?;
         }
         match self.disturbance {
             Disturbance::None => writeln!(f)?,
-            Disturbance::HeldLock | Disturbance::UncommittedRow => writeln!(f, ", {:?}", self.disturbance)?,
+            Disturbance::HeldLock | Disturbance::UncommittedRow => {
+                writeln!(f, ", {:?}", self.disturbance)?
+            }
             Disturbance::DroppedConnection | Disturbance::Crash => {
                 writeln!(f, ", {:?} {}", self.disturbance, self.cut)?
             }

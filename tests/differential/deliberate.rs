@@ -24,13 +24,17 @@ pub fn adjust(case: &mut Case, failure: Option<&Failure>) -> Option<&'static str
     if is_postgres && files.iter_mut().any(blanked_search_path) {
         return Some("blanked_search_path");
     }
-    if is_postgres && case.tool == Tool::Dbmate && files.iter_mut().any(dbmate_without_transaction) {
+    if is_postgres && case.tool == Tool::Dbmate && files.iter_mut().any(dbmate_without_transaction)
+    {
         return Some("dbmate_without_transaction");
     }
     if is_postgres && files.iter_mut().any(block_with_commit) {
         return Some("block_with_commit");
     }
-    if is_postgres && case.tool == Tool::GolangMigrate && files.iter_mut().any(statements_before_begin) {
+    if is_postgres
+        && case.tool == Tool::GolangMigrate
+        && files.iter_mut().any(statements_before_begin)
+    {
         return Some("statements_before_begin");
     }
     if is_postgres && text_after_client_encoding(files) {
@@ -58,7 +62,11 @@ fn needs_no_transaction(case: &mut Case, failure: &Failure) -> bool {
         "cannot VACUUM from within a transaction",
     ];
     let file = &mut case.files[failure.version - 1];
-    if file.departure.one_by_one || !complaints.iter().any(|complaint| failure.message.contains(complaint)) {
+    if file.departure.one_by_one
+        || !complaints
+            .iter()
+            .any(|complaint| failure.message.contains(complaint))
+    {
         return false;
     }
     send_one_by_one(file);
@@ -69,7 +77,8 @@ fn needs_no_transaction(case: &mut Case, failure: &Failure) -> bool {
 fn block_with_commit(file: &mut File) -> bool {
     let may_commit = |statement: &Statement| {
         let text = String::from_utf8_lossy(&statement.text);
-        let is_block = text.starts_with("DO $$") && (text.contains(" COMMIT;") || text.contains(" ROLLBACK;"));
+        let is_block =
+            text.starts_with("DO $$") && (text.contains(" COMMIT;") || text.contains(" ROLLBACK;"));
         is_block || text.starts_with("CALL public.in_batches")
     };
     if file.departure.one_by_one || !file.statements.iter().any(may_commit) {
@@ -81,7 +90,12 @@ fn block_with_commit(file: &mut File) -> bool {
 
 fn send_one_by_one(file: &mut File) {
     // A file that starts by committing the tool's transaction has its own way out, and begins another at its end.
-    let commits_first = file.statements.iter().map(Statement::nesting).find(|&nesting| nesting != 0) == Some(-1);
+    let commits_first = file
+        .statements
+        .iter()
+        .map(Statement::nesting)
+        .find(|&nesting| nesting != 0)
+        == Some(-1);
     if !commits_first {
         file.unwrapped = true;
     }
@@ -104,9 +118,17 @@ fn statements_before_begin(file: &mut File) -> bool {
         if statements[index].nesting() != 1 || statements[index - 1].nesting() != 0 {
             continue;
         }
-        let end = statements[index..].iter().find(|statement| statement.nesting() == -1);
+        let end = statements[index..]
+            .iter()
+            .find(|statement| statement.nesting() == -1);
         if end.is_some_and(|end| end.text == b"ROLLBACK;") {
-            file.statements.insert(index, Statement { text: b"COMMIT;".to_vec(), needs_next: false });
+            file.statements.insert(
+                index,
+                Statement {
+                    text: b"COMMIT;".to_vec(),
+                    needs_next: false,
+                },
+            );
             return true;
         }
     }
@@ -115,15 +137,23 @@ fn statements_before_begin(file: &mut File) -> bool {
 
 /// A file's text is UTF-8, whatever `client_encoding` has been set to. Escapes mean the same in every encoding.
 fn text_after_client_encoding(files: &mut [File]) -> bool {
-    let later_files = files.iter_mut().skip_while(|file| !file.mentions("client_encoding = 'LATIN1'"));
+    let later_files = files
+        .iter_mut()
+        .skip_while(|file| !file.mentions("client_encoding = 'LATIN1'"));
     let mut has_changed = false;
     for statement in later_files.flat_map(|file| &mut file.statements) {
         if !statement.text.is_ascii() {
             let text = String::from_utf8_lossy(&statement.text);
             let mut pieces: Vec<_> = text.split('\'').map(str::to_owned).collect();
-            let string = pieces.iter().position(|piece| !piece.is_ascii()).expect("the text is not ASCII");
+            let string = pieces
+                .iter()
+                .position(|piece| !piece.is_ascii())
+                .expect("the text is not ASCII");
             pieces[string - 1].push('E');
-            pieces[string] = pieces[string].chars().map(|letter| format!("\\U{:08x}", u32::from(letter))).collect();
+            pieces[string] = pieces[string]
+                .chars()
+                .map(|letter| format!("\\U{:08x}", u32::from(letter)))
+                .collect();
             statement.text = pieces.join("'").into_bytes();
             has_changed = true;
         }
@@ -135,8 +165,17 @@ fn text_after_client_encoding(files: &mut [File]) -> bool {
 /// syntax error strikes when its turn comes, like any other error.
 fn late_syntax_error(case: &mut Case, failure: &Failure) -> bool {
     let statements = &mut case.files[failure.version - 1].statements;
-    let Some(wrong) = statements.iter().position(|statement| statement.text == b"SELEC 1;") else { return false };
-    if !failure.message.contains("syntax error") || statements[..wrong].iter().all(|earlier| earlier.nesting() != -1) {
+    let Some(wrong) = statements
+        .iter()
+        .position(|statement| statement.text == b"SELEC 1;")
+    else {
+        return false;
+    };
+    if !failure.message.contains("syntax error")
+        || statements[..wrong]
+            .iter()
+            .all(|earlier| earlier.nesting() != -1)
+    {
         return false;
     }
     statements[wrong].text = b"SELECT 1 / 0;".to_vec();
@@ -161,19 +200,28 @@ fn blanked_search_path(file: &mut File) -> bool {
     if !file.mentions("set_config('search_path', '', false)") || !file.departure.before.is_empty() {
         return false;
     }
-    file.departure.before.push("SELECT set_config('reference.path', current_setting('search_path'), false)".into());
-    file.departure.after.push("SELECT set_config('search_path', current_setting('reference.path'), false)".into());
+    file.departure
+        .before
+        .push("SELECT set_config('reference.path', current_setting('search_path'), false)".into());
+    file.departure
+        .after
+        .push("SELECT set_config('search_path', current_setting('reference.path'), false)".into());
     true
 }
 
 /// `PRAGMA foreign_keys` at the start of a wrapped file takes effect, for that file.
 fn foreign_keys_pragma(file: &mut File) -> bool {
     let first = String::from_utf8_lossy(&file.statements[0].text);
-    if file.unwrapped || !first.starts_with("PRAGMA foreign_keys") || !file.departure.before.is_empty() {
+    if file.unwrapped
+        || !first.starts_with("PRAGMA foreign_keys")
+        || !file.departure.before.is_empty()
+    {
         return false;
     }
     file.departure.before.push(first.into_owned());
-    file.departure.after.push("PRAGMA foreign_keys = OFF".into());
+    file.departure
+        .after
+        .push("PRAGMA foreign_keys = OFF".into());
     true
 }
 
@@ -200,11 +248,16 @@ fn carriage_return_in_goose_file(file: &mut File) -> bool {
 
 /// Work that an interruption rolled back has used up values of sequences.
 pub fn sequence_gaps(reference: &ReferenceRun, dunlin: &DunlinRun) -> bool {
-    dunlin.was_interrupted && reference.dump.without_sequence_values() == dunlin.dump.without_sequence_values()
+    dunlin.was_interrupted
+        && reference.dump.without_sequence_values() == dunlin.dump.without_sequence_values()
 }
 
 /// After an interruption Dunlin may stop, if it says that a statement is in doubt or that the session is lost.
 pub fn is_stop_after_interruption(error: &str) -> bool {
-    let reasons = ["`resume --retry`", "was lost, and with it", "session state that cannot be rebuilt"];
+    let reasons = [
+        "`resume --retry`",
+        "was lost, and with it",
+        "session state that cannot be rebuilt",
+    ];
     reasons.iter().any(|reason| error.contains(reason))
 }

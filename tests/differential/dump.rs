@@ -31,10 +31,18 @@ impl Dump {
 
     /// The same, with every number from 7000000 to 7099999 as `#`.
     pub fn without_sequence_values(&self) -> Self {
-        let mask = |lines: &[String]| lines.iter().map(|line| mask_sequence_values(line)).collect::<Vec<_>>();
+        let mask = |lines: &[String]| {
+            lines
+                .iter()
+                .map(|line| mask_sequence_values(line))
+                .collect::<Vec<_>>()
+        };
         let mut rows = mask(&self.rows);
         rows.sort();
-        Self { schema: mask(&self.schema), rows }
+        Self {
+            schema: mask(&self.schema),
+            rows,
+        }
     }
 
     /// The lines that only one of the two has.
@@ -59,12 +67,18 @@ impl Dump {
 
 fn is_noise(line: &str) -> bool {
     // pg_dump's `\restrict` has a random key.
-    line.is_empty() || line.starts_with("--") || line.starts_with("\\restrict") || line.starts_with("\\unrestrict")
+    line.is_empty()
+        || line.starts_with("--")
+        || line.starts_with("\\restrict")
+        || line.starts_with("\\unrestrict")
 }
 
 fn mask_sequence_values(line: &str) -> String {
     let mut masked = Vec::new();
-    for run in line.as_bytes().chunk_by(|left, right| left.is_ascii_digit() == right.is_ascii_digit()) {
+    for run in line
+        .as_bytes()
+        .chunk_by(|left, right| left.is_ascii_digit() == right.is_ascii_digit())
+    {
         let is_sequence_value = run.len() == 7 && run.starts_with(b"70");
         masked.extend(if is_sequence_value { b"#" } else { run });
     }

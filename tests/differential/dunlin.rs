@@ -30,17 +30,37 @@ pub fn run(binary: &Path, case: &Case, url: &str) -> Log {
     let directory = home.path().join("migrations");
     fs::create_dir(&directory).expect("a new directory");
     for (index, file) in case.files.iter().enumerate() {
-        fs::write(directory.join(case.tool.file_name(index + 1)), file.contents(case.tool)).expect("a new file");
+        fs::write(
+            directory.join(case.tool.file_name(index + 1)),
+            file.contents(case.tool),
+        )
+        .expect("a new file");
     }
-    let url = if case.has_no_tx_wrap() { format!("{url}?x-no-tx-wrap=true") } else { url.to_owned() };
+    let url = if case.has_no_tx_wrap() {
+        format!("{url}?x-no-tx-wrap=true")
+    } else {
+        url.to_owned()
+    };
     // A file that gave way to an uncommitted row would rightly see that row sooner than the reference does.
-    let lock_timeout = if case.disturbance == Disturbance::HeldLock { SHORT_LOCK_TIMEOUT } else { DEADLINE };
+    let lock_timeout = if case.disturbance == Disturbance::HeldLock {
+        SHORT_LOCK_TIMEOUT
+    } else {
+        DEADLINE
+    };
 
     let log = home.path().join("log");
     let mut child = Command::new(binary)
         .env_clear()
         .current_dir(home.path())
-        .args(["-path", "migrations", "-database", &url, "--json", "-verbose", "--ddl-lock-timeout"])
+        .args([
+            "-path",
+            "migrations",
+            "-database",
+            &url,
+            "--json",
+            "-verbose",
+            "--ddl-lock-timeout",
+        ])
         .args([&format!("{}ms", lock_timeout.as_millis()), "up"])
         .stdin(Stdio::null())
         .stdout(Stdio::null())
@@ -55,11 +75,19 @@ pub fn run(binary: &Path, case: &Case, url: &str) -> Log {
         sleep(Duration::from_millis(2));
     }
     let exit_code = child.wait().expect("our own child").code();
-    read(&String::from_utf8_lossy(&fs::read(log).expect("a file of ours")), exit_code)
+    read(
+        &String::from_utf8_lossy(&fs::read(log).expect("a file of ours")),
+        exit_code,
+    )
 }
 
 fn read(lines: &str, exit_code: Option<i32>) -> Log {
-    let mut log = Log { exit_code, has_started_a_file: false, last_finished: 0, error: String::new() };
+    let mut log = Log {
+        exit_code,
+        has_started_a_file: false,
+        last_finished: 0,
+        error: String::new(),
+    };
     for line in lines.lines() {
         let Ok(event) = serde_json::from_str::<Value>(line) else {
             // A panic is not JSON.

@@ -69,14 +69,20 @@ impl File {
     pub fn all_in(mut text: &[u8]) -> Vec<Self> {
         let mut files = Vec::new();
         let mut file = Self::default();
-        while let Some(end) = text.windows(2).position(|pair| matches!(pair, b";;" | b";&" | b";|")) {
+        while let Some(end) = text
+            .windows(2)
+            .position(|pair| matches!(pair, b";;" | b";&" | b";|"))
+        {
             let mark = text[end + 1];
             match text[..end].trim_ascii() {
                 b"" => {}
                 b"NO TRANSACTION" => file.unwrapped = true,
                 b"CRLF" => file.crlf = true,
                 statement => {
-                    file.statements.push(Statement { text: [statement, b";"].concat(), needs_next: mark == b'&' });
+                    file.statements.push(Statement {
+                        text: [statement, b";"].concat(),
+                        needs_next: mark == b'&',
+                    });
                 }
             }
             if mark == b'|' {
@@ -88,7 +94,9 @@ impl File {
     }
 
     pub fn mentions(&self, words: &str) -> bool {
-        self.statements.iter().any(|statement| contains(&statement.text, words.as_bytes()))
+        self.statements
+            .iter()
+            .any(|statement| contains(&statement.text, words.as_bytes()))
     }
 
     pub fn contents(&self, tool: Tool) -> Vec<u8> {
@@ -103,7 +111,11 @@ impl File {
         for statement in &self.statements {
             let semicolons = statement.text.iter().filter(|&&byte| byte == b';').count();
             if tool == Tool::Goose && semicolons > 1 {
-                lines.extend([b"-- +goose StatementBegin", &statement.text[..], b"-- +goose StatementEnd"]);
+                lines.extend([
+                    b"-- +goose StatementBegin",
+                    &statement.text[..],
+                    b"-- +goose StatementEnd",
+                ]);
             } else {
                 lines.push(&statement.text);
             }
@@ -113,24 +125,38 @@ impl File {
         }
         lines.push(b"");
         let text = lines.join(&b'\n');
-        if self.crlf { with_line_ending(&text, b"\r\n") } else { text }
+        if self.crlf {
+            with_line_ending(&text, b"\r\n")
+        } else {
+            text
+        }
     }
 
     /// What the tool sends, message by message.
     pub fn messages(&self, tool: Tool) -> Vec<Vec<u8>> {
         if tool == Tool::Goose && !self.departure.keeps_carriage_returns {
             // goose reads a file line by line, which drops every carriage return at the end of a line.
-            return self.statements.iter().map(|statement| with_line_ending(&statement.text, b"\n")).collect();
+            return self
+                .statements
+                .iter()
+                .map(|statement| with_line_ending(&statement.text, b"\n"))
+                .collect();
         }
         if tool == Tool::Goose || self.departure.one_by_one {
-            return self.statements.iter().map(|statement| statement.text.clone()).collect();
+            return self
+                .statements
+                .iter()
+                .map(|statement| statement.text.clone())
+                .collect();
         }
         vec![self.contents(Tool::GolangMigrate)]
     }
 }
 
 pub fn with_line_ending(text: &[u8], ending: &[u8]) -> Vec<u8> {
-    let lines = text.split(|&byte| byte == b'\n').map(|line| line.strip_suffix(b"\r").unwrap_or(line));
+    let lines = text
+        .split(|&byte| byte == b'\n')
+        .map(|line| line.strip_suffix(b"\r").unwrap_or(line));
     lines.collect::<Vec<_>>().join(ending)
 }
 

@@ -20,10 +20,17 @@ use crate::random::Random;
 /// The lines of each section that are neither blank nor comments, under its heading.
 fn sections(grammar: &str) -> Vec<(&str, Vec<&str>)> {
     let mut sections: Vec<(&str, Vec<&str>)> = Vec::new();
-    for line in grammar.lines().filter(|line| !line.is_empty() && !line.starts_with('#')) {
+    for line in grammar
+        .lines()
+        .filter(|line| !line.is_empty() && !line.starts_with('#'))
+    {
         match line.strip_prefix('[') {
             Some(heading) => sections.push((heading.trim_end_matches(']'), Vec::new())),
-            None => sections.last_mut().expect("a heading comes first").1.push(line),
+            None => sections
+                .last_mut()
+                .expect("a heading comes first")
+                .1
+                .push(line),
         }
     }
     sections
@@ -33,7 +40,9 @@ fn sections(grammar: &str) -> Vec<(&str, Vec<&str>)> {
 pub fn setup(grammar: &'static str, text: &str) -> Vec<&'static str> {
     let mut statements = Vec::new();
     for (heading, lines) in sections(grammar) {
-        let Some(words) = heading.strip_prefix("setup") else { continue };
+        let Some(words) = heading.strip_prefix("setup") else {
+            continue;
+        };
         if words.is_empty() || words.split_whitespace().any(|word| text.contains(word)) {
             statements.extend(lines);
         }
@@ -44,7 +53,10 @@ pub fn setup(grammar: &'static str, text: &str) -> Vec<&'static str> {
 pub fn directory(grammar: &'static str, tags: &[&str], random: &mut Random) -> Vec<u8> {
     let mut rules = Vec::new();
     for (name, lines) in sections(grammar) {
-        let mut choices: Vec<_> = lines.into_iter().filter_map(|line| choice(line, tags)).collect();
+        let mut choices: Vec<_> = lines
+            .into_iter()
+            .filter_map(|line| choice(line, tags))
+            .collect();
         // Each directory does without some choices, so that the others meet more often.
         if choices.len() > 6 {
             for _ in 0..choices.len() / 3 {
@@ -53,7 +65,12 @@ pub fn directory(grammar: &'static str, tags: &[&str], random: &mut Random) -> V
         }
         rules.push((name, choices));
     }
-    let mut expansion = Expansion { rules, random, numbers_used: 0, text: Vec::new() };
+    let mut expansion = Expansion {
+        rules,
+        random,
+        numbers_used: 0,
+        text: Vec::new(),
+    };
     expansion.rule("directory");
     expansion.text
 }
@@ -62,7 +79,9 @@ pub fn directory(grammar: &'static str, tags: &[&str], random: &mut Random) -> V
 type Choice = (usize, &'static str);
 
 fn choice(line: &'static str, tags: &[&str]) -> Option<Choice> {
-    let weighted = line.split_once(' ').and_then(|(first, rest)| Some((first.parse().ok()?, rest)));
+    let weighted = line
+        .split_once(' ')
+        .and_then(|(first, rest)| Some((first.parse().ok()?, rest)));
     let (weight, mut text) = weighted.unwrap_or((1, line));
     while let Some(rest) = text.strip_prefix('{') {
         let (condition, rest) = rest.split_once("} ").expect("a closed tag");
@@ -103,7 +122,9 @@ impl Expansion<'_> {
     }
 
     fn reference(&mut self, reference: &str, number: usize) {
-        let byte = reference.strip_prefix('x').and_then(|digits| u8::from_str_radix(digits, 16).ok());
+        let byte = reference
+            .strip_prefix('x')
+            .and_then(|digits| u8::from_str_radix(digits, 16).ok());
         if let Some(byte) = byte {
             self.text.push(byte);
         } else if reference == "n" {

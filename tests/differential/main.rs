@@ -1,6 +1,11 @@
 //! Generated directories have the same effect under Dunlin as under their own tool. See docs/exactness.md.
 
-#![cfg(all(feature = "cli", feature = "mysql", feature = "postgres", feature = "sqlite"))]
+#![cfg(all(
+    feature = "cli",
+    feature = "mysql",
+    feature = "postgres",
+    feature = "sqlite"
+))]
 
 #[path = "../support/mod.rs"]
 mod support;
@@ -55,7 +60,8 @@ fn sqlite() {
 fn compare(engine: Engine, usual_count: u64) {
     let count = number("DUNLIN_DIFFERENTIAL_COUNT", usual_count);
     let first = number("DUNLIN_DIFFERENTIAL_SEED", 1);
-    let binary = env::var_os("DUNLIN_DIFFERENTIAL_BINARY").unwrap_or_else(|| env!("CARGO_BIN_EXE_dunlin").into());
+    let binary = env::var_os("DUNLIN_DIFFERENTIAL_BINARY")
+        .unwrap_or_else(|| env!("CARGO_BIN_EXE_dunlin").into());
     let binary = path::absolute(binary).expect("a path in DUNLIN_DIFFERENTIAL_BINARY");
 
     let seeds = Mutex::new(first..first + count);
@@ -73,10 +79,19 @@ fn compare(engine: Engine, usual_count: u64) {
     });
 
     let tally = tally.into_inner().unwrap();
-    println!("{}: {count} directories from seed {first}\n{tally}", engine.name());
-    assert!(tally.unexplained.is_empty(), "Dunlin differs from the reference");
+    println!(
+        "{}: {count} directories from seed {first}\n{tally}",
+        engine.name()
+    );
+    assert!(
+        tally.unexplained.is_empty(),
+        "Dunlin differs from the reference"
+    );
     // A binary that refused everything, or a grammar whose files all failed, would show no difference either.
-    assert!(count < 50 || tally.both_succeed as u64 > count / 2, "too few directories ran to their end");
+    assert!(
+        count < 50 || tally.both_succeed as u64 > count / 2,
+        "too few directories ran to their end"
+    );
 }
 
 fn check(server: &mut dyn Server, case: Case, binary: &Path, tally: &Mutex<Tally>) {
@@ -86,7 +101,9 @@ fn check(server: &mut dyn Server, case: Case, binary: &Path, tally: &Mutex<Tally
         tally.add(case.seed, &verdict);
         tally.unexplained.len() as u64
     };
-    let Verdict::Unexplained(difference) = verdict else { return };
+    let Verdict::Unexplained(difference) = verdict else {
+        return;
+    };
     if unexplained_so_far <= number("DUNLIN_DIFFERENTIAL_SHRINK", 3) {
         let (case, difference) = shrink::shrink(server, binary, case, difference);
         println!("Unexplained, shrunk: {case}{}", difference.description);
@@ -97,7 +114,9 @@ fn check(server: &mut dyn Server, case: Case, binary: &Path, tally: &Mutex<Tally
 
 fn number(variable: &str, default: u64) -> u64 {
     match env::var(variable) {
-        Ok(text) => text.parse().unwrap_or_else(|_| panic!("{variable} must be a whole number, not {text:?}")),
+        Ok(text) => text
+            .parse()
+            .unwrap_or_else(|_| panic!("{variable} must be a whole number, not {text:?}")),
         Err(_) => default,
     }
 }

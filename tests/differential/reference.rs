@@ -13,7 +13,12 @@ pub struct Failure {
 }
 
 pub fn run(case: &Case, connection: &mut dyn Connection) -> Result<(), Failure> {
-    let mut reference = Reference { connection, engine: case.engine, tool: case.tool, version: 0 };
+    let mut reference = Reference {
+        connection,
+        engine: case.engine,
+        tool: case.tool,
+        version: 0,
+    };
     reference.create_version_table()?;
     for file in &case.files {
         reference.version += 1;
@@ -37,9 +42,15 @@ impl Reference<'_> {
             Engine::Sqlite => "INTEGER PRIMARY KEY AUTOINCREMENT",
         };
         self.keep_books(&match self.tool {
-            Tool::GolangMigrate => "CREATE TABLE schema_migrations (version bigint PRIMARY KEY, dirty boolean)".into(),
-            Tool::Goose => format!("CREATE TABLE goose_db_version (id {key}, version_id bigint, is_applied boolean)"),
-            Tool::Dbmate => "CREATE TABLE schema_migrations (version varchar(128) PRIMARY KEY)".into(),
+            Tool::GolangMigrate => {
+                "CREATE TABLE schema_migrations (version bigint PRIMARY KEY, dirty boolean)".into()
+            }
+            Tool::Goose => format!(
+                "CREATE TABLE goose_db_version (id {key}, version_id bigint, is_applied boolean)"
+            ),
+            Tool::Dbmate => {
+                "CREATE TABLE schema_migrations (version varchar(128) PRIMARY KEY)".into()
+            }
         })
     }
 
@@ -84,8 +95,13 @@ impl Reference<'_> {
     /// golang-migrate's `SetVersion`.
     fn set_version(&mut self, dirty: bool) -> Result<(), Failure> {
         let (table, clear) = match self.engine {
-            Engine::Postgres => ("public.schema_migrations", "TRUNCATE public.schema_migrations"),
-            Engine::MySql | Engine::MariaDb => ("schema_migrations", "DELETE FROM schema_migrations LIMIT 1"),
+            Engine::Postgres => (
+                "public.schema_migrations",
+                "TRUNCATE public.schema_migrations",
+            ),
+            Engine::MySql | Engine::MariaDb => {
+                ("schema_migrations", "DELETE FROM schema_migrations LIMIT 1")
+            }
             Engine::Sqlite => ("schema_migrations", "DELETE FROM schema_migrations"),
         };
         if self.engine.is_mysql_family() {
@@ -93,7 +109,10 @@ impl Reference<'_> {
         }
         self.keep_books(self.begin())?;
         self.keep_books(clear)?;
-        self.keep_books(&format!("INSERT INTO {table} (version, dirty) VALUES ({}, {dirty})", self.version))?;
+        self.keep_books(&format!(
+            "INSERT INTO {table} (version, dirty) VALUES ({}, {dirty})",
+            self.version
+        ))?;
         self.keep_books("COMMIT")
     }
 
@@ -106,21 +125,38 @@ impl Reference<'_> {
         }
         let mut table = "schema_migrations".to_owned();
         if self.engine == Engine::Postgres {
-            let schema = self.connection.column("SELECT coalesce(current_schema(), 'public')");
-            table = format!("{}.{table}", schema.map_err(|message| self.failure(true, message))?.concat());
+            let schema = self
+                .connection
+                .column("SELECT coalesce(current_schema(), 'public')");
+            table = format!(
+                "{}.{table}",
+                schema
+                    .map_err(|message| self.failure(true, message))?
+                    .concat()
+            );
         }
-        self.keep_books(&format!("INSERT INTO {table} (version) VALUES ('{version}')"))
+        self.keep_books(&format!(
+            "INSERT INTO {table} (version) VALUES ('{version}')"
+        ))
     }
 
     fn send(&mut self, message: &[u8]) -> Result<(), Failure> {
-        self.connection.send(message).map_err(|message| self.failure(false, message))
+        self.connection
+            .send(message)
+            .map_err(|message| self.failure(false, message))
     }
 
     fn keep_books(&mut self, statement: &str) -> Result<(), Failure> {
-        self.connection.send(statement.as_bytes()).map_err(|message| self.failure(true, message))
+        self.connection
+            .send(statement.as_bytes())
+            .map_err(|message| self.failure(true, message))
     }
 
     fn failure(&self, in_bookkeeping: bool, message: String) -> Failure {
-        Failure { version: self.version, in_bookkeeping, message }
+        Failure {
+            version: self.version,
+            in_bookkeeping,
+            message,
+        }
     }
 }

@@ -22,7 +22,11 @@ impl fmt::Display for Cut {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let when = if self.delivered { "after" } else { "before" };
         let statement = String::from_utf8_lossy(&self.statement);
-        write!(f, "{when} the server gets message {} counted from `{statement}`", self.messages_later)
+        write!(
+            f,
+            "{when} the server gets message {} counted from `{statement}`",
+            self.messages_later
+        )
     }
 }
 
@@ -43,8 +47,16 @@ impl Relay {
     pub fn to(server_port: u16, cut: Cut) -> Self {
         let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).expect("a free port");
         let port = listener.local_addr().expect("a bound socket").port();
-        let shared = Arc::new(Shared { cut, has_chosen: false.into(), stalled: None.into(), is_closed: false.into() });
-        let relay = Self { port, shared: Arc::clone(&shared) };
+        let shared = Arc::new(Shared {
+            cut,
+            has_chosen: false.into(),
+            stalled: None.into(),
+            is_closed: false.into(),
+        });
+        let relay = Self {
+            port,
+            shared: Arc::clone(&shared),
+        };
         thread::spawn(move || {
             for client in listener.incoming().flatten() {
                 if shared.is_closed.load(SeqCst) {

@@ -7,8 +7,18 @@ use crate::file::Statement;
 use crate::servers::Server;
 use crate::verdict::{self, Difference, Verdict};
 
-pub fn shrink(server: &mut dyn Server, binary: &Path, case: Case, difference: Difference) -> (Case, Difference) {
-    let mut shrinker = Shrinker { server, binary, case, difference };
+pub fn shrink(
+    server: &mut dyn Server,
+    binary: &Path,
+    case: Case,
+    difference: Difference,
+) -> (Case, Difference) {
+    let mut shrinker = Shrinker {
+        server,
+        binary,
+        case,
+        difference,
+    };
     if shrinker.case.disturbance != Disturbance::None {
         shrinker.attempt(|case| case.disturbance = Disturbance::None);
     }
@@ -41,12 +51,22 @@ impl Shrinker<'_> {
     fn remove_statements(&mut self, file: usize, groups: usize) {
         for start in (0..self.case.files[file].statements.len()).rev() {
             let statements = &self.case.files[file].statements;
-            if start > 0 && statements.get(start - 1).is_none_or(|previous| previous.needs_next) {
+            if start > 0
+                && statements
+                    .get(start - 1)
+                    .is_none_or(|previous| previous.needs_next)
+            {
                 continue;
             }
             let mut ends = (start..statements.len()).filter(|&index| !statements[index].needs_next);
-            let Some(end) = ends.nth(groups - 1) else { continue };
-            let is_balanced = statements[start..=end].iter().map(Statement::nesting).sum::<i32>() == 0;
+            let Some(end) = ends.nth(groups - 1) else {
+                continue;
+            };
+            let is_balanced = statements[start..=end]
+                .iter()
+                .map(Statement::nesting)
+                .sum::<i32>()
+                == 0;
             if is_balanced && end - start + 1 < statements.len() {
                 self.attempt(|case| drop(case.files[file].statements.drain(start..=end)));
             }

@@ -25,7 +25,11 @@ impl Tally {
             Verdict::BothFail => self.both_fail += 1,
             Verdict::Refused(error) => self.refused.entry(gist(error)).or_default().push(seed),
             Verdict::Stopped(error) => self.stopped.entry(gist(error)).or_default().push(seed),
-            Verdict::Deliberate(names) => self.deliberate.entry(names.join(" and ")).or_default().push(seed),
+            Verdict::Deliberate(names) => self
+                .deliberate
+                .entry(names.join(" and "))
+                .or_default()
+                .push(seed),
             Verdict::Unexplained(_) => self.unexplained.push(seed),
         }
     }
@@ -33,8 +37,12 @@ impl Tally {
 
 /// The start of a message, without what differs from one directory to the next.
 fn gist(error: &str) -> String {
-    let prose = error.lines().filter(|line| !line.contains('|')).flat_map(str::split_whitespace);
-    let words = prose.filter(|word| *word != "error:" && !word.contains(|letter: char| letter.is_ascii_digit()));
+    let prose = error
+        .lines()
+        .filter(|line| !line.contains('|'))
+        .flat_map(str::split_whitespace);
+    let words = prose
+        .filter(|word| *word != "error:" && !word.contains(|letter: char| letter.is_ascii_digit()));
     words.take(20).collect::<Vec<_>>().join(" ")
 }
 
@@ -48,11 +56,20 @@ impl fmt::Display for Tally {
             ("deliberate", &self.deliberate),
         ];
         for (heading, reasons) in groups {
-            writeln!(f, "{:6} {heading}", reasons.values().map(Vec::len).sum::<usize>())?;
+            writeln!(
+                f,
+                "{:6} {heading}",
+                reasons.values().map(Vec::len).sum::<usize>()
+            )?;
             for (reason, seeds) in reasons {
                 writeln!(f, "{:12} {reason} (such as seed {})", seeds.len(), seeds[0])?;
             }
         }
-        writeln!(f, "{:6} unexplained {:?}", self.unexplained.len(), self.unexplained)
+        writeln!(
+            f,
+            "{:6} unexplained {:?}",
+            self.unexplained.len(),
+            self.unexplained
+        )
     }
 }

@@ -32,22 +32,44 @@ pub struct DunlinRun {
 pub fn under_reference(server: &mut dyn Server, case: &Case, setup: &[&str]) -> ReferenceRun {
     server.reset(setup);
     let mut connection = server.connect();
-    let result = beside_other_session(server, case, Duration::ZERO, move || reference::run(case, &mut *connection));
-    ReferenceRun { failure: result.err(), dump: Dump::parse(&server.dump()) }
+    let result = beside_other_session(server, case, Duration::ZERO, move || {
+        reference::run(case, &mut *connection)
+    });
+    ReferenceRun {
+        failure: result.err(),
+        dump: Dump::parse(&server.dump()),
+    }
 }
 
-pub fn under_dunlin(server: &mut dyn Server, case: &Case, setup: &[&str], binary: &Path) -> DunlinRun {
+pub fn under_dunlin(
+    server: &mut dyn Server,
+    case: &Case,
+    setup: &[&str],
+    binary: &Path,
+) -> DunlinRun {
     server.reset(setup);
     let port = server.open(case.route);
     let (log, was_interrupted) = match case.disturbance {
-        Disturbance::DroppedConnection | Disturbance::Crash => with_interruption(server, case, port, binary),
+        Disturbance::DroppedConnection | Disturbance::Crash => {
+            with_interruption(server, case, port, binary)
+        }
         Disturbance::None | Disturbance::HeldLock | Disturbance::UncommittedRow => {
             let url = server.url(port);
-            (beside_other_session(server, case, SHORT_LOCK_TIMEOUT * 10, || dunlin::run(binary, case, &url)), false)
+            (
+                beside_other_session(server, case, SHORT_LOCK_TIMEOUT * 10, || {
+                    dunlin::run(binary, case, &url)
+                }),
+                false,
+            )
         }
     };
     let is_recorded = is_recorded(server, case);
-    DunlinRun { log, was_interrupted, is_recorded, dump: Dump::parse(&server.dump()) }
+    DunlinRun {
+        log,
+        was_interrupted,
+        is_recorded,
+        dump: Dump::parse(&server.dump()),
+    }
 }
 
 /// A held lock is released once the runner has stopped waiting for it, or has waited for `patience`: Dunlin is free not
@@ -60,9 +82,10 @@ fn beside_other_session<T: Send>(
 ) -> T {
     let (statements, patience) = match case.disturbance {
         Disturbance::HeldLock => ("BEGIN; SELECT * FROM busy", patience),
-        Disturbance::UncommittedRow => {
-            ("BEGIN; INSERT INTO busy VALUES (2, 0); UPDATE busy SET n = 5 WHERE id = 1", Duration::ZERO)
-        }
+        Disturbance::UncommittedRow => (
+            "BEGIN; INSERT INTO busy VALUES (2, 0); UPDATE busy SET n = 5 WHERE id = 1",
+            Duration::ZERO,
+        ),
         Disturbance::None | Disturbance::DroppedConnection | Disturbance::Crash => return run(),
     };
     let mut other = server.connect();
@@ -81,7 +104,12 @@ fn beside_other_session<T: Send>(
     })
 }
 
-fn with_interruption(server: &mut dyn Server, case: &Case, port: u16, binary: &Path) -> (Log, bool) {
+fn with_interruption(
+    server: &mut dyn Server,
+    case: &Case,
+    port: u16,
+    binary: &Path,
+) -> (Log, bool) {
     let relay = Relay::to(port, case.cut.clone());
     let url = server.url(relay.port());
     thread::scope(|scope| {
@@ -102,11 +130,19 @@ fn with_interruption(server: &mut dyn Server, case: &Case, port: u16, binary: &P
 }
 
 fn is_recorded(server: &mut dyn Server, case: &Case) -> bool {
-    let schema = if case.engine.is_mysql_family() { "app." } else { "" };
+    let schema = if case.engine.is_mysql_family() {
+        "app."
+    } else {
+        ""
+    };
     let last = case.files.len();
     let query = match case.tool {
-        Tool::GolangMigrate => format!("SELECT version FROM {schema}schema_migrations WHERE NOT dirty"),
-        Tool::Goose => format!("SELECT count(*) FROM {schema}goose_db_version WHERE version_id > 0 AND is_applied"),
+        Tool::GolangMigrate => {
+            format!("SELECT version FROM {schema}schema_migrations WHERE NOT dirty")
+        }
+        Tool::Goose => format!(
+            "SELECT count(*) FROM {schema}goose_db_version WHERE version_id > 0 AND is_applied"
+        ),
         Tool::Dbmate => format!("SELECT count(*) FROM {schema}schema_migrations"),
     };
     server.column(&query) == Ok(vec![last.to_string()])

@@ -29,8 +29,11 @@ pub struct Difference {
 impl Difference {
     /// Keeps shrinking from drifting to a broken file, which differs for another reason.
     pub fn is_like(&self, original: &Self) -> bool {
-        let is_same_error = self.reference_error.is_none() || self.reference_error == original.reference_error;
-        is_same_error && self.exit_code == original.exit_code && self.allowances <= original.allowances
+        let is_same_error =
+            self.reference_error.is_none() || self.reference_error == original.reference_error;
+        is_same_error
+            && self.exit_code == original.exit_code
+            && self.allowances <= original.allowances
     }
 }
 
@@ -42,7 +45,14 @@ pub fn judge(server: &mut dyn Server, case: &Case, binary: &Path) -> Verdict {
             return Verdict::Stopped(dunlin.log.error);
         }
         if !dunlin.was_interrupted && !dunlin.log.has_started_a_file {
-            let untouched = trial::under_reference(server, &Case { files: Vec::new(), ..case.clone() }, &setup);
+            let untouched = trial::under_reference(
+                server,
+                &Case {
+                    files: Vec::new(),
+                    ..case.clone()
+                },
+                &setup,
+            );
             if untouched.dump == dunlin.dump {
                 return Verdict::Refused(dunlin.log.error);
             }
@@ -87,7 +97,9 @@ fn end_alike(reference: &ReferenceRun, dunlin: &DunlinRun) -> bool {
     match &reference.failure {
         None => dunlin.log.exit_code == Some(0) && dunlin.is_recorded,
         Some(failure) => {
-            dunlin.log.exit_code == Some(1) && !dunlin.is_recorded && dunlin.log.last_finished + 1 == failure.version
+            dunlin.log.exit_code == Some(1)
+                && !dunlin.is_recorded
+                && dunlin.log.last_finished + 1 == failure.version
         }
     }
 }
@@ -95,7 +107,10 @@ fn end_alike(reference: &ReferenceRun, dunlin: &DunlinRun) -> bool {
 fn describe(reference: &ReferenceRun, dunlin: &DunlinRun, reasons: &[&str]) -> Difference {
     let mut text = match &reference.failure {
         None => "  The reference succeeded".to_owned(),
-        Some(failure) => format!("  The reference failed in file {}: {}", failure.version, failure.message),
+        Some(failure) => format!(
+            "  The reference failed in file {}: {}",
+            failure.version, failure.message
+        ),
     };
     if !reasons.is_empty() {
         text += &format!(" (allowing for {})", reasons.join(", "));
@@ -103,12 +118,18 @@ fn describe(reference: &ReferenceRun, dunlin: &DunlinRun, reasons: &[&str]) -> D
     text += &match dunlin.log.exit_code {
         Some(0) if dunlin.is_recorded => "\n  Dunlin succeeded\n".to_owned(),
         Some(0) => "\n  Dunlin exited 0, but its version table is wrong\n".to_owned(),
-        Some(code) => format!("\n  Dunlin exited {code}: {}\n", dunlin.log.error.replace('\n', "\n    ")),
+        Some(code) => format!(
+            "\n  Dunlin exited {code}: {}\n",
+            dunlin.log.error.replace('\n', "\n    ")
+        ),
         None => "\n  Dunlin hung or was killed\n".to_owned(),
     };
     text += &reference.dump.diff(&dunlin.dump);
     Difference {
-        reference_error: reference.failure.as_ref().map(|failure| failure.message.clone()),
+        reference_error: reference
+            .failure
+            .as_ref()
+            .map(|failure| failure.message.clone()),
         exit_code: dunlin.log.exit_code,
         allowances: reasons.len(),
         description: text,

@@ -63,7 +63,11 @@ fn inherited_dirty_flag_stops_the_run_and_names_both_force_commands(db: &impl Te
     left_by_golang_migrate(db, 20, true);
     let job = Job::on(db).tables([10, 20, 30]);
     for line in ["up", "up 1", "down 1", "goto 30"] {
-        job.fails(line).says("Dirty database version 20").says("20_t20.up.sql").says("force 10").says("force 20");
+        job.fails(line)
+            .says("Dirty database version 20")
+            .says("20_t20.up.sql")
+            .says("force 10")
+            .says("force 20");
     }
     job.fails("resume --retry");
     assert_eq!(db.version(), "20 dirty");
@@ -79,7 +83,10 @@ fn dirty_first_file_is_cleared_by_forcing_minus_one(db: &impl TestDatabase) {
     job.succeeds("up").ran("1/u");
 
     db.sql("UPDATE schema_migrations SET version = -1, dirty = true");
-    job.fails("up").says("Dirty database version -1").says("force -1").says("force 1");
+    job.fails("up")
+        .says("Dirty database version -1")
+        .says("force -1")
+        .says("force 1");
 }
 
 fn dirty_flag_set_after_our_own_run_is_not_ours(db: &impl TestDatabase) {

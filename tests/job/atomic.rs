@@ -35,7 +35,11 @@ fn failed_file_leaves_previous_version_clean(db: &impl TestDatabase) {
         };
         for fault in ["CREATE TABLE t (a int,);", "SELECT * FROM nosuch;"] {
             write(fault);
-            job.fails("up").says_once("error:").says("2_t2.up.sql").says("version 1").never_says("force");
+            job.fails("up")
+                .says_once("error:")
+                .says("2_t2.up.sql")
+                .says("version 1")
+                .never_says("force");
             assert_eq!(db.version(), "1", "{wrapping}");
             assert_eq!(db.tables(), "t1", "{wrapping}");
         }
@@ -114,7 +118,9 @@ fn file_that_rolls_itself_back_still_moves_the_version(db: &impl TestDatabase) {
 }
 
 fn unclosed_transaction_is_refused_before_anything_runs(db: &impl TestDatabase) {
-    let job = Job::on(db).tables([1]).file("2_open.up.sql", "BEGIN;\nCREATE TABLE a (id int);");
+    let job = Job::on(db)
+        .tables([1])
+        .file("2_open.up.sql", "BEGIN;\nCREATE TABLE a (id int);");
     job.fails("up").says("2_open.up.sql").says("COMMIT");
     assert_eq!(db.version(), "none");
     assert_eq!(db.tables(), "");
@@ -137,8 +143,14 @@ fn options_of_a_files_own_transaction_are_kept() {
     let a = level.replace("{}", "a");
     let b = level.replace("{}", "b");
     Job::on(&db)
-        .file("1_a.up.sql", format!("START TRANSACTION ISOLATION LEVEL SERIALIZABLE; {a} COMMIT;"))
-        .file("2_b.up.sql", format!("BEGIN; SET TRANSACTION ISOLATION LEVEL REPEATABLE READ; {b} COMMIT;"))
+        .file(
+            "1_a.up.sql",
+            format!("START TRANSACTION ISOLATION LEVEL SERIALIZABLE; {a} COMMIT;"),
+        )
+        .file(
+            "2_b.up.sql",
+            format!("BEGIN; SET TRANSACTION ISOLATION LEVEL REPEATABLE READ; {b} COMMIT;"),
+        )
         .succeeds("up");
     assert_eq!(db.sql("SELECT * FROM a, b"), "serializable|repeatable read");
 }
@@ -157,7 +169,10 @@ fn enum_value_added_by_one_file_is_usable_in_the_next() {
 #[test]
 fn session_settings_carry_to_the_next_file_without_moving_the_version_table() {
     let db = postgres::Database::new();
-    Job::on(&db).file("1_a.up.sql", "CREATE SCHEMA s; SET search_path = s;").tables([2]).succeeds("up");
+    Job::on(&db)
+        .file("1_a.up.sql", "CREATE SCHEMA s; SET search_path = s;")
+        .tables([2])
+        .succeeds("up");
     let in_schema = db.sql("SELECT tablename FROM pg_tables WHERE schemaname = 's'");
     assert_eq!(in_schema, "t2");
     assert_eq!(db.version(), "2");
@@ -188,8 +203,11 @@ fn files_from_before_a_lost_connection_are_flushed_too() {
     // This session is given the lock the moment that the runner loses it, so the runner writes nothing more.
     let key = db.sql("SELECT min(objid::bigint) FROM pg_locks WHERE locktype = 'advisory'");
     let mut rival = db.session();
-    let end_runner = format!("SELECT pg_terminate_backend(pid) FROM {RUNNERS} AND wait_event = 'PgSleep'");
-    rival.sql(&format!("SELECT pg_advisory_lock({key}) FROM ({end_runner}) AS ended"));
+    let end_runner =
+        format!("SELECT pg_terminate_backend(pid) FROM {RUNNERS} AND wait_event = 'PgSleep'");
+    rival.sql(&format!(
+        "SELECT pg_advisory_lock({key}) FROM ({end_runner}) AS ended"
+    ));
     running.until_it_says("waiting for the lock");
     running.signal("TERM");
     running.fails().ran("1/u");
@@ -202,8 +220,14 @@ fn files_from_before_a_lost_connection_are_flushed_too() {
 fn run_that_keeps_no_record_survives_a_server_crash() {
     let server = Server::running(&LAZY);
     let db = postgres::Database::on(&server);
-    let job = Job::unconfigured().file("1_seed.sql", "-- +goose Up\nCREATE TABLE seeds AS SELECT 1 AS id;");
-    job.called("goose").succeeds(&format!("-dir migrations -no-versioning postgres {} up", db.url()));
+    let job = Job::unconfigured().file(
+        "1_seed.sql",
+        "-- +goose Up\nCREATE TABLE seeds AS SELECT 1 AS id;",
+    );
+    job.called("goose").succeeds(&format!(
+        "-dir migrations -no-versioning postgres {} up",
+        db.url()
+    ));
     server.crash();
     server.start(&LAZY);
     assert_eq!(db.tables(), "seeds");

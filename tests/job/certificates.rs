@@ -21,7 +21,9 @@ pub struct Certificate {
 impl Certificate {
     /// Self-signed unless there is an `issuer`, and X.509 version 1 unless there are `extensions`.
     pub fn new(common_name: &str, issuer: Option<&Self>, extensions: &[&str]) -> Self {
-        let made = Self { directory: scratch::directory() };
+        let made = Self {
+            directory: scratch::directory(),
+        };
         let mut request = made.openssl("req -x509 -nodes -days 2 -keyout key.pem -out cert.pem");
         request.args(["-subj", &format!("/CN={common_name}")]);
         if extensions.is_empty() {
@@ -65,7 +67,11 @@ impl Certificate {
     pub fn expired(self, issuer: Option<&Self>) -> Self {
         let mut sign = self.openssl("x509 -in cert.pem -days 0");
         match issuer {
-            Some(issuer) => sign.arg("-CA").arg(issuer.path()).arg("-CAkey").arg(issuer.key()),
+            Some(issuer) => sign
+                .arg("-CA")
+                .arg(issuer.path())
+                .arg("-CAkey")
+                .arg(issuer.key()),
             None => sign.args(["-signkey", "key.pem"]),
         };
         fs::write(self.path(), output(&mut sign)).unwrap();

@@ -84,7 +84,8 @@ fn goto_refuses_a_version_without_a_file(db: &impl TestDatabase) {
     let job = Job::on(db).tables([1, 3]);
     job.succeeds("up 1");
     for version in [0, 2, 4] {
-        job.fails(&format!("goto {version}")).says(&format!("no migration found for version {version}"));
+        job.fails(&format!("goto {version}"))
+            .says(&format!("no migration found for version {version}"));
     }
     assert_eq!(db.version(), "1");
 }
@@ -145,7 +146,10 @@ fn version_reports_none_clean_and_dirty(db: &impl TestDatabase) {
 
 fn reading_the_version_creates_no_table(db: &impl TestDatabase) {
     db.sql("CREATE TABLE unrelated (id int)");
-    Job::on(db).tables([1]).fails("version").says("no migration");
+    Job::on(db)
+        .tables([1])
+        .fails("version")
+        .says("no migration");
     assert_eq!(db.all_tables(), ["unrelated"]);
 }
 

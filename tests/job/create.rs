@@ -9,7 +9,9 @@ use crate::support::job::Job;
 
 fn files_in(job: &Job, directory: &str) -> Vec<String> {
     let entries = fs::read_dir(job.path(directory)).unwrap();
-    let mut names: Vec<_> = entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
+    let mut names: Vec<_> = entries
+        .map(|entry| entry.unwrap().file_name().into_string().unwrap())
+        .collect();
     names.sort();
     names
 }
@@ -32,9 +34,17 @@ fn assert_stamped(options: &str, zone: &TimeZone, strftime: &str) {
     let (before, version, after) = stamp(options);
     let candidates: Vec<_> = (before.as_second()..=after.as_second())
         .map(|second| Timestamp::from_second(second).unwrap())
-        .map(|moment| moment.to_zoned_datetime(zone.clone()).strftime(strftime).to_string())
+        .map(|moment| {
+            moment
+                .to_zoned_datetime(zone.clone())
+                .strftime(strftime)
+                .to_string()
+        })
         .collect();
-    assert!(candidates.contains(&version), "{options}: {version} is not among {candidates:?}");
+    assert!(
+        candidates.contains(&version),
+        "{options}: {version} is not among {candidates:?}"
+    );
 }
 
 #[test]
@@ -42,7 +52,10 @@ fn sequence_starts_at_one_with_empty_files_whose_paths_are_printed() {
     let job = Job::unconfigured();
     let created = job.succeeds("create -ext sql -dir db/new -seq add_users");
     let files = files_in(&job, "db/new");
-    assert_eq!(files, ["000001_add_users.down.sql", "000001_add_users.up.sql"]);
+    assert_eq!(
+        files,
+        ["000001_add_users.down.sql", "000001_add_users.up.sql"]
+    );
     for name in files {
         let path = job.path("db/new").join(name).canonicalize().unwrap();
         assert_eq!(fs::read(&path).unwrap(), b"");
@@ -54,7 +67,10 @@ fn sequence_starts_at_one_with_empty_files_whose_paths_are_printed() {
 fn sequence_continues_from_the_highest_number() {
     let job = Job::unconfigured().tables([9, 10]).file("README.md", "");
     job.succeeds("create -dir migrations -seq=true -digits=3 next");
-    assert_eq!(files_in(&job, "migrations")[..2], ["011_next.down.sql", "011_next.up.sql"]);
+    assert_eq!(
+        files_in(&job, "migrations")[..2],
+        ["011_next.down.sql", "011_next.up.sql"]
+    );
 }
 
 #[test]
@@ -62,7 +78,10 @@ fn extension_may_have_a_dot_and_the_directory_defaults_to_the_current_one() {
     for extension in ["psql", ".psql"] {
         let job = Job::unconfigured();
         job.succeeds(&format!("create -ext {extension} -seq -digits 1 a"));
-        assert_eq!(files_in(&job, "."), ["1_a.down.psql", "1_a.up.psql", "migrations"]);
+        assert_eq!(
+            files_in(&job, "."),
+            ["1_a.down.psql", "1_a.up.psql", "migrations"]
+        );
     }
 }
 
@@ -116,7 +135,8 @@ fn bad_requests_fail_and_create_nothing() {
         ("-format 99 a", "duplicate migration version: 99"),
         ("-tz Nowhere/Land a", "Nowhere/Land"),
     ] {
-        job.fails(&format!("create -ext sql -dir migrations {arguments}")).says(complaint);
+        job.fails(&format!("create -ext sql -dir migrations {arguments}"))
+            .says(complaint);
     }
     assert_eq!(files_in(&job, "migrations"), ["99_last.up.sql"]);
 }

@@ -51,5 +51,7 @@ fn role_that_may_not_create_databases_is_told_so() {
     let role = postgres::Database::new().create_role("secret", "NOCREATEDB");
     let db = absent("db");
     let job = Job::on(&db).tables([1]).env("DB_TIMEOUT", "60m");
-    job.url(db.url_as(&format!("{role}:secret"))).fails("up --create-database").says("permission denied");
+    job.url(db.url_as(&format!("{role}:secret")))
+        .fails("up --create-database")
+        .says("permission denied");
 }

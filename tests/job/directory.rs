@@ -80,21 +80,32 @@ fn missing_directory_is_reported_with_its_resolved_path() {
     let db = sqlite::Database::new();
     let job = Job::on(&db);
     fs::remove_dir(job.path("migrations")).unwrap();
-    job.fails("up").says(&resolved(&job, "migrations")).says("No such file or directory");
+    job.fails("up")
+        .says(&resolved(&job, "migrations"))
+        .says("No such file or directory");
 }
 
 #[test]
 fn empty_directory_fails_with_its_resolved_path() {
     let db = sqlite::Database::new();
     let job = Job::on(&db);
-    job.fails("up").says(&resolved(&job, "migrations")).says("empty").never_says("no change");
+    job.fails("up")
+        .says(&resolved(&job, "migrations"))
+        .says("empty")
+        .never_says("no change");
 }
 
 #[test]
 fn misnamed_files_are_listed_beside_the_expected_pattern() {
     let db = sqlite::Database::new();
-    let job = Job::on(&db).file("000001_up.sql", "SELECT 1;").file("V2__users.sql", "SELECT 1;");
-    job.fails("up").says(&resolved(&job, "migrations")).says("000001_up.sql").says("V2__users.sql").says(".up.sql");
+    let job = Job::on(&db)
+        .file("000001_up.sql", "SELECT 1;")
+        .file("V2__users.sql", "SELECT 1;");
+    job.fails("up")
+        .says(&resolved(&job, "migrations"))
+        .says("000001_up.sql")
+        .says("V2__users.sql")
+        .says(".up.sql");
 }
 
 #[test]

@@ -27,7 +27,12 @@ fn syntax_error_is_located_and_shown(db: &impl TestDatabase) {
 
 fn position_counts_characters_in_any_kind_of_file(db: &impl TestDatabase) {
     let job = Job::on(db);
-    for (first, last) in [("-- plain", ""), ("BEGIN;", "COMMIT;"), ("-- dunlin:no-transaction", ""), ("VACUUM;", "")] {
+    for (first, last) in [
+        ("-- plain", ""),
+        ("BEGIN;", "COMMIT;"),
+        ("-- dunlin:no-transaction", ""),
+        ("VACUUM;", ""),
+    ] {
         let text = format!("{first}\r\nSELECT 'żółć';\r\nSELECT 'é'; SELEC 1;\r\n{last}");
         job.write("1_a.up.sql", text);
         job.fails("up").says("line 3, column 13");
@@ -47,15 +52,25 @@ fn error_without_a_position_names_the_line_of_its_statement(db: &impl TestDataba
 #[test]
 fn sqlstate_detail_and_hint_are_shown() {
     let db = postgres::Database::new();
-    let job = Job::on(&db).tables([1]).file("2_b.up.sql", "CREATE VIEW v AS SELECT * FROM t1;\nDROP TABLE t1;");
-    job.fails("up").says("line 2").says("2BP01").says("view v depends on table t1").says("Use DROP ... CASCADE");
+    let job = Job::on(&db).tables([1]).file(
+        "2_b.up.sql",
+        "CREATE VIEW v AS SELECT * FROM t1;\nDROP TABLE t1;",
+    );
+    job.fails("up")
+        .says("line 2")
+        .says("2BP01")
+        .says("view v depends on table t1")
+        .says("Use DROP ... CASCADE");
 }
 
 #[test]
 fn aborted_transaction_yields_one_error() {
     let db = postgres::Database::new();
     let job = Job::on(&db).file("1_a.up.sql", "BEGIN; SELECT 1/0; COMMIT;");
-    job.fails("up").says_once("division by zero").never_says("transaction is aborted").never_says("warning");
+    job.fails("up")
+        .says_once("division by zero")
+        .never_says("transaction is aborted")
+        .never_says("warning");
 }
 
 #[test]
@@ -64,8 +79,13 @@ fn notices_and_warnings_are_relayed_even_from_a_file_that_fails() {
     let raise = |what| format!("DO $$ BEGIN RAISE {what}; END $$;");
     let job = Job::on(&db)
         .file("1_a.up.sql", raise("NOTICE 'row % moved', 6 * 7"))
-        .file("2_b.up.sql", raise("WARNING 'row % lost', 6 * 8") + "\nSELECT 1/0;");
-    job.fails("up").says_once("row 42 moved").says_once("row 48 lost");
+        .file(
+            "2_b.up.sql",
+            raise("WARNING 'row % lost', 6 * 8") + "\nSELECT 1/0;",
+        );
+    job.fails("up")
+        .says_once("row 42 moved")
+        .says_once("row 48 lost");
 }
 
 #[test]

@@ -26,7 +26,9 @@ fn every_spelling_of_a_flag_is_accepted() {
         let db = sqlite::Database::new();
         let job = Job::unconfigured();
         job.put("sql/1_a.up.sql", "CREATE TABLE a (id int);");
-        let line = line.replace("HOME", &job.path(".").to_string_lossy()).replace("URL", &db.url());
+        let line = line
+            .replace("HOME", &job.path(".").to_string_lossy())
+            .replace("URL", &db.url());
         job.succeeds(&line);
         assert_eq!(db.tables(), "a", "{line}");
     }
@@ -38,7 +40,8 @@ fn value_that_looks_like_a_flag_or_a_command_stays_a_value() {
         let db = sqlite::Database::new();
         let job = Job::unconfigured();
         job.put(&format!("{directory}/1_a.up.sql"), "SELECT 1;");
-        job.succeeds(&format!("-path {directory} -database {} up", db.url())).ran("1/u");
+        job.succeeds(&format!("-path {directory} -database {} up", db.url()))
+            .ran("1/u");
     }
 }
 
@@ -117,5 +120,6 @@ fn bad_command_arguments_exit_1_and_change_nothing() {
 fn unknown_scheme_is_refused() {
     let job = Job::unconfigured().tables([1]);
     job.url("nosuchdb://app").fails("up").says("postgres://");
-    job.fails("-source nosuchsource://x -database sqlite://app.db up").says("file://");
+    job.fails("-source nosuchsource://x -database sqlite://app.db up")
+        .says("file://");
 }

@@ -37,7 +37,8 @@ pub trait Gate: TestDatabase {
 }
 
 /// The rows of `pg_stat_activity` that are Dunlin's connections to this database.
-pub const RUNNERS: &str = "pg_stat_activity WHERE datname = current_database() AND client_addr IS NOT NULL";
+pub const RUNNERS: &str =
+    "pg_stat_activity WHERE datname = current_database() AND client_addr IS NOT NULL";
 
 /// Also provides `gate.pass(n)`, which waits and returns `n`, for use in an index or a block.
 impl Gate for postgres::Database {
@@ -58,7 +59,9 @@ impl Gate for postgres::Database {
     }
 
     fn someone_is_at_the_gate(&self) -> bool {
-        self.sql(&format!("SELECT count(*) FROM {RUNNERS} AND wait_event = 'PgSleep'")) != "0"
+        self.sql(&format!(
+            "SELECT count(*) FROM {RUNNERS} AND wait_event = 'PgSleep'"
+        )) != "0"
     }
 
     fn open_gate(&self) {
@@ -74,7 +77,9 @@ impl Gate for postgres::Database {
 
 /// Ends Dunlin's connections from the server's side, as a failover does.
 pub fn disconnect_runners(db: &postgres::Database) {
-    let ended = db.sql(&format!("SELECT bool_and(pg_terminate_backend(pid, 30000)) FROM {RUNNERS}"));
+    let ended = db.sql(&format!(
+        "SELECT bool_and(pg_terminate_backend(pid, 30000)) FROM {RUNNERS}"
+    ));
     assert_eq!(ended, "t");
 }
 

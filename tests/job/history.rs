@@ -17,11 +17,15 @@ on_each_database!(
 );
 
 pub fn history(db: &impl TestDatabase, columns: &str) -> String {
-    db.sql(&format!("SELECT {columns} FROM schema_migrations_history ORDER BY id"))
+    db.sql(&format!(
+        "SELECT {columns} FROM schema_migrations_history ORDER BY id"
+    ))
 }
 
 fn latest(db: &impl TestDatabase, columns: &str) -> String {
-    db.sql(&format!("SELECT {columns} FROM schema_migrations_history ORDER BY id DESC LIMIT 1"))
+    db.sql(&format!(
+        "SELECT {columns} FROM schema_migrations_history ORDER BY id DESC LIMIT 1"
+    ))
 }
 
 fn each_attempt_is_recorded_in_order(db: &impl TestDatabase) {
@@ -111,7 +115,9 @@ fn checksum_ignores_line_endings_and_trailing_space_only() {
 fn bookkeeping_works_in_a_database_that_publishes_every_table() {
     let db = postgres::Database::new();
     db.sql("CREATE PUBLICATION everything FOR ALL TABLES");
-    let job = Job::on(&db).tables([1]).file("2_b.up.sql", "VACUUM t1; SELECT 1;");
+    let job = Job::on(&db)
+        .tables([1])
+        .file("2_b.up.sql", "VACUUM t1; SELECT 1;");
     job.succeeds("up");
     assert_eq!(history(&db, "outcome"), "applied\napplied");
 }

@@ -28,10 +28,16 @@ fn killed_in_mid_statement(db: &impl Gate) -> Job {
 fn statement_killed_outside_a_transaction_stops_later_runs(db: &impl Gate) {
     let job = killed_in_mid_statement(db);
     for line in ["down 1", "goto 1"] {
-        job.fails(line).says("Dirty database version 2").says("resume");
+        job.fails(line)
+            .says("Dirty database version 2")
+            .says("resume");
     }
     for line in ["up", "up 1"] {
-        job.fails(line).says("2_b.up.sql").says("CREATE TABLE passed").says("resume --retry").says("resume --skip");
+        job.fails(line)
+            .says("2_b.up.sql")
+            .says("CREATE TABLE passed")
+            .says("resume --retry")
+            .says("resume --skip");
     }
     assert_eq!(db.version(), "2 dirty");
     assert_eq!(db.tables(), "t1");
@@ -64,7 +70,10 @@ fn resume_needs_a_choice_and_runs_no_pending_file(db: &impl TestDatabase) {
 fn skip_is_refused_when_another_statement_has_taken_the_place() {
     let db = postgres::Database::new();
     let job = killed_in_mid_statement(&db);
-    job.write("2_b.up.sql", "-- dunlin:no-transaction\nINSERT INTO t1 VALUES (1);\nINSERT INTO t1 VALUES (2);");
+    job.write(
+        "2_b.up.sql",
+        "-- dunlin:no-transaction\nINSERT INTO t1 VALUES (1);\nINSERT INTO t1 VALUES (2);",
+    );
     job.fails("resume --skip").says("2_b.up.sql");
     assert_eq!(db.version(), "2 dirty");
 }
@@ -73,9 +82,10 @@ fn skip_is_refused_when_another_statement_has_taken_the_place() {
 fn killed_block_that_commits_is_in_doubt() {
     let db = postgres::Database::new();
     db.shut_gate();
-    let job = Job::on(&db)
-        .tables([1])
-        .file("2_b.up.sql", "DO $$ BEGIN INSERT INTO t1 VALUES (1); COMMIT; PERFORM gate.pass(1); END $$;");
+    let job = Job::on(&db).tables([1]).file(
+        "2_b.up.sql",
+        "DO $$ BEGIN INSERT INTO t1 VALUES (1); COMMIT; PERFORM gate.pass(1); END $$;",
+    );
     db.kill_at_gate(&job, "up");
     job.fails("up").says("resume --skip");
     assert_eq!(db.sql("TABLE t1"), "1");
@@ -84,9 +94,10 @@ fn killed_block_that_commits_is_in_doubt() {
 #[test]
 fn block_that_failed_after_committing_is_in_doubt() {
     let db = postgres::Database::new();
-    let job = Job::on(&db)
-        .tables([1])
-        .file("2_b.up.sql", "DO $$ BEGIN INSERT INTO t1 VALUES (1); COMMIT; RAISE 'halfway'; END $$;");
+    let job = Job::on(&db).tables([1]).file(
+        "2_b.up.sql",
+        "DO $$ BEGIN INSERT INTO t1 VALUES (1); COMMIT; RAISE 'halfway'; END $$;",
+    );
     job.fails("up").says("halfway");
     assert_eq!(db.version(), "2 dirty");
     job.fails("up").says("resume --retry");
@@ -110,8 +121,12 @@ fn interrupted_concurrent_index_is_settled_from_the_catalog() {
         db.shut_gate();
         let job = Job::on(&db)
             .file("1_a.up.sql", "CREATE TABLE a AS SELECT 1 AS id;")
-            .file("2_i.up.sql", "CREATE INDEX CONCURRENTLY i ON a (gate.pass(id)); INSERT INTO a VALUES (2);");
-        let is_valid = || db.sql("SELECT indisvalid FROM pg_index WHERE indrelid = 'a'::regclass") == "t";
+            .file(
+                "2_i.up.sql",
+                "CREATE INDEX CONCURRENTLY i ON a (gate.pass(id)); INSERT INTO a VALUES (2);",
+            );
+        let is_valid =
+            || db.sql("SELECT indisvalid FROM pg_index WHERE indrelid = 'a'::regclass") == "t";
         let running = db.run_to_gate(&job, "up");
         // A frozen runner neither learns how the build ends nor lets the server notice it has gone.
         running.signal("STOP");

@@ -20,7 +20,9 @@ fn keys(db: &postgres::Database, schema: &str, table: &str) -> [u32; 2] {
 /// Holds `key` as golang-migrate would, and returns the session and its process id.
 fn hold(db: &postgres::Database, key: u32) -> (postgres::Session, String) {
     let mut session = db.session();
-    let id = session.sql(&format!("SELECT pg_backend_pid() FROM pg_advisory_lock({key})"));
+    let id = session.sql(&format!(
+        "SELECT pg_backend_pid() FROM pg_advisory_lock({key})"
+    ));
     (session, id)
 }
 
@@ -39,7 +41,10 @@ fn racing_runners_apply_each_file_once(db: &impl TestDatabase) {
     let job = Job::on(db)
         .tables([1, 4])
         .file("2_atomic.up.sql", insert)
-        .file("3_stepwise.up.sql", format!("BEGIN; {insert} COMMIT; {insert}"));
+        .file(
+            "3_stepwise.up.sql",
+            format!("BEGIN; {insert} COMMIT; {insert}"),
+        );
     assert_eq!(all_steps(&job.race(8, "up")), "1/u 2/u 3/u 4/u");
     assert_eq!(db.version(), "4");
     assert_eq!(db.sql("SELECT count(*) FROM t1"), "3");
@@ -88,7 +93,8 @@ fn both_keys_are_held_while_migrating_and_follow_the_schema_and_table() {
         .url(db.url_with("search_path=shop&x-migrations-table=versions"))
         .file("1_a.up.sql", db.shut_gate());
     let [with_slash, without] = keys(&db, "shop", "versions");
-    let free = format!("SELECT pg_try_advisory_lock({with_slash}), pg_try_advisory_lock({without})");
+    let free =
+        format!("SELECT pg_try_advisory_lock({with_slash}), pg_try_advisory_lock({without})");
     let running = db.run_to_gate(&job, "up");
     assert_eq!(db.sql(&free), "f|f");
     db.open_gate();
@@ -165,7 +171,10 @@ fn table_strategy_respects_golang_migrates_row() {
 
         let rows = format!("SELECT lock_id FROM {table}");
         let running = db.run_to_gate(&job, "up");
-        assert_eq!(db.sql(&format!("{rows} WHERE lock_id = {row}")), row.to_string());
+        assert_eq!(
+            db.sql(&format!("{rows} WHERE lock_id = {row}")),
+            row.to_string()
+        );
         db.open_gate();
         running.succeeds();
         assert_eq!(db.sql(&rows), "");
@@ -183,7 +192,10 @@ fn table_strategy_serialises_racing_runners() {
 #[test]
 fn table_lock_of_a_dead_runner_frees_itself() {
     let db = postgres::Database::new();
-    let job = Job::on(&db).url(db.url_with("x-lock-strategy=table")).file("1_a.up.sql", db.shut_gate()).tables([2]);
+    let job = Job::on(&db)
+        .url(db.url_with("x-lock-strategy=table"))
+        .file("1_a.up.sql", db.shut_gate())
+        .tables([2]);
     db.kill_at_gate(&job, "up");
     job.succeeds("up");
     assert_eq!(db.version(), "2");

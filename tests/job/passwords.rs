@@ -26,11 +26,17 @@ fn password_is_taken_verbatim_from_a_variable_a_file_or_an_encoded_url() {
         plain.url(db.url_as(&format!("{role}:{encoded}"))),
         plain.url(format!("{anonymous}?user={role}&password={encoded}")),
         plain.url(db.url_as(&role)).env("DB_PASSWORD", AWKWARD),
-        plain.env("DB_URL", &anonymous).env("DB_USER", &role).env("DB_PASSWORD", AWKWARD),
+        plain
+            .env("DB_URL", &anonymous)
+            .env("DB_USER", &role)
+            .env("DB_PASSWORD", AWKWARD),
     ] {
         job.succeeds("-verbose up").never_says("a^b");
     }
-    assert_eq!(db.sql("SELECT DISTINCT tableowner FROM pg_tables WHERE tablename = 't1'"), role);
+    assert_eq!(
+        db.sql("SELECT DISTINCT tableowner FROM pg_tables WHERE tablename = 't1'"),
+        role
+    );
 }
 
 #[test]
@@ -41,7 +47,10 @@ fn user_and_database_names_are_taken_verbatim() {
     host.sql(&format!("CREATE ROLE \"{user}\" LOGIN PASSWORD 'secret'"));
     host.sql(&format!("CREATE DATABASE \"{name}\" OWNER \"{user}\""));
     let db = postgres::Database::absent(&postgres::Server::shared(), &name);
-    by_parts(&db).env("DB_USER", user).env("DB_PASSWORD", "secret").succeeds("up");
+    by_parts(&db)
+        .env("DB_USER", user)
+        .env("DB_PASSWORD", "secret")
+        .succeeds("up");
     assert_eq!(db.version(), "1");
 }
 
@@ -51,7 +60,8 @@ fn unencoded_password_in_a_url_works_where_it_is_unambiguous() {
     let job = Job::on(&db).tables([1]);
     for password in ["a^b", "a%tb", "a#b", "a/b", "a@b", "a:b+c"] {
         let role = db.create_role(password, "SUPERUSER");
-        job.url(db.url_as(&format!("{role}:{password}"))).succeeds("up");
+        job.url(db.url_as(&format!("{role}:{password}")))
+            .succeeds("up");
     }
 }
 
@@ -71,8 +81,10 @@ fn login_in_the_url_is_not_overridden_by_the_variables() {
 fn password_file_is_read_again_at_each_connect() {
     let db = postgres::Database::new();
     let role = db.create_role("first", "SUPERUSER");
-    let job =
-        by_parts(&db).file("2_b.up.sql", db.shut_gate()).env("DB_USER", &role).env("DB_PASSWORD_FILE", "password");
+    let job = by_parts(&db)
+        .file("2_b.up.sql", db.shut_gate())
+        .env("DB_USER", &role)
+        .env("DB_PASSWORD_FILE", "password");
     job.put("password", "first");
     let running = db.run_to_gate(&job, "up");
     db.sql(&format!("ALTER ROLE {role} PASSWORD 'second'"));
@@ -118,12 +130,18 @@ fn usage_errors_and_help_do_not_echo_a_password() {
     let closed = Port::reserve();
     let url = format!("postgres://u:hush@127.0.0.1:{}/d", closed.number());
     let job = Job::unconfigured().tables([1]);
-    for line in
-        [format!("{url} up"), format!("-databse={url} up"), format!("-database= {url} up"), format!("version {url}")]
-    {
+    for line in [
+        format!("{url} up"),
+        format!("-databse={url} up"),
+        format!("-database= {url} up"),
+        format!("version {url}"),
+    ] {
         job.start(&line).finish().says("error").never_says("hush");
     }
-    job.env("DB_URL", &url).env("DB_PASSWORD", "hush").succeeds("-help").never_says("hush");
+    job.env("DB_URL", &url)
+        .env("DB_PASSWORD", "hush")
+        .succeeds("-help")
+        .never_says("hush");
 }
 
 #[test]

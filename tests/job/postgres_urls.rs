@@ -18,7 +18,9 @@ fn qualified_tables(db: &postgres::Database) -> String {
 
 /// The values that a migration sees for `settings`.
 fn seen_by(job: &Job, db: &postgres::Database, settings: &[&str]) -> String {
-    let values = settings.iter().map(|name| format!("current_setting('{name}')"));
+    let values = settings
+        .iter()
+        .map(|name| format!("current_setting('{name}')"));
     let values = values.collect::<Vec<_>>().join(", ");
     let text = format!("CREATE TABLE public.seen AS SELECT concat_ws('|', {values});");
     job.write("9_seen.up.sql", text);
@@ -31,7 +33,8 @@ fn every_scheme_reaches_postgres() {
     let db = postgres::Database::new();
     let job = Job::on(&db).tables(1..=5);
     for scheme in ["postgres", "postgresql", "pgx", "pgx4", "pgx5"] {
-        job.url(db.url().replacen("postgres", scheme, 1)).succeeds("up 1");
+        job.url(db.url().replacen("postgres", scheme, 1))
+            .succeeds("up 1");
     }
     assert_eq!(db.version(), "5");
 }
@@ -46,7 +49,10 @@ fn version_table_has_golang_migrates_columns_and_key() {
          SELECT pg_get_constraintdef(oid) FROM pg_constraint
          WHERE conrelid = 'schema_migrations'::regclass AND contype = 'p'",
     );
-    assert_eq!(shape, "version|bigint|NO\ndirty|boolean|NO\nPRIMARY KEY (version)");
+    assert_eq!(
+        shape,
+        "version|bigint|NO\ndirty|boolean|NO\nPRIMARY KEY (version)"
+    );
 }
 
 #[test]
@@ -54,15 +60,19 @@ fn migrations_table_is_one_literal_name() {
     let db = postgres::Database::new();
     let job = job_with(&db, "x-migrations-table=My.Versions").tables([1]);
     job.succeeds("up");
-    assert_eq!(qualified_tables(&db), "public.My.Versions public.My.Versions_history public.t1");
+    assert_eq!(
+        qualified_tables(&db),
+        "public.My.Versions public.My.Versions_history public.t1"
+    );
     assert_eq!(job.succeeds("version").stdout, "1\n");
 }
 
 #[test]
 fn quoted_migrations_table_may_name_a_schema() {
-    for (table, tables) in
-        [(r#""meta"."V""#, "meta.V meta.V_history public.t1"), ("%22V%22", "public.V public.V_history public.t1")]
-    {
+    for (table, tables) in [
+        (r#""meta"."V""#, "meta.V meta.V_history public.t1"),
+        ("%22V%22", "public.V public.V_history public.t1"),
+    ] {
         let db = postgres::Database::new();
         db.sql("CREATE SCHEMA meta");
         let parameters = format!("x-migrations-table={table}&x-migrations-table-quoted=1");
@@ -107,8 +117,11 @@ fn statement_timeout_cancels_and_rolls_back_a_slow_file() {
 fn multi_statement_commits_each_statement_and_keeps_bodies_whole() {
     let db = postgres::Database::new();
     let text = "DO $b$ BEGIN PERFORM 1; END $b$; CREATE TABLE a AS SELECT 'a;b'; /* x; */";
-    let job = job_with(&db, "x-multi-statement=true&x-multi-statement-max-size=9999")
-        .file("1_a.up.sql", format!("{text} SELECT 1/0;"));
+    let job = job_with(
+        &db,
+        "x-multi-statement=true&x-multi-statement-max-size=9999",
+    )
+    .file("1_a.up.sql", format!("{text} SELECT 1/0;"));
     job.fails("up").says("division by zero");
     assert_eq!(db.version(), "1 dirty");
     assert_eq!(db.sql("TABLE a"), "a;b");
@@ -129,7 +142,10 @@ fn search_path_places_both_the_tables_and_the_bookkeeping() {
         let db = postgres::Database::new();
         db.sql("CREATE SCHEMA shop");
         way(&db).tables([1]).succeeds("up");
-        assert_eq!(qualified_tables(&db), "shop.schema_migrations shop.schema_migrations_history shop.t1");
+        assert_eq!(
+            qualified_tables(&db),
+            "shop.schema_migrations shop.schema_migrations_history shop.t1"
+        );
     }
 }
 

@@ -7,7 +7,10 @@ use crate::support::database::TestDatabase;
 use crate::support::job::{Job, Outcome};
 use crate::support::wait;
 
-on_each_database!(next_up_finishes_after_sigkill_at_any_moment, next_up_finishes_after_sigterm_at_any_moment,);
+on_each_database!(
+    next_up_finishes_after_sigkill_at_any_moment,
+    next_up_finishes_after_sigterm_at_any_moment,
+);
 
 const INTERRUPTED_RUNS: usize = 50;
 const FILES: u64 = 12;
@@ -17,14 +20,21 @@ pub struct Random(pub u64);
 
 impl Random {
     pub fn below(&mut self, limit: u64) -> u64 {
-        self.0 = self.0.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
+        self.0 = self
+            .0
+            .wrapping_mul(6_364_136_223_846_793_005)
+            .wrapping_add(1);
         (self.0 >> 33) % limit
     }
 }
 
 /// Each file records itself twice in `marks`, in one of the shapes that need no operator.
 fn job_for(db: &impl TestDatabase) -> Job {
-    let concurrently = if db.url().starts_with("postgres") { "CONCURRENTLY" } else { "" };
+    let concurrently = if db.url().starts_with("postgres") {
+        "CONCURRENTLY"
+    } else {
+        ""
+    };
     let job = Job::on(db);
     for n in 1..=FILES {
         let a = format!("INSERT INTO marks VALUES ({n}, 'a');");
@@ -76,7 +86,11 @@ fn survives(signal: &str, seed: u64, db: &impl TestDatabase) {
              SELECT version FROM schema_migrations WHERE NOT dirty;
              DROP TABLE marks; DROP TABLE schema_migrations; DROP TABLE schema_migrations_history",
         );
-        assert_eq!(state, format!("{}\n{FILES}", each_once.join("\n")), "{story}");
+        assert_eq!(
+            state,
+            format!("{}\n{FILES}", each_once.join("\n")),
+            "{story}"
+        );
         if interrupted == INTERRUPTED_RUNS {
             return;
         }
@@ -97,7 +111,11 @@ fn next_up_finishes_after_sigterm_at_any_moment(db: &impl TestDatabase) {
 pub fn stepwise_runs_survive(signal: &str, db: &impl TestDatabase, engine: &str) {
     let statements = |n| {
         let mark = |half| format!("INSERT INTO marks SELECT {n}{half}");
-        [mark(0), format!("CREATE TABLE t{n} (n INT) {engine}"), mark(1)]
+        [
+            mark(0),
+            format!("CREATE TABLE t{n} (n INT) {engine}"),
+            mark(1),
+        ]
     };
     let job = Job::on(db);
     (1..=FILES).for_each(|n| job.write(&format!("{n}_step.up.sql"), statements(n).join(";\n")));
@@ -113,21 +131,46 @@ pub fn stepwise_runs_survive(signal: &str, db: &impl TestDatabase, engine: &str)
         let second = job.start("up").finish();
         let story = format!("{moment}\n{first}\n{second}");
         if !second.status.unwrap().success() {
-            let shown = second.stderr.lines().find_map(|line| line.strip_prefix("  | "));
-            let words: Vec<_> =
-                shown.filter(|_| signal == "KILL").unwrap_or_else(|| panic!("{story}")).split(' ').collect();
+            let shown = second
+                .stderr
+                .lines()
+                .find_map(|line| line.strip_prefix("  | "));
+            let words: Vec<_> = shown
+                .filter(|_| signal == "KILL")
+                .unwrap_or_else(|| panic!("{story}"))
+                .split(' ')
+                .collect();
             let took_effect = match words[..] {
                 ["CREATE", _, table, ..] => db.all_tables().iter().any(|name| name == table),
-                _ => db.sql(&format!("SELECT count(*) FROM marks WHERE n = {}", words[4])) != "0",
+                _ => {
+                    db.sql(&format!(
+                        "SELECT count(*) FROM marks WHERE n = {}",
+                        words[4]
+                    )) != "0"
+                }
             };
-            job.succeeds(if took_effect { "resume --skip" } else { "resume --retry" });
+            job.succeeds(if took_effect {
+                "resume --skip"
+            } else {
+                "resume --retry"
+            });
             job.succeeds("up");
             in_doubt += 1;
         }
-        assert_eq!(db.sql("SELECT n FROM marks ORDER BY n"), each_once.join("\n"), "{story}");
-        assert_eq!((db.tables().split(' ').count() as u64, db.version()), (FILES + 1, FILES.to_string()), "{story}");
+        assert_eq!(
+            db.sql("SELECT n FROM marks ORDER BY n"),
+            each_once.join("\n"),
+            "{story}"
+        );
+        assert_eq!(
+            (db.tables().split(' ').count() as u64, db.version()),
+            (FILES + 1, FILES.to_string()),
+            "{story}"
+        );
         if interrupted == INTERRUPTED_RUNS {
-            return println!("SIG{signal}: {interrupted} runs cut short, {in_doubt} left a statement in doubt");
+            return println!(
+                "SIG{signal}: {interrupted} runs cut short, {in_doubt} left a statement in doubt"
+            );
         }
     }
     panic!("only {interrupted} runs were cut short");

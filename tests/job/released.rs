@@ -12,17 +12,29 @@ use crate::support::{mysql, postgres, sqlite};
 
 const RELEASES: &str = include_str!("../released/commits");
 
-on_all_databases!(finished_files_are_known, partial_file_is_resumed, statement_in_doubt_is_still_in_doubt);
+on_all_databases!(
+    finished_files_are_known,
+    partial_file_is_resumed,
+    statement_in_doubt_is_still_in_doubt
+);
 
 fn released_programs() -> Vec<PathBuf> {
-    if let Some(program) = env::var_os("DUNLIN_TEST_RELEASED").filter(|program| !program.is_empty()) {
-        return vec![fs::canonicalize(program).expect("the program that DUNLIN_TEST_RELEASED names")];
+    if let Some(program) = env::var_os("DUNLIN_TEST_RELEASED").filter(|program| !program.is_empty())
+    {
+        return vec![
+            fs::canonicalize(program).expect("the program that DUNLIN_TEST_RELEASED names"),
+        ];
     }
     let mut programs = Vec::new();
     for line in RELEASES.lines() {
         let (version, commit) = line.split_once(' ').expect("a version and its commit");
-        let program = Path::new(env!("CARGO_MANIFEST_DIR")).join("target/released").join(commit);
-        assert!(program.exists(), "release {version} is not built: run scripts/build-released");
+        let program = Path::new(env!("CARGO_MANIFEST_DIR"))
+            .join("target/released")
+            .join(commit);
+        assert!(
+            program.exists(),
+            "release {version} is not built: run scripts/build-released"
+        );
         programs.push(program);
     }
     programs
@@ -40,8 +52,14 @@ impl Handover {
         let current = PathBuf::from(env!("CARGO_BIN_EXE_dunlin"));
         let mut all = Vec::new();
         for released in released_programs() {
-            all.push(Self { first: released.clone(), second: current.clone() });
-            all.push(Self { first: current.clone(), second: released });
+            all.push(Self {
+                first: released.clone(),
+                second: current.clone(),
+            });
+            all.push(Self {
+                first: current.clone(),
+                second: released,
+            });
         }
         all
     }
@@ -69,8 +87,14 @@ impl Layout {
                 job.write(&format!("{version}_a.up.sql"), stepwise);
                 job.write(&format!("{version}_a.down.sql"), down);
             }
-            Self::Goose => job.write(&whole, format!("-- +goose Up\n{stepwise}-- +goose Down\n{down}\n")),
-            Self::Dbmate => job.write(&whole, format!("-- migrate:up\n{stepwise}-- migrate:down\n{down}\n")),
+            Self::Goose => job.write(
+                &whole,
+                format!("-- +goose Up\n{stepwise}-- +goose Down\n{down}\n"),
+            ),
+            Self::Dbmate => job.write(
+                &whole,
+                format!("-- migrate:up\n{stepwise}-- migrate:down\n{down}\n"),
+            ),
             Self::Plain => job.write(&whole, stepwise),
         }
     }
@@ -85,7 +109,11 @@ impl Layout {
     }
 
     fn up_file(self, job: &Job, version: u64) -> PathBuf {
-        let suffix = if self == Self::GolangMigrate { "up.sql" } else { "sql" };
+        let suffix = if self == Self::GolangMigrate {
+            "up.sql"
+        } else {
+            "sql"
+        };
         job.path(&format!("migrations/{version}_a.{suffix}"))
     }
 }
@@ -151,7 +179,12 @@ impl Subject for clickhouse::Database {
 /// Runs `test` on an empty database for each layout and each handover.
 fn in_each_case<D: Subject>(db: &D, test: impl Fn(&D, Layout, &Job, &Job)) {
     for handover in Handover::all() {
-        for layout in [Layout::GolangMigrate, Layout::Goose, Layout::Dbmate, Layout::Plain] {
+        for layout in [
+            Layout::GolangMigrate,
+            Layout::Goose,
+            Layout::Dbmate,
+            Layout::Plain,
+        ] {
             let db = db.another();
             let (first, second) = handover.jobs(&Job::on(&db));
             test(&db, layout, &first, &second);
@@ -171,9 +204,16 @@ fn finished_files_are_known(db: &impl Subject) {
         first.succeeds("baseline 1");
         first.succeeds("up 2").ran("2/u 3/u");
         for question in ["version", "status --json", "history --json"] {
-            assert_eq!(second.succeeds(question).stdout, first.succeeds(question).stdout, "{question}");
+            assert_eq!(
+                second.succeeds(question).stdout,
+                first.succeeds(question).stdout,
+                "{question}"
+            );
         }
-        second.succeeds("up --on-edit fail").ran("4/u").never_says("warning");
+        second
+            .succeeds("up --on-edit fail")
+            .ran("4/u")
+            .never_says("warning");
         assert_eq!(db.tables(), "t2 t3 t4");
 
         let edited = fs::read_to_string(layout.up_file(first, 2)).unwrap() + "-- edited\n";
@@ -183,7 +223,10 @@ fn finished_files_are_known(db: &impl Subject) {
         second.succeeds("up --on-edit fail").says("no change");
 
         if layout != Layout::Plain {
-            first.succeeds("down 2").ran("4/d 3/d").never_says("warning");
+            first
+                .succeeds("down 2")
+                .ran("4/d 3/d")
+                .never_says("warning");
             second.succeeds("up").ran("3/u 4/u").never_says("warning");
         }
     });
@@ -192,7 +235,8 @@ fn finished_files_are_known(db: &impl Subject) {
 fn partial_file_is_resumed(db: &impl Subject) {
     in_each_case(db, |db, layout, first, second| {
         layout.write_table(first, db, 1);
-        let text = "INSERT INTO t1 VALUES (1);\nINSERT INTO later VALUES (1);\nINSERT INTO t1 VALUES (2);";
+        let text =
+            "INSERT INTO t1 VALUES (1);\nINSERT INTO later VALUES (1);\nINSERT INTO t1 VALUES (2);";
         layout.write(first, 2, text, "");
         first.fails("up").ran("1/u");
         assert!(second.succeeds("history").has("partial"));
@@ -210,11 +254,17 @@ fn partial_file_is_resumed(db: &impl Subject) {
 fn statement_in_doubt_is_still_in_doubt(db: &impl Subject) {
     in_each_case(db, |db, layout, first, second| {
         layout.write_table(first, db, 1);
-        let text = format!("INSERT INTO t1 VALUES (1);\n{}\nINSERT INTO t1 VALUES (2);", db.doubtful_statement());
+        let text = format!(
+            "INSERT INTO t1 VALUES (1);\n{}\nINSERT INTO t1 VALUES (2);",
+            db.doubtful_statement()
+        );
         layout.write(first, 2, &text, "");
         db.run_into_doubt(first);
 
-        second.fails("up").says("resume --retry").says("resume --skip");
+        second
+            .fails("up")
+            .says("resume --retry")
+            .says("resume --skip");
         assert_eq!(rows(db), "1");
         second.succeeds("resume --skip");
         assert_eq!(rows(db), "1 2");
@@ -225,7 +275,10 @@ fn statement_in_doubt_is_still_in_doubt(db: &impl Subject) {
 #[test]
 fn checksums_agree_however_a_mysql_file_was_saved() {
     let statements = "INSERT INTO t1 VALUES (1, 'é');\r\nINSERT INTO later VALUES (1);\r\n";
-    let utf16: Vec<_> = format!("\u{feff}{statements}").encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let utf16: Vec<_> = format!("\u{feff}{statements}")
+        .encode_utf16()
+        .flat_map(u16::to_le_bytes)
+        .collect();
     let files: [&[u8]; 5] = [
         statements.as_bytes(),
         &utf16,
@@ -242,7 +295,9 @@ fn checksums_agree_however_a_mysql_file_was_saved() {
             db.sql(&db.create_table("later"));
             second.succeeds("up --encoding latin1").ran("1/u");
             assert_eq!(rows(&db), "1");
-            first.succeeds("up --encoding latin1 --on-edit fail").says("no change");
+            first
+                .succeeds("up --encoding latin1 --on-edit fail")
+                .says("no change");
         }
     }
 }
@@ -260,6 +315,9 @@ fn sum_file_is_the_same() {
         assert_eq!(sum(), written);
 
         first.write("1_t1.up.sql", "SELECT 1;");
-        second.fails("validate").says("atlas.sum").says("1_t1.up.sql");
+        second
+            .fails("validate")
+            .says("atlas.sum")
+            .says("1_t1.up.sql");
     }
 }

@@ -15,7 +15,9 @@ fn restricted(db: &postgres::Database, privileges: &str) -> Job {
          CREATE TABLE t1 (id int);
          GRANT {privileges} ON schema_migrations, t1 TO {role}"
     ));
-    Job::on(db).url(db.url_as(&format!("{role}:secret"))).tables([1])
+    Job::on(db)
+        .url(db.url_as(&format!("{role}:secret")))
+        .tables([1])
 }
 
 #[test]
@@ -26,7 +28,10 @@ fn role_that_cannot_create_the_history_table_migrates_with_one_warning() {
         let insert = "INSERT INTO t1 VALUES (1);";
         restricted(&db, privileges)
             .file("2_atomic.up.sql", insert)
-            .file("3_stepwise.up.sql", format!("BEGIN; {insert} END; {insert}"))
+            .file(
+                "3_stepwise.up.sql",
+                format!("BEGIN; {insert} END; {insert}"),
+            )
             .succeeds("up")
             .ran("2/u 3/u")
             .says_once("warning")
@@ -82,7 +87,8 @@ fn role_set_by_a_file_owns_its_tables_and_does_not_block_the_bookkeeping() {
         let text = opening.replace("{}", &owner) + "CREATE TABLE t2 (); CREATE TABLE u2 ();";
         let job = Job::on(&db).tables([1, 3]).file("2_b.up.sql", text);
         job.succeeds("up").never_says("warning");
-        let owned = format!("SELECT tablename FROM pg_tables WHERE tableowner = '{owner}' ORDER BY 1");
+        let owned =
+            format!("SELECT tablename FROM pg_tables WHERE tableowner = '{owner}' ORDER BY 1");
         assert_eq!(db.sql(&owned), "t2\nt3\nu2", "{opening}");
         assert_eq!(db.version(), "3");
         assert_eq!(history(&db, "outcome"), "applied\napplied\napplied");

@@ -28,7 +28,10 @@ fn variables_alone_are_enough_and_the_first_line_names_the_target() {
     let db = postgres::Database::new();
     let outcome = by_parts(&db).succeeds("up");
     let first = outcome.stderr.lines().next().unwrap();
-    assert!(first.contains("127.0.0.1") && first.contains(db.name()), "{outcome}");
+    assert!(
+        first.contains("127.0.0.1") && first.contains(db.name()),
+        "{outcome}"
+    );
     assert_eq!(db.version(), "1");
 }
 
@@ -83,9 +86,14 @@ fn parts_combine_across_ranks() {
     let job = Job::unconfigured().tables([1]);
     job.put(
         ".env",
-        format!("# local\nexport DB_HOST=127.0.0.1\nDB_PORT={}\nDB_USER=\"nobody\"\nDB_NAME='other'\n", db.port()),
+        format!(
+            "# local\nexport DB_HOST=127.0.0.1\nDB_PORT={}\nDB_USER=\"nobody\"\nDB_NAME='other'\n",
+            db.port()
+        ),
     );
-    job.env("DB_USER", USER).env("DB_NAME", "another").succeeds(&format!("--db-name {} up", db.name()));
+    job.env("DB_USER", USER)
+        .env("DB_NAME", "another")
+        .succeeds(&format!("--db-name {} up", db.name()));
     assert_eq!(db.version(), "1");
 }
 
@@ -125,7 +133,9 @@ fn empty_variable_counts_as_unset() {
 fn port_injected_by_kubernetes_is_understood() {
     let db = postgres::Database::new();
     // Nothing listens at this address, so the job succeeds only by taking the port alone.
-    by_parts(&db).env("DB_PORT", format!("tcp://127.0.0.2:{}", db.port())).succeeds("up");
+    by_parts(&db)
+        .env("DB_PORT", format!("tcp://127.0.0.2:{}", db.port()))
+        .succeeds("up");
     assert_eq!(db.version(), "1");
 }
 
@@ -161,13 +171,19 @@ fn every_variable_has_a_file_twin() {
 #[test]
 fn unreadable_file_twin_is_named() {
     let job = Job::unconfigured().tables([1]).env("DB_TIMEOUT", 1);
-    job.env("DB_URL_FILE", "secrets/absent").fails("up").says("DB_URL_FILE").says("secrets/absent");
+    job.env("DB_URL_FILE", "secrets/absent")
+        .fails("up")
+        .says("DB_URL_FILE")
+        .says("secrets/absent");
 }
 
 #[test]
 fn migrations_dir_gives_way_to_the_path_flag() {
     let db = sqlite::Database::new();
-    let job = Job::unconfigured().tables([1]).env("DB_URL", db.url()).env("MIGRATIONS_DIR", "sql");
+    let job = Job::unconfigured()
+        .tables([1])
+        .env("DB_URL", db.url())
+        .env("MIGRATIONS_DIR", "sql");
     job.put("sql/1_other.up.sql", "");
     job.succeeds("up").says("1/u other");
     job.succeeds("force -1");
@@ -176,7 +192,10 @@ fn migrations_dir_gives_way_to_the_path_flag() {
 
 #[test]
 fn sqlite_driver_takes_its_file_from_db_name() {
-    let job = Job::unconfigured().tables([1]).env("DB_DRIVER", "sqlite").env("DB_NAME", "50% off?.db");
+    let job = Job::unconfigured()
+        .tables([1])
+        .env("DB_DRIVER", "sqlite")
+        .env("DB_NAME", "50% off?.db");
     assert_chooses(&job, "up", "50% off?.db");
 }
 
@@ -205,6 +224,10 @@ fn invalid_value_is_reported_under_its_name() {
     for name in ["DB_PORT", "DB_TIMEOUT", "DB_DRIVER"] {
         by_parts(&db).env(name, "nonsense").fails("up").says(name);
     }
-    by_parts(&db).env("DB_SSLMODE", "nonsense").fails("up").says("sslmode").says("verify-full");
+    by_parts(&db)
+        .env("DB_SSLMODE", "nonsense")
+        .fails("up")
+        .says("sslmode")
+        .says("verify-full");
     assert_eq!(db.version(), "none");
 }

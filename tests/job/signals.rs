@@ -19,7 +19,9 @@ const STEPWISE: &str = "VACUUM;";
 /// A job whose second file inserts 1, waits at the gate and inserts 2, with a third file after it.
 fn gated(db: &impl Gate, opening: &str, closing: &str) -> Job {
     let gate = db.shut_gate();
-    let text = format!("{opening}\nINSERT INTO t1 VALUES (1);\n{gate}\nINSERT INTO t1 VALUES (2);\n{closing}");
+    let text = format!(
+        "{opening}\nINSERT INTO t1 VALUES (1);\n{gate}\nINSERT INTO t1 VALUES (2);\n{closing}"
+    );
     Job::on(db).tables([1, 3]).file("2_b.up.sql", text)
 }
 
@@ -118,7 +120,10 @@ fn statement_that_the_server_finishes_after_a_kill_agrees_with_the_version() {
     let job = gated(&db, "", "");
     db.kill_at_gate(&job, "up");
     let state = (db.version(), db.tables());
-    assert!(matches!((&*state.0, &*state.1), ("1", "t1") | ("2", "passed t1")), "{state:?}");
+    assert!(
+        matches!((&*state.0, &*state.1), ("1", "t1") | ("2", "passed t1")),
+        "{state:?}"
+    );
     assert_next_run_finishes(&db, &job);
 }
 

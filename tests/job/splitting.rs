@@ -85,7 +85,11 @@ fn postgres_quoting_is_understood() {
         /* outer /* inner; */ still; ' */
         INSERT INTO said VALUES (E'e'
           '\';');";
-    assert_says(&postgres::Database::new(), text, &["a;", "b';", "c;", r"d\", "e';"]);
+    assert_says(
+        &postgres::Database::new(),
+        text,
+        &["a;", "b';", "c;", r"d\", "e';"],
+    );
 }
 
 #[test]

@@ -12,7 +12,9 @@ fn job_with(db: &sqlite::Database, parameters: &str) -> Job {
 fn seen_with(parameters: &str, pragma: &str) -> String {
     let db = sqlite::Database::new();
     let text = format!("CREATE TABLE seen AS SELECT * FROM pragma_{pragma};");
-    job_with(&db, parameters).file("1_a.up.sql", text).succeeds("up");
+    job_with(&db, parameters)
+        .file("1_a.up.sql", text)
+        .succeeds("up");
     db.sql("SELECT * FROM seen")
 }
 
@@ -34,7 +36,10 @@ fn relative_path_is_taken_from_the_working_directory() {
 #[test]
 fn file_that_cannot_be_opened_is_named() {
     let job = Job::unconfigured().tables([1]).env("DB_TIMEOUT", 1);
-    job.put("notes.txt", "This is not a database, and is long enough to show it.");
+    job.put(
+        "notes.txt",
+        "This is not a database, and is long enough to show it.",
+    );
     for path in ["absent/app.db", "notes.txt"] {
         job.url(format!("sqlite://{path}")).fails("up").says(path);
     }
@@ -55,7 +60,9 @@ fn version_table_has_golang_migrates_columns_and_index() {
 fn two_migrations_tables_share_a_file() {
     let db = sqlite::Database::new();
     for (table, version) in [("a", 1), ("b", 2)] {
-        job_with(&db, &format!("x-migrations-table={table}")).tables([version]).succeeds("up");
+        job_with(&db, &format!("x-migrations-table={table}"))
+            .tables([version])
+            .succeeds("up");
     }
     assert_eq!(db.tables(), "a a_history b b_history t1 t2");
     assert_eq!(db.sql("SELECT a.version, b.version FROM a, b"), "1|2");
@@ -82,7 +89,11 @@ fn foreign_keys_are_off_unless_asked_for() {
         ("_foreign_keys=true", "1"),
         ("_pragma=foreign_keys(1)", "1"),
     ] {
-        assert_eq!(seen_with(parameters, "foreign_keys"), enforced, "{parameters}");
+        assert_eq!(
+            seen_with(parameters, "foreign_keys"),
+            enforced,
+            "{parameters}"
+        );
     }
 }
 
@@ -117,7 +128,12 @@ fn reading_the_version_does_not_switch_the_journal_mode() {
 #[test]
 fn invalid_parameter_is_named() {
     let db = sqlite::Database::new();
-    for name in ["x-no-tx-wrap", "_foreign_keys", "_busy_timeout", "_journal_mode"] {
+    for name in [
+        "x-no-tx-wrap",
+        "_foreign_keys",
+        "_busy_timeout",
+        "_journal_mode",
+    ] {
         let job = job_with(&db, &format!("{name}=nonsense")).tables([1]);
         job.fails("up").says(name);
     }

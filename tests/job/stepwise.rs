@@ -31,7 +31,9 @@ fn rows(db: &impl TestDatabase) -> String {
 
 /// A job whose second file has stopped after inserting 1.
 fn half_done(db: &impl TestDatabase, opening: &str) -> Job {
-    let job = Job::on(db).tables([1]).file("2_b.up.sql", around(opening, BROKEN));
+    let job = Job::on(db)
+        .tables([1])
+        .file("2_b.up.sql", around(opening, BROKEN));
     job.fails("up").says("2_b.up.sql").says("nosuch");
     assert_eq!(db.version(), "2 dirty", "{opening}");
     assert_eq!(rows(db), "1", "{opening}");
@@ -61,7 +63,10 @@ fn unfixed_file_fails_again_without_repeating_anything(db: &impl TestDatabase) {
 
 fn failure_before_anything_landed_leaves_previous_version_clean(db: &impl TestDatabase) {
     let job = Job::on(db).tables([1]);
-    for text in [format!("{NO_TRANSACTION}{BROKEN} {FIXED}"), format!("BEGIN; {FIXED} {BROKEN} COMMIT; VACUUM;")] {
+    for text in [
+        format!("{NO_TRANSACTION}{BROKEN} {FIXED}"),
+        format!("BEGIN; {FIXED} {BROKEN} COMMIT; VACUUM;"),
+    ] {
         job.write("2_b.up.sql", &text);
         job.fails("up").says("nosuch");
         assert_eq!(db.version(), "1", "{text}");
@@ -88,7 +93,9 @@ fn progress_inside_a_transaction_rolls_back_with_it(db: &impl TestDatabase) {
 /// This is what PostgreSQL does when golang-migrate sends it the whole file.
 fn statements_after_the_last_commit_fail_together(db: &impl TestDatabase) {
     let opening = "BEGIN; INSERT INTO t1 VALUES (0); COMMIT;\n";
-    let job = Job::on(db).tables([1]).file("2_b.up.sql", around(opening, BROKEN));
+    let job = Job::on(db)
+        .tables([1])
+        .file("2_b.up.sql", around(opening, BROKEN));
     job.fails("up");
     assert_eq!(db.version(), "2 dirty");
     assert_eq!(rows(db), "0");
@@ -100,9 +107,11 @@ fn statements_after_the_last_commit_fail_together(db: &impl TestDatabase) {
 fn edit_to_the_finished_part_stops_the_run(db: &impl TestDatabase) {
     let job = half_done(db, NO_TRANSACTION);
     let fixed = around(NO_TRANSACTION, FIXED);
-    for edited in
-        [fixed.replace("(1)", "(9)"), fixed.replace("INSERT INTO t1 VALUES (1);", ""), NO_TRANSACTION.to_owned()]
-    {
+    for edited in [
+        fixed.replace("(1)", "(9)"),
+        fixed.replace("INSERT INTO t1 VALUES (1);", ""),
+        NO_TRANSACTION.to_owned(),
+    ] {
         job.write("2_b.up.sql", edited);
         job.fails("up").says("2_b.up.sql").says("edited");
         assert_eq!(db.version(), "2 dirty");
@@ -119,7 +128,8 @@ fn temporary_table_that_cannot_be_rebuilt_stops_the_run(db: &impl TestDatabase) 
     let opening = format!("{NO_TRANSACTION}CREATE TEMP TABLE staging (id int);\n");
     let job = half_done(db, &opening);
     job.write("2_b.up.sql", around(&opening, "DELETE FROM staging;"));
-    job.fails("up").says("temporary object staging, from line 2");
+    job.fails("up")
+        .says("temporary object staging, from line 2");
     assert_eq!(db.version(), "2 dirty");
     assert_eq!(db.sql("SELECT id FROM staging"), "7");
 }
@@ -133,7 +143,9 @@ fn force_abandons_an_unfinished_file(db: &impl TestDatabase) {
 }
 
 fn unfinished_first_down_file_is_dirty_at_minus_one_and_resumes(db: &impl TestDatabase) {
-    let job = Job::on(db).tables([1]).file("1_t1.down.sql", around(NO_TRANSACTION, BROKEN));
+    let job = Job::on(db)
+        .tables([1])
+        .file("1_t1.down.sql", around(NO_TRANSACTION, BROKEN));
     job.succeeds("up");
     job.fails("down 1");
     assert_eq!(db.version(), "-1 dirty");
@@ -186,7 +198,9 @@ fn block_or_procedure_that_commits_takes_effect_once() {
 #[test]
 fn constant_settings_are_replayed_on_resume() {
     let db = postgres::Database::new();
-    let opening = format!("{NO_TRANSACTION}CREATE SCHEMA s; SET search_path = s, public; SET work_mem = '7MB';\n");
+    let opening = format!(
+        "{NO_TRANSACTION}CREATE SCHEMA s; SET search_path = s, public; SET work_mem = '7MB';\n"
+    );
     let job = half_done(&db, &opening);
     let fixed = "CREATE TABLE seen AS SELECT current_setting('work_mem');";
     job.write("2_b.up.sql", around(&opening, fixed));
@@ -198,7 +212,8 @@ fn constant_settings_are_replayed_on_resume() {
 #[test]
 fn computed_setting_is_not_guessed_on_resume() {
     let db = postgres::Database::new();
-    let opening = format!("{NO_TRANSACTION}SELECT set_config('app.n', count(*)::text, false) FROM t1;\n");
+    let opening =
+        format!("{NO_TRANSACTION}SELECT set_config('app.n', count(*)::text, false) FROM t1;\n");
     let job = half_done(&db, &opening);
     job.write("2_b.up.sql", around(&opening, FIXED));
     job.fails("up").says("a computed setting, from line 2");
@@ -210,7 +225,10 @@ fn failed_concurrent_index_is_never_left_invalid_under_a_clean_version() {
     let db = postgres::Database::new();
     let job = Job::on(&db)
         .file("1_a.up.sql", "CREATE TABLE a AS VALUES (1), (1);")
-        .file("2_u.up.sql", "CREATE UNIQUE INDEX CONCURRENTLY u ON a (column1);");
+        .file(
+            "2_u.up.sql",
+            "CREATE UNIQUE INDEX CONCURRENTLY u ON a (column1);",
+        );
     let invalid = || db.sql("SELECT count(*) FROM pg_index WHERE NOT indisvalid");
     job.fails("up").says("23505");
     assert!(db.version() == "2 dirty" || invalid() == "0");

@@ -24,7 +24,9 @@ fn text(n: u64) -> String {
 
 fn hashed(database: &Database) -> Job {
     let job = Job::on(database).tables([1, 3, 5]);
-    [1, 3, 5].into_iter().for_each(|n| job.write(&format!("{n}_t{n}.up.sql"), text(n)));
+    [1, 3, 5]
+        .into_iter()
+        .for_each(|n| job.write(&format!("{n}_t{n}.up.sql"), text(n)));
     job.succeeds("hash").says("atlas.sum");
     job
 }
@@ -65,8 +67,20 @@ fn no_command_migrates_with_a_file_that_differs() {
     let job = hashed(&database);
     job.succeeds("up 1").never_says("warning");
     job.write("3_t3.up.sql", "CREATE TABLE other (id int);");
-    for command in ["validate", "up", "up --dry-run", "down 1", "goto 5", "steps 1", "redo", "resume --retry"] {
-        job.fails(command).ran("").says("changed: 3_t3.up.sql\n").says("dunlin hash");
+    for command in [
+        "validate",
+        "up",
+        "up --dry-run",
+        "down 1",
+        "goto 5",
+        "steps 1",
+        "redo",
+        "resume --retry",
+    ] {
+        job.fails(command)
+            .ran("")
+            .says("changed: 3_t3.up.sql\n")
+            .says("dunlin hash");
     }
     job.succeeds("status");
     job.succeeds("hash");
@@ -77,9 +91,12 @@ fn no_command_migrates_with_a_file_that_differs() {
 fn added_and_removed_files_are_named_and_their_neighbours_are_not() {
     let database = Database::new();
     let job = hashed(&database).tables([2, 6]);
-    job.fails("up").says("atlas.sum:\n  added: 2_t2.up.sql, 6_t6.up.sql\nIf");
+    job.fails("up")
+        .says("atlas.sum:\n  added: 2_t2.up.sql, 6_t6.up.sql\nIf");
     fs::remove_file(job.path("migrations/3_t3.up.sql")).unwrap();
-    job.fails("up").says("removed: 3_t3.up.sql\n").never_says("changed");
+    job.fails("up")
+        .says("removed: 3_t3.up.sql\n")
+        .never_says("changed");
     assert!(!database.path().exists());
 }
 
@@ -93,8 +110,14 @@ fn other_line_endings_fail_validate_but_do_not_stop_a_run() {
     job.write("3_t3.up.sql", text(3).trim_end());
     let endings = "only the line endings of 1_t1.up.sql differ";
     let newline = "only the final newline of 3_t3.up.sql";
-    job.fails("validate").says(endings).says(newline).never_says("5_t5");
-    job.succeeds("up 2").ran("1/u 3/u").says_once(endings).says_once(newline);
+    job.fails("validate")
+        .says(endings)
+        .says(newline)
+        .never_says("5_t5");
+    job.succeeds("up 2")
+        .ran("1/u 3/u")
+        .says_once(endings)
+        .says_once(newline);
 
     job.write("5_t5.up.sql", text(6).replace('\n', "\r\n"));
     job.fails("up").says("changed: 5_t5.up.sql\n");
@@ -113,12 +136,15 @@ fn create_keeps_a_sum_current_and_starts_none() {
     assert!(!job.path("migrations/atlas.sum").exists());
     job.succeeds("hash");
     let before = sum(&job);
-    job.succeeds("create -dir migrations -seq --dry-run b").says("would write");
+    job.succeeds("create -dir migrations -seq --dry-run b")
+        .says("would write");
     assert_eq!(sum(&job), before);
-    job.succeeds("create -dir migrations -seq b").never_says("warning");
+    job.succeeds("create -dir migrations -seq b")
+        .never_says("warning");
     job.succeeds("validate");
     job.write("1_t1.up.sql", "SELECT 1;");
-    job.succeeds("create-migration --description c").says("warning: 1_t1.up.sql has changed");
+    job.succeeds("create-migration --description c")
+        .says("warning: 1_t1.up.sql has changed");
     job.succeeds("validate");
 }
 
@@ -132,7 +158,9 @@ fn other_layouts_are_covered_and_kept_current_too() {
         assert_eq!(sum(&job).lines().count(), 3);
         job.succeeds("validate");
         job.write("20260101000000_a.sql", format!("{marker}\n{}", text(2)));
-        job.fails("up").ran("").says("changed: 20260101000000_a.sql");
+        job.fails("up")
+            .ran("")
+            .says("changed: 20260101000000_a.sql");
     }
     let job = Job::unconfigured().file("20260101000000_a.sql", "-- +goose Up\n");
     job.succeeds("hash");
@@ -145,7 +173,9 @@ fn two_branches_that_take_the_same_number_conflict() {
     let job = Job::unconfigured().tables([1]);
     let git = |line: &str| {
         let mut command = tool("git");
-        command.args(["-c", "user.name=t", "-c", "user.email=t@localhost"]).args(line.split(' '));
+        command
+            .args(["-c", "user.name=t", "-c", "user.email=t@localhost"])
+            .args(line.split(' '));
         command.current_dir(job.path("migrations"));
         command
     };
@@ -161,7 +191,9 @@ fn two_branches_that_take_the_same_number_conflict() {
     }
     assert!(!git("merge a").output().unwrap().status.success());
     for direction in ["up", "down"] {
-        output(&mut git(&format!("mv 000002_a.{direction}.sql 000003_a.{direction}.sql")));
+        output(&mut git(&format!(
+            "mv 000002_a.{direction}.sql 000003_a.{direction}.sql"
+        )));
     }
     job.fails("validate").says("merge conflict");
     job.succeeds("hash");
@@ -173,7 +205,11 @@ fn a_damaged_sum_is_never_taken_for_a_good_one() {
     let job = hashed(&Database::new());
     let good = sum(&job);
     let shortened = good.trim_end().rsplit_once('\n').unwrap().0;
-    for (text, message) in [("", "not a sum file"), ("sum\n", "not a sum file"), (shortened, "its own first line")] {
+    for (text, message) in [
+        ("", "not a sum file"),
+        ("sum\n", "not a sum file"),
+        (shortened, "its own first line"),
+    ] {
         job.write("atlas.sum", text);
         job.fails("validate").says(message);
         job.succeeds("hash");

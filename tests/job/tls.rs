@@ -12,7 +12,14 @@ use crate::support::database::TestDatabase;
 use crate::support::job::Job;
 use crate::support::postgres::{self, Server, USER};
 
-const MODES: [&str; 6] = ["disable", "allow", "prefer", "require", "verify-ca", "verify-full"];
+const MODES: [&str; 6] = [
+    "disable",
+    "allow",
+    "prefer",
+    "require",
+    "verify-ca",
+    "verify-full",
+];
 const ANY_CLIENT: &str = "host all all 127.0.0.1/32 trust";
 const IS_ENCRYPTED: &str = "SELECT ssl FROM pg_stat_ssl WHERE pid = pg_backend_pid()";
 
@@ -55,7 +62,10 @@ fn trusting(root: &Certificate) -> String {
 #[track_caller]
 fn assert_job_gets(expected: Channel, job: &Job, db: &postgres::Database) {
     db.sql("DROP TABLE IF EXISTS seen, schema_migrations, schema_migrations_history");
-    job.write("1_t1.up.sql", format!("CREATE TABLE seen AS {IS_ENCRYPTED};"));
+    job.write(
+        "1_t1.up.sql",
+        format!("CREATE TABLE seen AS {IS_ENCRYPTED};"),
+    );
     // A refusal that was retried would look like a hang.
     let outcome = job.env("DB_TIMEOUT", "60m").start("up").finish();
     let succeeded = outcome.status.unwrap().success();
@@ -71,8 +81,13 @@ fn assert_modes(db: &postgres::Database, parameters: &str, expected: &[(&str, Ch
         let job = Job::unconfigured().url(&url);
         let mut psql = db.psql();
         psql.env("HOME", job.path("."));
-        let answer = psql.args([&url, "--command", IS_ENCRYPTED]).output().unwrap();
-        let libpq = Channel::of(answer.status.success(), || String::from_utf8_lossy(&answer.stdout).into_owned());
+        let answer = psql
+            .args([&url, "--command", IS_ENCRYPTED])
+            .output()
+            .unwrap();
+        let libpq = Channel::of(answer.status.success(), || {
+            String::from_utf8_lossy(&answer.stdout).into_owned()
+        });
         assert_eq!(libpq, channel, "psql {url}: {answer:?}");
         assert_job_gets(channel, &job, db);
     }
@@ -90,7 +105,9 @@ fn server_without_tls_is_refused_by_the_modes_that_require_it() {
     let expected = [Plain, Plain, Plain, Refused, Refused, Refused];
     assert_all_modes(&db, &trusting(&Certificate::authority()), expected);
     let job = Job::unconfigured().tables([1]);
-    job.url(db.url_as(USER) + "?sslmode=require").fails("up").says("sslmode=disable");
+    job.url(db.url_as(USER) + "?sslmode=require")
+        .fails("up")
+        .says("sslmode=disable");
     assert_job_gets(Plain, &job.url(db.url_as(USER)), &db);
 }
 
@@ -101,14 +118,22 @@ fn certificate_of_a_private_ca_passes_every_mode_given_its_root() {
     let db = serving(&own, ANY_CLIENT, None);
     let expected = [Plain, Plain, Encrypted, Encrypted, Encrypted, Encrypted];
     assert_all_modes(&db, &trusting(&ca), expected);
-    assert_all_modes(&db, "", [Plain, Plain, Encrypted, Encrypted, Refused, Refused]);
+    assert_all_modes(
+        &db,
+        "",
+        [Plain, Plain, Encrypted, Encrypted, Refused, Refused],
+    );
 
     assert_job_gets(Encrypted, &Job::unconfigured().url(db.url_as(USER)), &db);
     assert_job_gets(Encrypted, &by_parts(&db), &db);
     let verifying = by_parts(&db).env("DB_SSLMODE", "verify-full");
     verifying.fails("up").says("certificate");
     let root = ca.path();
-    assert_job_gets(Encrypted, &verifying.env("DB_SSLROOTCERT", root.display()), &db);
+    assert_job_gets(
+        Encrypted,
+        &verifying.env("DB_SSLROOTCERT", root.display()),
+        &db,
+    );
 }
 
 #[test]
@@ -156,14 +181,22 @@ fn self_signed_certificate_encrypts_and_can_be_its_own_root() {
 #[test]
 fn expired_certificate_encrypts_but_does_not_verify() {
     let ca = Certificate::authority();
-    for (issuer, extensions) in [(Some(&ca), &[FOR_LOOPBACK][..]), (Some(&ca), &[]), (None, &[AUTHORITY])] {
+    for (issuer, extensions) in [
+        (Some(&ca), &[FOR_LOOPBACK][..]),
+        (Some(&ca), &[]),
+        (None, &[AUTHORITY]),
+    ] {
         let own = Certificate::new("127.0.0.1", None, extensions).expired(issuer);
         let db = serving(&own, ANY_CLIENT, None);
         assert_modes(&db, "", &[("require", Encrypted)]);
         let root = trusting(issuer.unwrap_or(&own));
         assert_modes(&db, &root, &[("verify-ca", Refused)]);
         let url = format!("{}?sslmode=verify-ca{root}", db.url_as(USER));
-        Job::unconfigured().url(url).tables([1]).fails("up").says("xpired");
+        Job::unconfigured()
+            .url(url)
+            .tables([1])
+            .fails("up")
+            .says("xpired");
     }
 }
 
@@ -171,7 +204,10 @@ fn expired_certificate_encrypts_but_does_not_verify() {
 fn chain_is_followed_to_any_root_of_a_bundle_but_only_through_authorities() {
     let root = Certificate::authority();
     let bundle = Certificate::new("Other CA", None, &[AUTHORITY]).followed_by(&root);
-    for (constraint, channel) in [(AUTHORITY, Encrypted), ("basicConstraints=CA:FALSE", Refused)] {
+    for (constraint, channel) in [
+        (AUTHORITY, Encrypted),
+        ("basicConstraints=CA:FALSE", Refused),
+    ] {
         let middle = Certificate::new("Middle", Some(&root), &[constraint]);
         for extensions in [&[FOR_LOOPBACK][..], &[]] {
             let own = Certificate::new("127.0.0.1", Some(&middle), extensions);
@@ -185,8 +221,16 @@ fn chain_is_followed_to_any_root_of_a_bundle_but_only_through_authorities() {
 fn allow_and_prefer_fall_back_to_what_the_server_admits() {
     let own = Certificate::new("db", None, &[AUTHORITY, FOR_LOOPBACK]);
     for (kind, expected) in [
-        ("hostssl", [Refused, Encrypted, Encrypted, Encrypted, Encrypted, Encrypted]),
-        ("hostnossl", [Plain, Plain, Plain, Refused, Refused, Refused]),
+        (
+            "hostssl",
+            [
+                Refused, Encrypted, Encrypted, Encrypted, Encrypted, Encrypted,
+            ],
+        ),
+        (
+            "hostnossl",
+            [Plain, Plain, Plain, Refused, Refused, Refused],
+        ),
     ] {
         let db = serving(&own, &ANY_CLIENT.replace("host", kind), None);
         assert_all_modes(&db, &trusting(&own), expected);
@@ -208,11 +252,16 @@ fn client_certificate_logs_in() {
 
         // The mode that Kubernetes gives to a mounted Secret.
         fs::set_permissions(&key, Permissions::from_mode(0o644)).unwrap();
-        let job = by_parts(&db).env("DB_SSLCERT", cert.display()).env("DB_SSLKEY", key.display());
+        let job = by_parts(&db)
+            .env("DB_SSLCERT", cert.display())
+            .env("DB_SSLKEY", key.display());
         assert_job_gets(Encrypted, &job, &db);
         job.env("DB_SSLKEY", "").fails("wait").says("set DB_SSLKEY");
         let other = Certificate::new(USER, Some(&ca), extensions);
-        job.env("DB_SSLKEY", other.key().display()).env("DB_SSLMODE", "require").fails("wait").says("key belongs to");
+        job.env("DB_SSLKEY", other.key().display())
+            .env("DB_SSLMODE", "require")
+            .fails("wait")
+            .says("key belongs to");
     }
 }
 
@@ -234,5 +283,9 @@ fn password_login_and_cancellation_work_over_tls() {
 #[test]
 fn missing_root_file_is_named() {
     let db = postgres::Database::new();
-    by_parts(&db).env("DB_SSLMODE", "verify-ca").env("DB_SSLROOTCERT", "absent.pem").fails("up").says("absent.pem");
+    by_parts(&db)
+        .env("DB_SSLMODE", "verify-ca")
+        .env("DB_SSLROOTCERT", "absent.pem")
+        .fails("up")
+        .says("absent.pem");
 }

@@ -104,7 +104,9 @@ fn wrong_password_is_not_waited_out() {
     let db = postgres::Database::new();
     let role = db.create_role("right", "");
     let job = Job::on(&db).tables([1]).env("DB_TIMEOUT", "60m");
-    job.url(db.url_as(&format!("{role}:wrong"))).fails("up").says("password authentication failed");
+    job.url(db.url_as(&format!("{role}:wrong")))
+        .fails("up")
+        .says("password authentication failed");
     job.url(db.url_as(&role)).fails("up").says("password");
 }
 
@@ -129,7 +131,9 @@ fn lost_connection_is_redialled_and_the_file_applied_once() {
 #[test]
 fn number_of_steps_is_not_counted_afresh_after_a_redial() {
     let db = postgres::Database::new();
-    let job = Job::on(&db).tables([1, 3]).file("2_b.up.sql", db.shut_gate());
+    let job = Job::on(&db)
+        .tables([1, 3])
+        .file("2_b.up.sql", db.shut_gate());
     let running = db.run_to_gate(&job, "up 2");
     disconnect_runners(&db);
     db.open_gate();
@@ -141,7 +145,9 @@ fn number_of_steps_is_not_counted_afresh_after_a_redial() {
 fn run_survives_a_server_crash() {
     let server = Server::running(&[]);
     let db = postgres::Database::on(&server);
-    let job = Job::on(&db).tables([1, 3]).file("2_b.up.sql", db.shut_gate());
+    let job = Job::on(&db)
+        .tables([1, 3])
+        .file("2_b.up.sql", db.shut_gate());
     let running = db.run_to_gate(&job, "up");
     server.crash();
     server.start(&[]);

@@ -63,7 +63,10 @@ impl Daemon {
             .process_group(0)
             .spawn()
             .expect("a shell");
-        Self { supervisor, log: log.to_owned() }
+        Self {
+            supervisor,
+            log: log.to_owned(),
+        }
     }
 
     /// Waits for `probe` to exit 0.

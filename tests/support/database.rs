@@ -31,7 +31,9 @@ pub trait TestDatabase {
     /// The tables that migrations made, sorted, with spaces between them.
     fn tables(&self) -> String {
         let mut tables = self.all_tables();
-        tables.retain(|name| !name.starts_with("schema_migrations") && !name.starts_with("goose_db_version"));
+        tables.retain(|name| {
+            !name.starts_with("schema_migrations") && !name.starts_with("goose_db_version")
+        });
         tables.join(" ")
     }
 
@@ -48,5 +50,7 @@ pub trait TestDatabase {
 
 /// A URL in golang-migrate's spelling, as other tools and drivers write it.
 pub fn usual_url(url: &str) -> String {
-    url.replace("@tcp(", "@").replace(")/", "/").replace("sqlite3://", "sqlite:")
+    url.replace("@tcp(", "@")
+        .replace(")/", "/")
+        .replace("sqlite3://", "sqlite:")
 }

@@ -30,7 +30,11 @@ pub fn postgres_directory() -> PathBuf {
     if let Some(directory) = path_in("DUNLIN_TEST_POSTGRES") {
         return directory;
     }
-    if is_current() { current_postgres_directory() } else { newest_postgres(Path::new("/")).unwrap_or_default() }
+    if is_current() {
+        current_postgres_directory()
+    } else {
+        newest_postgres(Path::new("/")).unwrap_or_default()
+    }
 }
 
 /// For the tests of what only a current PostgreSQL has.
@@ -40,7 +44,9 @@ pub fn current_postgres_directory() -> PathBuf {
 
 /// Debian keeps the server's programs off `PATH`, in a directory for each major version.
 fn newest_postgres(root: &Path) -> Option<PathBuf> {
-    let versions = fs::read_dir(root.join("usr/lib/postgresql")).ok()?.flatten();
+    let versions = fs::read_dir(root.join("usr/lib/postgresql"))
+        .ok()?
+        .flatten();
     let newest = versions
         .filter(|version| version.path().join("bin/initdb").exists())
         .max_by_key(|version| version.file_name().to_string_lossy().parse::<u32>().ok())?;
@@ -51,7 +57,11 @@ pub fn pgbouncer() -> PathBuf {
     if let Some(program) = path_in("DUNLIN_TEST_PGBOUNCER") {
         return program;
     }
-    if is_current() { current_root().join("usr/sbin/pgbouncer") } else { "/usr/sbin/pgbouncer".into() }
+    if is_current() {
+        current_root().join("usr/sbin/pgbouncer")
+    } else {
+        "/usr/sbin/pgbouncer".into()
+    }
 }
 
 /// The base directory of Oracle's MySQL, which Debian's releases do not have.
@@ -70,7 +80,8 @@ fn current_root() -> PathBuf {
     }
     // The link is resolved here because the user that servers run as may be unable to enter the checkout.
     let link = Path::new(env!("CARGO_MANIFEST_DIR")).join("target/servers");
-    link.canonicalize().expect("the current servers: run scripts/install-servers, or set DUNLIN_TEST_ROOT")
+    link.canonicalize()
+        .expect("the current servers: run scripts/install-servers, or set DUNLIN_TEST_ROOT")
 }
 
 fn path_in(variable: &str) -> Option<PathBuf> {

@@ -29,7 +29,11 @@ pub enum Flavor {
 impl Flavor {
     /// The one that `DUNLIN_TEST_SERVERS` asks for.
     pub fn chosen() -> Self {
-        if installed::is_current() { Self::MySql } else { Self::MariaDb }
+        if installed::is_current() {
+            Self::MySql
+        } else {
+            Self::MariaDb
+        }
     }
 
     fn base_directory(self) -> PathBuf {
@@ -51,7 +55,10 @@ impl Flavor {
         };
         let base = self.base_directory();
         let places = ["bin", "sbin", "scripts"].map(|directory| base.join(directory).join(name));
-        places.into_iter().find(|path| path.exists()).unwrap_or_else(|| panic!("{} has no {name}", base.display()))
+        places
+            .into_iter()
+            .find(|path| path.exists())
+            .unwrap_or_else(|| panic!("{} has no {name}", base.display()))
     }
 
     /// What both the server and the program that makes its data directory must be told.
@@ -63,7 +70,11 @@ impl Flavor {
             format!("--tmpdir={}", home.display()),
         ];
         let particular: &[&str] = match self {
-            Self::MySql => &["--innodb-redo-log-capacity=32M", "--innodb-doublewrite=OFF", "--secure-file-priv="],
+            Self::MySql => &[
+                "--innodb-redo-log-capacity=32M",
+                "--innodb-doublewrite=OFF",
+                "--secure-file-priv=",
+            ],
             Self::MariaDb => &["--innodb-log-file-size=16M"],
         };
         options.extend(particular.iter().map(|option| option.to_string()));
@@ -85,9 +96,16 @@ impl Flavor {
         daemon::hand_over(home.path());
         let (program, options): (_, &[&str]) = match self {
             Self::MySql => ("mysqld", &["--initialize-insecure"]),
-            Self::MariaDb => ("mariadb-install-db", &["--skip-test-db", "--auth-root-authentication-method=normal"]),
+            Self::MariaDb => (
+                "mariadb-install-db",
+                &["--skip-test-db", "--auth-root-authentication-method=normal"],
+            ),
         };
-        output(daemon::unprivileged(self.program(program)).args(self.storage(home.path())).args(options));
+        output(
+            daemon::unprivileged(self.program(program))
+                .args(self.storage(home.path()))
+                .args(options),
+        );
         home
     }
 }
@@ -105,8 +123,10 @@ impl Server {
     }
 
     pub fn shared_of(flavor: Flavor) -> Arc<Self> {
-        static MYSQL: LazyLock<Arc<Server>> = LazyLock::new(|| Server::running_of(Flavor::MySql, &[]));
-        static MARIADB: LazyLock<Arc<Server>> = LazyLock::new(|| Server::running_of(Flavor::MariaDb, &[]));
+        static MYSQL: LazyLock<Arc<Server>> =
+            LazyLock::new(|| Server::running_of(Flavor::MySql, &[]));
+        static MARIADB: LazyLock<Arc<Server>> =
+            LazyLock::new(|| Server::running_of(Flavor::MariaDb, &[]));
         match flavor {
             Flavor::MySql => Arc::clone(&MYSQL),
             Flavor::MariaDb => Arc::clone(&MARIADB),
@@ -129,9 +149,19 @@ impl Server {
 
     /// It has the user `app`, with the password `app` and every privilege.
     pub fn stopped_of(flavor: Flavor) -> Arc<Self> {
-        let server = Self { flavor, daemon: Mutex::new(None), home: scratch::directory(), port: Port::reserve() };
+        let server = Self {
+            flavor,
+            daemon: Mutex::new(None),
+            home: scratch::directory(),
+            port: Port::reserve(),
+        };
         daemon::hand_over(server.home.path());
-        output(daemon::unprivileged("cp").arg("-R").arg(flavor.template()).arg(server.home.path()));
+        output(
+            daemon::unprivileged("cp")
+                .arg("-R")
+                .arg(flavor.template())
+                .arg(server.home.path()),
+        );
         server.install("users.sql", USERS);
         Arc::new(server)
     }
@@ -152,13 +182,30 @@ impl Server {
         let home = self.home.path().display();
         let mut server = Command::new(self.flavor.program("mysqld"));
         server.args(self.flavor.storage(self.home.path()));
-        server.args([format!("--port={}", self.port()), format!("--socket={}", self.socket().display())]);
-        server.args(["--bind-address=127.0.0.1", "--skip-name-resolve", "--character-set-server=utf8mb4"]);
-        server.args([format!("--init-file={home}/users.sql"), format!("--pid-file={home}/pid")]);
+        server.args([
+            format!("--port={}", self.port()),
+            format!("--socket={}", self.socket().display()),
+        ]);
+        server.args([
+            "--bind-address=127.0.0.1",
+            "--skip-name-resolve",
+            "--character-set-server=utf8mb4",
+        ]);
+        server.args([
+            format!("--init-file={home}/users.sql"),
+            format!("--pid-file={home}/pid"),
+        ]);
         // A commit is written but not flushed, which is enough to survive `crash`.
-        server.args(["--max-connections=300", "--innodb-flush-log-at-trx-commit=2"]);
+        server.args([
+            "--max-connections=300",
+            "--innodb-flush-log-at-trx-commit=2",
+        ]);
         if self.flavor == Flavor::MySql {
-            server.args(["--mysqlx=OFF", "--sync-binlog=0", "--log-bin-trust-function-creators"]);
+            server.args([
+                "--mysqlx=OFF",
+                "--sync-binlog=0",
+                "--log-bin-trust-function-creators",
+            ]);
         }
         let daemon = Daemon::start(server.args(options), "KILL", &self.home.path().join("log"));
         daemon.wait_until_ready(self.client("mysql").args(["--execute", "SELECT 1"]));
@@ -181,14 +228,26 @@ impl Server {
     pub fn program(&self, name: &str) -> Command {
         let mut program = tool(self.flavor.program(name));
         program
-            .args(["--no-defaults", "--user=root", "--default-character-set=utf8mb4", "--socket"])
+            .args([
+                "--no-defaults",
+                "--user=root",
+                "--default-character-set=utf8mb4",
+                "--socket",
+            ])
             .arg(self.socket());
         program
     }
 
     pub fn client(&self, database: &str) -> Command {
         let mut client = self.program("mysql");
-        client.args(["--batch", "--raw", "--skip-column-names", "--unbuffered", "--database", database]);
+        client.args([
+            "--batch",
+            "--raw",
+            "--skip-column-names",
+            "--unbuffered",
+            "--database",
+            database,
+        ]);
         client
     }
 
@@ -217,18 +276,32 @@ impl Database {
 
     pub fn on(server: &Arc<Server>) -> Self {
         let name = unique_name("db");
-        output(server.client("mysql").args(["--execute", &format!("CREATE DATABASE {name}")]));
-        Self { server: Arc::clone(server), name }
+        output(
+            server
+                .client("mysql")
+                .args(["--execute", &format!("CREATE DATABASE {name}")]),
+        );
+        Self {
+            server: Arc::clone(server),
+            name,
+        }
     }
 
     pub fn url_as(&self, login: &str) -> String {
-        format!("mysql://{login}@tcp(127.0.0.1:{})/{}", self.server.port(), self.name)
+        format!(
+            "mysql://{login}@tcp(127.0.0.1:{})/{}",
+            self.server.port(),
+            self.name
+        )
     }
 
     /// Creates a user with `privileges` on this database, and returns its name. `how` follows the name.
     pub fn create_user(&self, how: &str, privileges: &str) -> String {
         let name = unique_name("user");
-        self.sql(&format!("CREATE USER {name} {how}; GRANT {privileges} ON {}.* TO {name}", self.name));
+        self.sql(&format!(
+            "CREATE USER {name} {how}; GRANT {privileges} ON {}.* TO {name}",
+            self.name
+        ));
         name
     }
 
@@ -244,7 +317,9 @@ impl TestDatabase for Database {
 
     #[track_caller]
     fn sql(&self, query: &str) -> String {
-        output(self.server.client(&self.name).args(["--execute", query])).replace("NULL", "").replace('\t', "|")
+        output(self.server.client(&self.name).args(["--execute", query]))
+            .replace("NULL", "")
+            .replace('\t', "|")
     }
 
     fn all_tables(&self) -> Vec<String> {

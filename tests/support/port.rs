@@ -18,7 +18,10 @@ impl Port {
         let any = SocketAddr::from((Ipv4Addr::LOCALHOST, 0));
         socket.bind(&any.into()).expect("a free port");
         let bound = socket.local_addr().expect("a bound socket");
-        Self { number: bound.as_socket().expect("an IP address").port(), _reservation: socket }
+        Self {
+            number: bound.as_socket().expect("an IP address").port(),
+            _reservation: socket,
+        }
     }
 
     pub fn number(&self) -> u16 {

@@ -19,7 +19,11 @@ pub fn output(command: &mut Command) -> String {
         Ok(done) => done,
         Err(error) => panic!("cannot run {:?}: {error}", command.get_program()),
     };
-    assert!(done.status.success(), "{command:?} failed: {}", String::from_utf8_lossy(&done.stderr));
+    assert!(
+        done.status.success(),
+        "{command:?} failed: {}",
+        String::from_utf8_lossy(&done.stderr)
+    );
     let text = String::from_utf8_lossy(&done.stdout);
     text.trim_end_matches('\n').to_owned()
 }

@@ -22,7 +22,11 @@ struct Root {
 }
 
 static ROOT: LazyLock<Root> = LazyLock::new(|| {
-    let path = tempfile::Builder::new().prefix("dunlin-test-").tempdir().expect("a temporary directory").keep();
+    let path = tempfile::Builder::new()
+        .prefix("dunlin-test-")
+        .tempdir()
+        .expect("a temporary directory")
+        .keep();
     // Servers may run as another user, who has to pass through.
     fs::set_permissions(&path, Permissions::from_mode(0o711)).expect("our own directory");
     let (released, in_use) = io::pipe().expect("a pipe");
@@ -36,7 +40,11 @@ static ROOT: LazyLock<Root> = LazyLock::new(|| {
         .process_group(0)
         .spawn()
         .expect("a shell");
-    Root { path, in_use, _sweeper: sweeper }
+    Root {
+        path,
+        in_use,
+        _sweeper: sweeper,
+    }
 });
 
 pub fn directory() -> TempDir {

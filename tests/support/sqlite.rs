@@ -15,7 +15,9 @@ pub struct Database {
 
 impl Database {
     pub fn new() -> Self {
-        Self { directory: scratch::directory() }
+        Self {
+            directory: scratch::directory(),
+        }
     }
 
     pub fn path(&self) -> PathBuf {

@@ -31,7 +31,11 @@ impl Connection {
     }
 
     /// For migrations, whose `SET` and `USE` must hold from one statement to the next.
-    pub async fn open_session(endpoint: &Arc<Endpoint>, database: &str, id: &str) -> Result<Self, QueryError> {
+    pub async fn open_session(
+        endpoint: &Arc<Endpoint>,
+        database: &str,
+        id: &str,
+    ) -> Result<Self, QueryError> {
         Ok(match endpoint.is_http {
             true => Self::Http(Box::new(Http::new(endpoint).in_session(id, database))),
             false => Self::Native(Native::log_in(endpoint, database).await?),
@@ -47,7 +51,12 @@ impl Connection {
     }
 
     /// Runs a migration's statement under the query id `id`.
-    pub async fn request(&mut self, statement: &Statement, id: &str, answer: Answer) -> Result<Vec<Row>, QueryError> {
+    pub async fn request(
+        &mut self,
+        statement: &Statement,
+        id: &str,
+        answer: Answer,
+    ) -> Result<Vec<Row>, QueryError> {
         if answer == Answer::Rows {
             return self.rows(&statement.text, id).await;
         }

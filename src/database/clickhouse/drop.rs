@@ -16,7 +16,11 @@ impl ClickHouse {
         let mut objects = self.list_objects().await.map_err(fault)?;
         let mut dropped = Vec::new();
         if dry_run {
-            dropped.extend(objects.drain(..).map(|object| format!("{} {}", object.kind, object.name)));
+            dropped.extend(
+                objects
+                    .drain(..)
+                    .map(|object| format!("{} {}", object.kind, object.name)),
+            );
         }
         // The server refuses to drop what something else reads, so each round frees more.
         while !objects.is_empty() {
@@ -24,8 +28,16 @@ impl ClickHouse {
             let mut refusal = None;
             for object in std::mem::take(&mut objects) {
                 self.lease.check().await?;
-                let keyword = if object.kind == "dictionary" { "DICTIONARY" } else { "TABLE" };
-                match self.database.remove(&mut self.link, keyword, &object.name).await {
+                let keyword = if object.kind == "dictionary" {
+                    "DICTIONARY"
+                } else {
+                    "TABLE"
+                };
+                match self
+                    .database
+                    .remove(&mut self.link, keyword, &object.name)
+                    .await
+                {
                     Ok(()) => dropped.push(format!("{} {}", object.kind, object.name)),
                     Err(error) if error.is(code::HAVE_DEPENDENT_OBJECTS) => {
                         refusal = Some(error);
@@ -40,10 +52,20 @@ impl ClickHouse {
         }
         let location = &self.tables.location;
         let ours = [self.tables.history.as_str(), &self.tables.version];
-        let presence = location.presence(&mut self.link, ours).await.map_err(fault)?;
-        for (name, _) in ours.into_iter().zip(presence).filter(|(_, presence)| *presence != super::Presence::Missing) {
+        let presence = location
+            .presence(&mut self.link, ours)
+            .await
+            .map_err(fault)?;
+        for (name, _) in ours
+            .into_iter()
+            .zip(presence)
+            .filter(|(_, presence)| *presence != super::Presence::Missing)
+        {
             if !dry_run {
-                location.remove(&mut self.link, "TABLE", name).await.map_err(fault)?;
+                location
+                    .remove(&mut self.link, "TABLE", name)
+                    .await
+                    .map_err(fault)?;
             }
             dropped.push(format!("table {name}"));
         }
@@ -60,14 +82,35 @@ impl ClickHouse {
              WHERE database = {} AND name NOT LIKE '.inner%' ORDER BY engine NOT LIKE '%View', name",
             quote::text(&self.database.name)
         );
-        let ours = [&self.tables.version, &self.tables.history, &self.lease.table];
-        let is_ours = |name: &String| self.tables.location.name == self.database.name && ours.contains(&name);
+        let ours = [
+            &self.tables.version,
+            &self.tables.history,
+            &self.lease.table,
+        ];
+        let is_ours =
+            |name: &String| self.tables.location.name == self.database.name && ours.contains(&name);
         let object = |[name, engine, is_dictionary]: [String; 3]| match engine.as_str() {
-            _ if is_dictionary == "1" => Object { kind: "dictionary", name },
-            "MaterializedView" => Object { kind: "materialized view", name },
+            _ if is_dictionary == "1" => Object {
+                kind: "dictionary",
+                name,
+            },
+            "MaterializedView" => Object {
+                kind: "materialized view",
+                name,
+            },
             "View" => Object { kind: "view", name },
-            _ => Object { kind: "table", name },
+            _ => Object {
+                kind: "table",
+                name,
+            },
         };
-        Ok(self.link.cells(&query).await?.into_iter().map(object).filter(|object| !is_ours(&object.name)).collect())
+        Ok(self
+            .link
+            .cells(&query)
+            .await?
+            .into_iter()
+            .map(object)
+            .filter(|object| !is_ours(&object.name))
+            .collect())
     }
 }

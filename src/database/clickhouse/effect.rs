@@ -22,10 +22,16 @@ const ANALYSING: [i32; 14] = [10, 20, 42, 43, 46, 47, 50, 56, 62, 63, 184, 215, 
 const READING_ROWS: [i32; 11] = [6, 26, 27, 33, 38, 41, 53, 70, 72, 117, 691];
 
 /// Raised while a definition is checked.
-const DEFINING: [i32; 18] = [8, 15, 36, 44, 48, 53, 80, 82, 119, 122, 169, 170, 253, 344, 455, 517, 524, 630];
+const DEFINING: [i32; 18] = [
+    8, 15, 36, 44, 48, 53, 80, 82, 119, 122, 169, 170, 253, 344, 455, 517, 524, 630,
+];
 
 /// An error with one of these in its message comes from work that others did beside or after the statement's own.
-const AFTERWARDS: [&str; 3] = ["There was an error on", "while pushing to view", "during execution of mutation"];
+const AFTERWARDS: [&str; 3] = [
+    "There was an error on",
+    "while pushing to view",
+    "during execution of mutation",
+];
 
 /// From this major version on, `EXPLAIN PIPELINE` takes an `INSERT`.
 const EXPLAINS_INSERTS: u64 = 23;
@@ -43,7 +49,11 @@ pub(super) struct Failure<'a> {
 impl Failure<'_> {
     /// An error of the parser, and not of a function that parses a value as SQL.
     fn is_in_the_syntax(self) -> bool {
-        self.code == code::SYNTAX_ERROR && !self.message.to_ascii_lowercase().contains("while executing")
+        self.code == code::SYNTAX_ERROR
+            && !self
+                .message
+                .to_ascii_lowercase()
+                .contains("while executing")
     }
 
     fn is_from_analysis(self) -> bool {
@@ -84,11 +94,19 @@ enum Change {
 
 impl ClickHouse {
     /// `false` also where it cannot be known.
-    pub(super) async fn left_nothing(&mut self, failed: &Statement, failure: Failure<'_>, progress: &Progress) -> bool {
+    pub(super) async fn left_nothing(
+        &mut self,
+        failed: &Statement,
+        failure: Failure<'_>,
+        progress: &Progress,
+    ) -> bool {
         if failed.kind.is_repeatable() {
             return true;
         }
-        if AFTERWARDS.iter().any(|phrase| failure.message.contains(phrase)) {
+        if AFTERWARDS
+            .iter()
+            .any(|phrase| failure.message.contains(phrase))
+        {
             return false;
         }
         if failure.is_in_the_syntax() && !has_inline_rows(failed) {
@@ -103,16 +121,25 @@ impl ClickHouse {
                 Logged::Unknown => self.insert_failed_before_writing(failed, failure).await,
             },
             Change::Fill { name } => self.fill_left_nothing(failed, &name, failure).await,
-            Change::Uncounted => failure.is_from_a_check() && self.logged(failure).await == Logged::NotStarted,
+            Change::Uncounted => {
+                failure.is_from_a_check() && self.logged(failure).await == Logged::NotStarted
+            }
             Change::Piecemeal => false,
             Change::Definition => failure.is_from_a_check(),
         }
     }
 
     /// For a server whose query log does not say.
-    async fn insert_failed_before_writing(&mut self, insert: &Statement, failure: Failure<'_>) -> bool {
+    async fn insert_failed_before_writing(
+        &mut self,
+        insert: &Statement,
+        failure: Failure<'_>,
+    ) -> bool {
         // A block is read to its end before it is written.
-        if has_inline_rows(insert) && failure.is_from_reading_rows() && self.is_one_block(insert).await {
+        if has_inline_rows(insert)
+            && failure.is_from_reading_rows()
+            && self.is_one_block(insert).await
+        {
             return true;
         }
         if self.database.major < EXPLAINS_INSERTS {
@@ -128,7 +155,9 @@ impl ClickHouse {
             _ => &insert.text,
         };
         // What the server cannot plan, it has not begun.
-        let planned = self.send(&statement(&format!("EXPLAIN PIPELINE {without_rows}"))).await;
+        let planned = self
+            .send(&statement(&format!("EXPLAIN PIPELINE {without_rows}")))
+            .await;
         planned.is_err_and(|error| error.is(failure.code))
     }
 
@@ -146,7 +175,12 @@ impl ClickHouse {
     }
 
     /// Some servers drop a table that they could not fill, and some keep it, even empty.
-    async fn fill_left_nothing(&mut self, fill: &Statement, name: &str, failure: Failure<'_>) -> bool {
+    async fn fill_left_nothing(
+        &mut self,
+        fill: &Statement,
+        name: &str,
+        failure: Failure<'_>,
+    ) -> bool {
         let words = fill.words();
         if words.contains("on cluster") {
             // This node cannot show what the others have done.
@@ -162,8 +196,11 @@ impl ClickHouse {
         if !keeps_its_own_rows(words) {
             return false;
         }
-        let described = self.send(&statement(&format!("DESCRIBE TABLE {name}"))).await;
-        described.is_err_and(|error| error.is(code::UNKNOWN_TABLE) || error.is(code::UNKNOWN_DATABASE))
+        let described = self
+            .send(&statement(&format!("DESCRIBE TABLE {name}")))
+            .await;
+        described
+            .is_err_and(|error| error.is(code::UNKNOWN_TABLE) || error.is(code::UNKNOWN_DATABASE))
     }
 }
 
@@ -172,7 +209,8 @@ fn has_inline_rows(statement: &Statement) -> bool {
 }
 
 fn change(mut words: Words<'_>, major: u64) -> Change {
-    let is_update = words.starts_with_any(&["alter"]) && words.contains("update") && major >= UPDATES_IN_PLACE;
+    let is_update =
+        words.starts_with_any(&["alter"]) && words.contains("update") && major >= UPDATES_IN_PLACE;
     let is_uncounted = is_update || words.starts_with_any(&["update", "delete"]);
     if is_piecemeal(&words) {
         Change::Piecemeal
@@ -180,7 +218,11 @@ fn change(mut words: Words<'_>, major: u64) -> Change {
         Change::Insert
     } else if let Some(name) = eat_filled_name(&mut words) {
         // A view's rows go to the table that it names, and stay there if the view is dropped.
-        if words.eat("to") { Change::Piecemeal } else { Change::Fill { name } }
+        if words.eat("to") {
+            Change::Piecemeal
+        } else {
+            Change::Fill { name }
+        }
     } else if is_uncounted {
         Change::Uncounted
     } else {
@@ -202,9 +244,16 @@ fn eat_filled_name(words: &mut Words<'_>) -> Option<String> {
         return None;
     }
     let is_filled = if words.eat_any(&["table", "temporary table"]) {
-        ["as select", "as with", "as from", "as ( select", "as ( with", "as ( ("]
-            .iter()
-            .any(|start| words.contains(start))
+        [
+            "as select",
+            "as with",
+            "as from",
+            "as ( select",
+            "as ( with",
+            "as ( (",
+        ]
+        .iter()
+        .any(|start| words.contains(start))
     } else {
         words.eat("materialized view") && words.contains("populate")
     };
@@ -222,7 +271,11 @@ fn keeps_its_own_rows(mut words: Words<'_>) -> bool {
         return true;
     }
     words.eat("=");
-    words.next().is_some_and(|engine| ["Tree", "Log", "Memory"].iter().any(|end| engine.text.ends_with(end)))
+    words.next().is_some_and(|engine| {
+        ["Tree", "Log", "Memory"]
+            .iter()
+            .any(|end| engine.text.ends_with(end))
+    })
 }
 
 #[cfg(test)]
@@ -234,14 +287,32 @@ mod tests {
         let fill = |name: &str| Change::Fill { name: name.into() };
         for (sql, wanted) in [
             ("CREATE TABLE t (a Nosuch) ENGINE = Log", Change::Definition),
-            ("CREATE TABLE IF NOT EXISTS d.`view` ENGINE = Log AS SELECT a FROM view", fill("d.`view`")),
-            ("CREATE MATERIALIZED VIEW v ENGINE = Log POPULATE AS SELECT a FROM u", fill("v")),
-            ("CREATE MATERIALIZED VIEW v TO t POPULATE AS SELECT a FROM u", Change::Piecemeal),
-            ("CREATE MATERIALIZED VIEW v TO t AS SELECT a FROM u", Change::Definition),
+            (
+                "CREATE TABLE IF NOT EXISTS d.`view` ENGINE = Log AS SELECT a FROM view",
+                fill("d.`view`"),
+            ),
+            (
+                "CREATE MATERIALIZED VIEW v ENGINE = Log POPULATE AS SELECT a FROM u",
+                fill("v"),
+            ),
+            (
+                "CREATE MATERIALIZED VIEW v TO t POPULATE AS SELECT a FROM u",
+                Change::Piecemeal,
+            ),
+            (
+                "CREATE MATERIALIZED VIEW v TO t AS SELECT a FROM u",
+                Change::Definition,
+            ),
             ("WITH 1 AS a INSERT INTO t SELECT a", Change::Insert),
-            ("INSERT INTO t SELECT 1 PARALLEL WITH DROP TABLE u", Change::Piecemeal),
+            (
+                "INSERT INTO t SELECT 1 PARALLEL WITH DROP TABLE u",
+                Change::Piecemeal,
+            ),
             ("RENAME TABLE a TO b, c TO d", Change::Piecemeal),
-            ("ALTER TABLE t ADD COLUMN a Int8, ADD COLUMN a Int8", Change::Definition),
+            (
+                "ALTER TABLE t ADD COLUMN a Int8, ADD COLUMN a Int8",
+                Change::Definition,
+            ),
             ("ALTER TABLE t UPDATE a = a + 1 WHERE 1", Change::Uncounted),
             ("DELETE FROM t WHERE a", Change::Uncounted),
         ] {

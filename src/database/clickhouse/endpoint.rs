@@ -30,7 +30,9 @@ pub(super) struct Endpoint {
 impl Endpoint {
     pub async fn dial(&self) -> Result<Box<dyn Stream>, QueryError> {
         let stream = self.address().dial().await?;
-        let Some(config) = &self.tls else { return Ok(stream) };
+        let Some(config) = &self.tls else {
+            return Ok(stream);
+        };
         match tls::secure(stream, &self.host, config).await {
             Ok(secured) => Ok(secured.stream),
             Err(Refused::Broken(error)) => Err(error.into()),
@@ -40,7 +42,10 @@ impl Endpoint {
     }
 
     /// Awaits the first exchange with the server, and names a mismatch of protocols in place of a hang or a hang-up.
-    pub async fn diagnosing<T>(&self, exchange: impl Future<Output = Result<T, QueryError>>) -> Result<T, QueryError> {
+    pub async fn diagnosing<T>(
+        &self,
+        exchange: impl Future<Output = Result<T, QueryError>>,
+    ) -> Result<T, QueryError> {
         let error = tokio::select! {
             result = exchange => match result {
                 Ok(answer) => return Ok(answer),
@@ -48,8 +53,13 @@ impl Endpoint {
             },
             mismatch = self.explain_silence() => return Err(mismatch),
         };
-        if self.tls.is_none() && !matches!(error, QueryError::Server { .. }) && self.speaks_tls().await {
-            return Err(QueryError::Unfit(format!("this port expects TLS.\n{CLICKHOUSE_WITH_TLS}")));
+        if self.tls.is_none()
+            && !matches!(error, QueryError::Server { .. })
+            && self.speaks_tls().await
+        {
+            return Err(QueryError::Unfit(format!(
+                "this port expects TLS.\n{CLICKHOUSE_WITH_TLS}"
+            )));
         }
         Err(error)
     }
@@ -70,9 +80,14 @@ impl Endpoint {
     async fn speaks_tls(&self) -> bool {
         let handshake = async {
             let config = Arc::new(tls::client_config(Mode::Require, Files::default()).ok()?);
-            tls::secure(self.address().dial().await.ok()?, &self.host, &config).await.ok()
+            tls::secure(self.address().dial().await.ok()?, &self.host, &config)
+                .await
+                .ok()
         };
-        matches!(timeout(Duration::from_secs(1), handshake).await, Ok(Some(_)))
+        matches!(
+            timeout(Duration::from_secs(1), handshake).await,
+            Ok(Some(_))
+        )
     }
 
     fn without_tls(&self, cause: &str) -> QueryError {
@@ -84,26 +99,44 @@ impl Endpoint {
     }
 
     fn address(&self) -> Address {
-        Address::Tcp { host: self.host.clone(), port: self.port }
+        Address::Tcp {
+            host: self.host.clone(),
+            port: self.port,
+        }
     }
 
     pub fn bracketed_host(&self) -> String {
-        if self.host.contains(':') { format!("[{}]", self.host) } else { self.host.clone() }
+        if self.host.contains(':') {
+            format!("[{}]", self.host)
+        } else {
+            self.host.clone()
+        }
     }
 
     /// Completes a message about something that only HTTP can do.
     pub fn use_http(&self) -> String {
-        let (scheme, port) = if self.tls.is_some() { ("https", 8443) } else { ("http", 8123) };
+        let (scheme, port) = if self.tls.is_some() {
+            ("https", 8443)
+        } else {
+            ("http", 8123)
+        };
         let host = self.bracketed_host();
-        format!("Connect to the server's HTTP port instead, as in clickhouse+{scheme}://{host}:{port}.")
+        format!(
+            "Connect to the server's HTTP port instead, as in clickhouse+{scheme}://{host}:{port}."
+        )
     }
 }
 
 /// The native port answers HTTP too, but with the status 400.
 async fn answers_ping(stream: Option<Box<dyn Stream>>) -> bool {
-    let Some(mut stream) = stream else { return false };
+    let Some(mut stream) = stream else {
+        return false;
+    };
     let mut status = [0; 12];
-    stream.write_all(b"GET /ping HTTP/1.0\r\n\r\n").await.is_ok()
+    stream
+        .write_all(b"GET /ping HTTP/1.0\r\n\r\n")
+        .await
+        .is_ok()
         && stream.flush().await.is_ok()
         && stream.read_exact(&mut status).await.is_ok()
         && status.ends_with(b" 200")

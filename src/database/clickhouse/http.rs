@@ -38,12 +38,20 @@ pub(super) struct Http {
 impl Http {
     pub fn new(endpoint: &Arc<Endpoint>) -> Self {
         let mut builder = hyper_util::client::legacy::Client::builder(TokioExecutor::new());
-        let client = Client::with_http_client(builder.pool_idle_timeout(IDLE).build(Connector(Arc::clone(endpoint))))
-            // The dialler adds TLS.
-            .with_url(format!("http://{}:{}", endpoint.bracketed_host(), endpoint.port))
-            .with_product_info("dunlin", env!("CARGO_PKG_VERSION"))
-            // Otherwise an error can follow the status 200.
-            .with_setting("wait_end_of_query", "1");
+        let client = Client::with_http_client(
+            builder
+                .pool_idle_timeout(IDLE)
+                .build(Connector(Arc::clone(endpoint))),
+        )
+        // The dialler adds TLS.
+        .with_url(format!(
+            "http://{}:{}",
+            endpoint.bracketed_host(),
+            endpoint.port
+        ))
+        .with_product_info("dunlin", env!("CARGO_PKG_VERSION"))
+        // Otherwise an error can follow the status 200.
+        .with_setting("wait_end_of_query", "1");
         let user = &endpoint.user;
         let password = endpoint.password.expose_secret();
         // Basic authentication carries any password, but no user with a colon.
@@ -51,14 +59,23 @@ impl Http {
             true => client.with_user(user).with_password(password),
             false => client.with_header(
                 "Authorization",
-                format!("Basic {}", BASE64_STANDARD.encode(format!("{user}:{password}"))),
+                format!(
+                    "Basic {}",
+                    BASE64_STANDARD.encode(format!("{user}:{password}"))
+                ),
             ),
         };
-        Self { client, database: None }
+        Self {
+            client,
+            database: None,
+        }
     }
 
     pub fn in_session(self, id: &str, database: &str) -> Self {
-        Self { client: self.client.with_setting("session_id", id), database: Some(database.into()) }
+        Self {
+            client: self.client.with_setting("session_id", id),
+            database: Some(database.into()),
+        }
     }
 
     pub fn pin(&mut self, name: &str, value: i64) {
@@ -74,7 +91,11 @@ impl Http {
     }
 
     pub async fn rows(&mut self, sql: &str, id: &str) -> Result<Vec<Row>, QueryError> {
-        let body = self.query(sql, id).fetch_bytes("TabSeparated")?.collect().await?;
+        let body = self
+            .query(sql, id)
+            .fetch_bytes("TabSeparated")?
+            .collect()
+            .await?;
         Ok(String::from_utf8_lossy(&body)
             .split_terminator('\n')
             .map(|row| row.split('\t').map(cell).collect())
@@ -83,13 +104,24 @@ impl Http {
 
     pub async fn run(&mut self, statement: &Statement, id: &str) -> Result<(), QueryError> {
         let is_kept_in_session = statement.kind == Kind::Setting
-            || statement.words().starts_with_any(&["create temporary", "create or replace temporary"]);
+            || statement
+                .words()
+                .starts_with_any(&["create temporary", "create or replace temporary"]);
         let Some(database) = self.database.as_ref().filter(|_| is_kept_in_session) else {
             return discard(self.query(&statement.text, id)).await;
         };
         // The statement may change the database, so the session takes that over from the requests.
-        discard(self.client.query_raw(&format!("USE {}", quote::name(database)))).await?;
-        discard(self.client.query_raw(&statement.text).with_setting("query_id", id)).await?;
+        discard(
+            self.client
+                .query_raw(&format!("USE {}", quote::name(database))),
+        )
+        .await?;
+        discard(
+            self.client
+                .query_raw(&statement.text)
+                .with_setting("query_id", id),
+        )
+        .await?;
         self.database = None;
         // From here on a session that has vanished must be an error, and not an empty new one.
         self.client.set_setting("session_check", "1");
@@ -107,24 +139,27 @@ fn cell(text: &str) -> Option<String> {
     let mut cell = String::new();
     let mut characters = text.chars();
     while let Some(character) = characters.next() {
-        cell.push(match (character == '\\').then(|| characters.next()).flatten() {
-            None => character,
-            Some('N') => return None,
-            Some('0') => '\0',
-            Some('b') => '\x08',
-            Some('f') => '\x0c',
-            Some('n') => '\n',
-            Some('r') => '\r',
-            Some('t') => '\t',
-            Some(other) => other,
-        });
+        cell.push(
+            match (character == '\\').then(|| characters.next()).flatten() {
+                None => character,
+                Some('N') => return None,
+                Some('0') => '\0',
+                Some('b') => '\x08',
+                Some('f') => '\x0c',
+                Some('n') => '\n',
+                Some('r') => '\r',
+                Some('t') => '\t',
+                Some(other) => other,
+            },
+        );
     }
     Some(cell)
 }
 
 impl From<Error> for QueryError {
     fn from(error: Error) -> Self {
-        let causes: Vec<_> = std::iter::successors(error.source(), |&cause| cause.source()).collect();
+        let causes: Vec<_> =
+            std::iter::successors(error.source(), |&cause| cause.source()).collect();
         match &error {
             Error::BadResponse(body) => refusal(body),
             Error::InvalidParams(_) => {
@@ -132,14 +167,23 @@ impl From<Error> for QueryError {
             }
             _ => causes
                 .iter()
-                .find_map(|cause| cause.downcast_ref().cloned().or(cause.downcast_ref::<io::Error>().map(Self::from)))
-                .unwrap_or_else(|| Self::Broken(causes.last().map_or(error.to_string(), ToString::to_string))),
+                .find_map(|cause| {
+                    cause
+                        .downcast_ref()
+                        .cloned()
+                        .or(cause.downcast_ref::<io::Error>().map(Self::from))
+                })
+                .unwrap_or_else(|| {
+                    Self::Broken(causes.last().map_or(error.to_string(), ToString::to_string))
+                }),
         }
     }
 }
 
 fn refusal(body: &str) -> QueryError {
-    let code = body.split_once("Code: ").and_then(|(_, after)| after.split(['.', ',']).next()?.parse().ok());
+    let code = body
+        .split_once("Code: ")
+        .and_then(|(_, after)| after.split(['.', ',']).next()?.parse().ok());
     match code {
         Some(code) => QueryError::server(code, body),
         None if body.contains("is for clickhouse-client") => QueryError::Unfit(
@@ -182,13 +226,21 @@ impl Connection for Socket {
 }
 
 impl Read for Socket {
-    fn poll_read(mut self: Pin<&mut Self>, cx: &mut Context<'_>, buffer: ReadBufCursor<'_>) -> Poll<io::Result<()>> {
+    fn poll_read(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buffer: ReadBufCursor<'_>,
+    ) -> Poll<io::Result<()>> {
         Pin::new(&mut self.0).poll_read(cx, buffer)
     }
 }
 
 impl Write for Socket {
-    fn poll_write(mut self: Pin<&mut Self>, cx: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
+    fn poll_write(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        bytes: &[u8],
+    ) -> Poll<io::Result<usize>> {
         Pin::new(&mut self.0).poll_write(cx, bytes)
     }
 

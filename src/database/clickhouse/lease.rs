@@ -17,7 +17,8 @@ use super::tables::{LONGEST_NAME, insert};
 use crate::database::bookkeeping::companion;
 use crate::database::{Fault, Lock};
 
-const COLUMNS: &str = "term UInt64, owner String, beat UInt64, host String, state String, expires_at UInt32";
+const COLUMNS: &str =
+    "term UInt64, owner String, beat UInt64, host String, state String, expires_at UInt32";
 
 const LOCKING: &str = "take the lock";
 
@@ -80,7 +81,13 @@ struct Claim {
 }
 
 impl Lease {
-    pub fn new(link: Link, location: Location, version_table: &str, runner: Runner, length: Duration) -> Self {
+    pub fn new(
+        link: Link,
+        location: Location,
+        version_table: &str,
+        runner: Runner,
+        length: Duration,
+    ) -> Self {
         let table = companion(version_table, "_lock", LONGEST_NAME);
         let claimant = Claimant {
             link,
@@ -94,7 +101,10 @@ impl Lease {
             confirmed: None,
             forbidden: None,
         };
-        Self { claimant: Arc::new(Mutex::new(claimant)), table }
+        Self {
+            claimant: Arc::new(Mutex::new(claimant)),
+            table,
+        }
     }
 
     pub async fn try_take(&self) -> Result<Lock, Fault> {
@@ -105,7 +115,10 @@ impl Lease {
         }
         match claimant.contend().await {
             Ok(Lock::Taken) => {
-                tokio::spawn(heartbeat(Arc::downgrade(&self.claimant), claimant.length / 4));
+                tokio::spawn(heartbeat(
+                    Arc::downgrade(&self.claimant),
+                    claimant.length / 4,
+                ));
                 Ok(Lock::Taken)
             }
             Err(error) if error.is(code::UNKNOWN_TABLE) || error.is(code::TABLE_IS_DROPPED) => {
@@ -124,12 +137,20 @@ impl Lease {
     /// Fails unless the lease is ours, with time to spare.
     pub async fn check(&self) -> Result<(), Fault> {
         let mut claimant = self.claimant.lock().await;
-        if claimant.confirmed.is_some_and(|confirmed| confirmed.elapsed() > claimant.length / 2) {
-            claimant.renew().await.map_err(|error| error.fault("renew the lock"))?;
+        if claimant
+            .confirmed
+            .is_some_and(|confirmed| confirmed.elapsed() > claimant.length / 2)
+        {
+            claimant
+                .renew()
+                .await
+                .map_err(|error| error.fault("renew the lock"))?;
         }
         match claimant.confirmed.is_some() || claimant.forbidden.is_some() {
             true => Ok(()),
-            false => Err(Fault::Unavailable("the lock's lease ran out, and another runner has taken it".into())),
+            false => Err(Fault::Unavailable(
+                "the lock's lease ran out, and another runner has taken it".into(),
+            )),
         }
     }
 
@@ -140,7 +161,15 @@ impl Lease {
 
     /// Releases the lease by removing its table.
     pub async fn remove(&self) -> Result<(), QueryError> {
-        let Claimant { link, location, table, term, confirmed, forbidden, .. } = &mut *self.claimant.lock().await;
+        let Claimant {
+            link,
+            location,
+            table,
+            term,
+            confirmed,
+            forbidden,
+            ..
+        } = &mut *self.claimant.lock().await;
         if forbidden.is_none() {
             location.remove(link, "TABLE", table).await?;
         }
@@ -153,7 +182,9 @@ impl Lease {
 async fn heartbeat(claimant: Weak<Mutex<Claimant>>, interval: Duration) {
     loop {
         tokio::time::sleep(interval).await;
-        let Some(claimant) = claimant.upgrade() else { return };
+        let Some(claimant) = claimant.upgrade() else {
+            return;
+        };
         let mut claimant = claimant.lock().await;
         if claimant.confirmed.is_none() {
             return;
@@ -168,21 +199,49 @@ impl Claimant {
         if self.presence != Presence::Missing {
             return Ok(());
         }
-        let Self { link, location, table, .. } = self;
-        [self.presence] = location.presence(link, [table]).await.map_err(|error| error.fault(LOCKING))?;
+        let Self {
+            link,
+            location,
+            table,
+            ..
+        } = self;
+        [self.presence] = location
+            .presence(link, [table])
+            .await
+            .map_err(|error| error.fault(LOCKING))?;
         if self.presence == Presence::Missing {
-            let engine = location.engine(link, table, "ReplacingMergeTree", "beat").await?;
-            match location.create(link, table, COLUMNS, &format!("{engine} ORDER BY (term, owner)")).await {
-                Err(error) if error.is(code::ACCESS_DENIED) => self.forbidden = Some(error.to_string()),
+            let engine = location
+                .engine(link, table, "ReplacingMergeTree", "beat")
+                .await?;
+            match location
+                .create(
+                    link,
+                    table,
+                    COLUMNS,
+                    &format!("{engine} ORDER BY (term, owner)"),
+                )
+                .await
+            {
+                Err(error) if error.is(code::ACCESS_DENIED) => {
+                    self.forbidden = Some(error.to_string())
+                }
                 created => created.map_err(|error| error.fault("create the lock's table"))?,
             }
-            [self.presence] = location.presence(link, [table]).await.map_err(|error| error.fault(LOCKING))?;
+            [self.presence] = location
+                .presence(link, [table])
+                .await
+                .map_err(|error| error.fault(LOCKING))?;
         }
         Ok(())
     }
 
     async fn contend(&mut self) -> Result<Lock, QueryError> {
-        let holder = |claims: &[Claim]| claims.iter().find(|claim| claim.is_live && !claim.is_ours).map(Claim::holder);
+        let holder = |claims: &[Claim]| {
+            claims
+                .iter()
+                .find(|claim| claim.is_live && !claim.is_ours)
+                .map(Claim::holder)
+        };
         // An old copy is enough to go on waiting by, and costs the cluster nothing.
         let mut claims = self.read().await?;
         if claims.is_empty() && self.location.major < 19 {
@@ -198,15 +257,21 @@ impl Claimant {
         }
         if let Some(id) = self.orphan(&claims).await? {
             let kill = format!("KILL QUERY WHERE query_id = {}", quote::text(&id));
-            return Ok(Lock::HeldBy(format!("a statement that outlived its runner ({kill} ends it)")));
+            return Ok(Lock::HeldBy(format!(
+                "a statement that outlived its runner ({kill} ends it)"
+            )));
         }
-        let term = claims.first().map_or(0, |claim| claim.term).saturating_add(1);
+        let term = claims
+            .first()
+            .map_or(0, |claim| claim.term)
+            .saturating_add(1);
         let sent = Instant::now();
         self.term = Some(term);
         self.write(term, HELD).await?;
         let claims = self.read_latest().await?;
-        let is_rival =
-            |claim: &&Claim| !claim.is_ours && (claim.is_live || (claim.term >= term && !claim.is_withdrawn));
+        let is_rival = |claim: &&Claim| {
+            !claim.is_ours && (claim.is_live || (claim.term >= term && !claim.is_withdrawn))
+        };
         if let Some(rival) = claims.iter().find(is_rival) {
             self.give_up(WITHDRAWN).await?;
             return Ok(rival.holder());
@@ -218,16 +283,25 @@ impl Claimant {
     /// A server goes on with a statement whose runner is dead, and nothing may be decided about it until it has ended.
     /// Gives its query id.
     async fn orphan(&mut self, claims: &[Claim]) -> Result<Option<String>, QueryError> {
-        let query = format!("SELECT query_id FROM system.processes WHERE query_id LIKE '{}%'", self.runner.family);
+        let query = format!(
+            "SELECT query_id FROM system.processes WHERE query_id LIKE '{}%'",
+            self.runner.family
+        );
         match self.link.cells(&query).await {
             Err(error) if error.is(code::ACCESS_DENIED) => {}
             rows => return Ok(rows?.pop().map(|[id]| id)),
         }
         // It takes no grant to learn that a query id is in use. A claim of the same term may have lost the race.
-        let Some(last) = claims.iter().find(|claim| !claim.is_withdrawn) else { return Ok(None) };
+        let Some(last) = claims.iter().find(|claim| !claim.is_withdrawn) else {
+            return Ok(None);
+        };
         for claim in claims.iter().filter(|claim| claim.term == last.term) {
             let id = self.runner.query_id_of(&claim.owner);
-            match self.link.ask_with_id("SELECT '' SETTINGS replace_running_query = 0", &id).await {
+            match self
+                .link
+                .ask_with_id("SELECT '' SETTINGS replace_running_query = 0", &id)
+                .await
+            {
                 Ok(_) => {}
                 Err(error) if error.is(code::QUERY_ID_IN_USE) => return Ok(Some(id)),
                 Err(error) => return Err(error),
@@ -240,7 +314,12 @@ impl Claimant {
         let Some(term) = self.term else { return Ok(()) };
         let sent = Instant::now();
         self.write(term, HELD).await?;
-        if self.read_latest().await?.iter().any(|claim| claim.term > term && !claim.is_withdrawn) {
+        if self
+            .read_latest()
+            .await?
+            .iter()
+            .any(|claim| claim.term > term && !claim.is_withdrawn)
+        {
             return self.give_up(RELEASED).await;
         }
         self.confirmed = Some(sent);
@@ -264,13 +343,21 @@ impl Claimant {
             ("beat", self.beat.to_string()),
             ("host", quote::text(&self.runner.host)),
             ("state", quote::text(state)),
-            ("expires_at", format!("toUInt32(now()) + {}", self.length.as_secs())),
+            (
+                "expires_at",
+                format!("toUInt32(now()) + {}", self.length.as_secs()),
+            ),
         ];
-        self.link.ask(&insert(&self.location.table(&self.table), values)).await.map(drop)
+        self.link
+            .ask(&insert(&self.location.table(&self.table), values))
+            .await
+            .map(drop)
     }
 
     async fn read_latest(&mut self) -> Result<Vec<Claim>, QueryError> {
-        self.location.catch_up(&mut self.link, &self.table, self.presence).await?;
+        self.location
+            .catch_up(&mut self.link, &self.table, self.presence)
+            .await?;
         self.read().await
     }
 
@@ -289,12 +376,22 @@ impl Claimant {
             owner,
             host,
         };
-        Ok(self.link.cells(&query).await?.into_iter().map(claim).collect())
+        Ok(self
+            .link
+            .cells(&query)
+            .await?
+            .into_iter()
+            .map(claim)
+            .collect())
     }
 }
 
 impl Claim {
     fn holder(&self) -> Lock {
-        Lock::HeldBy(if self.host.is_empty() { "another runner".into() } else { format!("a runner on {}", self.host) })
+        Lock::HeldBy(if self.host.is_empty() {
+            "another runner".into()
+        } else {
+            format!("a runner on {}", self.host)
+        })
     }
 }

@@ -14,8 +14,11 @@ use crate::database::bookkeeping::Row;
 const QUEUES_SELECTS: u64 = 26;
 
 /// A table can ask for the queue too, so waiting for it is set as well as avoiding it.
-const SYNCHRONOUS: [(&str, i64); 3] =
-    [("async_insert", 0), ("async_insert_select_as_async_insert", 0), ("wait_for_async_insert", 1)];
+const SYNCHRONOUS: [(&str, i64); 3] = [
+    ("async_insert", 0),
+    ("async_insert_select_as_async_insert", 0),
+    ("wait_for_async_insert", 1),
+];
 
 pub(super) struct Link {
     endpoint: Arc<Endpoint>,
@@ -27,12 +30,19 @@ pub(super) struct Link {
 impl Link {
     /// Dials at the first query.
     pub fn new(endpoint: &Arc<Endpoint>) -> Self {
-        Self { endpoint: Arc::clone(endpoint), connection: None, pinned: Vec::new() }
+        Self {
+            endpoint: Arc::clone(endpoint),
+            connection: None,
+            pinned: Vec::new(),
+        }
     }
 
     /// Another connection with the same settings.
     pub fn twin(&self) -> Self {
-        Self { pinned: self.pinned.clone(), ..Self::new(&self.endpoint) }
+        Self {
+            pinned: self.pinned.clone(),
+            ..Self::new(&self.endpoint)
+        }
     }
 
     pub fn pin(&mut self, name: &'static str, value: i64) {
@@ -47,11 +57,18 @@ impl Link {
             return Ok(());
         }
         let names = SYNCHRONOUS.map(|(name, _)| quote::text(name)).join(", ");
-        let query = format!("SELECT name, value, toString(readonly) FROM system.settings WHERE name IN ({names})");
-        let found = self.cells(&query).await.map_err(|error| error.fault("read the user's settings"))?;
+        let query = format!(
+            "SELECT name, value, toString(readonly) FROM system.settings WHERE name IN ({names})"
+        );
+        let found = self
+            .cells(&query)
+            .await
+            .map_err(|error| error.fault("read the user's settings"))?;
         let mut forbidden = 0;
         for [name, value, is_fixed] in &found {
-            let Some(&(name, wanted)) = SYNCHRONOUS.iter().find(|(known, _)| known == name) else { continue };
+            let Some(&(name, wanted)) = SYNCHRONOUS.iter().find(|(known, _)| known == name) else {
+                continue;
+            };
             if *value == wanted.to_string() {
                 continue;
             }
@@ -93,20 +110,34 @@ impl Link {
         self.ask_on(connection, sql, id).await
     }
 
-    async fn ask_on(&mut self, mut connection: Connection, sql: &str, id: &str) -> Result<Vec<Row>, QueryError> {
+    async fn ask_on(
+        &mut self,
+        mut connection: Connection,
+        sql: &str,
+        id: &str,
+    ) -> Result<Vec<Row>, QueryError> {
         let rows = connection.rows(sql, id).await?;
         self.connection = Some(connection);
         Ok(rows)
     }
 
     /// The rows of a query that gives `N` columns, none of them null.
-    pub async fn cells<const N: usize>(&mut self, sql: &str) -> Result<Vec<[String; N]>, QueryError> {
-        let cells = |row: Row| <[String; N]>::try_from(row.into_iter().flatten().collect::<Vec<_>>()).ok();
+    pub async fn cells<const N: usize>(
+        &mut self,
+        sql: &str,
+    ) -> Result<Vec<[String; N]>, QueryError> {
+        let cells =
+            |row: Row| <[String; N]>::try_from(row.into_iter().flatten().collect::<Vec<_>>()).ok();
         let rows: Option<_> = self.ask(sql).await?.into_iter().map(cells).collect();
-        rows.ok_or_else(|| QueryError::Unfit("what answers there is not ClickHouse. Check the port.".into()))
+        rows.ok_or_else(|| {
+            QueryError::Unfit("what answers there is not ClickHouse. Check the port.".into())
+        })
     }
 
     pub async fn run(&mut self, doing: &'static str, sql: &str) -> Result<(), Fault> {
-        self.ask(sql).await.map(drop).map_err(|error| error.fault(doing))
+        self.ask(sql)
+            .await
+            .map(drop)
+            .map_err(|error| error.fault(doing))
     }
 }

@@ -34,10 +34,21 @@ impl Tables {
     ) -> Result<(), Fault> {
         let engine = match chosen {
             Some(engine) => engine.into(),
-            None => self.location.engine(link, &self.version, usual.family, usual.argument).await?,
+            None => {
+                self.location
+                    .engine(link, &self.version, usual.family, usual.argument)
+                    .await?
+            }
         };
-        let created =
-            self.location.create(link, &self.version, self.sql.version_columns(), &with_key(&engine, usual.key)).await;
+        let created = self
+            .location
+            .create(
+                link,
+                &self.version,
+                self.sql.version_columns(),
+                &with_key(&engine, usual.key),
+            )
+            .await;
         created.map_err(|error| error.fault("create the version table"))?;
         for sql in self.sql.version_table.initialize(&self.sql.table()) {
             link.run(WRITING, &sql).await?;
@@ -45,7 +56,12 @@ impl Tables {
         Ok(())
     }
 
-    pub(super) async fn write_listed(&self, link: &mut Link, engine: Engine, record: &Record) -> Result<(), Fault> {
+    pub(super) async fn write_listed(
+        &self,
+        link: &mut Link,
+        engine: Engine,
+        record: &Record,
+    ) -> Result<(), Fault> {
         for change in record.changes() {
             for sql in self.sql.version_table.write(&self.sql.table(), change) {
                 link.run(WRITING, &sql).await?;
@@ -62,8 +78,15 @@ impl Tables {
     async fn wait_until_unlisted(&self, link: &mut Link, version: Version) -> Result<(), Fault> {
         let table = &self.sql.version;
         for _ in 0..6000 {
-            let state = self.sql.state_of(&self.read_listed(link).await?, Vec::new())?;
-            if state.listed.iter().flatten().all(|row| row.version != version) {
+            let state = self
+                .sql
+                .state_of(&self.read_listed(link).await?, Vec::new())?;
+            if state
+                .listed
+                .iter()
+                .flatten()
+                .all(|row| row.version != version)
+            {
                 return Ok(());
             }
             tokio::time::sleep(Duration::from_millis(20)).await;

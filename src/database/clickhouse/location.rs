@@ -40,22 +40,41 @@ impl Location {
         settings: &Settings,
         options: &ConnectOptions,
     ) -> Result<Option<Self>, Fault> {
-        let query = format!("SELECT engine FROM system.databases WHERE name = {}", quote::text(name));
-        let found = link.cells(&query).await.map_err(|error| error.fault("look for the database"))?;
-        let replicates = found.iter().any(|[engine]| engine == "Replicated" || engine == "Shared");
-        let location = Self { name: name.into(), replicates, cluster: settings.cluster.clone(), major };
+        let query = format!(
+            "SELECT engine FROM system.databases WHERE name = {}",
+            quote::text(name)
+        );
+        let found = link
+            .cells(&query)
+            .await
+            .map_err(|error| error.fault("look for the database"))?;
+        let replicates = found
+            .iter()
+            .any(|[engine]| engine == "Replicated" || engine == "Shared");
+        let location = Self {
+            name: name.into(),
+            replicates,
+            cluster: settings.cluster.clone(),
+            major,
+        };
         if found.is_empty() && !options.creates {
             return Ok(None);
         }
         if found.is_empty() {
             match link
-                .ask(&format!("CREATE DATABASE IF NOT EXISTS {}{}", quote::name(name), location.on_cluster()))
+                .ask(&format!(
+                    "CREATE DATABASE IF NOT EXISTS {}{}",
+                    quote::name(name),
+                    location.on_cluster()
+                ))
                 .await
             {
                 Err(error) if !error.is(code::DATABASE_ALREADY_EXISTS) => {
                     return Err(error.fault("create the database"));
                 }
-                _ => options.events.emit(Event::Created { what: format!("database {name}") }),
+                _ => options.events.emit(Event::Created {
+                    what: format!("database {name}"),
+                }),
             }
         }
         Ok(Some(location))
@@ -72,7 +91,9 @@ impl Location {
 
     fn on_cluster(&self) -> String {
         let cluster = self.cluster.as_deref().filter(|_| !self.replicates);
-        cluster.map(|cluster| format!(" ON CLUSTER {}", quote::text(cluster))).unwrap_or_default()
+        cluster
+            .map(|cluster| format!(" ON CLUSTER {}", quote::text(cluster)))
+            .unwrap_or_default()
     }
 
     pub fn table(&self, name: &str) -> String {
@@ -86,19 +107,31 @@ impl Location {
     ) -> Result<[Presence; N], QueryError> {
         let database = quote::text(&self.name);
         let list = names.map(quote::text).join(", ");
-        let query = format!("SELECT name, engine FROM system.tables WHERE database = {database} AND name IN ({list})");
+        let query = format!(
+            "SELECT name, engine FROM system.tables WHERE database = {database} AND name IN ({list})"
+        );
         let found = link.cells(&query).await?;
-        Ok(names.map(|name| match found.iter().find(|[known, _]| known == name) {
-            None => Presence::Missing,
-            Some([_, engine]) if engine.starts_with("Replicated") || engine.starts_with("Shared") => {
-                Presence::Replicated
-            }
-            Some(_) => Presence::Local,
-        }))
+        Ok(
+            names.map(|name| match found.iter().find(|[known, _]| known == name) {
+                None => Presence::Missing,
+                Some([_, engine])
+                    if engine.starts_with("Replicated") || engine.starts_with("Shared") =>
+                {
+                    Presence::Replicated
+                }
+                Some(_) => Presence::Local,
+            }),
+        )
     }
 
     /// The engine `family` with its `argument`, replicated to every node of every shard if there are several.
-    pub async fn engine(&self, link: &mut Link, table: &str, family: &str, argument: &str) -> Result<String, Fault> {
+    pub async fn engine(
+        &self,
+        link: &mut Link,
+        table: &str,
+        family: &str,
+        argument: &str,
+    ) -> Result<String, Fault> {
         const DOING: &str = "look at the cluster";
         if self.replicates {
             let query = format!(
@@ -116,9 +149,16 @@ impl Location {
             }
             return Ok(format!("Replicated{family}({argument})"));
         }
-        let Some(cluster) = &self.cluster else { return Ok(format!("{family}({argument})")) };
-        let macros = link.cells("SELECT macro FROM system.macros").await.map_err(|error| error.fault(DOING))?;
-        let replica = match ["shard", "replica"].map(|name| macros.iter().any(|[known]| known == name)) {
+        let Some(cluster) = &self.cluster else {
+            return Ok(format!("{family}({argument})"));
+        };
+        let macros = link
+            .cells("SELECT macro FROM system.macros")
+            .await
+            .map_err(|error| error.fault(DOING))?;
+        let replica = match ["shard", "replica"]
+            .map(|name| macros.iter().any(|[known]| known == name))
+        {
             [true, true] => "{shard}-{replica}",
             [false, true] => "{replica}",
             [_, false] => {
@@ -130,16 +170,33 @@ impl Location {
                 .into());
             }
         };
-        let [database, table] = [self.name.as_str(), table].map(|name| utf8_percent_encode(name, IN_NAME));
-        let path = format!("/clickhouse/dunlin/{}/{database}/{table}", utf8_percent_encode(cluster, IN_CLUSTER_NAME));
+        let [database, table] =
+            [self.name.as_str(), table].map(|name| utf8_percent_encode(name, IN_NAME));
+        let path = format!(
+            "/clickhouse/dunlin/{}/{database}/{table}",
+            utf8_percent_encode(cluster, IN_CLUSTER_NAME)
+        );
         let comma = if argument.is_empty() { "" } else { ", " };
-        Ok(format!("Replicated{family}('{path}', '{replica}'{comma}{argument})"))
+        Ok(format!(
+            "Replicated{family}('{path}', '{replica}'{comma}{argument})"
+        ))
     }
 
-    pub async fn create(&self, link: &mut Link, table: &str, columns: &str, engine: &str) -> Result<(), QueryError> {
+    pub async fn create(
+        &self,
+        link: &mut Link,
+        table: &str,
+        columns: &str,
+        engine: &str,
+    ) -> Result<(), QueryError> {
         let table = self.table(table);
         let on_cluster = self.on_cluster();
-        match link.ask(&format!("CREATE TABLE IF NOT EXISTS {table}{on_cluster} ({columns}) ENGINE = {engine}")).await {
+        match link
+            .ask(&format!(
+                "CREATE TABLE IF NOT EXISTS {table}{on_cluster} ({columns}) ENGINE = {engine}"
+            ))
+            .await
+        {
             Err(error) if !error.is(code::TABLE_ALREADY_EXISTS) => Err(error),
             _ => Ok(()),
         }
@@ -148,14 +205,29 @@ impl Location {
     /// Without `SYNC` a new server keeps a replicated table's place in Keeper for minutes, and its name cannot be reused.
     pub async fn remove(&self, link: &mut Link, kind: &str, name: &str) -> Result<(), QueryError> {
         let sync = if self.major >= 21 { " SYNC" } else { "" };
-        link.ask(&format!("DROP {kind} IF EXISTS {}{}{sync}", self.table(name), self.on_cluster())).await.map(drop)
+        link.ask(&format!(
+            "DROP {kind} IF EXISTS {}{}{sync}",
+            self.table(name),
+            self.on_cluster()
+        ))
+        .await
+        .map(drop)
     }
 
     /// Waits until this node has every row that any node has acknowledged.
-    pub async fn catch_up(&self, link: &mut Link, table: &str, presence: Presence) -> Result<(), QueryError> {
+    pub async fn catch_up(
+        &self,
+        link: &mut Link,
+        table: &str,
+        presence: Presence,
+    ) -> Result<(), QueryError> {
         if presence == Presence::Replicated {
             let without_merges = if self.major >= 24 { " LIGHTWEIGHT" } else { "" };
-            link.ask(&format!("SYSTEM SYNC REPLICA {}{without_merges}", self.table(table))).await?;
+            link.ask(&format!(
+                "SYSTEM SYNC REPLICA {}{without_merges}",
+                self.table(table)
+            ))
+            .await?;
         }
         Ok(())
     }

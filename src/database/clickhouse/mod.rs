@@ -33,8 +33,8 @@ use self::settings::Settings;
 use self::tables::Tables;
 use super::bookkeeping::Row;
 use super::{
-    Batch, Capabilities, ConnectOptions, Database, Fault, Level, Lock, Progress, Query, Reason, Record, Rejection,
-    Target, Tenants, Watcher,
+    Batch, Capabilities, ConnectOptions, Database, Fault, Level, Lock, Progress, Query, Reason,
+    Record, Rejection, Target, Tenants, Watcher,
 };
 use crate::Error;
 use crate::error::phrase::CANNOT_CREATE_LOCK;
@@ -80,42 +80,68 @@ impl ClickHouse {
         target: &Target,
         options: &ConnectOptions,
     ) -> Result<Self, Fault> {
-        let denied = |cause: String| Fault::from(Error::Connect { target: target.to_string(), cause });
+        let denied = |cause: String| {
+            Fault::from(Error::Connect {
+                target: target.to_string(),
+                cause,
+            })
+        };
         let mut link = Link::new(&endpoint);
         if let Some(seconds) = settings.ddl_timeout {
             link.pin("distributed_ddl_task_timeout", seconds);
         }
-        let greeting = endpoint.diagnosing(link.cells("SELECT currentDatabase(), version()")).await;
+        let greeting = endpoint
+            .diagnosing(link.cells("SELECT currentDatabase(), version()"))
+            .await;
         let [default_database, version] = match greeting {
             Ok(mut rows) => rows.pop().unwrap_or_default(),
             Err(error) if error.is_passing() => return Err(Fault::Unavailable(error.to_string())),
             Err(error) => return Err(denied(error.to_string())),
         };
-        let major = version.split('.').next().and_then(|major| major.parse().ok());
-        let major = major.ok_or_else(|| denied("what answers there is not ClickHouse. Check the port.".into()))?;
+        let major = version
+            .split('.')
+            .next()
+            .and_then(|major| major.parse().ok());
+        let major = major.ok_or_else(|| {
+            denied("what answers there is not ClickHouse. Check the port.".into())
+        })?;
         if options.writes {
             link.make_inserts_synchronous(major).await?;
         }
         let missing = |name| {
             let cause = format!("the database {name} does not exist, or this user may not see it");
-            Error::NoDatabase { target: target.to_string(), cause }
+            Error::NoDatabase {
+                target: target.to_string(),
+                cause,
+            }
         };
         let name = settings.database.as_ref().unwrap_or(&default_database);
-        let database = Location::find(&mut link, name, major, settings, options).await?.ok_or_else(|| missing(name))?;
+        let database = Location::find(&mut link, name, major, settings, options)
+            .await?
+            .ok_or_else(|| missing(name))?;
         let location = match &settings.table.0 {
-            Some(name) => {
-                Location::find(&mut link, name, major, settings, options).await?.ok_or_else(|| missing(name))?
-            }
+            Some(name) => Location::find(&mut link, name, major, settings, options)
+                .await?
+                .ok_or_else(|| missing(name))?,
             None => database.clone(),
         };
         let table = &settings.table.1;
         let runner = Runner {
-            family: format!("dunlin-{:08x}-", crc32fast::hash(location.table(table).as_bytes())),
+            family: format!(
+                "dunlin-{:08x}-",
+                crc32fast::hash(location.table(table).as_bytes())
+            ),
             owner: format!("{:016x}", RandomState::new().hash_one(std::process::id())),
             host: options.host.clone(),
         };
         Ok(Self {
-            lease: Lease::new(link.twin(), location.clone(), table, runner.clone(), settings.lease),
+            lease: Lease::new(
+                link.twin(),
+                location.clone(),
+                table,
+                runner.clone(),
+                settings.lease,
+            ),
             tables: Tables::new(location, table, options.layout),
             settings: Arc::clone(settings),
             events: options.events.clone(),
@@ -130,15 +156,22 @@ impl ClickHouse {
     }
 
     async fn query_for_file(&mut self, statement: &Statement) -> Result<Vec<Row>, Fault> {
-        if !statement.words().starts_with_any(&["select", "with", "show"]) {
+        if !statement
+            .words()
+            .starts_with_any(&["select", "with", "show"])
+        {
             self.run_statement(statement, &Progress::default()).await?;
             return Ok(Vec::new());
         }
         self.open_session().await?;
-        self.request(statement, Answer::Rows).await.map_err(|error| match error.fault("") {
-            Fault::Fatal(Error::Database { error, .. }) => Rejection::new(*error, Reason::Failed, None).into(),
-            other => other,
-        })
+        self.request(statement, Answer::Rows)
+            .await
+            .map_err(|error| match error.fault("") {
+                Fault::Fatal(Error::Database { error, .. }) => {
+                    Rejection::new(*error, Reason::Failed, None).into()
+                }
+                other => other,
+            })
     }
 
     #[cfg(feature = "schema")]
@@ -161,7 +194,11 @@ impl Database for ClickHouse {
     }
 
     fn watcher(&self) -> Arc<dyn Watcher> {
-        Arc::new(Canceller::new(Link::new(&self.endpoint), self.runner.query_id(), self.events.clone()))
+        Arc::new(Canceller::new(
+            Link::new(&self.endpoint),
+            self.runner.query_id(),
+            self.events.clone(),
+        ))
     }
 
     async fn read_state(&mut self) -> Result<State, Fault> {
@@ -173,7 +210,10 @@ impl Database for ClickHouse {
     }
 
     async fn create_tables(&mut self) -> Result<Option<String>, Fault> {
-        let obstacle = self.tables.create(&mut self.link, self.settings.engine.as_deref()).await?;
+        let obstacle = self
+            .tables
+            .create(&mut self.link, self.settings.engine.as_deref())
+            .await?;
         // Before any doubt is recorded, so that a wrong setting in the URL leaves none.
         self.open_session().await?;
         match (obstacle, self.lease.obstacle().await) {
@@ -238,7 +278,11 @@ impl Database for ClickHouse {
 impl Tenants for ClickHouse {
     async fn list(&mut self, _: Level) -> Result<Vec<String>, Fault> {
         let query = "SELECT name FROM system.databases WHERE lower(name) NOT IN ('system', 'information_schema')";
-        let rows = self.link.cells(query).await.map_err(|error| error.fault("list the targets"))?;
+        let rows = self
+            .link
+            .cells(query)
+            .await
+            .map_err(|error| error.fault("list the targets"))?;
         Ok(rows.into_iter().map(|[name]| name).collect())
     }
 }

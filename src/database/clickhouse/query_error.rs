@@ -45,10 +45,18 @@ pub(super) enum QueryError {
 impl QueryError {
     /// Strips what servers of various ages put around a message.
     pub fn server(code: i32, message: &str) -> Self {
-        let message = message.split_once("Exception: ").map_or(message, |(_, after)| after).trim();
+        let message = message
+            .split_once("Exception: ")
+            .map_or(message, |(_, after)| after)
+            .trim();
         let ends = [", e.what() = ", " (version "];
-        let message = ends.iter().fold(message, |text, end| text.rsplit_once(end).map_or(text, |(before, _)| before));
-        Self::Server { code, message: message.into() }
+        let message = ends.iter().fold(message, |text, end| {
+            text.rsplit_once(end).map_or(text, |(before, _)| before)
+        });
+        Self::Server {
+            code,
+            message: message.into(),
+        }
     }
 
     pub fn is(&self, wanted: i32) -> bool {
@@ -57,7 +65,10 @@ impl QueryError {
 
     pub fn into_server_error(self) -> ServerError {
         match self {
-            Self::Server { code, message } => ServerError { code: Some(code.to_string()), ..ServerError::new(message) },
+            Self::Server { code, message } => ServerError {
+                code: Some(code.to_string()),
+                ..ServerError::new(message)
+            },
             Self::Broken(cause) | Self::Unfit(cause) => ServerError::new(cause),
         }
     }
@@ -71,7 +82,11 @@ impl QueryError {
         if self.is_passing() {
             return Fault::Unavailable(self.to_string());
         }
-        Error::Database { doing, error: Box::new(self.into_server_error()) }.into()
+        Error::Database {
+            doing,
+            error: Box::new(self.into_server_error()),
+        }
+        .into()
     }
 }
 

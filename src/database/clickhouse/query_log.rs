@@ -18,7 +18,10 @@ pub(super) enum Logged {
 impl ClickHouse {
     pub(super) async fn logged(&mut self, failure: Failure<'_>) -> Logged {
         // The queue of asynchronous inserts writes under a query id of its own, and so does another server.
-        if ["AsyncInsert", "async insert", "Received from"].iter().any(|phrase| failure.message.contains(phrase)) {
+        if ["AsyncInsert", "async insert", "Received from"]
+            .iter()
+            .any(|phrase| failure.message.contains(phrase))
+        {
             return Logged::Unknown;
         }
         if self.link.ask("SYSTEM FLUSH LOGS").await.is_err() {
@@ -34,12 +37,20 @@ impl ClickHouse {
         );
         let mut entries = self.link.cells(&query).await.unwrap_or_default();
         // The session's statements share their id, so the last entry is this one's only if none is missing.
-        if entries.len() != self.failures.iter().filter(|&&code| code == failure.code).count() {
+        if entries.len()
+            != self
+                .failures
+                .iter()
+                .filter(|&&code| code == failure.code)
+                .count()
+        {
             return Logged::Unknown;
         }
         match entries.pop() {
             Some([_, rows, _]) if rows != "0" => Logged::Rows,
-            Some([stage, _, handed_on]) if handed_on == "0" && stage == "ExceptionBeforeStart" => Logged::NotStarted,
+            Some([stage, _, handed_on]) if handed_on == "0" && stage == "ExceptionBeforeStart" => {
+                Logged::NotStarted
+            }
             Some([_, _, handed_on]) if handed_on == "0" => Logged::NoRows,
             _ => Logged::Unknown,
         }

@@ -13,5 +13,10 @@ pub(super) fn table(database: &str, table: &str) -> String {
 }
 
 fn enclosed(value: &str, quote: char) -> String {
-    format!("{quote}{}{quote}", value.replace('\\', "\\\\").replace(quote, &format!("\\{quote}")))
+    format!(
+        "{quote}{}{quote}",
+        value
+            .replace('\\', "\\\\")
+            .replace(quote, &format!("\\{quote}"))
+    )
 }

@@ -24,7 +24,14 @@ const CATCHING_UP: Duration = Duration::from_secs(600);
 pub(super) fn statement(sql: &str) -> Statement {
     let syntax = Dialect::ClickHouse.into();
     let kind = Kind::of(sql, syntax).unwrap_or(Kind::Alone);
-    Statement { index: 0, position: Position::START, text: sql.into(), written: None, kind, syntax }
+    Statement {
+        index: 0,
+        position: Position::START,
+        text: sql.into(),
+        written: None,
+        kind,
+        syntax,
+    }
 }
 
 impl ClickHouse {
@@ -32,11 +39,15 @@ impl ClickHouse {
         if self.session.is_some() {
             return Ok(());
         }
-        let opened = Connection::open_session(&self.endpoint, &self.database.name, &self.runner.query_id()).await;
+        let opened =
+            Connection::open_session(&self.endpoint, &self.database.name, &self.runner.query_id())
+                .await;
         self.session = Some(opened.map_err(|error| error.fault("open a session"))?);
         for (name, set) in self.settings.session.clone() {
             match self.send(&statement(&set)).await {
-                Err(error) if error.is(code::UNKNOWN_SETTING) => self.events.warn(Warning::IgnoredParameter { name }),
+                Err(error) if error.is(code::UNKNOWN_SETTING) => {
+                    self.events.warn(Warning::IgnoredParameter { name })
+                }
                 result => result.map_err(|error| error.fault("apply the URL's settings"))?,
             }
         }
@@ -47,9 +58,16 @@ impl ClickHouse {
         self.request(statement, Answer::Discarded).await.map(drop)
     }
 
-    pub(super) async fn request(&mut self, statement: &Statement, answer: Answer) -> Result<Vec<Row>, QueryError> {
+    pub(super) async fn request(
+        &mut self,
+        statement: &Statement,
+        answer: Answer,
+    ) -> Result<Vec<Row>, QueryError> {
         let id = self.runner.query_id();
-        let session = self.session.as_mut().ok_or_else(|| QueryError::Broken("the session is gone".into()))?;
+        let session = self
+            .session
+            .as_mut()
+            .ok_or_else(|| QueryError::Broken("the session is gone".into()))?;
         let mut result = session.request(statement, &id, answer).await;
         // A server may answer a request before it lets go of the session and the query id.
         for pause in [1, 10, 100, 1000] {
@@ -65,7 +83,11 @@ impl ClickHouse {
         result
     }
 
-    pub(super) async fn run_statement(&mut self, statement: &Statement, progress: &Progress) -> Result<(), Fault> {
+    pub(super) async fn run_statement(
+        &mut self,
+        statement: &Statement,
+        progress: &Progress,
+    ) -> Result<(), Fault> {
         const FIRST_PAUSE: Duration = Duration::from_millis(50);
         let started = Instant::now();
         let mut pause = FIRST_PAUSE;
@@ -74,14 +96,21 @@ impl ClickHouse {
         loop {
             progress.check()?;
             self.lease.check().await?;
-            let Err(error) = self.send(statement).await else { return Ok(()) };
+            let Err(error) = self.send(statement).await else {
+                return Ok(());
+            };
             let reason = self.reason(statement, &error, progress).await?;
-            if !(error.is(code::CANNOT_ASSIGN_ALTER) && reason == Reason::Failed && started.elapsed() < CATCHING_UP) {
+            if !(error.is(code::CANNOT_ASSIGN_ALTER)
+                && reason == Reason::Failed
+                && started.elapsed() < CATCHING_UP)
+            {
                 return Err(rejection(statement, error, reason).into());
             }
             if pause == FIRST_PAUSE {
-                self.events
-                    .emit(Event::Notice { severity: "NOTICE".into(), message: format!("trying again: {error}") });
+                self.events.emit(Event::Notice {
+                    severity: "NOTICE".into(),
+                    message: format!("trying again: {error}"),
+                });
             }
             sleep(pause).await;
             pause = (pause * 2).min(Duration::from_secs(2));
@@ -100,25 +129,44 @@ impl ClickHouse {
             QueryError::Unfit(_) => true,
             _ if error.is(code::SESSION_NOT_FOUND) || is_too_early(error) => true,
             QueryError::Server { code, message } => {
-                self.left_nothing(statement, Failure { code: *code, message }, progress).await
+                self.left_nothing(
+                    statement,
+                    Failure {
+                        code: *code,
+                        message,
+                    },
+                    progress,
+                )
+                .await
             }
         };
-        Ok(if left_nothing { Reason::Failed } else { Reason::Partly })
+        Ok(if left_nothing {
+            Reason::Failed
+        } else {
+            Reason::Partly
+        })
     }
 
     pub(super) fn refuse_what_cannot_be_sent(&self, script: &Arc<Script>) -> Result<(), Error> {
         for statement in script.statements() {
             let statement = statement?;
             let problem = if inserted_rows(statement.words()) == Some(Rows::File) {
-                "FROM INFILE works only in ClickHouse's own client. Put the rows in the statement.".into()
+                "FROM INFILE works only in ClickHouse's own client. Put the rows in the statement."
+                    .into()
             } else if !self.endpoint.is_http
                 && let Some(rows) = super::native::obstacle(&statement, self.database.major)
             {
-                format!("the native protocol cannot carry {rows}. {}", self.endpoint.use_http())
+                format!(
+                    "the native protocol cannot carry {rows}. {}",
+                    self.endpoint.use_http()
+                )
             } else {
                 continue;
             };
-            return Err(Error::Malformed { place: Box::new(script.place(statement.position, false)), problem });
+            return Err(Error::Malformed {
+                place: Box::new(script.place(statement.position, false)),
+                problem,
+            });
         }
         Ok(())
     }
@@ -135,7 +183,9 @@ fn rejection(statement: &Statement, error: QueryError, reason: Reason) -> Reject
     let is_lost = error.is(code::SESSION_NOT_FOUND);
     let mut error = error.into_server_error();
     let hint = if is_timeout && error.message.contains("distributed_ddl_task_timeout") {
-        Some(format!("the statement stays in the cluster's queue. {SKIP_QUEUED}"))
+        Some(format!(
+            "the statement stays in the cluster's queue. {SKIP_QUEUED}"
+        ))
     } else if is_lost {
         let cause = "SET, USE and temporary tables need every request to reach the same node";
         Some(format!("{cause}. Connect to one, or to the native port"))
@@ -144,14 +194,32 @@ fn rejection(statement: &Statement, error: QueryError, reason: Reason) -> Reject
     };
     error.notes.extend(hint.map(|hint| ("hint", hint)));
     // The server counts bytes from 1. In rows it counts from their start, or in the text that was sent in their place.
-    let position = error.message.split_once("failed at position ").and_then(|(_, after)| {
-        after.split(|c: char| !c.is_ascii_digit()).next()?.parse::<usize>().ok()?.checked_sub(1)
-    });
-    let offset = position.filter(|_| !matches!(inserted_rows(statement.words()), Some(Rows::Inline { .. })));
+    let position = error
+        .message
+        .split_once("failed at position ")
+        .and_then(|(_, after)| {
+            after
+                .split(|c: char| !c.is_ascii_digit())
+                .next()?
+                .parse::<usize>()
+                .ok()?
+                .checked_sub(1)
+        });
+    let offset =
+        position.filter(|_| !matches!(inserted_rows(statement.words()), Some(Rows::Inline { .. })));
     // The list of what the parser expected runs to hundreds of words.
-    if let Some(list) = error.message.find("Expected one of: ").filter(|list| error.message.len() > list + 200) {
-        error.message.truncate(error.message.floor_char_boundary(list + 200));
+    if let Some(list) = error
+        .message
+        .find("Expected one of: ")
+        .filter(|list| error.message.len() > list + 200)
+    {
+        error
+            .message
+            .truncate(error.message.floor_char_boundary(list + 200));
         error.message += " ...";
     }
-    Rejection { offset, ..Rejection::new(error, reason, Some(statement)) }
+    Rejection {
+        offset,
+        ..Rejection::new(error, reason, Some(statement))
+    }
 }

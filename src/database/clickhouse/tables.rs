@@ -22,7 +22,13 @@ const READING: &str = "read the version table and the history";
 
 /// Times are milliseconds since 1970: old servers have no finer type than seconds, and a number has no time zone.
 static SPELLING: Spelling = Spelling {
-    type_name: |kind| if matches!(kind, Type::Text) { "String" } else { "Int64" },
+    type_name: |kind| {
+        if matches!(kind, Type::Text) {
+            "String"
+        } else {
+            "Int64"
+        }
+    },
     text: quote::text,
     time: |time| time.as_millisecond().to_string(),
     epoch_ms: str::to_owned,
@@ -87,17 +93,28 @@ impl Tables {
 
     /// With `mends`, also adds a version row that a killed runner left unwritten.
     pub async fn read(&mut self, link: &mut Link, mends: bool) -> Result<State, Fault> {
-        self.presence = self.location.presence(link, [&self.version, &self.history]).await.map_err(unreadable)?;
+        self.presence = self
+            .location
+            .presence(link, [&self.version, &self.history])
+            .await
+            .map_err(unreadable)?;
         self.top = self.read_top(link).await?;
         let mut rows = self.read_history(link).await.map_err(unreadable)?;
-        let number = |at: usize| rows.last().and_then(|row| row.get(COLUMNS.len() + at)?.as_ref()?.parse().ok());
+        let number = |at: usize| {
+            rows.last()
+                .and_then(|row| row.get(COLUMNS.len() + at)?.as_ref()?.parse().ok())
+        };
         let [revision, sequence, previous] = [0, 1, 2].map(|at| number(at).unwrap_or(0));
         rows.iter_mut().for_each(|row| row.truncate(COLUMNS.len()));
         let history = self.sql.parse_state(Vec::new(), rows)?.history;
         self.revision = revision;
         self.previous = previous;
         if self.listed_engine().is_some() {
-            let rows = if self.presence[0] == Presence::Missing { Vec::new() } else { self.read_listed(link).await? };
+            let rows = if self.presence[0] == Presence::Missing {
+                Vec::new()
+            } else {
+                self.read_listed(link).await?
+            };
             return Ok(self.sql.state_of(&rows, history)?);
         }
         if let Some(last) = history.last().filter(|_| sequence > self.top.sequence) {
@@ -107,7 +124,10 @@ impl Tables {
             let is_behind = self.top.sequence < sequence;
             let is_there = self.presence[0] != Presence::Missing;
             if (is_there && self.top.sequence >= previous) || self.location.is_on_cluster() {
-                self.top = Top { mark: last.mark(), sequence };
+                self.top = Top {
+                    mark: last.mark(),
+                    sequence,
+                };
                 if mends && is_behind && is_there {
                     // This needs no lock: the row is the one that its writer would add, and any later one outranks it.
                     self.write_top(link).await?;
@@ -115,13 +135,20 @@ impl Tables {
             }
         }
         Ok(State {
-            marks: Some(self.top.mark).filter(|&mark| mark != Mark::default()).into_iter().collect(),
+            marks: Some(self.top.mark)
+                .filter(|&mark| mark != Mark::default())
+                .into_iter()
+                .collect(),
             history,
             ..State::default()
         })
     }
 
-    pub async fn read_other(&self, link: &mut Link, table: &OtherTable<'_>) -> Result<Vec<Row>, Fault> {
+    pub async fn read_other(
+        &self,
+        link: &mut Link,
+        table: &OtherTable<'_>,
+    ) -> Result<Vec<Row>, Fault> {
         let name = &table.name.table;
         let mut location = self.location.clone();
         if let Some(database) = &table.name.schema {
@@ -131,14 +158,19 @@ impl Tables {
         if presence == Presence::Missing {
             return Ok(Vec::new());
         }
-        link.ask(&(table.select)(&location.table(name))).await.map_err(|error| error.fault(table.doing))
+        link.ask(&(table.select)(&location.table(name)))
+            .await
+            .map_err(|error| error.fault(table.doing))
     }
 
     async fn read_top(&mut self, link: &mut Link) -> Result<Top, Fault> {
         if self.presence[0] == Presence::Missing {
             return Ok(Top::default());
         }
-        self.location.catch_up(link, &self.version, self.presence[0]).await.map_err(unreadable)?;
+        self.location
+            .catch_up(link, &self.version, self.presence[0])
+            .await
+            .map_err(unreadable)?;
         if self.listed_engine().is_some() {
             return Ok(Top::default());
         }
@@ -157,23 +189,48 @@ impl Tables {
         if count.is_empty() || count == "0" {
             return Ok(Top::default());
         }
-        let version = if self.is_narrow && version == u32::MAX.to_string() { "-1".into() } else { version };
-        let mark = self.sql.parse_state(vec![vec![Some(version), Some(dirty)]], Vec::new())?.marks[0];
-        Ok(Top { mark, sequence: sequence.parse().map_err(|_| self.sql.foreign_version_table())? })
+        let version = if self.is_narrow && version == u32::MAX.to_string() {
+            "-1".into()
+        } else {
+            version
+        };
+        let mark = self
+            .sql
+            .parse_state(vec![vec![Some(version), Some(dirty)]], Vec::new())?
+            .marks[0];
+        Ok(Top {
+            mark,
+            sequence: sequence
+                .parse()
+                .map_err(|_| self.sql.foreign_version_table())?,
+        })
     }
 
     async fn read_history(&self, link: &mut Link) -> Result<Vec<Row>, QueryError> {
         if self.presence[1] == Presence::Missing {
             return Ok(Vec::new());
         }
-        self.location.catch_up(link, &self.history, self.presence[1]).await?;
-        let columns = history_columns().map(|name| format!("toString({name})")).collect::<Vec<_>>().join(", ");
-        let newest = format!("SELECT * FROM {} ORDER BY id, revision DESC LIMIT 1 BY id", self.sql.history);
-        link.ask(&format!("SELECT {columns} FROM ({newest}) ORDER BY id")).await
+        self.location
+            .catch_up(link, &self.history, self.presence[1])
+            .await?;
+        let columns = history_columns()
+            .map(|name| format!("toString({name})"))
+            .collect::<Vec<_>>()
+            .join(", ");
+        let newest = format!(
+            "SELECT * FROM {} ORDER BY id, revision DESC LIMIT 1 BY id",
+            self.sql.history
+        );
+        link.ask(&format!("SELECT {columns} FROM ({newest}) ORDER BY id"))
+            .await
     }
 
     /// Gives the reason if the history cannot be created.
-    pub async fn create(&mut self, link: &mut Link, engine: Option<&str>) -> Result<Option<String>, Fault> {
+    pub async fn create(
+        &mut self,
+        link: &mut Link,
+        engine: Option<&str>,
+    ) -> Result<Option<String>, Fault> {
         let was_missing = self.presence.contains(&Presence::Missing);
         let known = (self.top, self.revision);
         if self.presence[0] == Presence::Missing
@@ -183,19 +240,34 @@ impl Tables {
         } else if self.presence[0] == Presence::Missing {
             let engine = match engine {
                 Some(engine) => engine.into(),
-                None if self.location.is_shared() => self.location.engine(link, &self.version, "MergeTree", "").await?,
+                None if self.location.is_shared() => {
+                    self.location
+                        .engine(link, &self.version, "MergeTree", "")
+                        .await?
+                }
                 None => "TinyLog".to_owned(),
             };
             let columns = self.sql.version_columns();
-            let created = self.location.create(link, &self.version, columns, &with_key(&engine, "sequence")).await;
+            let created = self
+                .location
+                .create(link, &self.version, columns, &with_key(&engine, "sequence"))
+                .await;
             created.map_err(|error| error.fault("create the version table"))?;
         }
         let mut obstacle = None;
         if self.presence[1] == Presence::Missing {
-            let engine = self.location.engine(link, &self.history, "ReplacingMergeTree", "revision").await?;
+            let engine = self
+                .location
+                .engine(link, &self.history, "ReplacingMergeTree", "revision")
+                .await?;
             match self
                 .location
-                .create(link, &self.history, &history_definition(), &format!("{engine} ORDER BY id"))
+                .create(
+                    link,
+                    &self.history,
+                    &history_definition(),
+                    &format!("{engine} ORDER BY id"),
+                )
                 .await
             {
                 Err(error) if error.is(code::ACCESS_DENIED) => obstacle = Some(error.to_string()),
@@ -205,7 +277,9 @@ impl Tables {
         if was_missing {
             self.read(link, true).await?;
             if (self.top, self.revision) != known {
-                return Err(Fault::Unavailable("this node has only now received the cluster's records".into()));
+                return Err(Fault::Unavailable(
+                    "this node has only now received the cluster's records".into(),
+                ));
             }
         }
         self.require_quorum(link).await?;
@@ -222,8 +296,16 @@ impl Tables {
                 "SELECT toString(min(least(intDiv(total_replicas, 2) + 1, active_replicas))) FROM system.replicas \
                  WHERE database = {database} AND table IN ({version}, {history})"
             );
-            let rows = link.cells(&query).await.map_err(|error| error.fault("count the replicas"))?;
-            link.pin("insert_quorum", rows.first().and_then(|[quorum]| quorum.parse().ok()).unwrap_or(0));
+            let rows = link
+                .cells(&query)
+                .await
+                .map_err(|error| error.fault("count the replicas"))?;
+            link.pin(
+                "insert_quorum",
+                rows.first()
+                    .and_then(|[quorum]| quorum.parse().ok())
+                    .unwrap_or(0),
+            );
         }
         Ok(())
     }
@@ -236,18 +318,30 @@ impl Tables {
         }
         if let Some(mark) = mark {
             self.check_width(mark)?;
-            let now = SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_nanos() as u64);
+            let now = SystemTime::UNIX_EPOCH
+                .elapsed()
+                .map_or(0, |since| since.as_nanos() as u64);
             self.previous = self.top.sequence;
-            self.top = Top { mark, sequence: now.max(self.previous.saturating_add(1)) };
+            self.top = Top {
+                mark,
+                sequence: now.max(self.previous.saturating_add(1)),
+            };
         }
         if let Some(entry) = &record.entry {
             self.write_entry(link, entry).await?;
         }
-        if mark.is_some() { self.write_top(link).await } else { Ok(()) }
+        if mark.is_some() {
+            self.write_top(link).await
+        } else {
+            Ok(())
+        }
     }
 
     fn check_width(&self, mark: Mark) -> Result<(), Error> {
-        match mark.version.filter(|version| self.is_narrow && version.get() >= u32::MAX.into()) {
+        match mark
+            .version
+            .filter(|version| self.is_narrow && version.get() >= u32::MAX.into())
+        {
             None => Ok(()),
             Some(version) => Err(Error::Unfit(format!(
                 "version {version} does not fit in {}, whose `version` column is a UInt32.\n\
@@ -259,10 +353,18 @@ impl Tables {
 
     async fn write_entry(&mut self, link: &mut Link, entry: &Entry) -> Result<(), Fault> {
         self.revision += 1;
-        let sequence = if entry.mark() == self.top.mark { self.top.sequence } else { 0 };
+        let sequence = if entry.mark() == self.top.mark {
+            self.top.sequence
+        } else {
+            0
+        };
         let ours = [self.revision, sequence, self.previous].map(|number| number.to_string());
         let values = self.sql.values(entry, "0").into_iter().chain(ours);
-        link.run("write the history", &insert(&self.sql.history, history_columns().zip(values))).await
+        link.run(
+            "write the history",
+            &insert(&self.sql.history, history_columns().zip(values)),
+        )
+        .await
     }
 
     async fn write_top(&self, link: &mut Link) -> Result<(), Fault> {
@@ -272,15 +374,28 @@ impl Tables {
             ("dirty", u8::from(mark.dirty).to_string()),
             ("sequence", sequence.to_string()),
         ];
-        link.run("write the version table", &insert(&self.sql.version, values)).await
+        link.run(
+            "write the version table",
+            &insert(&self.sql.version, values),
+        )
+        .await
     }
 }
 
 /// A `SELECT` takes the same path on both transports and on servers of any age.
-pub(super) fn insert<'a>(table: &str, values: impl IntoIterator<Item = (&'a str, String)>) -> String {
-    let (names, values): (Vec<_>, Vec<_>) =
-        values.into_iter().map(|(name, value)| (name, format!("{value} AS {}", quote::name(name)))).unzip();
-    format!("INSERT INTO {table} ({}) SELECT {}", names.join(", "), values.join(", "))
+pub(super) fn insert<'a>(
+    table: &str,
+    values: impl IntoIterator<Item = (&'a str, String)>,
+) -> String {
+    let (names, values): (Vec<_>, Vec<_>) = values
+        .into_iter()
+        .map(|(name, value)| (name, format!("{value} AS {}", quote::name(name))))
+        .unzip();
+    format!(
+        "INSERT INTO {table} ({}) SELECT {}",
+        names.join(", "),
+        values.join(", ")
+    )
 }
 
 const OUR_COLUMNS: [&str; 3] = ["revision", "sequence", "previous_sequence"];
@@ -290,22 +405,37 @@ fn history_columns() -> impl Iterator<Item = &'static str> {
 }
 
 fn history_definition() -> String {
-    let shared = COLUMNS.iter().map(|&(name, kind, nullable)| match (SPELLING.type_name)(kind) {
-        type_name if nullable => format!("{name} Nullable({type_name})"),
-        type_name => format!("{name} {type_name}"),
-    });
-    shared.chain(OUR_COLUMNS.map(|name| format!("{name} UInt64"))).collect::<Vec<_>>().join(", ")
+    let shared = COLUMNS
+        .iter()
+        .map(|&(name, kind, nullable)| match (SPELLING.type_name)(kind) {
+            type_name if nullable => format!("{name} Nullable({type_name})"),
+            type_name => format!("{name} {type_name}"),
+        });
+    shared
+        .chain(OUR_COLUMNS.map(|name| format!("{name} UInt64")))
+        .collect::<Vec<_>>()
+        .join(", ")
 }
 
 /// Adds the key that a MergeTree engine needs, unless the user has given one.
 pub(super) fn with_key(engine: &str, key: &str) -> String {
     let words = crate::sql::Words::new(engine, Dialect::ClickHouse.into());
-    let is_tree = words.clone().next().is_some_and(|family| family.text.ends_with("Tree"));
+    let is_tree = words
+        .clone()
+        .next()
+        .is_some_and(|family| family.text.ends_with("Tree"));
     if !is_tree || words.contains("order by") || words.contains("primary key") {
         return engine.into();
     }
-    let settings = words.clone().find(|token| token.is("settings")).map_or(engine.len(), |token| token.start);
-    format!("{} ORDER BY {key} {}", &engine[..settings], &engine[settings..])
+    let settings = words
+        .clone()
+        .find(|token| token.is("settings"))
+        .map_or(engine.len(), |token| token.start);
+    format!(
+        "{} ORDER BY {key} {}",
+        &engine[..settings],
+        &engine[settings..]
+    )
 }
 
 /// A table can go between being listed and being read, when another runner drops everything.

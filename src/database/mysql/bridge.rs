@@ -37,13 +37,19 @@ impl Packet {
         }
         let mut payload = vec![0; length as usize];
         stream.read_exact(&mut payload).await?;
-        Ok(Self { sequence: (header >> 24) as u8, payload })
+        Ok(Self {
+            sequence: (header >> 24) as u8,
+            payload,
+        })
     }
 
     /// The request for TLS takes a sequence number that the client knows nothing of, so the rest are shifted.
     async fn write(&self, shift: i8, stream: &mut (impl AsyncWrite + Unpin)) -> io::Result<()> {
-        let header = self.payload.len() as u32 | u32::from(self.sequence.wrapping_add_signed(shift)) << 24;
-        stream.write_all(&[&header.to_le_bytes()[..], &self.payload].concat()).await?;
+        let header =
+            self.payload.len() as u32 | u32::from(self.sequence.wrapping_add_signed(shift)) << 24;
+        stream
+            .write_all(&[&header.to_le_bytes()[..], &self.payload].concat())
+            .await?;
         stream.flush().await
     }
 
@@ -73,12 +79,19 @@ pub(super) struct Bridge {
 
 impl Bridge {
     /// With `wants_tls`, a server without it is accepted unless the mode requires it.
-    pub async fn open(settings: &Settings, wants_tls: bool) -> Result<(Self, OptsBuilder), Refused> {
+    pub async fn open(
+        settings: &Settings,
+        wants_tls: bool,
+    ) -> Result<(Self, OptsBuilder), Refused> {
         let mut server = settings.address.dial().await.map_err(Refused::Broken)?;
-        let greeting = Packet::read(&mut server).await.map_err(|error| match error.kind() {
-            io::ErrorKind::InvalidData => Refused::Handshake("what answers there is not MySQL. Check the port.".into()),
-            _ => Refused::Broken(error),
-        })?;
+        let greeting = Packet::read(&mut server)
+            .await
+            .map_err(|error| match error.kind() {
+                io::ErrorKind::InvalidData => {
+                    Refused::Handshake("what answers there is not MySQL. Check the port.".into())
+                }
+                _ => Refused::Broken(error),
+            })?;
         let encrypts = wants_tls && greeting.offers_tls();
         let is_error = greeting.payload.first() == Some(&0xff);
         if settings.mode >= Mode::Require && !encrypts && !is_error {
@@ -88,28 +101,57 @@ impl Bridge {
         }
         let is_private = encrypts || matches!(settings.address, Address::Socket(_));
         let (listener, options) = Listener::bind(is_private).await.map_err(Refused::Broken)?;
-        Ok((Self { server, greeting, listener, encrypts, is_private }, options))
+        Ok((
+            Self {
+                server,
+                greeting,
+                listener,
+                encrypts,
+                is_private,
+            },
+            options,
+        ))
     }
 
     /// Sees the login through, and gives the two ends, between which bytes then pass unchanged.
     pub async fn join(mut self, settings: &Settings) -> Result<[Box<dyn Stream>; 2], Refused> {
         let mut client = self.listener.accept().await.map_err(Refused::Broken)?;
-        self.greeting.write(0, &mut client).await.map_err(Refused::Broken)?;
-        let channel = password::Channel { is_private: self.is_private, encrypts: self.encrypts };
+        self.greeting
+            .write(0, &mut client)
+            .await
+            .map_err(Refused::Broken)?;
+        let channel = password::Channel {
+            is_private: self.is_private,
+            encrypts: self.encrypts,
+        };
         let screen = |request| password::screen(request, channel, settings);
         let mut login = Packet::read(&mut client).await.map_err(Refused::Broken)?;
-        let (Some(config), Address::Tcp { host, .. }, true) = (&settings.tls, &settings.address, self.encrypts) else {
+        let (Some(config), Address::Tcp { host, .. }, true) =
+            (&settings.tls, &settings.address, self.encrypts)
+        else {
             authenticate(login, 0, &mut client, &mut self.server, screen).await?;
             return Ok([client, self.server]);
         };
-        login.payload.iter_mut().skip(1).take(1).for_each(|flags| *flags |= TLS_FLAG);
-        let request =
-            Packet { sequence: login.sequence, payload: login.payload.iter().copied().take(TLS_REQUEST).collect() };
-        request.write(0, &mut self.server).await.map_err(Refused::Broken)?;
+        login
+            .payload
+            .iter_mut()
+            .skip(1)
+            .take(1)
+            .for_each(|flags| *flags |= TLS_FLAG);
+        let request = Packet {
+            sequence: login.sequence,
+            payload: login.payload.iter().copied().take(TLS_REQUEST).collect(),
+        };
+        request
+            .write(0, &mut self.server)
+            .await
+            .map_err(Refused::Broken)?;
         let mut server = tls::secure(self.server, host, config).await?.stream;
         match authenticate(login, 1, &mut client, &mut server, screen).await {
             Ok(()) => Ok([client, server]),
-            Err(Refused::Broken(error)) => Err(tls::diagnose(&error, host).unwrap_or(Refused::Broken(error))),
+            Err(Refused::Broken(error)) => {
+                Err(tls::diagnose(&error, host).unwrap_or(Refused::Broken(error)))
+            }
             Err(refused) => Err(refused),
         }
     }
@@ -128,15 +170,25 @@ async fn authenticate(
     let (mut from_server, mut to_server) = tokio::io::split(server);
     let requests = async {
         loop {
-            let request = Packet::read(&mut from_client).await.map_err(Refused::Broken)?;
-            request.write(shift, &mut to_server).await.map_err(Refused::Broken)?;
+            let request = Packet::read(&mut from_client)
+                .await
+                .map_err(Refused::Broken)?;
+            request
+                .write(shift, &mut to_server)
+                .await
+                .map_err(Refused::Broken)?;
         }
     };
     let answers = async {
         loop {
-            let mut answer = Packet::read(&mut from_server).await.map_err(Refused::Broken)?;
+            let mut answer = Packet::read(&mut from_server)
+                .await
+                .map_err(Refused::Broken)?;
             answer.payload = screen(answer.payload).map_err(Refused::Handshake)?;
-            answer.write(-shift, &mut to_client).await.map_err(Refused::Broken)?;
+            answer
+                .write(-shift, &mut to_client)
+                .await
+                .map_err(Refused::Broken)?;
             // OK or ERR. The next command starts its own sequence.
             if matches!(answer.payload.first(), Some(0x00 | 0xff)) {
                 return Ok(());
@@ -157,15 +209,20 @@ impl Listener {
             use std::hash::{BuildHasher, RandomState};
             let name = format!("dunlin-{:016x}", RandomState::new().hash_one(0));
             // Linux has sockets that are no files, which a read-only root needs.
-            let file = (!cfg!(target_os = "linux")).then(|| std::path::Path::new("/tmp").join(&name));
-            let path = file.as_ref().map_or(format!("\0{name}"), |file| file.display().to_string());
+            let file =
+                (!cfg!(target_os = "linux")).then(|| std::path::Path::new("/tmp").join(&name));
+            let path = file
+                .as_ref()
+                .map_or(format!("\0{name}"), |file| file.display().to_string());
             return Ok((
                 Self::Private(tokio::net::UnixListener::bind(&path)?, file),
                 OptsBuilder::default().socket(Some(path)),
             ));
         }
         let listener = TcpListener::bind(("127.0.0.1", 0)).await?;
-        let options = OptsBuilder::default().ip_or_hostname("127.0.0.1").tcp_port(listener.local_addr()?.port());
+        let options = OptsBuilder::default()
+            .ip_or_hostname("127.0.0.1")
+            .tcp_port(listener.local_addr()?.port());
         Ok((Self::Public(listener), options))
     }
 

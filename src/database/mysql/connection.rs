@@ -38,7 +38,11 @@ pub(super) struct Answer {
 
 impl Connection {
     pub fn new(conn: Conn, pump: Option<Task>) -> Self {
-        Self { conn, status: StatusFlags::SERVER_STATUS_AUTOCOMMIT, pump }
+        Self {
+            conn,
+            status: StatusFlags::SERVER_STATUS_AUTOCOMMIT,
+            pump,
+        }
     }
 
     pub fn is_external(&self) -> bool {
@@ -58,9 +62,18 @@ impl Connection {
         self.send_keeping(sql, FEW_ROWS).await
     }
 
-    pub async fn send_keeping(&mut self, sql: &(impl AsRef<[u8]> + ?Sized), most_rows: usize) -> Result<Answer, Fault> {
+    pub async fn send_keeping(
+        &mut self,
+        sql: &(impl AsRef<[u8]> + ?Sized),
+        most_rows: usize,
+    ) -> Result<Answer, Fault> {
         let sql = sql.as_ref();
-        let mut answer = Answer { results: Vec::new(), completed: 0, warnings: 0, error: None };
+        let mut answer = Answer {
+            results: Vec::new(),
+            completed: 0,
+            warnings: 0,
+            error: None,
+        };
         let reading = async {
             let mut results = self.conn.query_iter(sql).await?;
             // Only this way of reading shows an error that follows a result without rows.
@@ -68,8 +81,15 @@ impl Connection {
                 let mut rows = Vec::new();
                 let has_columns = !stream.columns_ref().is_empty();
                 let mut error = None;
-                while let Some(row) = stream.try_next().await.unwrap_or_else(|failed| error.replace(failed).and(None)) {
-                    rows.extend((rows.len() < most_rows).then(|| row.unwrap_raw().into_iter().map(text).collect()));
+                while let Some(row) = stream
+                    .try_next()
+                    .await
+                    .unwrap_or_else(|failed| error.replace(failed).and(None))
+                {
+                    rows.extend(
+                        (rows.len() < most_rows)
+                            .then(|| row.unwrap_raw().into_iter().map(text).collect()),
+                    );
                 }
                 answer.results.push(rows);
                 // Finishing a result reads the start of the next, so an error after one without rows is the next one's.
@@ -80,12 +100,21 @@ impl Connection {
         };
         match reading.await {
             Ok(()) => {
-                self.status = self.conn.last_ok_packet().map_or(self.status, |ok| ok.status_flags());
+                self.status = self
+                    .conn
+                    .last_ok_packet()
+                    .map_or(self.status, |ok| ok.status_flags());
                 answer.warnings = self.conn.get_warnings();
             }
-            Err(mysql_async::Error::Server(error)) if !ENDS_SESSION.contains(&error.code) => answer.error = Some(error),
-            Err(mysql_async::Error::Server(error)) => return Err(Fault::Unavailable(server_error(&error).summary())),
-            Err(mysql_async::Error::Io(IoError::Io(error))) => return Err(Fault::Unavailable(error.to_string())),
+            Err(mysql_async::Error::Server(error)) if !ENDS_SESSION.contains(&error.code) => {
+                answer.error = Some(error)
+            }
+            Err(mysql_async::Error::Server(error)) => {
+                return Err(Fault::Unavailable(server_error(&error).summary()));
+            }
+            Err(mysql_async::Error::Io(IoError::Io(error))) => {
+                return Err(Fault::Unavailable(error.to_string()));
+            }
             Err(other) => return Err(Fault::Unavailable(other.to_string())),
         }
         Ok(answer)
@@ -94,14 +123,21 @@ impl Connection {
     /// The rows of the last of Dunlin's own statements. `doing` completes "cannot ...".
     pub async fn rows(&mut self, doing: &'static str, sql: &str) -> Result<Vec<Row>, Fault> {
         match self.send_keeping(sql, usize::MAX).await? {
-            Answer { error: Some(error), .. } => Err(fault(doing, &error)),
+            Answer {
+                error: Some(error), ..
+            } => Err(fault(doing, &error)),
             Answer { mut results, .. } => Ok(results.pop().unwrap_or_default()),
         }
     }
 
     /// The first row of `rows`.
     pub async fn row(&mut self, doing: &'static str, sql: &str) -> Result<Row, Fault> {
-        Ok(self.rows(doing, sql).await?.into_iter().next().unwrap_or_default())
+        Ok(self
+            .rows(doing, sql)
+            .await?
+            .into_iter()
+            .next()
+            .unwrap_or_default())
     }
 
     /// Logs out, so that the server counts no aborted connection.
@@ -121,19 +157,37 @@ fn text(value: Option<Value>) -> Option<String> {
 }
 
 pub(super) fn server_error(error: &mysql_async::ServerError) -> ServerError {
-    let read_only = READ_ONLY.contains(&error.code) && error.message.to_ascii_lowercase().contains("read");
-    let hint = read_only.then(|| ("hint", "the database is read-only; point the job at the primary".into()));
-    ServerError { message: error.message.clone(), code: Some(error.code.to_string()), notes: Vec::from_iter(hint) }
+    let read_only =
+        READ_ONLY.contains(&error.code) && error.message.to_ascii_lowercase().contains("read");
+    let hint = read_only.then(|| {
+        (
+            "hint",
+            "the database is read-only; point the job at the primary".into(),
+        )
+    });
+    ServerError {
+        message: error.message.clone(),
+        code: Some(error.code.to_string()),
+        notes: Vec::from_iter(hint),
+    }
 }
 
 /// For an error in one of Dunlin's own statements.
 pub(super) fn fault(doing: &'static str, error: &mysql_async::ServerError) -> Fault {
-    Error::Database { doing, error: Box::new(server_error(error)) }.into()
+    Error::Database {
+        doing,
+        error: Box::new(server_error(error)),
+    }
+    .into()
 }
 
 /// Quotes text, whatever `sql_mode` and the connection's character set say.
 pub(super) fn literal(text: &str) -> String {
-    if text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b" _-+:.,".contains(&byte)) && !text.is_empty() {
+    if text
+        .bytes()
+        .all(|byte| byte.is_ascii_alphanumeric() || b" _-+:.,".contains(&byte))
+        && !text.is_empty()
+    {
         return format!("_utf8mb4 '{text}'");
     }
     format!("_utf8mb4 X'{:x}'", base16ct::HexDisplay(text.as_bytes()))

@@ -29,10 +29,17 @@ impl MySql {
         described
     }
 
-    pub(super) fn may_have_hit_history(&self, statement: &Statement, error: &mysql_async::ServerError) -> bool {
+    pub(super) fn may_have_hit_history(
+        &self,
+        statement: &Statement,
+        error: &mysql_async::ServerError,
+    ) -> bool {
         let [_, history] = tables::names(&self.settings);
-        let names_column = COLUMNS.iter().any(|(name, ..)| error.message.contains(&format!("'{name}'")));
-        let is_about_it = error.message.contains(&history) || (error.code == DUPLICATE_COLUMN && names_column);
+        let names_column = COLUMNS
+            .iter()
+            .any(|(name, ..)| error.message.contains(&format!("'{name}'")));
+        let is_about_it =
+            error.message.contains(&history) || (error.code == DUPLICATE_COLUMN && names_column);
         is_about_it && mysql::runs_unseen_statements(&statement.words())
     }
 }

@@ -31,7 +31,10 @@ enum Failed {
 }
 
 /// `allow` and `prefer` try the other kind of connection when the first is turned away.
-pub(super) async fn log_in(settings: &Settings, database: Option<&str>) -> Result<Connection, Denied> {
+pub(super) async fn log_in(
+    settings: &Settings,
+    database: Option<&str>,
+) -> Result<Connection, Denied> {
     let negotiation = async {
         let first = attempt(settings, database, settings.mode >= Mode::Prefer).await;
         let other = match (&first, settings.mode) {
@@ -45,11 +48,20 @@ pub(super) async fn log_in(settings: &Settings, database: Option<&str>) -> Resul
         };
         attempt(settings, database, other).await
     };
-    Denied::unless_within(settings.connect_timeout, async { negotiation.await.map_err(Denied::from) }).await
+    Denied::unless_within(settings.connect_timeout, async {
+        negotiation.await.map_err(Denied::from)
+    })
+    .await
 }
 
-async fn attempt(settings: &Settings, database: Option<&str>, wants_tls: bool) -> Result<Connection, Failed> {
-    let (bridge, options) = Bridge::open(settings, wants_tls).await.map_err(Failed::Transport)?;
+async fn attempt(
+    settings: &Settings,
+    database: Option<&str>,
+    wants_tls: bool,
+) -> Result<Connection, Failed> {
+    let (bridge, options) = Bridge::open(settings, wants_tls)
+        .await
+        .map_err(Failed::Transport)?;
     let options = options
         .user(Some(&settings.user))
         .pass(settings.password.as_ref().map(ExposeSecret::expose_secret))
@@ -57,7 +69,9 @@ async fn attempt(settings: &Settings, database: Option<&str>, wants_tls: bool) -
         // The bridge decides whether a request for the password itself gets this far.
         .enable_cleartext_plugin(bridge.is_private)
         .client_found_rows(settings.found_rows)
-        .local_infile_handler(Some(LocalFiles { allowed: settings.local_files }))
+        .local_infile_handler(Some(LocalFiles {
+            allowed: settings.local_files,
+        }))
         // Left unset, these three cost a query, and the first a second connection to wherever the server points.
         .prefer_socket(false)
         .max_allowed_packet(Some(LONGEST_PACKET))
@@ -66,7 +80,15 @@ async fn attempt(settings: &Settings, database: Option<&str>, wants_tls: bool) -
     let pump = async {
         let [mut client, mut server] = bridge.join(settings).await?;
         Ok(Task::spawn(async move {
-            drop(tokio::io::copy_bidirectional_with_sizes(&mut client, &mut server, 1 << 16, 1 << 16).await)
+            drop(
+                tokio::io::copy_bidirectional_with_sizes(
+                    &mut client,
+                    &mut server,
+                    1 << 16,
+                    1 << 16,
+                )
+                .await,
+            )
         }))
     };
     let mut pump = std::pin::pin!(futures_util::future::maybe_done(pump));
@@ -80,9 +102,15 @@ async fn attempt(settings: &Settings, database: Option<&str>, wants_tls: bool) -
         (Some(Ok(pump)), Ok(conn)) => Ok(Connection::new(conn, Some(pump))),
         (
             Some(Err(refused)),
-            Ok(_) | Err(mysql_async::Error::Io(_) | mysql_async::Error::Driver(DriverError::ConnectionClosed)),
+            Ok(_)
+            | Err(
+                mysql_async::Error::Io(_)
+                | mysql_async::Error::Driver(DriverError::ConnectionClosed),
+            ),
         ) => Err(Failed::Transport(refused)),
-        (_, login) => Err(Failed::Login(login.err().unwrap_or(DriverError::ConnectionClosed.into()))),
+        (_, login) => Err(Failed::Login(
+            login.err().unwrap_or(DriverError::ConnectionClosed.into()),
+        )),
     }
 }
 
@@ -99,12 +127,16 @@ impl From<Failed> for Denied {
                 (code, text) if PASSING.contains(&code) => Self::ForNow(text),
                 (_, text) => Self::ForGood(text),
             },
-            Failed::Login(Driver(DriverError::UnknownAuthPlugin { name })) => Self::ForGood(format!(
-                "the server asks for a login with the plugin {name}, which Dunlin does not have.\n\
+            Failed::Login(Driver(DriverError::UnknownAuthPlugin { name })) => {
+                Self::ForGood(format!(
+                    "the server asks for a login with the plugin {name}, which Dunlin does not have.\n\
                  Check the user's name, or give the account another plugin."
-            )),
+                ))
+            }
             Failed::Login(Io(error)) => Self::ForNow(error.to_string()),
-            Failed::Login(Driver(DriverError::ConnectionClosed)) => Self::ForNow("connection closed".into()),
+            Failed::Login(Driver(DriverError::ConnectionClosed)) => {
+                Self::ForNow("connection closed".into())
+            }
             Failed::Login(other) => Self::ForGood(other.to_string()),
         }
     }
@@ -129,6 +161,9 @@ impl GlobalHandler for LocalFiles {
         } else {
             Err(io::ErrorKind::PermissionDenied.into())
         };
-        Box::pin(std::future::ready(file.map(|file| pieces(file).boxed()).map_err(LocalInfileError::ReadError)))
+        Box::pin(std::future::ready(
+            file.map(|file| pieces(file).boxed())
+                .map_err(LocalInfileError::ReadError),
+        ))
     }
 }

@@ -27,7 +27,8 @@ impl LostState {
 
     /// Takes note of a statement that is about to run.
     pub fn note(&mut self, statement: &Statement) {
-        if self.lost.is_some() || statement.kind == Kind::Control || statement.kind.is_replayable() {
+        if self.lost.is_some() || statement.kind == Kind::Control || statement.kind.is_replayable()
+        {
             return;
         }
         let words = statement.words();
@@ -50,7 +51,10 @@ impl LostState {
 
     fn lose(&mut self, line: usize) {
         if self.lost.is_none() {
-            self.lost = Some(format!("whatever {} put in the session from line {line} on", self.file));
+            self.lost = Some(format!(
+                "whatever {} put in the session from line {line} on",
+                self.file
+            ));
         }
     }
 }

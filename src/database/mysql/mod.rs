@@ -25,8 +25,9 @@ use self::settings::Settings;
 use self::sharing::{Engines, File};
 use super::bookkeeping::{Row, Tables, cell, lock_key};
 use super::{
-    Batch, Capabilities, ConnectOptions, Database, ExternalConnection, Fault, FileMode, Level, Lock, Protection, Query,
-    Reason, Record, Rejection, SessionState, SessionTracker, Target, Tenants, Transactions, Unwatched, Watcher,
+    Batch, Capabilities, ConnectOptions, Database, ExternalConnection, Fault, FileMode, Level,
+    Lock, Protection, Query, Reason, Record, Rejection, SessionState, SessionTracker, Target,
+    Tenants, Transactions, Unwatched, Watcher,
 };
 use crate::database::login::Denied;
 use crate::event::Events;
@@ -68,13 +69,30 @@ impl MySql {
         if let Some(ExternalConnection::MySql(pool)) = &options.external {
             let conn = pool.get_conn().await.map_err(|cause| match cause {
                 mysql_async::Error::Io(cause) => Fault::Unavailable(cause.to_string()),
-                other => Error::Connect { target: "the pool's server".into(), cause: other.to_string() }.into(),
+                other => Error::Connect {
+                    target: "the pool's server".into(),
+                    cause: other.to_string(),
+                }
+                .into(),
             })?;
             let mut connection = Connection::new(conn, None);
             let mut target = target.clone();
-            let login = connection.row(DOING, "SELECT SUBSTRING_INDEX(USER(), '@', 1), DATABASE() LIMIT 1").await?;
-            target.set("user", cell(&login, 0)).set("dbname", cell(&login, 1)).set("tls", "false");
-            return Self::new(Arc::new(Settings::new(&target, options)?), connection, options.events.clone()).await;
+            let login = connection
+                .row(
+                    DOING,
+                    "SELECT SUBSTRING_INDEX(USER(), '@', 1), DATABASE() LIMIT 1",
+                )
+                .await?;
+            target
+                .set("user", cell(&login, 0))
+                .set("dbname", cell(&login, 1))
+                .set("tls", "false");
+            return Self::new(
+                Arc::new(Settings::new(&target, options)?),
+                connection,
+                options.events.clone(),
+            )
+            .await;
         }
         let settings = Arc::new(Settings::new(target, options)?);
         let events = options.events.clone();
@@ -83,13 +101,21 @@ impl MySql {
         let connection = match log_in(&settings, Some(name)).await {
             Err(Denied::NoSuchDatabase(_)) if options.creates => {
                 let mut connection = log_in(&settings, None).await.map_err(denied)?;
-                match connection.send(&format!("CREATE DATABASE {}", quoted(name))).await?.error {
-                    None => events.emit(Event::Created { what: format!("database {name}") }),
+                match connection
+                    .send(&format!("CREATE DATABASE {}", quoted(name)))
+                    .await?
+                    .error
+                {
+                    None => events.emit(Event::Created {
+                        what: format!("database {name}"),
+                    }),
                     // Another runner was first.
                     Some(error) if error.code == 1007 => {}
                     Some(error) => return Err(fault("create the database", &error)),
                 }
-                connection.rows(DOING, &format!("USE {}", quoted(name))).await?;
+                connection
+                    .rows(DOING, &format!("USE {}", quoted(name)))
+                    .await?;
                 connection
             }
             result => result.map_err(denied)?,
@@ -97,7 +123,11 @@ impl MySql {
         Self::new(settings, connection, events).await
     }
 
-    async fn new(settings: Arc<Settings>, mut connection: Connection, events: Events) -> Result<Self, Fault> {
+    async fn new(
+        settings: Arc<Settings>,
+        mut connection: Connection,
+        events: Events,
+    ) -> Result<Self, Fault> {
         for (at, sql) in settings.names.iter().enumerate() {
             match connection.send(sql).await?.error {
                 Some(error) if at + 1 == settings.names.len() => return Err(fault(DOING, &error)),
@@ -106,8 +136,14 @@ impl MySql {
             }
         }
         let mut statements = vec!["SELECT @@wait_timeout LIMIT 1".to_owned()];
-        let variables: String = settings.variables.iter().map(|assignment| format!(", {assignment}")).collect();
-        statements.push(format!("SET SESSION wait_timeout = {IDLE_SECONDS}{variables}"));
+        let variables: String = settings
+            .variables
+            .iter()
+            .map(|assignment| format!(", {assignment}"))
+            .collect();
+        statements.push(format!(
+            "SET SESSION wait_timeout = {IDLE_SECONDS}{variables}"
+        ));
         statements.push(
             "SELECT @@sql_mode, @@max_allowed_packet, @@global.sql_mode, @@character_set_client, @@version LIMIT 1"
                 .into(),
@@ -115,15 +151,30 @@ impl MySql {
         statements.push(watcher::IDENTITY.into());
         let answer = connection.send(&statements.join("; ")).await?;
         // A server that cannot give its identity can still be migrated.
-        if let Some(error) = answer.error.filter(|_| answer.completed + 1 < statements.len()) {
+        if let Some(error) = answer
+            .error
+            .filter(|_| answer.completed + 1 < statements.len())
+        {
             return Err(fault(DOING, &error));
         }
-        let row = |at: usize| answer.results.get(at).and_then(|rows| rows.first()).cloned().unwrap_or_default();
+        let row = |at: usize| {
+            answer
+                .results
+                .get(at)
+                .and_then(|rows| rows.first())
+                .cloned()
+                .unwrap_or_default()
+        };
         let facts = row(2);
         let url_sets_wait_timeout = variables.to_lowercase().contains("session wait_timeout =");
         Ok(Self {
             tables: tables::tables(&settings),
-            syntax: Syntax::mysql(cell(&facts, 0), cell(&facts, 2), cell(&facts, 3), cell(&facts, 4)),
+            syntax: Syntax::mysql(
+                cell(&facts, 0),
+                cell(&facts, 2),
+                cell(&facts, 3),
+                cell(&facts, 4),
+            ),
             longest_packet: cell(&facts, 1).parse().unwrap_or(usize::MAX),
             settings,
             events,
@@ -131,7 +182,10 @@ impl MySql {
             has_version_table: false,
             keeps_history: false,
             identity: row(3).into_iter().next().flatten(),
-            usual_wait_timeout: cell(&row(0), 0).parse().ok().filter(|_| !url_sets_wait_timeout),
+            usual_wait_timeout: cell(&row(0), 0)
+                .parse()
+                .ok()
+                .filter(|_| !url_sets_wait_timeout),
             file: File::default(),
             engines: Engines::default(),
             has_locked_tables: false,
@@ -141,7 +195,10 @@ impl MySql {
 
     /// golang-migrate's. As a number it is well within MySQL's limit of 64 characters.
     fn lock_name(&self) -> u32 {
-        lock_key(&format!("{}:{}", self.settings.database, self.settings.table))
+        lock_key(&format!(
+            "{}:{}",
+            self.settings.database, self.settings.table
+        ))
     }
 
     fn in_transaction(&self) -> bool {
@@ -151,7 +208,9 @@ impl MySql {
     /// Commits what the file has left open, and releases its tables.
     async fn end_file(&mut self) -> Result<(), Fault> {
         if self.in_transaction() {
-            self.connection.rows("commit the file's transaction", tables::COMMIT).await?;
+            self.connection
+                .rows("commit the file's transaction", tables::COMMIT)
+                .await?;
         }
         self.release_tables().await
     }
@@ -160,33 +219,48 @@ impl MySql {
     async fn release_tables(&mut self) -> Result<(), Fault> {
         let file = std::mem::take(&mut self.file);
         if self.has_locked_tables || file.is_exclusive {
-            self.connection.rows("unlock the file's tables", "UNLOCK TABLES").await?;
+            self.connection
+                .rows("unlock the file's tables", "UNLOCK TABLES")
+                .await?;
             self.has_locked_tables = false;
         }
         if file.shadows_our_tables {
-            let sql = format!("DROP TEMPORARY TABLE IF EXISTS {}, {}", self.tables.version, self.tables.history);
-            self.connection.rows("drop the temporary table that hides the version", &sql).await?;
+            let sql = format!(
+                "DROP TEMPORARY TABLE IF EXISTS {}, {}",
+                self.tables.version, self.tables.history
+            );
+            self.connection
+                .rows("drop the temporary table that hides the version", &sql)
+                .await?;
         }
         Ok(())
     }
 
     async fn query_for_file(&mut self, statement: &Statement) -> Result<Vec<Row>, Fault> {
         self.engines.note(statement);
-        let mut answer = self.connection.send_keeping(&statement.bytes(), usize::MAX).await?;
+        let mut answer = self
+            .connection
+            .send_keeping(&statement.bytes(), usize::MAX)
+            .await?;
         match answer.error {
-            Some(error) => Err(Rejection::new(connection::server_error(&error), Reason::Failed, None).into()),
+            Some(error) => {
+                Err(Rejection::new(connection::server_error(&error), Reason::Failed, None).into())
+            }
             None => Ok(answer.results.drain(..).next().unwrap_or_default()),
         }
     }
 
     #[cfg(feature = "schema")]
     async fn query_for_us(&mut self, doing: &'static str, sql: &str) -> Result<Vec<Row>, Fault> {
-        self.connection.rows(doing, &format!("{NO_LIMITS}; {sql}")).await
+        self.connection
+            .rows(doing, &format!("{NO_LIMITS}; {sql}"))
+            .await
     }
 }
 
 fn is_system(database: &str) -> bool {
-    ["mysql", "sys", "information_schema", "performance_schema"].contains(&database.to_lowercase().as_str())
+    ["mysql", "sys", "information_schema", "performance_schema"]
+        .contains(&database.to_lowercase().as_str())
 }
 
 #[async_trait]
@@ -226,7 +300,10 @@ impl Database for MySql {
         let session = watcher::SESSION_NAME;
         let row = self
             .connection
-            .row("take the lock", &format!("SELECT GET_LOCK('{name}', 0), IS_USED_LOCK('{name}') LIMIT 1"))
+            .row(
+                "take the lock",
+                &format!("SELECT GET_LOCK('{name}', 0), IS_USED_LOCK('{name}') LIMIT 1"),
+            )
             .await?;
         if cell(&row, 0) == "1" {
             return Ok(Lock::Taken);
@@ -234,11 +311,23 @@ impl Database for MySql {
         let Ok(id) = cell(&row, 1).parse::<u64>() else {
             return Ok(Lock::HeldBy("another session".into()));
         };
-        let sql = format!("SELECT {session} FROM information_schema.processlist p WHERE p.id = {id}");
+        let sql =
+            format!("SELECT {session} FROM information_schema.processlist p WHERE p.id = {id}");
         let sql = connection::select_all(&sql);
         // MySQL cannot list its sessions while one runs a statement with raw bytes, which is no reason to fail.
-        let named = self.connection.send(&sql).await?.results.into_iter().flatten().flatten().next().flatten();
-        Ok(Lock::HeldBy(named.unwrap_or_else(|| format!("connection {id}"))))
+        let named = self
+            .connection
+            .send(&sql)
+            .await?
+            .results
+            .into_iter()
+            .flatten()
+            .flatten()
+            .next()
+            .flatten();
+        Ok(Lock::HeldBy(
+            named.unwrap_or_else(|| format!("connection {id}")),
+        ))
     }
 
     async fn create_tables(&mut self) -> Result<Option<String>, Fault> {
@@ -246,8 +335,12 @@ impl Database for MySql {
     }
 
     fn check(&mut self, script: &Arc<Script>) -> Result<(), Error> {
-        let refuse =
-            |position, problem| Err(Error::Malformed { place: Box::new(script.place(position, false)), problem });
+        let refuse = |position, problem| {
+            Err(Error::Malformed {
+                place: Box::new(script.place(position, false)),
+                problem,
+            })
+        };
         for statement in script.statements() {
             let statement = statement?;
             let limit = self.longest_packet;
@@ -257,10 +350,19 @@ impl Database for MySql {
                 let problem = format!(
                     "this statement has {length} bytes, too many for the server's max_allowed_packet of {limit}"
                 );
-                return refuse(statement.position, format!("{problem}; split it, or raise that setting"));
+                return refuse(
+                    statement.position,
+                    format!("{problem}; split it, or raise that setting"),
+                );
             }
-            if !self.settings.local_files && words.starts_with_any(&["load"]) && words.contains("local infile") {
-                return refuse(statement.position, "reading a local file needs allowAllFiles=true in the URL".into());
+            if !self.settings.local_files
+                && words.starts_with_any(&["load"])
+                && words.contains("local infile")
+            {
+                return refuse(
+                    statement.position,
+                    "reading a local file needs allowAllFiles=true in the URL".into(),
+                );
             }
             if mysql::asks_for_wide_results(words) {
                 let problem = "Dunlin cannot read the server's answers in this character set; leave the setting out";
@@ -276,7 +378,11 @@ impl Database for MySql {
     }
 
     async fn execute(&mut self, batch: &mut Batch<'_>) -> Result<(), Fault> {
-        if self.file.is_exclusive { self.run_exclusive(batch).await } else { self.run_alone(batch).await }
+        if self.file.is_exclusive {
+            self.run_exclusive(batch).await
+        } else {
+            self.run_alone(batch).await
+        }
     }
 
     async fn replay(&mut self, settings: &[Statement]) -> Result<(), Fault> {
@@ -311,7 +417,14 @@ impl Database for MySql {
 
     async fn close(mut self: Box<Self>) {
         // The lock would end with the session too, but only some time after we have gone.
-        let _ = self.connection.send(&format!("{}; DO RELEASE_LOCK('{}')", tables::ROLLBACK, self.lock_name())).await;
+        let _ = self
+            .connection
+            .send(&format!(
+                "{}; DO RELEASE_LOCK('{}')",
+                tables::ROLLBACK,
+                self.lock_name()
+            ))
+            .await;
         self.connection.close().await;
     }
 }
@@ -324,12 +437,20 @@ impl Transactions for MySql {
 
     async fn begin(&mut self) -> Result<bool, Fault> {
         let rolls_back = !self.file.is_exclusive && self.is_all_transactional().await?;
-        self.connection.rows("begin", "START TRANSACTION").await.map(|_| rolls_back)
+        self.connection
+            .rows("begin", "START TRANSACTION")
+            .await
+            .map(|_| rolls_back)
     }
 
     async fn roll_back(&mut self) -> Result<(), Fault> {
         let autocommit = u8::from(self.connection.has(StatusFlags::SERVER_STATUS_AUTOCOMMIT));
-        self.connection.rows("roll back", &format!("{}; SET autocommit = {autocommit}", tables::ROLLBACK)).await?;
+        self.connection
+            .rows(
+                "roll back",
+                &format!("{}; SET autocommit = {autocommit}", tables::ROLLBACK),
+            )
+            .await?;
         self.release_tables().await
     }
 
@@ -355,7 +476,10 @@ impl SessionTracker for MySql {
     }
 
     fn state(&self) -> SessionState {
-        SessionState { settings: None, lost: self.lost_state.get() }
+        SessionState {
+            settings: None,
+            lost: self.lost_state.get(),
+        }
     }
 }
 
@@ -363,7 +487,13 @@ impl SessionTracker for MySql {
 impl Tenants for MySql {
     async fn list(&mut self, _: Level) -> Result<Vec<String>, Fault> {
         let sql = format!("{NO_LIMITS}; SHOW DATABASES");
-        let names = self.connection.rows("list the targets", &sql).await?.into_iter().flatten().flatten();
+        let names = self
+            .connection
+            .rows("list the targets", &sql)
+            .await?
+            .into_iter()
+            .flatten()
+            .flatten();
         Ok(names.filter(|name| !is_system(name)).collect())
     }
 }

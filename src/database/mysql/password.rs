@@ -23,7 +23,11 @@ pub(super) struct Channel {
 }
 
 /// Gives the packet to pass on in place of the server's `request`, or the reason why the login cannot go on.
-pub(super) fn screen(request: Vec<u8>, channel: Channel, settings: &Settings) -> Result<Vec<u8>, String> {
+pub(super) fn screen(
+    request: Vec<u8>,
+    channel: Channel,
+    settings: &Settings,
+) -> Result<Vec<u8>, String> {
     let allows_clear_text = channel.is_private && (settings.cleartext || !channel.encrypts);
     if request.starts_with(SWITCH_TO_CLEAR_TEXT) && !allows_clear_text {
         return Err(format!(
@@ -44,7 +48,10 @@ pub(super) fn screen(request: Vec<u8>, channel: Channel, settings: &Settings) ->
              It also asks that of some users that do not exist, so check the user's name. If it is right, put {MYSQL_WITH_TLS}"
         ));
     }
-    let length = settings.password.as_ref().map_or(0, |password| password.expose_secret().len());
+    let length = settings
+        .password
+        .as_ref()
+        .map_or(0, |password| password.expose_secret().len());
     if request == FULL_AUTHENTICATION && !channel.is_private && length > LONGEST_FOR_RSA {
         return Err(format!(
             "a password of more than {LONGEST_FOR_RSA} bytes can be sent only over TLS.\nUse a shorter one, or put {MYSQL_WITH_TLS}"

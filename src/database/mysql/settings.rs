@@ -63,24 +63,41 @@ pub(super) struct Settings {
 impl Settings {
     pub fn new(target: &Target, options: &ConnectOptions) -> Result<Self, Error> {
         let parameters = &mut target.parameters();
-        let port = parameters.take_as("port", "a number from 1 to 65535", |port| port.parse().ok())?;
-        let address = match [parameters.take("socket"), parameters.take("host")].into_iter().flatten().next() {
+        let port =
+            parameters.take_as("port", "a number from 1 to 65535", |port| port.parse().ok())?;
+        let address = match [parameters.take("socket"), parameters.take("host")]
+            .into_iter()
+            .flatten()
+            .next()
+        {
             Some(path) if path.contains('/') => Address::Socket(path.into()),
-            host => {
-                Address::Tcp { host: host.unwrap_or("localhost").into(), port: port.unwrap_or(target.default_port()) }
-            }
+            host => Address::Tcp {
+                host: host.unwrap_or("localhost").into(),
+                port: port.unwrap_or(target.default_port()),
+            },
         };
         let (mode, files) = tls_choice(parameters)?;
-        let mode = if matches!(address, Address::Socket(_)) { Mode::Disable } else { mode };
+        let mode = if matches!(address, Address::Socket(_)) {
+            Mode::Disable
+        } else {
+            mode
+        };
         let timeout = |text: &str| text.parse::<jiff::SignedDuration>().ok()?.try_into().ok();
         let mut settings = Self {
             address,
             user: parameters.take("user").unwrap_or_default().into(),
             password: parameters.take("password").map(SecretString::from),
-            database: parameters.take("dbname").ok_or_else(|| Error::Settings(NO_DATABASE_NAME.into()))?.into(),
+            database: parameters
+                .take("dbname")
+                .ok_or_else(|| Error::Settings(NO_DATABASE_NAME.into()))?
+                .into(),
             mode,
-            tls: (mode != Mode::Disable).then(|| tls::client_config(mode, files).map(Arc::new)).transpose()?,
-            cleartext: parameters.take_flag("allowCleartextPasswords")?.unwrap_or(mode >= Mode::Require),
+            tls: (mode != Mode::Disable)
+                .then(|| tls::client_config(mode, files).map(Arc::new))
+                .transpose()?,
+            cleartext: parameters
+                .take_flag("allowCleartextPasswords")?
+                .unwrap_or(mode >= Mode::Require),
             local_files: parameters.take_flag("allowAllFiles")? == Some(true),
             found_rows: parameters.take_flag("clientFoundRows")? == Some(true),
             connect_timeout: parameters
@@ -94,19 +111,39 @@ impl Settings {
                 .unwrap_or(options.layout.version_table().default_name())
                 .into(),
             locks: parameters.take_flag("x-no-lock")? != Some(true),
-            time_limit: parameters.take_duration("x-statement-timeout", Duration::from_millis(1))?,
+            time_limit: parameters
+                .take_duration("x-statement-timeout", Duration::from_millis(1))?,
         };
-        let name = options.layout.version_table().parse_name(&settings.table, Dialect::MySql);
-        if let Some(TableName { schema: Some(database), table }) = name {
-            let elsewhere =
-                || Error::Settings("the version table must be in the database that is being migrated".into());
-            settings.table = (database == settings.database).then_some(table).ok_or_else(elsewhere)?;
+        let name = options
+            .layout
+            .version_table()
+            .parse_name(&settings.table, Dialect::MySql);
+        if let Some(TableName {
+            schema: Some(database),
+            table,
+        }) = name
+        {
+            let elsewhere = || {
+                Error::Settings(
+                    "the version table must be in the database that is being migrated".into(),
+                )
+            };
+            settings.table = (database == settings.database)
+                .then_some(table)
+                .ok_or_else(elsewhere)?;
         }
-        for (name, value) in parameters.rest().filter(|(name, _)| !WITHOUT_EFFECT.contains(name)) {
+        for (name, value) in parameters
+            .rest()
+            .filter(|(name, _)| !WITHOUT_EFFECT.contains(name))
+        {
             if name.contains('-') || ["search_path", "serverPubKey"].contains(&name) {
-                options.events.warn(Warning::IgnoredParameter { name: name.into() });
+                options
+                    .events
+                    .warn(Warning::IgnoredParameter { name: name.into() });
             } else {
-                settings.variables.push(format!("SESSION {name} = {}", expression(value)));
+                settings
+                    .variables
+                    .push(format!("SESSION {name} = {}", expression(value)));
             }
         }
         Ok(settings)
@@ -125,29 +162,51 @@ fn tls_choice<'a>(parameters: &mut Parameters<'a>) -> Result<(Mode, tls::Files<'
     };
     let skips = parameters.take_flag("x-tls-insecure-skip-verify")?;
     let falls_back = parameters.take_flag("allowFallbackToPlaintext")?;
-    let mode = match parameters.take("tls").map(str::to_ascii_lowercase).as_deref() {
+    let mode = match parameters
+        .take("tls")
+        .map(str::to_ascii_lowercase)
+        .as_deref()
+    {
         Some("false" | "0") => Mode::Disable,
         Some("preferred") => Mode::Prefer,
         tls if tls == Some("skip-verify") || skips == Some(true) => {
             files.roots = None;
-            if falls_back == Some(true) { Mode::Prefer } else { Mode::Require }
+            if falls_back == Some(true) {
+                Mode::Prefer
+            } else {
+                Mode::Require
+            }
         }
         Some(_) => Mode::VerifyFull,
-        None if go_roots.is_some() => named.filter(|&mode| mode != Mode::Prefer).unwrap_or(Mode::VerifyFull),
+        None if go_roots.is_some() => named
+            .filter(|&mode| mode != Mode::Prefer)
+            .unwrap_or(Mode::VerifyFull),
         None => named.unwrap_or(Mode::Prefer),
     };
     Ok((mode, files))
 }
 
 fn names(parameters: &mut Parameters<'_>) -> Result<Vec<String>, Error> {
-    let plain =
-        |names: &str| names.chars().all(|c| c.is_ascii_alphanumeric() || "_,".contains(c)).then(|| names.to_owned());
+    let plain = |names: &str| {
+        names
+            .chars()
+            .all(|c| c.is_ascii_alphanumeric() || "_,".contains(c))
+            .then(|| names.to_owned())
+    };
     let collation = parameters.take_as("collation", "the name of a collation", plain)?;
     let sets = parameters.take_as("charset", "a list of character sets", plain)?;
     // A collation's name starts with that of its character set.
-    let sets = sets.or_else(|| Some(collation.as_ref()?.split('_').next()?.to_owned())).unwrap_or_default();
-    let collate = collation.map(|name| format!(" COLLATE `{name}`")).unwrap_or_default();
-    Ok(sets.split(',').filter(|set| !set.is_empty()).map(|set| format!("SET NAMES `{set}`{collate}")).collect())
+    let sets = sets
+        .or_else(|| Some(collation.as_ref()?.split('_').next()?.to_owned()))
+        .unwrap_or_default();
+    let collate = collation
+        .map(|name| format!(" COLLATE `{name}`"))
+        .unwrap_or_default();
+    Ok(sets
+        .split(',')
+        .filter(|set| !set.is_empty())
+        .map(|set| format!("SET NAMES `{set}`{collate}"))
+        .collect())
 }
 
 /// go-sql-driver takes a variable's value as SQL. One word, string or call stays that, and anything else is text.
@@ -164,17 +223,33 @@ fn expression(value: &str) -> String {
         end = token.end();
     }
     let is_number = value.parse::<f64>().is_ok();
-    if is_number || (outside == 1 && depth == 0 && end == value.len()) { value.into() } else { literal(value) }
+    if is_number || (outside == 1 && depth == 0 && end == value.len()) {
+        value.into()
+    } else {
+        literal(value)
+    }
 }
 
 #[test]
 fn variable_values_stay_one_expression() {
-    for kept in ["ON", "-1.5", "'ANSI,TRADITIONAL'", "CONCAT(@@sql_mode, ',ANSI')"] {
+    for kept in [
+        "ON",
+        "-1.5",
+        "'ANSI,TRADITIONAL'",
+        "CONCAT(@@sql_mode, ',ANSI')",
+    ] {
         assert_eq!(expression(kept), kept);
     }
-    for text in
-        ["+00:00", "Europe/Paris", "1, GLOBAL a = 2", "1; DROP TABLE t", "f(1; DROP TABLE t)", "'open", "a -- b", "a)"]
-    {
+    for text in [
+        "+00:00",
+        "Europe/Paris",
+        "1, GLOBAL a = 2",
+        "1; DROP TABLE t",
+        "f(1; DROP TABLE t)",
+        "'open",
+        "a -- b",
+        "a)",
+    ] {
         assert_eq!(expression(text), literal(text));
     }
 }

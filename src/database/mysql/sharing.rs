@@ -49,7 +49,8 @@ impl Engines {
             || words.starts_with_any(&["use"])
             || words.contains("rename")
             || words.contains("like");
-        let may_remove = !self.all_transactional && words.starts_with_any(&["alter", "drop", "set"]);
+        let may_remove =
+            !self.all_transactional && words.starts_with_any(&["alter", "drop", "set"]);
         if may_add || may_remove {
             self.is_current = false;
         }
@@ -57,7 +58,11 @@ impl Engines {
 }
 
 impl MySql {
-    pub(super) async fn choose_mode(&mut self, script: &Arc<Script>, start: usize) -> Result<FileMode, Fault> {
+    pub(super) async fn choose_mode(
+        &mut self,
+        script: &Arc<Script>,
+        start: usize,
+    ) -> Result<FileMode, Fault> {
         self.file = File::default();
         if script.function.is_some() {
             self.lost_state.start_file(&script.file, Some(1));
@@ -74,20 +79,30 @@ impl MySql {
                 resumes_locked = mysql::locks_tables(&statement).unwrap_or(resumes_locked);
             }
             if statement.index == 0 && start == 0 {
-                opens_transaction = self.is_wrapped_by_its_tool(script) && !commits_at_once(&statement);
+                opens_transaction =
+                    self.is_wrapped_by_its_tool(script) && !commits_at_once(&statement);
             }
         }
-        self.lost_state.start_file(&script.file, survey.leaves_state);
+        self.lost_state
+            .start_file(&script.file, survey.leaves_state);
 
         let may_execute_several = survey.may_execute_several();
         survey.databases.remove(&self.settings.database);
         if survey.databases != self.engines.databases {
-            self.engines = Engines { databases: survey.databases, ..Engines::default() };
+            self.engines = Engines {
+                databases: survey.databases,
+                ..Engines::default()
+            };
         }
         if survey.names_wait_timeout
             && let Some(seconds) = self.usual_wait_timeout.take()
         {
-            self.connection.rows("restore wait_timeout", &format!("SET SESSION wait_timeout = {seconds}")).await?;
+            self.connection
+                .rows(
+                    "restore wait_timeout",
+                    &format!("SET SESSION wait_timeout = {seconds}"),
+                )
+                .await?;
         }
 
         // A record in a transaction would roll back and a change to a MyISAM table would not. With GTIDs the server
@@ -95,7 +110,8 @@ impl MySql {
         let has_autocommit = self.connection.has(StatusFlags::SERVER_STATUS_AUTOCOMMIT);
         let joins_the_file = survey.groups_statements || opens_transaction || !has_autocommit;
         let is_exclusive = survey.is_unusual
-            || (joins_the_file && (survey.names_other_engine || !self.is_all_transactional().await?));
+            || (joins_the_file
+                && (survey.names_other_engine || !self.is_all_transactional().await?));
         self.file = File {
             is_exclusive,
             is_resumed: start > 0,
@@ -104,15 +120,22 @@ impl MySql {
             may_execute_several,
             may_have_committed: false,
         };
-        Ok(FileMode { is_exclusive, opens_transaction })
+        Ok(FileMode {
+            is_exclusive,
+            opens_transaction,
+        })
     }
 
     /// Whether the file's own tool would send `START TRANSACTION` before it.
     fn is_wrapped_by_its_tool(&self, script: &Script) -> bool {
-        self.settings.layout.rules().wraps_file_in_transaction() && !script.directives.no_transaction
+        self.settings.layout.rules().wraps_file_in_transaction()
+            && !script.directives.no_transaction
     }
 
-    pub(super) async fn protection_of(&mut self, statement: &Statement) -> Result<Protection, Fault> {
+    pub(super) async fn protection_of(
+        &mut self,
+        statement: &Statement,
+    ) -> Result<Protection, Fault> {
         let words = statement.words();
         let is_open = self.in_transaction();
         let joins = is_open || !self.connection.has(StatusFlags::SERVER_STATUS_AUTOCOMMIT);
@@ -122,13 +145,18 @@ impl MySql {
             Kind::Plain | Kind::Session if joins => Protection::FilesTransaction,
             Kind::Plain => Protection::OurTransaction,
             // No function can commit, so these stay inside the transaction.
-            _ if is_open && words.starts_with_any(&["select", "do", "with"]) && !words.contains("into") => {
+            _ if is_open
+                && words.starts_with_any(&["select", "do", "with"])
+                && !words.contains("into") =>
+            {
                 Protection::FilesTransaction
             }
             // Without autocommit, LOCK TABLES opens a transaction too.
             Kind::TableLock if joins && !is_open => Protection::FilesTransaction,
             // A replica must be sent the history's new row before the log is switched off, or later updates stop it.
-            Kind::Setting if !is_open && words.contains("sql_log_bin") => Protection::FilesTransaction,
+            Kind::Setting if !is_open && words.contains("sql_log_bin") => {
+                Protection::FilesTransaction
+            }
             // A routine has made a table without transactions since the file began.
             _ if begins && !self.is_all_transactional().await? => Protection::None,
             kind if kind == Kind::Control || kind.is_repeatable() => Protection::Repeatable,
@@ -152,7 +180,10 @@ impl MySql {
                  (SELECT 1 FROM information_schema.routines WHERE routine_schema = {database} AND routine_type = 'FUNCTION')"
             ));
         }
-        let sql = select_all(&format!("SELECT 1 FROM DUAL WHERE {}", conditions.join(" OR ")));
+        let sql = select_all(&format!(
+            "SELECT 1 FROM DUAL WHERE {}",
+            conditions.join(" OR ")
+        ));
         let answer = self.connection.send(&sql).await?;
         Ok(answer.error.is_some() || answer.results.iter().any(|rows| !rows.is_empty()))
     }
@@ -163,19 +194,24 @@ impl MySql {
         if self.engines.is_current || self.in_transaction() {
             return Ok(self.engines.all_transactional);
         }
-        let without = "NOT IN (SELECT engine FROM information_schema.engines WHERE transactions = 'YES')";
+        let without =
+            "NOT IN (SELECT engine FROM information_schema.engines WHERE transactions = 'YES')";
         let mut conditions = vec![format!("@@default_storage_engine {without}")];
         for database in self.databases_in_reach() {
             conditions.push(format!(
                 "EXISTS (SELECT 1 FROM information_schema.tables WHERE table_schema = {database} AND engine {without})"
             ));
         }
-        let mut sql = select_all(&format!("SELECT 1 FROM DUAL WHERE {}", conditions.join(" OR ")));
+        let mut sql = select_all(&format!(
+            "SELECT 1 FROM DUAL WHERE {}",
+            conditions.join(" OR ")
+        ));
         if !self.connection.has(StatusFlags::SERVER_STATUS_AUTOCOMMIT) {
             sql = format!("{sql}; {}", tables::COMMIT);
         }
         let answer = self.connection.send(&sql).await?;
-        self.engines.all_transactional = answer.error.is_none() && answer.results.iter().all(Vec::is_empty);
+        self.engines.all_transactional =
+            answer.error.is_none() && answer.results.iter().all(Vec::is_empty);
         self.engines.is_current = true;
         Ok(self.engines.all_transactional)
     }

@@ -18,18 +18,41 @@ const MAINTENANCE: &[&str] = &["analyze", "check", "checksum", "optimize", "repa
 
 impl MySql {
     /// A change to rows commits together with the record that counts it. The server stops at the first error.
-    pub(super) async fn run_with_record(&mut self, batch: &mut Batch<'_>, record: &Record) -> Result<(), Fault> {
+    pub(super) async fn run_with_record(
+        &mut self,
+        batch: &mut Batch<'_>,
+        record: &Record,
+    ) -> Result<(), Fault> {
         let chunk = batch.next_chunk()?;
-        let [statement @ Statement { kind: Kind::Plain, .. }] = &chunk[..] else {
-            return Err(Fault::needs_no_transaction("MySQL commits most statements by themselves"));
+        let [
+            statement @ Statement {
+                kind: Kind::Plain, ..
+            },
+        ] = &chunk[..]
+        else {
+            return Err(Fault::needs_no_transaction(
+                "MySQL commits most statements by themselves",
+            ));
         };
         batch.progress.set_running(statement);
         self.lost_state.note(statement);
         let [before, after] = self.transaction_brackets(false);
         let records = self.record_statements(record);
         let rest = [&["SHOW WARNINGS".to_owned()], &records[..], &[after.into()]].concat();
-        let sql = [before.as_bytes(), b"; ", &statement.bytes(), b"; ", rest.join("; ").as_bytes()].concat();
-        let Answer { results, completed, error, .. } = self.connection.send(&sql).await?;
+        let sql = [
+            before.as_bytes(),
+            b"; ",
+            &statement.bytes(),
+            b"; ",
+            rest.join("; ").as_bytes(),
+        ]
+        .concat();
+        let Answer {
+            results,
+            completed,
+            error,
+            ..
+        } = self.connection.send(&sql).await?;
         match error {
             None => {
                 self.relay(results.get(2).map_or(&[], Vec::as_slice));
@@ -49,10 +72,14 @@ impl MySql {
     pub(super) async fn run_exclusive(&mut self, batch: &mut Batch<'_>) -> Result<(), Fault> {
         let was_open = self.in_transaction();
         let mut result = self.run_alone(batch).await;
-        let may_commit = batch.progress.running().is_some_and(|statement| may_commit(&statement, was_open));
+        let may_commit = batch
+            .progress
+            .running()
+            .is_some_and(|statement| may_commit(&statement, was_open));
         match &mut result {
             Ok(()) => {
-                self.file.may_have_committed = self.in_transaction() && (self.file.may_have_committed || may_commit)
+                self.file.may_have_committed =
+                    self.in_transaction() && (self.file.may_have_committed || may_commit)
             }
             Err(Fault::Rejected(rejection)) if was_open => {
                 let never_started = rejection.error.code.as_deref() == Some("1064");
@@ -60,7 +87,11 @@ impl MySql {
                 // The catalog can be asked only outside a transaction.
                 is_undone = is_undone && self.connection.send(ROLLBACK).await?.error.is_none();
                 is_undone = is_undone && self.is_all_transactional().await?;
-                rejection.reason = if is_undone { Reason::Failed } else { Reason::Partly };
+                rejection.reason = if is_undone {
+                    Reason::Failed
+                } else {
+                    Reason::Partly
+                };
             }
             Err(_) => {}
         }
@@ -70,13 +101,27 @@ impl MySql {
     pub(super) async fn run_alone(&mut self, batch: &mut Batch<'_>) -> Result<(), Fault> {
         for statement in batch.next_chunk()? {
             batch.progress.set_running(&statement);
-            let Answer { completed, warnings, error, .. } = self.send_statement(&statement).await?;
+            let Answer {
+                completed,
+                warnings,
+                error,
+                ..
+            } = self.send_statement(&statement).await?;
             if let Some(error) = error {
                 if self.tidies_lost_session(&statement, &error) {
                     continue;
                 }
-                let is_clean = completed == 0 && self.failure_leaves_nothing(&statement, &error).await?;
-                let mut fault = rejection(&error, if is_clean { Reason::Failed } else { Reason::Partly }, &statement);
+                let is_clean =
+                    completed == 0 && self.failure_leaves_nothing(&statement, &error).await?;
+                let mut fault = rejection(
+                    &error,
+                    if is_clean {
+                        Reason::Failed
+                    } else {
+                        Reason::Partly
+                    },
+                    &statement,
+                );
                 if let Fault::Rejected(rejection) = &mut fault
                     && self.may_have_hit_history(&statement, &error)
                 {
@@ -87,10 +132,18 @@ impl MySql {
             if batch.progress.check().is_err()
                 && let Some(reason) = hidden_cancellation(&statement)
             {
-                return Err(Rejection::new(ServerError::new("cancelled"), reason, Some(&statement)).into());
+                return Err(Rejection::new(
+                    ServerError::new("cancelled"),
+                    reason,
+                    Some(&statement),
+                )
+                .into());
             }
             if warnings > 0 && !self.file.is_exclusive {
-                let rows = self.connection.rows("read the warnings", "SHOW WARNINGS LIMIT 64").await?;
+                let rows = self
+                    .connection
+                    .rows("read the warnings", "SHOW WARNINGS LIMIT 64")
+                    .await?;
                 self.relay(&rows);
             }
         }
@@ -98,7 +151,9 @@ impl MySql {
     }
 
     fn tidies_lost_session(&self, statement: &Statement, error: &mysql_async::ServerError) -> bool {
-        let deallocates = statement.words().starts_with_any(&["deallocate", "drop prepare"]);
+        let deallocates = statement
+            .words()
+            .starts_with_any(&["deallocate", "drop prepare"]);
         self.file.is_resumed && deallocates && error.code == NO_SUCH_PREPARED_STATEMENT
     }
 
@@ -108,7 +163,11 @@ impl MySql {
         let Some(locks) = mysql::locks_tables(statement).filter(|_| !self.file.is_exclusive) else {
             return self.connection.send(&statement.bytes()).await;
         };
-        let sql = if locks { self.with_our_tables(statement) } else { statement.bytes().into_owned() };
+        let sql = if locks {
+            self.with_our_tables(statement)
+        } else {
+            statement.bytes().into_owned()
+        };
         let answer = self.connection.send(&sql).await?;
         if answer.error.is_none() {
             self.has_locked_tables = locks;
@@ -137,14 +196,25 @@ impl MySql {
         error: &mysql_async::ServerError,
     ) -> Result<bool, Fault> {
         let words = mysql::without_settings(statement.words());
-        let per_item = ["drop", "create user", "create role", "alter user", "rename user", "grant", "revoke"];
+        let per_item = [
+            "drop",
+            "create user",
+            "create role",
+            "alter user",
+            "rename user",
+            "grant",
+            "revoke",
+        ];
         let executes = words.starts_with_any(&["execute"]);
         let is_at_outset = AT_THE_OUTSET.contains(&error.code);
         Ok(if words.starts_with_any(&["call"]) {
             // Anything else may have come from the middle of the routine.
             self.is_about_callee(words, error)
         } else if mysql::is_compound(&words) {
-            error.code == 1064 && !words.contains("prepare") && !words.contains("execute") && !words.contains("call")
+            error.code == 1064
+                && !words.contains("prepare")
+                && !words.contains("execute")
+                && !words.contains("call")
         } else if executes && self.file.may_execute_several {
             false
         } else if words.starts_with_any(&per_item) {
@@ -153,7 +223,8 @@ impl MySql {
             // No trigger or function can hold a syntax error.
             error.code == 1064
                 || self.is_all_transactional().await?
-                || ((is_at_outset || words.starts_with_any(&["create"])) && !self.may_have_routines().await?)
+                || ((is_at_outset || words.starts_with_any(&["create"]))
+                    && !self.may_have_routines().await?)
         } else {
             true
         })
@@ -174,13 +245,18 @@ impl MySql {
     pub(super) fn relay(&self, warnings: &[Row]) {
         for row in warnings {
             let message = format!("{} ({})", cell(row, 2), cell(row, 1));
-            self.events.emit(Event::Notice { severity: cell(row, 0).to_uppercase(), message });
+            self.events.emit(Event::Notice {
+                severity: cell(row, 0).to_uppercase(),
+                message,
+            });
         }
     }
 
     pub(super) async fn replay_settings(&mut self, settings: &[Statement]) -> Result<(), Fault> {
         // Earlier locks are over, and their tables may be gone.
-        let last_lock = settings.iter().rposition(|setting| setting.kind == Kind::TableLock);
+        let last_lock = settings
+            .iter()
+            .rposition(|setting| setting.kind == Kind::TableLock);
         // Until the file starts, it is not known whether our tables may be locked with its own.
         let last_lock = last_lock.filter(|_| self.file.resumes_locked);
         for (at, setting) in settings.iter().enumerate() {
@@ -196,25 +272,42 @@ impl MySql {
 
 /// Whether the statement may end a transaction, or do what a plain `ROLLBACK` does not undo.
 fn may_commit(statement: &Statement, in_transaction: bool) -> bool {
-    const INSIDE: &[&str] = &["do", "release savepoint", "rollback to", "savepoint", "select", "show"];
+    const INSIDE: &[&str] = &[
+        "do",
+        "release savepoint",
+        "rollback to",
+        "savepoint",
+        "select",
+        "show",
+    ];
     let words = statement.words();
     match statement.kind {
         Kind::Plain | Kind::Setting | Kind::Session => false,
-        Kind::ReadsLastResult => !words.starts_with_any(INSIDE) && !words.starts_with_any(&["insert", "update", "set"]),
+        Kind::ReadsLastResult => {
+            !words.starts_with_any(INSIDE) && !words.starts_with_any(&["insert", "update", "set"])
+        }
         Kind::Control if words.starts_with_any(&["begin", "start"]) => in_transaction,
-        _ => !words.starts_with_any(INSIDE) || words.contains("into outfile") || words.contains("into dumpfile"),
+        _ => {
+            !words.starts_with_any(INSIDE)
+                || words.contains("into outfile")
+                || words.contains("into dumpfile")
+        }
     }
 }
 
 /// What a cancelled statement that reported success has left, unless it is of a kind that cannot have been cut short.
 /// A handler in any routine can catch the cancellation.
 fn hidden_cancellation(statement: &Statement) -> Option<Reason> {
-    const CANNOT_HIDE: &[&str] = &["alter", "create", "drop", "grant", "rename", "revoke", "truncate"];
+    const CANNOT_HIDE: &[&str] = &[
+        "alter", "create", "drop", "grant", "rename", "revoke", "truncate",
+    ];
     let words = mysql::without_settings(statement.words());
     if words.starts_with_any(MAINTENANCE) || statement.kind == Kind::Session {
         Some(Reason::Failed)
-    } else if matches!(statement.kind, Kind::Control | Kind::Setting | Kind::TableLock)
-        || (words.starts_with_any(CANNOT_HIDE) && !mysql::may_run_routines(statement))
+    } else if matches!(
+        statement.kind,
+        Kind::Control | Kind::Setting | Kind::TableLock
+    ) || (words.starts_with_any(CANNOT_HIDE) && !mysql::may_run_routines(statement))
     {
         None
     } else {
@@ -224,14 +317,21 @@ fn hidden_cancellation(statement: &Statement) -> Option<Reason> {
 
 fn rejection(error: &mysql_async::ServerError, reason: Reason, statement: &Statement) -> Fault {
     let mut rejection = Rejection::new(server_error(error), reason, Some(statement));
-    rejection.offset = (error.code == 1064).then(|| syntax_error_offset(&error.message, &statement.text)).flatten();
+    rejection.offset = (error.code == 1064)
+        .then(|| syntax_error_offset(&error.message, &statement.text))
+        .flatten();
     // The quotation may run on into the statements that were sent with it, or cut a variable's value in two.
-    if let Some((start, _)) = error.message.split_once(" near '").filter(|_| error.code == 1064) {
+    if let Some((start, _)) = error
+        .message
+        .split_once(" near '")
+        .filter(|_| error.code == 1064)
+    {
         let near = rejection
             .offset
             .filter(|_| statement.written.is_none())
             .and_then(|at| statement.text[at..].trim_start().lines().next());
-        let near = near.map(|near| format!(" near '{}'", near.chars().take(40).collect::<String>()));
+        let near =
+            near.map(|near| format!(" near '{}'", near.chars().take(40).collect::<String>()));
         rejection.error.message = format!("{start}{}", near.unwrap_or_default());
     }
     rejection.into()
@@ -240,9 +340,18 @@ fn rejection(error: &mysql_async::ServerError, reason: Reason, statement: &State
 /// Reads the end of "... near 'TEXT' at line N".
 fn syntax_error_offset(message: &str, text: &str) -> Option<usize> {
     let (near, line) = message.split_once(" near '")?.1.rsplit_once("' at line ")?;
-    let line_start: usize =
-        text.split_inclusive('\n').take(line.parse::<usize>().ok()?.checked_sub(1)?).map(str::len).sum();
+    let line_start: usize = text
+        .split_inclusive('\n')
+        .take(line.parse::<usize>().ok()?.checked_sub(1)?)
+        .map(str::len)
+        .sum();
     let near = near.split("; SHOW WARN").next()?.trim_end_matches("...");
     let mut offsets = (line_start..=text.len()).filter(|&at| text.is_char_boundary(at));
-    offsets.find(|&at| if near.is_empty() { at == text.len() } else { text[at..].starts_with(near) })
+    offsets.find(|&at| {
+        if near.is_empty() {
+            at == text.len()
+        } else {
+            text[at..].starts_with(near)
+        }
+    })
 }

@@ -34,14 +34,21 @@ static SPELLING: Spelling = Spelling {
 };
 
 pub(super) fn names(settings: &Settings) -> [String; 2] {
-    [settings.table.clone(), companion(&settings.table, "_history", longest_name(Dialect::MySql))]
+    [
+        settings.table.clone(),
+        companion(&settings.table, "_history", longest_name(Dialect::MySql)),
+    ]
 }
 
 pub(super) fn tables(settings: &Settings) -> Tables {
-    let [version, history] = names(settings).map(|name| format!("{}.{}", quoted(&settings.database), quoted(&name)));
+    let [version, history] =
+        names(settings).map(|name| format!("{}.{}", quoted(&settings.database), quoted(&name)));
     // With a condition and a limit, it passes `sql_safe_updates`.
     Tables {
-        clear: format!("DELETE FROM {version} WHERE version > -{} LIMIT 1000000", i64::MAX),
+        clear: format!(
+            "DELETE FROM {version} WHERE version > -{} LIMIT 1000000",
+            i64::MAX
+        ),
         version,
         history,
         version_table: settings.layout.version_table(),
@@ -56,7 +63,9 @@ impl MySql {
         let history = select_all(&self.tables.select_history());
         let sql = format!("START TRANSACTION READ ONLY; {marks}; {history}; {COMMIT}");
 
-        let Answer { mut results, error, .. } = self.connection.send_keeping(&sql, usize::MAX).await?;
+        let Answer {
+            mut results, error, ..
+        } = self.connection.send_keeping(&sql, usize::MAX).await?;
         self.has_version_table = true;
         if error.is_some() {
             // A table is missing, out of reach or newer than the snapshot. Asking for each tells which.
@@ -67,7 +76,9 @@ impl MySql {
                 match answer.error.map(|error| (error.code, error)) {
                     Some((NO_SUCH_TABLE | DENIED, _)) if is_history => {}
                     Some((NO_SUCH_TABLE, _)) => self.has_version_table = false,
-                    Some((1052 | 1054, _)) if !is_history => return Err(self.tables.foreign_version_table().into()),
+                    Some((1052 | 1054, _)) if !is_history => {
+                        return Err(self.tables.foreign_version_table().into());
+                    }
                     Some((_, error)) => return Err(fault(DOING, &error)),
                     None => {}
                 }
@@ -75,12 +86,24 @@ impl MySql {
             }
         }
         let mut results = results.into_iter().skip(1);
-        Ok(self.tables.parse_state(results.next().unwrap_or_default(), results.next().unwrap_or_default())?)
+        Ok(self.tables.parse_state(
+            results.next().unwrap_or_default(),
+            results.next().unwrap_or_default(),
+        )?)
     }
 
-    pub(super) async fn read_other_table(&mut self, table: &OtherTable<'_>) -> Result<Vec<Row>, Fault> {
+    pub(super) async fn read_other_table(
+        &mut self,
+        table: &OtherTable<'_>,
+    ) -> Result<Vec<Row>, Fault> {
         const TABLES: &str = "SELECT table_schema FROM information_schema.tables WHERE";
-        let database = literal(table.name.schema.as_ref().unwrap_or(&self.settings.database));
+        let database = literal(
+            table
+                .name
+                .schema
+                .as_ref()
+                .unwrap_or(&self.settings.database),
+        );
         let name = literal(&table.name.table);
         let mut sql = format!("{TABLES} table_schema = {database} AND table_name = {name}");
         if table.may_have_own_schema {
@@ -91,19 +114,32 @@ impl MySql {
                  AND EXISTS ({TABLES} table_schema = {database})"
             );
         }
-        let Some(found) = self.connection.row(table.doing, &select_all(&sql)).await?.into_iter().flatten().next()
+        let Some(found) = self
+            .connection
+            .row(table.doing, &select_all(&sql))
+            .await?
+            .into_iter()
+            .flatten()
+            .next()
         else {
             return Ok(Vec::new());
         };
         let select = (table.select)(&format!("{}.{}", quoted(&found), quoted(&table.name.table)));
-        self.connection.rows(table.doing, &select_all(&select)).await
+        self.connection
+            .rows(table.doing, &select_all(&select))
+            .await
     }
 
     pub(super) async fn create_missing_tables(&mut self) -> Result<Option<String>, Fault> {
         let history = &self.tables.history;
         if !self.has_version_table {
-            let sql = self.tables.create_version_table(" ENGINE = InnoDB").join("; ");
-            self.connection.rows("create the version table", &sql).await?;
+            let sql = self
+                .tables
+                .create_version_table(" ENGINE = InnoDB")
+                .join("; ");
+            self.connection
+                .rows("create the version table", &sql)
+                .await?;
             self.has_version_table = true;
         }
         // Changing no rows is enough to learn whether they could be changed.
@@ -112,8 +148,14 @@ impl MySql {
         );
         let mut error = self.connection.send(&trial).await?.error;
         let mut doing = "write to the database";
-        if error.as_ref().is_some_and(|error| error.code == NO_SUCH_TABLE) {
-            let sql = format!("{} ENGINE = InnoDB CHARACTER SET utf8mb4", self.tables.create_history());
+        if error
+            .as_ref()
+            .is_some_and(|error| error.code == NO_SUCH_TABLE)
+        {
+            let sql = format!(
+                "{} ENGINE = InnoDB CHARACTER SET utf8mb4",
+                self.tables.create_history()
+            );
             error = self.connection.send(&sql).await?.error;
             doing = "create the history table";
         }
@@ -126,18 +168,32 @@ impl MySql {
     }
 
     pub(super) fn record_statements(&self, record: &Record) -> Vec<String> {
-        self.tables.write_versions(record).into_iter().chain(self.tables.write_entry(record, "0")).collect()
+        self.tables
+            .write_versions(record)
+            .into_iter()
+            .chain(self.tables.write_entry(record, "0"))
+            .collect()
     }
 
     /// The statement before, and those after, which make a transaction of ours. One that holds `only_records` can
     /// write even if a file has made the session read-only.
     pub(super) fn transaction_brackets(&self, only_records: bool) -> [&'static str; 2] {
         if !self.has_locked_tables {
-            return [if only_records { "START TRANSACTION READ WRITE" } else { "START TRANSACTION" }, COMMIT];
+            return [
+                if only_records {
+                    "START TRANSACTION READ WRITE"
+                } else {
+                    "START TRANSACTION"
+                },
+                COMMIT,
+            ];
         }
         // START TRANSACTION would release the locks.
         if self.connection.has(StatusFlags::SERVER_STATUS_AUTOCOMMIT) {
-            ["SET autocommit = 0", "COMMIT AND NO CHAIN NO RELEASE; SET autocommit = 1"]
+            [
+                "SET autocommit = 0",
+                "COMMIT AND NO CHAIN NO RELEASE; SET autocommit = 1",
+            ]
         } else {
             ["DO 0", COMMIT]
         }
@@ -145,7 +201,9 @@ impl MySql {
 
     pub(super) async fn store(&mut self, record: &Record) -> Result<(), Fault> {
         let ends_file = record.mark.is_some_and(|mark| !mark.dirty);
-        let is_read_only = self.connection.has(StatusFlags::SERVER_STATUS_IN_TRANS_READONLY);
+        let is_read_only = self
+            .connection
+            .has(StatusFlags::SERVER_STATUS_IN_TRANS_READONLY);
         if ends_file && (self.file.is_exclusive || is_read_only) {
             self.end_file().await?;
         } else if is_read_only {
@@ -164,7 +222,11 @@ impl MySql {
         }
         match self.connection.send(&statements.join("; ")).await?.error {
             Some(error) if error.code == 1062 => Err(Fault::overtaken()),
-            Some(error) => Err(Error::Database { doing: RECORDING, error: Box::new(self.record_error(&error)) }.into()),
+            Some(error) => Err(Error::Database {
+                doing: RECORDING,
+                error: Box::new(self.record_error(&error)),
+            }
+            .into()),
             None => Ok(()),
         }
     }

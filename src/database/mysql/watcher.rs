@@ -12,11 +12,11 @@ use crate::database::Watcher;
 use crate::database::bookkeeping::Row;
 
 /// Names a row of `information_schema.processlist`, called `p`.
-pub(super) const SESSION_NAME: &str = "CONCAT('connection ', p.id, ' (user ', p.user, ', from ', p.host, ')')";
+pub(super) const SESSION_NAME: &str =
+    "CONCAT('connection ', p.id, ' (user ', p.user, ', from ', p.host, ')')";
 
 /// MariaDB has no `server_uuid`, and does not run a comment with this version.
-pub(super) const IDENTITY: &str =
-    "SELECT CONCAT_WS(' ', @@hostname, @@port, @@server_id, @@datadir /*!80000 , @@server_uuid */) LIMIT 1";
+pub(super) const IDENTITY: &str = "SELECT CONCAT_WS(' ', @@hostname, @@port, @@server_id, @@datadir /*!80000 , @@server_uuid */) LIMIT 1";
 
 pub(super) struct SessionWatcher {
     pub settings: Arc<Settings>,
@@ -31,7 +31,13 @@ impl SessionWatcher {
     async fn connect(&self) -> Option<Connection> {
         let mut connection = log_in(&self.settings, None).await.ok()?;
         let answer = connection.send(IDENTITY).await.ok()?;
-        let identity = answer.results.into_iter().flatten().flatten().next().flatten();
+        let identity = answer
+            .results
+            .into_iter()
+            .flatten()
+            .flatten()
+            .next()
+            .flatten();
         if identity != self.identity {
             connection.close().await;
             return None;
@@ -46,7 +52,13 @@ impl SessionWatcher {
             Some(connection) => connection,
             None => self.connect().await?,
         };
-        let row = connection.send(sql).await.ok()?.results.pop().and_then(|rows| rows.into_iter().next());
+        let row = connection
+            .send(sql)
+            .await
+            .ok()?
+            .results
+            .pop()
+            .and_then(|rows| rows.into_iter().next());
         *slot = Some(connection);
         row
     }
@@ -61,7 +73,9 @@ impl Watcher for SessionWatcher {
     /// Without the performance schema the server does not say who holds a lock, so this names who might.
     async fn blockers(&self) -> Option<String> {
         let id = self.id;
-        let waits = format!("SELECT state FROM information_schema.processlist WHERE id = {id} AND state LIKE '%lock%'");
+        let waits = format!(
+            "SELECT state FROM information_schema.processlist WHERE id = {id} AND state LIKE '%lock%'"
+        );
         let row_waits = format!(
             "SELECT 'a row lock' FROM information_schema.innodb_trx WHERE trx_mysql_thread_id = {id} AND trx_state = 'LOCK WAIT'"
         );
@@ -74,7 +88,11 @@ impl Watcher for SessionWatcher {
             "SELECT GROUP_CONCAT({SESSION_NAME} ORDER BY t.trx_started SEPARATOR '; ') FROM information_schema.innodb_trx t \
              JOIN information_schema.processlist p ON p.id = t.trx_mysql_thread_id WHERE p.id <> {id} AND t.trx_state <> 'LOCK WAIT'"
         );
-        match self.ask(&transactions).await.and_then(|row| row.into_iter().next()?) {
+        match self
+            .ask(&transactions)
+            .await
+            .and_then(|row| row.into_iter().next()?)
+        {
             Some(open) => Some(format!("{state}, with transactions open in {open}")),
             None => Some(state),
         }

@@ -54,21 +54,37 @@ impl Connection {
         let driver = Task::spawn(async move {
             while let Some(Ok(message)) = poll_fn(|cx| socket.poll_message(cx)).await {
                 match message {
-                    AsyncMessage::Notice(notice) if notice.routine() == Some("SyncRepWaitForLSN") => {
+                    AsyncMessage::Notice(notice)
+                        if notice.routine() == Some("SyncRepWaitForLSN") =>
+                    {
                         flag.store(true, Ordering::Relaxed);
                     }
                     AsyncMessage::Notice(notice) if !is_about_us(&notice) => {
                         let ServerError { message, notes, .. } = server_error(&notice);
                         let notes = notes.into_iter().filter(|(label, _)| *label != "context");
-                        let message = notes.fold(message, |all, (label, text)| format!("{all}\n  {label}: {text}"));
-                        let events = listener.lock().unwrap_or_else(PoisonError::into_inner).clone();
-                        events.emit(Event::Notice { severity: notice.severity().into(), message });
+                        let message = notes.fold(message, |all, (label, text)| {
+                            format!("{all}\n  {label}: {text}")
+                        });
+                        let events = listener
+                            .lock()
+                            .unwrap_or_else(PoisonError::into_inner)
+                            .clone();
+                        events.emit(Event::Notice {
+                            severity: notice.severity().into(),
+                            message,
+                        });
                     }
                     _ => {}
                 }
             }
         });
-        Self { encrypted, skipped_standby, events, driver: Some(driver), ..Self::external(Arc::new(client)) }
+        Self {
+            encrypted,
+            skipped_standby,
+            events,
+            driver: Some(driver),
+            ..Self::external(Arc::new(client))
+        }
     }
 
     pub fn external(client: Arc<Client>) -> Self {
@@ -90,7 +106,12 @@ impl Connection {
 
     /// The statements with which a message begins a transaction.
     pub fn begin(&self) -> Vec<String> {
-        self.holds_backend.then_some("ROLLBACK").into_iter().chain(["BEGIN"]).map(str::to_owned).collect()
+        self.holds_backend
+            .then_some("ROLLBACK")
+            .into_iter()
+            .chain(["BEGIN"])
+            .map(str::to_owned)
+            .collect()
     }
 
     /// The statements that follow the end of a message's last transaction.
@@ -100,12 +121,23 @@ impl Connection {
 
     /// A message that runs `sql` as one transaction, as the server does by itself unless one is open.
     pub fn own_transaction(&self, sql: &str) -> String {
-        if self.holds_backend { format!("ROLLBACK; BEGIN; {sql}; COMMIT; {}", HOLD.join("; ")) } else { sql.into() }
+        if self.holds_backend {
+            format!("ROLLBACK; BEGIN; {sql}; COMMIT; {}", HOLD.join("; "))
+        } else {
+            sql.into()
+        }
     }
 
     /// Ends the open transaction, and gives the first value of `question` from the same message.
     pub async fn roll_back(&self, question: &str) -> Result<Option<String>, Fault> {
-        self.value("roll back", &format!("{}{question}", if self.holds_backend { "" } else { "ROLLBACK; " })).await
+        self.value(
+            "roll back",
+            &format!(
+                "{}{question}",
+                if self.holds_backend { "" } else { "ROLLBACK; " }
+            ),
+        )
+        .await
     }
 
     pub fn is_external(&self) -> bool {
@@ -118,7 +150,11 @@ impl Connection {
     }
 
     /// The same, without the rows that `take` says it has dealt with.
-    pub async fn query_taking(&self, sql: &str, take: Taker<'_>) -> Result<Vec<Vec<Row>>, tokio_postgres::Error> {
+    pub async fn query_taking(
+        &self,
+        sql: &str,
+        take: Taker<'_>,
+    ) -> Result<Vec<Vec<Row>>, tokio_postgres::Error> {
         let results = self.results(&self.own_transaction(sql), take).await;
         if results.is_err() && !self.holds_backend {
             // The first error is the one to report, and a lost connection shows again at the next statement.
@@ -128,14 +164,22 @@ impl Connection {
     }
 
     /// The same, leaving any transaction as it is.
-    pub async fn results(&self, sql: &str, take: Taker<'_>) -> Result<Vec<Vec<Row>>, tokio_postgres::Error> {
+    pub async fn results(
+        &self,
+        sql: &str,
+        take: Taker<'_>,
+    ) -> Result<Vec<Vec<Row>>, tokio_postgres::Error> {
         let mut messages = pin!(self.client.simple_query_raw(sql).await?);
         let mut results: Vec<Vec<Row>> = Vec::new();
         while let Some(message) = messages.try_next().await? {
             match (message, results.last_mut()) {
                 (SimpleQueryMessage::RowDescription(_), _) => results.push(Vec::new()),
                 (SimpleQueryMessage::Row(row), Some(rows)) if !take(&row) => {
-                    rows.push((0..row.len()).map(|at| text(&row, at).map(str::to_owned)).collect());
+                    rows.push(
+                        (0..row.len())
+                            .map(|at| text(&row, at).map(str::to_owned))
+                            .collect(),
+                    );
                 }
                 _ => {}
             }
@@ -145,12 +189,23 @@ impl Connection {
 
     /// The rows of the last statement that returns any. `doing` completes "cannot ...".
     pub async fn rows(&self, doing: &'static str, sql: &str) -> Result<Vec<Row>, Fault> {
-        Ok(self.query(sql).await.map_err(|error| fault(doing, &error))?.pop().unwrap_or_default())
+        Ok(self
+            .query(sql)
+            .await
+            .map_err(|error| fault(doing, &error))?
+            .pop()
+            .unwrap_or_default())
     }
 
     /// The first value of `rows`.
     pub async fn value(&self, doing: &'static str, sql: &str) -> Result<Option<String>, Fault> {
-        Ok(self.rows(doing, sql).await?.into_iter().flatten().next().flatten())
+        Ok(self
+            .rows(doing, sql)
+            .await?
+            .into_iter()
+            .flatten()
+            .next()
+            .flatten())
     }
 
     /// The bytes that cancel this session's statement: their length, a code, a process id and a key.
@@ -159,7 +214,13 @@ impl Connection {
         let mut request = Vec::new();
         // An external connection may begin by asking for TLS.
         let _ = theirs.write_all(b"S").await;
-        if self.client.cancel_token().cancel_query_raw(Transport::plain(Box::new(ours)), Negotiated).await.is_ok() {
+        if self
+            .client
+            .cancel_token()
+            .cancel_query_raw(Transport::plain(Box::new(ours)), Negotiated)
+            .await
+            .is_ok()
+        {
             let _ = theirs.read_to_end(&mut request).await;
         }
         request.drain(..request.len().saturating_sub(16));
@@ -181,32 +242,46 @@ pub(super) fn text(row: &SimpleQueryRow, at: usize) -> Option<&str> {
 
 /// Whether a notice comes from the way a file is wrapped, and not from the file.
 fn is_about_us(notice: &DbError) -> bool {
-    let nested = [SqlState::ACTIVE_SQL_TRANSACTION, SqlState::NO_ACTIVE_SQL_TRANSACTION].contains(notice.code());
+    let nested = [
+        SqlState::ACTIVE_SQL_TRANSACTION,
+        SqlState::NO_ACTIVE_SQL_TRANSACTION,
+    ]
+    .contains(notice.code());
     is_progress_marker(notice)
         || (nested
-            && notice.routine().is_some_and(|name| name.ends_with("TransactionBlock") && !name.starts_with("Check")))
+            && notice.routine().is_some_and(|name| {
+                name.ends_with("TransactionBlock") && !name.starts_with("Check")
+            }))
 }
 
 pub(super) fn server_error(error: &DbError) -> ServerError {
-    let notes = [("detail", error.detail()), ("hint", error.hint()), ("context", error.where_())];
+    let notes = [
+        ("detail", error.detail()),
+        ("hint", error.hint()),
+        ("context", error.where_()),
+    ];
     ServerError {
         message: error.message().into(),
         code: Some(error.code().code().into()),
-        notes: notes.into_iter().filter_map(|(label, text)| Some((label, text?.to_owned()))).collect(),
+        notes: notes
+            .into_iter()
+            .filter_map(|(label, text)| Some((label, text?.to_owned())))
+            .collect(),
     }
 }
 
 /// The server's objection, or else the reason why the session is over.
 pub(super) fn objection(error: &tokio_postgres::Error) -> Result<&DbError, Fault> {
     let ends_session = |error: &DbError| {
-        let severity = error.parsed_severity().map_or_else(|| error.severity().to_owned(), |s| s.to_string());
+        let severity = error
+            .parsed_severity()
+            .map_or_else(|| error.severity().to_owned(), |s| s.to_string());
         severity == "FATAL" || severity == "PANIC"
     };
     match error.as_db_error() {
         Some(objection) if !ends_session(objection) => Ok(objection),
-        Some(objection) => {
-            Err(lasting_cause(objection).map_or_else(|| Fault::Unavailable(describe(error)), Fault::from))
-        }
+        Some(objection) => Err(lasting_cause(objection)
+            .map_or_else(|| Fault::Unavailable(describe(error)), Fault::from)),
         None => Err(Fault::Unavailable(describe(error))),
     }
 }
@@ -223,13 +298,20 @@ fn lasting_cause(error: &DbError) -> Option<Error> {
         }
         _ => return None,
     };
-    Some(Error::Unfit(format!("{}.\n{advice}", server_error(error).summary())))
+    Some(Error::Unfit(format!(
+        "{}.\n{advice}",
+        server_error(error).summary()
+    )))
 }
 
 /// For an error in one of Dunlin's own statements.
 pub(super) fn fault(doing: &'static str, error: &tokio_postgres::Error) -> Fault {
     match objection(error) {
-        Ok(error) => Error::Database { doing, error: Box::new(server_error(error)) }.into(),
+        Ok(error) => Error::Database {
+            doing,
+            error: Box::new(server_error(error)),
+        }
+        .into(),
         Err(lost) => lost,
     }
 }

@@ -19,16 +19,35 @@ pub(super) async fn database(endpoint: &Endpoint) -> Result<Result<(), Fault>, D
         other => other?,
     };
     let name = &endpoint.settings.database;
-    let result = create(&connection, "create the database", "database", name, &endpoint.events).await;
+    let result = create(
+        &connection,
+        "create the database",
+        "database",
+        name,
+        &endpoint.events,
+    )
+    .await;
     connection.close().await;
     Ok(result)
 }
 
 /// The first schema of the target's search path, and the one that it names for the version table.
-pub(super) async fn schemas(connection: &Connection, settings: &Settings, events: &Events) -> Result<(), Fault> {
+pub(super) async fn schemas(
+    connection: &Connection,
+    settings: &Settings,
+    events: &Events,
+) -> Result<(), Fault> {
     const DOING: &str = "create the schema";
-    for name in settings.search_path().and_then(first_schema).iter().chain(&settings.table.0) {
-        let exists = format!("SELECT 1 FROM pg_catalog.pg_namespace WHERE nspname = {}::name", literal(name));
+    for name in settings
+        .search_path()
+        .and_then(first_schema)
+        .iter()
+        .chain(&settings.table.0)
+    {
+        let exists = format!(
+            "SELECT 1 FROM pg_catalog.pg_namespace WHERE nspname = {}::name",
+            literal(name)
+        );
         if connection.value(DOING, &exists).await?.is_none() {
             create(connection, DOING, "schema", name, events).await?;
         }
@@ -48,14 +67,30 @@ async fn create(
     name: &str,
     events: &Events,
 ) -> Result<(), Fault> {
-    let lost_the_race = [SqlState::DUPLICATE_DATABASE, SqlState::DUPLICATE_SCHEMA, SqlState::UNIQUE_VIOLATION];
-    match connection.query(&format!("CREATE {kind} {}", double_quoted(name))).await {
-        Ok(_) => events.emit(Event::Created { what: format!("{kind} {name}") }),
-        Err(error) if error.code().is_some_and(|code| lost_the_race.contains(code)) => {}
+    let lost_the_race = [
+        SqlState::DUPLICATE_DATABASE,
+        SqlState::DUPLICATE_SCHEMA,
+        SqlState::UNIQUE_VIOLATION,
+    ];
+    match connection
+        .query(&format!("CREATE {kind} {}", double_quoted(name)))
+        .await
+    {
+        Ok(_) => events.emit(Event::Created {
+            what: format!("{kind} {name}"),
+        }),
+        Err(error)
+            if error
+                .code()
+                .is_some_and(|code| lost_the_race.contains(code)) => {}
         Err(error) if error.code() == Some(&SqlState::OBJECT_IN_USE) => {
-            return Err(Fault::Unavailable("the template for new databases is in use".into()));
+            return Err(Fault::Unavailable(
+                "the template for new databases is in use".into(),
+            ));
         }
-        Err(error) if error.code() == Some(&SqlState::READ_ONLY_SQL_TRANSACTION) => return Err(read_only()),
+        Err(error) if error.code() == Some(&SqlState::READ_ONLY_SQL_TRANSACTION) => {
+            return Err(read_only());
+        }
         Err(error) => return Err(fault(doing, &error)),
     }
     Ok(())

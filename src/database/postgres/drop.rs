@@ -15,16 +15,29 @@ const DOING: &str = "drop the schema's objects";
 impl Postgres {
     pub(super) async fn drop_objects(&mut self, dry_run: bool) -> Result<Vec<String>, Fault> {
         let tables = self.tables()?;
-        let schema = self.info.current_schema.as_ref().unwrap_or(&self.location()?.schema);
+        let schema = self
+            .info
+            .current_schema
+            .as_ref()
+            .unwrap_or(&self.location()?.schema);
         if self.settings().is_tenant && *schema != self.location()?.schema {
-            return Err(Error::Unfit(format!("this role may not use the schema {}", self.location()?.schema)).into());
+            return Err(Error::Unfit(format!(
+                "this role may not use the schema {}",
+                self.location()?.schema
+            ))
+            .into());
         }
         if schema.starts_with("pg_") || schema == "information_schema" {
             return Err(Error::Unfit(format!("{schema} {NAME_SCHEMA}")).into());
         }
-        let spared = self.lock_table()?.map_or("NULL".into(), |(table, _)| literal(&table));
-        let survey =
-            survey(&literal(schema), &[literal(&tables.version), literal(&tables.history)].join(", "), &spared);
+        let spared = self
+            .lock_table()?
+            .map_or("NULL".into(), |(table, _)| literal(&table));
+        let survey = survey(
+            &literal(schema),
+            &[literal(&tables.version), literal(&tables.history)].join(", "),
+            &spared,
+        );
         let rows = self.connection.rows(DOING, &self.own(&survey)).await?;
         let (objects, outside): (Vec<_>, Vec<_>) = rows.iter().partition(|row| cell(row, 0) == "t");
         let describe = |row: &&Row| format!("{} {}", cell(row, 1), cell(row, 2));
@@ -40,16 +53,26 @@ impl Postgres {
             return Ok(objects.iter().map(describe).collect());
         }
         let drop = |row: &&Row| {
-            format!("DROP {} IF EXISTS {} CASCADE", cell(row, 1).trim_end_matches(" object"), cell(row, 2))
+            format!(
+                "DROP {} IF EXISTS {} CASCADE",
+                cell(row, 1).trim_end_matches(" object"),
+                cell(row, 2)
+            )
         };
-        let quietly = |sql: &str| self.own(&format!("SET LOCAL client_min_messages = warning; {sql}"));
+        let quietly =
+            |sql: &str| self.own(&format!("SET LOCAL client_min_messages = warning; {sql}"));
         let statements: Vec<_> = objects.iter().map(drop).collect();
-        match self.connection.query(&quietly(&statements.join("; "))).await {
+        match self
+            .connection
+            .query(&quietly(&statements.join("; ")))
+            .await
+        {
             Ok(_) => {}
             // One transaction cannot lock this many objects. The version is dirty meanwhile.
             Err(error) if error.code() == Some(&SqlState::OUT_OF_MEMORY) => {
                 let dirty = format!("UPDATE {} SET dirty = true", tables.version);
-                let has_flag = self.location()?.has_version_table && tables.version_table.has_dirty_flag();
+                let has_flag =
+                    self.location()?.has_version_table && tables.version_table.has_dirty_flag();
                 for sql in has_flag.then_some(&dirty).into_iter().chain(&statements) {
                     self.connection.rows(DOING, &quietly(sql)).await?;
                 }

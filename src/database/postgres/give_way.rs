@@ -39,7 +39,8 @@ impl Postgres {
     ) -> Result<T, Fault> {
         // A rollback does not take back what a seeded random() has given out.
         let can_retry = !effects.forbids_retry && !self.session.seeds_random;
-        let can_give_way = can_retry && !self.has_own_lock_timeout() && !self.connection.is_external();
+        let can_give_way =
+            can_retry && !self.has_own_lock_timeout() && !self.connection.is_external();
         let Some(limit) = limit.filter(|_| can_give_way) else {
             return work.await;
         };
@@ -63,8 +64,12 @@ impl Postgres {
                 Verdict::Waiting(waited) => pause = limit.saturating_sub(waited),
                 Verdict::Cancelled => return work.await.map_err(as_lock_wait),
                 Verdict::MustWait(reason) => {
-                    let message = format!("the file is waiting for a lock, and cannot give way: {reason}");
-                    self.endpoint.events.emit(Event::Notice { severity: "WARNING".into(), message });
+                    let message =
+                        format!("the file is waiting for a lock, and cannot give way: {reason}");
+                    self.endpoint.events.emit(Event::Notice {
+                        severity: "WARNING".into(),
+                        message,
+                    });
                     return work.await;
                 }
             }
@@ -75,7 +80,9 @@ impl Postgres {
     async fn cancel_if_blocked(&self, limit: Duration, effects: &Effects) -> Verdict {
         let pid = self.watcher.pid().to_string();
         let since = match self.info.version {
-            140_000.. => "(SELECT pg_catalog.min(waitstart) FROM pg_catalog.pg_locks l WHERE l.pid = a.pid)",
+            140_000.. => {
+                "(SELECT pg_catalog.min(waitstart) FROM pg_catalog.pg_locks l WHERE l.pid = a.pid)"
+            }
             _ => "a.query_start",
         };
         // A rollback undoes neither `nextval` nor a write to another server. Both keep their lock until the transaction
@@ -107,7 +114,9 @@ impl Postgres {
         let waited = Duration::from_millis(cell(&row, 0).parse().unwrap_or_default());
         match (cell(&row, 1), cell(&row, 2)) {
             (_, "t") => Verdict::Cancelled,
-            (obstacle, _) if !obstacle.is_empty() && waited >= limit => Verdict::MustWait(obstacle.into()),
+            (obstacle, _) if !obstacle.is_empty() && waited >= limit => {
+                Verdict::MustWait(obstacle.into())
+            }
             _ => Verdict::Waiting(waited),
         }
     }

@@ -28,7 +28,11 @@ impl Postgres {
     pub(super) fn create_history(&self) -> Result<Vec<String>, Error> {
         let tables = self.tables()?;
         let mut statements = vec![tables.create_history()];
-        statements.push(format!("COMMENT ON TABLE {} IS {}", tables.history, literal(&label(self.settings()))));
+        statements.push(format!(
+            "COMMENT ON TABLE {} IS {}",
+            tables.history,
+            literal(&label(self.settings()))
+        ));
         if self.publication.covers_history {
             statements.push(format!("ALTER TABLE {} SET UNLOGGED", tables.history));
         }
@@ -71,7 +75,8 @@ impl Postgres {
 
     /// A file may revoke `DELETE` on all tables, which golang-migrate does not need.
     pub(super) fn note_privileges(&mut self, answers: &Answers) {
-        if let (Some(location), Some(may_delete)) = (&mut self.location, answers.get("may_delete")) {
+        if let (Some(location), Some(may_delete)) = (&mut self.location, answers.get("may_delete"))
+        {
             location.may_delete = may_delete == "t";
         }
     }
@@ -83,9 +88,16 @@ impl Postgres {
         }
         let tables = self.tables()?;
         let says = |question: &str| answers.get(question).is_some_and(|answer| answer == "t");
-        let mut statements = if says("has_history") { Vec::new() } else { self.create_history()? };
+        let mut statements = if says("has_history") {
+            Vec::new()
+        } else {
+            self.create_history()?
+        };
         if says("history_has_triggers") {
-            statements.push(format!("ALTER TABLE {} DISABLE TRIGGER USER", tables.history));
+            statements.push(format!(
+                "ALTER TABLE {} DISABLE TRIGGER USER",
+                tables.history
+            ));
         }
         if !says("has_history") || says("history_may_lack_rows") {
             statements.extend(self.refill_history()?);
@@ -99,8 +111,11 @@ impl Postgres {
         let row = |entry| format!("({})", tables.values(&self.storable(entry), "0").join(", "));
         let rows: Vec<_> = self.history.entries.values().map(row).collect();
         let columns = COLUMNS.map(|(name, ..)| name).join(", ");
-        let sql =
-            format!("INSERT INTO {} ({columns}) VALUES {} ON CONFLICT DO NOTHING", tables.history, rows.join(", "));
+        let sql = format!(
+            "INSERT INTO {} ({columns}) VALUES {} ON CONFLICT DO NOTHING",
+            tables.history,
+            rows.join(", ")
+        );
         Ok((!rows.is_empty()).then_some(sql))
     }
 
@@ -111,12 +126,16 @@ impl Postgres {
         }
         let mut message = Message::default();
         self.ask_about_tables(&mut message, true);
-        let answers = message.send(&self.connection.client, &Default::default()).await;
+        let answers = message
+            .send(&self.connection.client, &Default::default())
+            .await;
         let answers = answers.map_err(Fault::not_the_files)?;
         self.note_privileges(&answers);
         let statements = self.mend_history(&answers)?;
         if !statements.is_empty() {
-            self.connection.rows("mend the history table", &self.own(&statements.join("; "))).await?;
+            self.connection
+                .rows("mend the history table", &self.own(&statements.join("; ")))
+                .await?;
         }
         Ok(())
     }
@@ -133,8 +152,14 @@ impl Postgres {
     pub(super) fn hint_at_history(&self, rejection: &mut Rejection) {
         let name = history_name(self.settings());
         let error = &mut rejection.error;
-        let is_about_it = error.message.contains(&name) || error.notes.iter().any(|(_, text)| text.contains(&name));
-        if is_about_it && rejection.statement.as_ref().is_none_or(|statement| !statement.text.contains(&name)) {
+        let is_about_it = error.message.contains(&name)
+            || error.notes.iter().any(|(_, text)| text.contains(&name));
+        if is_about_it
+            && rejection
+                .statement
+                .as_ref()
+                .is_none_or(|statement| !statement.text.contains(&name))
+        {
             let hint = format!(
                 "{name} is Dunlin's history. Where a file goes through all tables, leave it out together with {}",
                 self.settings().table.1
@@ -152,7 +177,15 @@ impl Postgres {
             _ => '\u{7f}',
         };
         let escape = |text: &str| -> String {
-            text.chars().map(|c| if c > highest { c.escape_unicode().to_string() } else { c.to_string() }).collect()
+            text.chars()
+                .map(|c| {
+                    if c > highest {
+                        c.escape_unicode().to_string()
+                    } else {
+                        c.to_string()
+                    }
+                })
+                .collect()
         };
         Entry {
             name: escape(&entry.name),

@@ -50,7 +50,11 @@ impl Postgres {
             self.builder(),
             literal(&build.table)
         );
-        let rows = match self.connection.rows("look at the table's indexes", &sql).await {
+        let rows = match self
+            .connection
+            .rows("look at the table's indexes", &sql)
+            .await
+        {
             // The names are malformed or out of reach, which the statement itself will report better.
             Err(Fault::Fatal(_)) => Vec::new(),
             rows => rows?,
@@ -67,9 +71,16 @@ impl Postgres {
     async fn drop_invalid(&self, index: &Index) -> Result<(), Fault> {
         let mut message = Message::default();
         message.wrapper([format!("DROP INDEX CONCURRENTLY IF EXISTS {}", index.name)]);
-        self.send_alone(message, &Effects::default(), &Progress::default()).await?;
-        let message = format!("removed the invalid index {}, which a failed build had left", index.name);
-        self.endpoint.events.emit(Event::Notice { severity: "NOTICE".into(), message });
+        self.send_alone(message, &Effects::default(), &Progress::default())
+            .await?;
+        let message = format!(
+            "removed the invalid index {}, which a failed build had left",
+            index.name
+        );
+        self.endpoint.events.emit(Event::Notice {
+            severity: "NOTICE".into(),
+            message,
+        });
         Ok(())
     }
 
@@ -79,9 +90,17 @@ impl Postgres {
         statements: &[Statement],
         is_whole: bool,
     ) -> Result<(), Fault> {
-        let may_build = || !is_whole || statements.iter().any(|it| IndexBuild::conditional(it.words()).is_some());
+        let may_build = || {
+            !is_whole
+                || statements
+                    .iter()
+                    .any(|it| IndexBuild::conditional(it.words()).is_some())
+        };
         if self.has_invalid_index.is_none() && may_build() {
-            let any = self.connection.value("look for invalid indexes", ANY_INVALID_INDEX).await?;
+            let any = self
+                .connection
+                .value("look for invalid indexes", ANY_INVALID_INDEX)
+                .await?;
             self.has_invalid_index = Some(any.is_some());
         }
         Ok(())
@@ -89,7 +108,11 @@ impl Postgres {
 
     /// A block that removes an invalid index which the statement, in its transaction, would take for a finished one.
     pub(super) fn way_for_index(&self, statement: &Statement) -> Option<String> {
-        let Some(IndexBuild { index: Some(index), table }) = IndexBuild::conditional(statement.words()) else {
+        let Some(IndexBuild {
+            index: Some(index),
+            table,
+        }) = IndexBuild::conditional(statement.words())
+        else {
             return None;
         };
         let block = || {
@@ -104,12 +127,20 @@ impl Postgres {
                 literal(&index)
             )
         };
-        (self.has_invalid_index == Some(true) && self.info.has_plpgsql).then(|| format!("DO {}", literal(&block())))
+        (self.has_invalid_index == Some(true) && self.info.has_plpgsql)
+            .then(|| format!("DO {}", literal(&block())))
     }
 
-    pub(super) async fn index_is_built(&self, statement: &Statement) -> Result<Option<bool>, Fault> {
+    pub(super) async fn index_is_built(
+        &self,
+        statement: &Statement,
+    ) -> Result<Option<bool>, Fault> {
         match IndexBuild::concurrent(statement.words()).filter(|build| build.index.is_some()) {
-            Some(build) => Ok(Some(self.finished_index(&build).await?.is_some_and(|index| index.valid))),
+            Some(build) => Ok(Some(
+                self.finished_index(&build)
+                    .await?
+                    .is_some_and(|index| index.valid),
+            )),
             None => Ok(None),
         }
     }
@@ -118,14 +149,23 @@ impl Postgres {
     async fn finished_index(&self, build: &IndexBuild) -> Result<Option<Index>, Fault> {
         let mut pauses = Pauses::polling();
         loop {
-            let index = self.indexes(build).await?.into_iter().find(|index| index.named);
+            let index = self
+                .indexes(build)
+                .await?
+                .into_iter()
+                .find(|index| index.named);
             let Some(pid) = index.as_ref().and_then(|index| index.builder.as_ref()) else {
                 return Ok(index);
             };
             let sql = format!(
                 "SELECT 1 FROM pg_catalog.pg_stat_activity WHERE pid = {pid} AND application_name ~ '^dunlin( |$)'"
             );
-            if self.connection.value("look at the index's builder", &sql).await?.is_none() {
+            if self
+                .connection
+                .value("look at the index's builder", &sql)
+                .await?
+                .is_none()
+            {
                 return Ok(index);
             }
             tokio::time::sleep(pauses.next()).await;
@@ -134,23 +174,37 @@ impl Postgres {
 
     pub(super) async fn prepare_index_build(&mut self, statement: &Statement) -> Result<(), Fault> {
         let words = statement.words();
-        let Some(build) = IndexBuild::concurrent(words.clone()).or_else(|| IndexBuild::conditional(words)) else {
+        let Some(build) =
+            IndexBuild::concurrent(words.clone()).or_else(|| IndexBuild::conditional(words))
+        else {
             return Ok(());
         };
         let mut invalid_before = Vec::new();
-        for index in self.indexes(&build).await?.into_iter().filter(|index| !index.valid) {
+        for index in self
+            .indexes(&build)
+            .await?
+            .into_iter()
+            .filter(|index| !index.valid)
+        {
             match &index.builder {
                 _ if !index.named => invalid_before.push(index.name),
                 None => self.drop_invalid(&index).await?,
                 Some(pid) => {
-                    let problem = format!("process {pid} is still building the index {}", index.name);
+                    let problem =
+                        format!("process {pid} is still building the index {}", index.name);
                     let mut error = ServerError::new(problem);
-                    error.notes.push(("hint", "run again when it has finished, or cancel it".into()));
+                    error.notes.push((
+                        "hint",
+                        "run again when it has finished, or cancel it".into(),
+                    ));
                     return Err(Rejection::new(error, Reason::Failed, Some(statement)).into());
                 }
             }
         }
-        self.building = Some(Building { build, invalid_before });
+        self.building = Some(Building {
+            build,
+            invalid_before,
+        });
         Ok(())
     }
 
@@ -158,9 +212,16 @@ impl Postgres {
         let Some(Building { build, .. }) = self.building.take() else {
             return Ok(());
         };
-        match self.indexes(&build).await?.into_iter().find(|index| index.named && !index.valid) {
+        match self
+            .indexes(&build)
+            .await?
+            .into_iter()
+            .find(|index| index.named && !index.valid)
+        {
             Some(Index { name, .. }) => {
-                let error = ServerError::new(format!("the index {name} is invalid; the next run rebuilds it"));
+                let error = ServerError::new(format!(
+                    "the index {name} is invalid; the next run rebuilds it"
+                ));
                 Err(Rejection::new(error, Reason::Failed, Some(statement)).into())
             }
             None => Ok(()),
@@ -169,19 +230,25 @@ impl Postgres {
 
     /// An invalid index still slows every write, and a unique one still rejects rows.
     pub(super) async fn clear_failed_build(&mut self) -> Result<(), Fault> {
-        let Some(Building { build, invalid_before }) = self.building.take() else {
+        let Some(Building {
+            build,
+            invalid_before,
+        }) = self.building.take()
+        else {
             return Ok(());
         };
-        for index in self
-            .indexes(&build)
-            .await?
-            .iter()
-            .filter(|index| !index.valid && index.builder.is_none() && !invalid_before.contains(&index.name))
-        {
+        for index in self.indexes(&build).await?.iter().filter(|index| {
+            !index.valid && index.builder.is_none() && !invalid_before.contains(&index.name)
+        }) {
             if let Err(Fault::Rejected(rejection)) = self.drop_invalid(index).await {
-                let message =
-                    format!("the failed build left the invalid index {}: {}", index.name, rejection.error.message);
-                self.endpoint.events.emit(Event::Notice { severity: "WARNING".into(), message });
+                let message = format!(
+                    "the failed build left the invalid index {}: {}",
+                    index.name, rejection.error.message
+                );
+                self.endpoint.events.emit(Event::Notice {
+                    severity: "WARNING".into(),
+                    message,
+                });
             }
         }
         Ok(())

@@ -50,7 +50,11 @@ impl PoolWait {
     fn new() -> Self {
         let patience = Pauses::new(Duration::from_millis(200), Duration::from_secs(2));
         let pauses = Pauses::new(Duration::from_millis(800), Duration::from_secs(8));
-        Self { since: Instant::now(), patience, pauses }
+        Self {
+            since: Instant::now(),
+            patience,
+            pauses,
+        }
     }
 }
 
@@ -59,7 +63,10 @@ impl Postgres {
     fn keys(&self) -> Result<[u32; 2], Error> {
         let schema = &self.location()?.schema;
         let table = &self.settings().table.1;
-        let names = [format!("/{}", self.settings().database), self.info.database.clone()];
+        let names = [
+            format!("/{}", self.settings().database),
+            self.info.database.clone(),
+        ];
         Ok(names.map(|database| lock_key(&format!("{schema}\0{table}\0{database}"))))
     }
 
@@ -82,19 +89,27 @@ impl Postgres {
             return Err(read_only());
         }
         if self.lock.is_none() {
-            match if self.pool.is_some() { self.try_guard().await? } else { self.try_session().await? } {
+            match if self.pool.is_some() {
+                self.try_guard().await?
+            } else {
+                self.try_session().await?
+            } {
                 Ok(held) => self.lock = Some(held),
                 Err(holder) => return Ok(Lock::HeldBy(holder)),
             }
             if self.pool.is_some() && !self.pool_has_room().await? {
-                return Ok(Lock::HeldBy("other clients of the pooler, which has no second connection to give".into()));
+                return Ok(Lock::HeldBy(
+                    "other clients of the pooler, which has no second connection to give".into(),
+                ));
             }
             if !self.connection.is_external() {
                 self.notice_our_death().await;
             }
         }
         if self.pool.is_some() && !self.pooled_work_has_ended().await? {
-            return Ok(Lock::HeldBy("the last transaction of a runner that has died".into()));
+            return Ok(Lock::HeldBy(
+                "the last transaction of a runner that has died".into(),
+            ));
         }
         self.try_lock_table().await
     }
@@ -106,7 +121,9 @@ impl Postgres {
              WHEN pg_catalog.pg_try_advisory_lock({second}) THEN true \
              ELSE pg_catalog.pg_advisory_unlock({first}) IS NULL END"
         );
-        Ok(holder_unless(&self.connection, &taken, keys).await?.map_or(Ok(Held::Session), Err))
+        Ok(holder_unless(&self.connection, &taken, keys)
+            .await?
+            .map_or(Ok(Held::Session), Err))
     }
 
     async fn try_guard(&mut self) -> Result<Result<Held, String>, Fault> {
@@ -119,9 +136,14 @@ impl Postgres {
                 .await
                 .map_err(|why| why.into_fault(&self.description))?,
         };
-        let taken =
-            format!("pg_catalog.pg_try_advisory_xact_lock({first}) AND pg_catalog.pg_try_advisory_xact_lock({second})");
-        let unlimited = if self.info.version >= 170_000 { "SET LOCAL transaction_timeout = 0;" } else { "" };
+        let taken = format!(
+            "pg_catalog.pg_try_advisory_xact_lock({first}) AND pg_catalog.pg_try_advisory_xact_lock({second})"
+        );
+        let unlimited = if self.info.version >= 170_000 {
+            "SET LOCAL transaction_timeout = 0;"
+        } else {
+            ""
+        };
         let sql = format!(
             "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL idle_in_transaction_session_timeout = 0; {unlimited} SELECT {taken}"
         );
@@ -138,19 +160,30 @@ impl Postgres {
                 sleep(Duration::from_millis(500)).await;
             }
         });
-        Ok(Ok(Held::Guard(Guard { connection, heartbeat })))
+        Ok(Ok(Held::Guard(Guard {
+            connection,
+            heartbeat,
+        })))
     }
 
     /// A dead runner's guard ends at once, but its last message may still be running, and may still commit.
     async fn pooled_work_has_ended(&self) -> Result<bool, Fault> {
-        let sql = format!("SELECT pg_catalog.pg_try_advisory_xact_lock{:?}", self.busy_key()?);
+        let sql = format!(
+            "SELECT pg_catalog.pg_try_advisory_xact_lock{:?}",
+            self.busy_key()?
+        );
         Ok(self.connection.value(DOING, &sql).await?.as_deref() == Some("t"))
     }
 
     /// Guards that fill the pool would all wait for ever for a backend to work on, so ours steps aside if it gets none.
     async fn pool_has_room(&mut self) -> Result<bool, Fault> {
-        let PoolWait { since, patience, pauses } = self.pool_wait.get_or_insert_with(PoolWait::new);
-        if let Ok(answer) = timeout(patience.next(), self.connection.rows(DOING, "SELECT 1")).await {
+        let PoolWait {
+            since,
+            patience,
+            pauses,
+        } = self.pool_wait.get_or_insert_with(PoolWait::new);
+        if let Ok(answer) = timeout(patience.next(), self.connection.rows(DOING, "SELECT 1")).await
+        {
             self.pool_wait = None;
             return answer.map(|_| true);
         }
@@ -172,7 +205,11 @@ impl Postgres {
     /// A server that cannot do so is merely slower to notice.
     async fn notice_our_death(&mut self) {
         let client = &self.connection.client;
-        let scope = if self.pool.is_some() { "LOCAL" } else { "SESSION" };
+        let scope = if self.pool.is_some() {
+            "LOCAL"
+        } else {
+            "SESSION"
+        };
         let probe = KEEPALIVE.as_secs();
         let silence = SILENCE.as_millis();
         let keepalives = format!(
@@ -181,9 +218,13 @@ impl Postgres {
         );
         let checks = format!("SET {scope} client_connection_check_interval = 500");
         let both = format!("SELECT 1; {checks}");
-        let (_, checked) = tokio::join!(client.batch_execute(&keepalives), client.batch_execute(&both));
+        let (_, checked) = tokio::join!(
+            client.batch_execute(&keepalives),
+            client.batch_execute(&both)
+        );
         if let Some(pool) = &mut self.pool {
-            pool.every_transaction.extend(checked.is_ok().then_some(checks));
+            pool.every_transaction
+                .extend(checked.is_ok().then_some(checks));
         }
     }
 
@@ -195,7 +236,8 @@ impl Postgres {
         };
         let missing = format!("SELECT pg_catalog.to_regclass({}) IS NULL", literal(&table));
         if self.connection.value(DOING, &missing).await?.as_deref() == Some("t") {
-            let create = format!("CREATE TABLE IF NOT EXISTS {table} (lock_id bigint not null primary key)");
+            let create =
+                format!("CREATE TABLE IF NOT EXISTS {table} (lock_id bigint not null primary key)");
             self.connection.rows(DOING, &self.own(&create)).await?;
         }
         let sql = format!(
@@ -205,8 +247,14 @@ impl Postgres {
         );
         let rows = self.connection.rows(DOING, &self.own(&sql)).await?;
         self.holds_lock_row = rows.first().is_some_and(|row| cell(row, 0) == "1");
-        let holder = format!("another tool, through row {key} of {table}; delete that row if the tool is not running");
-        Ok(if self.holds_lock_row { Lock::Taken } else { Lock::HeldBy(holder) })
+        let holder = format!(
+            "another tool, through row {key} of {table}; delete that row if the tool is not running"
+        );
+        Ok(if self.holds_lock_row {
+            Lock::Taken
+        } else {
+            Lock::HeldBy(holder)
+        })
     }
 
     /// The quoted name of the lock table, if one is used, and the key of our row.
@@ -214,17 +262,24 @@ impl Postgres {
         let Some(name) = &self.settings().lock_table else {
             return Ok(None);
         };
-        let schema = self.info.current_schema.as_ref().unwrap_or(&self.location()?.schema);
+        let schema = self
+            .info
+            .current_schema
+            .as_ref()
+            .unwrap_or(&self.location()?.schema);
         let key = lock_key(&format!("/{}", self.settings().database));
-        Ok(Some((format!("{}.{}", double_quoted(schema), double_quoted(name)), key)))
+        Ok(Some((
+            format!("{}.{}", double_quoted(schema), double_quoted(name)),
+            key,
+        )))
     }
 
     /// Fails if the lock has been lost. A session's own lock cannot be lost while the session lives.
     pub(super) fn check_lock(&self) -> Result<(), Fault> {
         match &self.lock {
-            Some(Held::Guard(guard)) if guard.connection.client.is_closed() => {
-                Err(Fault::Unavailable("the connection that held the lock was closed".into()))
-            }
+            Some(Held::Guard(guard)) if guard.connection.client.is_closed() => Err(
+                Fault::Unavailable("the connection that held the lock was closed".into()),
+            ),
             _ => Ok(()),
         }
     }
@@ -238,10 +293,15 @@ impl Postgres {
         let _ = match self.lock.take() {
             // An external connection may hold locks of its owner's.
             Some(Held::Session) => {
-                let unlocks =
-                    self.keys().unwrap_or_default().map(|key| format!("pg_catalog.pg_advisory_unlock({key})"));
+                let unlocks = self
+                    .keys()
+                    .unwrap_or_default()
+                    .map(|key| format!("pg_catalog.pg_advisory_unlock({key})"));
                 self.connection
-                    .query(&format!("SET LOCAL client_min_messages = error; SELECT {}", unlocks.join(", ")))
+                    .query(&format!(
+                        "SET LOCAL client_min_messages = error; SELECT {}",
+                        unlocks.join(", ")
+                    ))
                     .await
             }
             Some(Held::Guard(guard)) => {
@@ -254,7 +314,11 @@ impl Postgres {
 }
 
 /// Names the holder of the keys, unless the query that tries to take them gives true.
-async fn holder_unless(connection: &Connection, taken: &str, keys: [u32; 2]) -> Result<Option<String>, Fault> {
+async fn holder_unless(
+    connection: &Connection,
+    taken: &str,
+    keys: [u32; 2],
+) -> Result<Option<String>, Fault> {
     if connection.value(DOING, taken).await?.as_deref() == Some("t") {
         return Ok(None);
     }
@@ -264,5 +328,8 @@ async fn holder_unless(connection: &Connection, taken: &str, keys: [u32; 2]) -> 
          WHERE l.locktype = 'advisory' AND l.granted AND l.classid = 0 AND l.objid IN ({first}, {second}) \
          AND a.datname = pg_catalog.current_database() AND a.pid <> pg_catalog.pg_backend_pid() LIMIT 1"
     );
-    Ok(connection.value(DOING, &sql).await?.or_else(|| Some("another session".into())))
+    Ok(connection
+        .value(DOING, &sql)
+        .await?
+        .or_else(|| Some("another session".into())))
 }

@@ -26,7 +26,10 @@ pub(super) struct Endpoint {
 
 enum Failed {
     Transport(Refused),
-    Server { error: Box<DbError>, encrypted: bool },
+    Server {
+        error: Box<DbError>,
+        encrypted: bool,
+    },
     Client(String),
 }
 
@@ -47,8 +50,20 @@ impl Endpoint {
             Err(failed) => failed,
         };
         let other = match (&first, mode) {
-            (Failed::Server { error, encrypted: false }, Mode::Allow) if is_rule(error) => true,
-            (Failed::Server { error, encrypted: true }, Mode::Prefer) if is_rule(error) => false,
+            (
+                Failed::Server {
+                    error,
+                    encrypted: false,
+                },
+                Mode::Allow,
+            ) if is_rule(error) => true,
+            (
+                Failed::Server {
+                    error,
+                    encrypted: true,
+                },
+                Mode::Prefer,
+            ) if is_rule(error) => false,
             (Failed::Transport(Refused::Handshake(_)), Mode::Prefer) => false,
             _ => return Err(first.into()),
         };
@@ -64,7 +79,9 @@ impl Endpoint {
     async fn with_settings(&self, database: &str, wants_tls: bool) -> Result<Connection, Failed> {
         let options = self.settings.startup_options();
         match self.attempt(database, wants_tls, &options).await {
-            Err(Failed::Server { error, .. }) if error.message().contains("unsupported startup parameter") => {
+            Err(Failed::Server { error, .. })
+                if error.message().contains("unsupported startup parameter") =>
+            {
                 let mut connection = self.attempt(database, wants_tls, "").await?;
                 connection.refused_settings = true;
                 Ok(connection)
@@ -73,13 +90,23 @@ impl Endpoint {
         }
     }
 
-    async fn attempt(&self, database: &str, wants_tls: bool, options: &str) -> Result<Connection, Failed> {
+    async fn attempt(
+        &self,
+        database: &str,
+        wants_tls: bool,
+        options: &str,
+    ) -> Result<Connection, Failed> {
         let settings = &self.settings;
         let server = self.server();
-        let transport = Transport::open(settings, server, wants_tls).await.map_err(Failed::Transport)?;
+        let transport = Transport::open(settings, server, wants_tls)
+            .await
+            .map_err(Failed::Transport)?;
         let mut config = Config::new();
         let encrypted = transport.encrypted;
-        config.user(&settings.user).dbname(database).application_name(&settings.application_name);
+        config
+            .user(&settings.user)
+            .dbname(database)
+            .application_name(&settings.application_name);
         config
             .ssl_mode(SslMode::Require)
             .ssl_negotiation(SslNegotiation::Direct)
@@ -91,28 +118,48 @@ impl Endpoint {
             config.options(options);
         }
         match config.connect_raw(transport, Negotiated).await {
-            Ok((client, driver)) => Ok(Connection::start(client, driver, encrypted, self.events.clone())),
-            Err(error) => {
-                Err(match (error.as_db_error(), error.source().and_then(|e| e.downcast_ref::<io::Error>())) {
-                    (Some(error), _) => Failed::Server { error: Box::new(error.clone()), encrypted },
+            Ok((client, driver)) => Ok(Connection::start(
+                client,
+                driver,
+                encrypted,
+                self.events.clone(),
+            )),
+            Err(error) => Err(
+                match (
+                    error.as_db_error(),
+                    error.source().and_then(|e| e.downcast_ref::<io::Error>()),
+                ) {
+                    (Some(error), _) => Failed::Server {
+                        error: Box::new(error.clone()),
+                        encrypted,
+                    },
                     (_, Some(cause)) => match tls::diagnose(cause, &server.name) {
                         Some(refused) => Failed::Transport(refused),
-                        None if matches!(cause.kind(), io::ErrorKind::InvalidInput | io::ErrorKind::InvalidData) => {
+                        None if matches!(
+                            cause.kind(),
+                            io::ErrorKind::InvalidInput | io::ErrorKind::InvalidData
+                        ) =>
+                        {
                             Failed::Client(describe(&error))
                         }
-                        None => Failed::Transport(Refused::Broken(io::Error::other(describe(&error)))),
+                        None => {
+                            Failed::Transport(Refused::Broken(io::Error::other(describe(&error))))
+                        }
                     },
-                    _ if error.is_closed() => Failed::Transport(Refused::Broken(io::Error::other(describe(&error)))),
+                    _ if error.is_closed() => {
+                        Failed::Transport(Refused::Broken(io::Error::other(describe(&error))))
+                    }
                     _ => Failed::Client(describe(&error)),
-                })
-            }
+                },
+            ),
         }
     }
 }
 
 /// Whether `pg_hba.conf`, or a pooler's equivalent, turned the connection away.
 fn is_rule(error: &DbError) -> bool {
-    *error.code() == SqlState::INVALID_AUTHORIZATION_SPECIFICATION || error.message().contains("SSL required")
+    *error.code() == SqlState::INVALID_AUTHORIZATION_SPECIFICATION
+        || error.message().contains("SSL required")
 }
 
 impl From<Failed> for Denied {
@@ -129,15 +176,26 @@ impl From<Failed> for Denied {
         let message = error.message();
         let text = format!("{message} ({code})");
         // PgBouncer has one code for everything, so its lasting refusals are known by their words.
-        let lasting =
-            ["authentication failed", "no such", "not allowed", "SSL required", "unsupported", "login rejected"];
+        let lasting = [
+            "authentication failed",
+            "no such",
+            "not allowed",
+            "SSL required",
+            "unsupported",
+            "login rejected",
+        ];
         match code {
             "3D000" => Self::NoSuchDatabase(text),
             _ if code == "28P01" || message.contains("authentication failed") => {
                 Self::ForGood(format!("{text}.\nCheck the user and the password."))
             }
             _ if lasting.iter().any(|words| message.contains(words)) => Self::ForGood(text),
-            _ if ["08", "53", "57"].iter().any(|class| code.starts_with(class)) => Self::ForNow(text),
+            _ if ["08", "53", "57"]
+                .iter()
+                .any(|class| code.starts_with(class)) =>
+            {
+                Self::ForNow(text)
+            }
             _ => Self::ForGood(text),
         }
     }

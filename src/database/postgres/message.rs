@@ -48,7 +48,9 @@ impl Message {
     }
 
     pub fn wrapper(&mut self, statements: impl IntoIterator<Item = impl AsRef<str>>) {
-        statements.into_iter().for_each(|sql| self.push(sql.as_ref(), Part::Wrapper));
+        statements
+            .into_iter()
+            .for_each(|sql| self.push(sql.as_ref(), Part::Wrapper));
     }
 
     pub fn question(&mut self, sql: &str) {
@@ -56,7 +58,9 @@ impl Message {
     }
 
     pub fn record(&mut self, statements: impl IntoIterator<Item = String>) {
-        statements.into_iter().for_each(|sql| self.push(&sql, Part::Record));
+        statements
+            .into_iter()
+            .for_each(|sql| self.push(&sql, Part::Record));
     }
 
     /// What fails after this has not failed the file.
@@ -72,7 +76,10 @@ impl Message {
     }
 
     pub async fn send(self, client: &Client, progress: &Progress) -> Result<Answers, Fault> {
-        let stream = client.simple_query_raw(&self.sql).await.map_err(|error| self.blame(&error, 0))?;
+        let stream = client
+            .simple_query_raw(&self.sql)
+            .await
+            .map_err(|error| self.blame(&error, 0))?;
         let mut stream = pin!(stream);
         let mut answers = Answers::new();
         let mut completed = 0;
@@ -83,9 +90,14 @@ impl Message {
                     completed += 1;
                     self.show_running(completed, progress);
                 }
-                Ok(SimpleQueryMessage::Row(row)) if matches!(self.parts.get(completed), Some((_, Part::Question))) => {
+                Ok(SimpleQueryMessage::Row(row))
+                    if matches!(self.parts.get(completed), Some((_, Part::Question))) =>
+                {
                     for (at, column) in row.columns().iter().enumerate() {
-                        answers.extend(text(&row, at).map(|value| (column.name().to_owned(), value.to_owned())));
+                        answers.extend(
+                            text(&row, at)
+                                .map(|value| (column.name().to_owned(), value.to_owned())),
+                        );
                     }
                 }
                 Ok(_) => {}
@@ -102,7 +114,11 @@ impl Message {
     }
 
     fn show_running(&self, completed: usize, progress: &Progress) {
-        let mut coming = self.parts.iter().skip(completed).filter_map(|(_, part)| part.statement());
+        let mut coming = self
+            .parts
+            .iter()
+            .skip(completed)
+            .filter_map(|(_, part)| part.statement());
         match coming.find(|statement| !statement.kind.is_session_only()) {
             Some(_) if self.hides_progress && coming.next().is_some() => progress.clear_running(),
             Some(statement) => progress.set_running(statement),
@@ -114,25 +130,47 @@ impl Message {
         let position = match error.as_db_error().and_then(|error| error.position()) {
             Some(&ErrorPosition::Original(character)) => {
                 let mut bytes = self.sql.char_indices().map(|(byte, _)| byte);
-                Some(bytes.nth((character as usize).saturating_sub(1)).unwrap_or(self.sql.len()))
+                Some(
+                    bytes
+                        .nth((character as usize).saturating_sub(1))
+                        .unwrap_or(self.sql.len()),
+                )
             }
             _ => None,
         };
         // The whole message is parsed before any of it runs, so a syntax error comes with nothing completed.
         let culprit = match position.filter(|_| completed == 0) {
-            Some(byte) => self.parts.iter().rfind(|(start, part)| *start <= byte && part.statement().is_some()),
+            Some(byte) => self
+                .parts
+                .iter()
+                .rfind(|(start, part)| *start <= byte && part.statement().is_some()),
             None => self.parts.get(completed),
         };
-        match (culprit, rejection(error, culprit.and_then(|(_, part)| part.statement()))) {
+        match (
+            culprit,
+            rejection(error, culprit.and_then(|(_, part)| part.statement())),
+        ) {
             (_, Err(lost)) => lost,
-            (Some((_, Part::Record)), Ok(_)) if error.code() == Some(&SqlState::UNIQUE_VIOLATION) => Fault::overtaken(),
+            (Some((_, Part::Record)), Ok(_))
+                if error.code() == Some(&SqlState::UNIQUE_VIOLATION) =>
+            {
+                Fault::overtaken()
+            }
             (Some((_, Part::Record)), Ok(mut rejection)) => {
-                rejection.error.notes.push(("context", "recording the new version after the file's statements".into()));
+                rejection.error.notes.push((
+                    "context",
+                    "recording the new version after the file's statements".into(),
+                ));
                 rejection.into()
             }
             (Some((start, Part::File(statement))), Ok(rejection)) => {
-                let offset = position.map(|byte| byte.saturating_sub(*start).min(statement.text.len()));
-                Rejection { offset, ..rejection }.into()
+                let offset =
+                    position.map(|byte| byte.saturating_sub(*start).min(statement.text.len()));
+                Rejection {
+                    offset,
+                    ..rejection
+                }
+                .into()
             }
             (_, Ok(rejection)) => rejection.into(),
         }
@@ -154,10 +192,14 @@ pub(super) fn is_progress_marker(notice: &DbError) -> bool {
 }
 
 /// The server's objection to a statement, or else the reason why the session is over.
-pub(super) fn rejection(error: &tokio_postgres::Error, statement: Option<&Statement>) -> Result<Rejection, Fault> {
+pub(super) fn rejection(
+    error: &tokio_postgres::Error,
+    statement: Option<&Statement>,
+) -> Result<Rejection, Fault> {
     let objection = objection(error)?;
     let mut error = server_error(objection);
-    let may_stand_alone = statement.is_some_and(|it| matches!(it.kind, Kind::Plain | Kind::Alone | Kind::Upkeep));
+    let may_stand_alone =
+        statement.is_some_and(|it| matches!(it.kind, Kind::Plain | Kind::Alone | Kind::Upkeep));
     let reason = match objection.code().code() {
         "25001" | "2D000" if may_stand_alone => Reason::NeedsNoTransaction,
         _ => Reason::Failed,

@@ -38,8 +38,9 @@ use self::survey::{Location, ServerInfo, survey};
 use self::watcher::BackendWatcher;
 use super::bookkeeping::{Row, cell};
 use super::{
-    Batch, Capabilities, ConnectOptions, Database, Evidence, ExternalConnection, Fault, Level, Lock, Query, Record,
-    SessionState, SessionTracker, Target, Tenants, Transactions, Unwatched, Watcher,
+    Batch, Capabilities, ConnectOptions, Database, Evidence, ExternalConnection, Fault, Level,
+    Lock, Query, Record, SessionState, SessionTracker, Target, Tenants, Transactions, Unwatched,
+    Watcher,
 };
 use crate::database::login::Denied;
 
@@ -81,12 +82,17 @@ impl Postgres {
     /// Tries each of the target's servers once.
     pub async fn connect(target: &Target, options: &ConnectOptions) -> Result<Self, Fault> {
         if let Some(ExternalConnection::Postgres(client)) = &options.external {
-            return Self::on_external(Connection::external(Arc::clone(client)), target, options).await;
+            return Self::on_external(Connection::external(Arc::clone(client)), target, options)
+                .await;
         }
         let settings = Arc::new(Settings::new(target, options)?);
         let mut causes = Vec::new();
         for index in 0..settings.servers.len() {
-            let endpoint = Endpoint { settings: Arc::clone(&settings), index, events: options.events.clone() };
+            let endpoint = Endpoint {
+                settings: Arc::clone(&settings),
+                index,
+                events: options.events.clone(),
+            };
             match Self::connect_to(endpoint, target.to_string(), options).await {
                 Ok(standby) if standby.info.read_only && settings.needs_primary => {
                     causes.push("it is read-only".into())
@@ -98,27 +104,49 @@ impl Postgres {
         Err(Fault::Unavailable(causes.join("; ")))
     }
 
-    async fn on_external(connection: Connection, target: &Target, options: &ConnectOptions) -> Result<Self, Fault> {
-        let login = connection.rows("look at the connection", "SELECT session_user, current_database()").await;
+    async fn on_external(
+        connection: Connection,
+        target: &Target,
+        options: &ConnectOptions,
+    ) -> Result<Self, Fault> {
+        let login = connection
+            .rows(
+                "look at the connection",
+                "SELECT session_user, current_database()",
+            )
+            .await;
         let login = login.map_err(Fault::into_error)?.pop().unwrap_or_default();
         let mut target = target.clone();
-        target.set("user", cell(&login, 0)).set("dbname", cell(&login, 1)).set("sslmode", "disable");
-        let endpoint =
-            Endpoint { settings: Arc::new(Settings::new(&target, options)?), index: 0, events: options.events.clone() };
+        target
+            .set("user", cell(&login, 0))
+            .set("dbname", cell(&login, 1))
+            .set("sslmode", "disable");
+        let endpoint = Endpoint {
+            settings: Arc::new(Settings::new(&target, options)?),
+            index: 0,
+            events: options.events.clone(),
+        };
         let database = Self::new(endpoint, String::new(), connection).await?;
         if database.pool.is_some() {
-            return Err(
-                Error::Unfit("behind a pooler the lock needs a second connection; give a URL instead".into()).into()
-            );
+            return Err(Error::Unfit(
+                "behind a pooler the lock needs a second connection; give a URL instead".into(),
+            )
+            .into());
         }
         Ok(database)
     }
 
-    async fn connect_to(endpoint: Endpoint, description: String, options: &ConnectOptions) -> Result<Self, Fault> {
+    async fn connect_to(
+        endpoint: Endpoint,
+        description: String,
+        options: &ConnectOptions,
+    ) -> Result<Self, Fault> {
         let settings = &endpoint.settings;
         let connection = match endpoint.log_in(&settings.database).await {
             Err(Denied::NoSuchDatabase(_)) if options.creates => {
-                create::database(&endpoint).await.map_err(|why| why.into_fault(&description))??;
+                create::database(&endpoint)
+                    .await
+                    .map_err(|why| why.into_fault(&description))??;
                 endpoint.log_in(&settings.database).await
             }
             result => result,
@@ -130,19 +158,33 @@ impl Postgres {
         Self::new(endpoint, description, connection).await
     }
 
-    async fn new(endpoint: Endpoint, description: String, connection: Connection) -> Result<Self, Fault> {
+    async fn new(
+        endpoint: Endpoint,
+        description: String,
+        connection: Connection,
+    ) -> Result<Self, Fault> {
         let settings = &endpoint.settings;
         let (mut info, mut location) = survey(&connection, settings, "", None).await?;
         // A pooler invents the process id that it announces at login.
         let cancel_request = connection.cancel_request().await;
-        let pooled = connection.refused_settings || cancel_request.get(8..12) != Some(&info.pid.to_be_bytes());
+        let pooled = connection.refused_settings
+            || cancel_request.get(8..12) != Some(&info.pid.to_be_bytes());
         let pool = pooled.then(Pool::default);
-        let prelude = if pooled { settings.prelude(true) } else { settings.tenant_prelude() };
+        let prelude = if pooled {
+            settings.prelude(true)
+        } else {
+            settings.tenant_prelude()
+        };
         if !prelude.is_empty() {
             (info, location) = survey(&connection, settings, &prelude, None).await?;
         }
         Ok(Self {
-            watcher: Arc::new(BackendWatcher::new(endpoint.clone(), cancel_request, connection.encrypted, &info)),
+            watcher: Arc::new(BackendWatcher::new(
+                endpoint.clone(),
+                cancel_request,
+                connection.encrypted,
+                &info,
+            )),
             endpoint,
             description,
             connection,
@@ -179,16 +221,23 @@ impl Postgres {
 
     async fn query_for_file(&mut self, statement: &Statement) -> Result<Vec<Row>, Fault> {
         self.session.expect(&Effects::of(statement));
-        let results = self.connection.results(&statement.text, &mut |_| false).await;
+        let results = self
+            .connection
+            .results(&statement.text, &mut |_| false)
+            .await;
         Ok(results
-            .map_err(|error| message::rejection(&error, None).map_or_else(|lost| lost, Fault::from))?
+            .map_err(|error| {
+                message::rejection(&error, None).map_or_else(|lost| lost, Fault::from)
+            })?
             .pop()
             .unwrap_or_default())
     }
 
     #[cfg(feature = "schema")]
     async fn query_for_us(&mut self, doing: &'static str, sql: &str) -> Result<Vec<Row>, Fault> {
-        self.connection.rows(doing, &format!("{}{sql}", self.prelude())).await
+        self.connection
+            .rows(doing, &format!("{}{sql}", self.prelude()))
+            .await
     }
 }
 
@@ -228,7 +277,11 @@ impl Database for Postgres {
 
     async fn record(&mut self, record: &Record) -> Result<(), Fault> {
         self.check_lock()?;
-        if std::mem::take(&mut self.has_begun) { self.commit_function(record).await } else { self.store(record).await }
+        if std::mem::take(&mut self.has_begun) {
+            self.commit_function(record).await
+        } else {
+            self.store(record).await
+        }
     }
 
     async fn execute(&mut self, batch: &mut Batch<'_>) -> Result<(), Fault> {
@@ -285,8 +338,14 @@ impl Transactions for Postgres {
         self.check_lock()?;
         self.hold_backend().await?;
         self.has_begun = true;
-        let begun = self.connection.client.batch_execute(&self.opening().join("; ")).await;
-        begun.map(|()| true).map_err(|error| connection::fault("begin", &error))
+        let begun = self
+            .connection
+            .client
+            .batch_execute(&self.opening().join("; "))
+            .await;
+        begun
+            .map(|()| true)
+            .map_err(|error| connection::fault("begin", &error))
     }
 
     async fn roll_back(&mut self) -> Result<(), Fault> {
@@ -305,7 +364,11 @@ impl SessionTracker for Postgres {
     async fn finish_file(&mut self) -> Result<(), Fault> {
         // The file's last record has done this, unless the run keeps none.
         if std::mem::take(&mut self.has_begun) {
-            self.commit_function(&Record { durable: true, ..Record::NOTHING }).await?;
+            self.commit_function(&Record {
+                durable: true,
+                ..Record::NOTHING
+            })
+            .await?;
         }
         self.restore_path().await?;
         if self.session.publishes && self.history.is_kept {
@@ -316,13 +379,20 @@ impl SessionTracker for Postgres {
     }
 
     fn state(&self) -> SessionState {
-        SessionState { settings: Some(self.session.script()), lost: self.session.lost_state() }
+        SessionState {
+            settings: Some(self.session.script()),
+            lost: self.session.lost_state(),
+        }
     }
 }
 
 #[async_trait]
 impl Evidence for Postgres {
-    async fn is_in_effect(&mut self, statement: &Statement, settings: &[Statement]) -> Result<Option<bool>, Fault> {
+    async fn is_in_effect(
+        &mut self,
+        statement: &Statement,
+        settings: &[Statement],
+    ) -> Result<Option<bool>, Fault> {
         self.hold_backend().await?;
         if !settings.is_empty() {
             self.replay_settings(settings).await?;
@@ -335,12 +405,21 @@ impl Evidence for Postgres {
 impl Tenants for Postgres {
     async fn list(&mut self, level: Level) -> Result<Vec<String>, Fault> {
         let sql = match level {
-            Level::Schema => "SELECT nspname FROM pg_catalog.pg_namespace WHERE nspname !~ '^pg_|^information_schema$'",
+            Level::Schema => {
+                "SELECT nspname FROM pg_catalog.pg_namespace WHERE nspname !~ '^pg_|^information_schema$'"
+            }
             Level::Database => {
                 "SELECT datname FROM pg_catalog.pg_database WHERE datallowconn AND NOT datistemplate AND datname <> 'postgres'"
             }
         };
-        Ok(self.connection.rows("list the targets", sql).await?.into_iter().flatten().flatten().collect())
+        Ok(self
+            .connection
+            .rows("list the targets", sql)
+            .await?
+            .into_iter()
+            .flatten()
+            .flatten()
+            .collect())
     }
 
     async fn reset(&mut self) -> bool {

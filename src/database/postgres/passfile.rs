@@ -7,8 +7,18 @@ pub(super) fn password(path: &str, key: [&str; 4]) -> Option<SecretString> {
 }
 
 fn find(text: &str, key: [&str; 4]) -> Option<String> {
-    let matches = |fields: &Vec<String>| fields.iter().zip(key).all(|(field, wanted)| field == "*" || field == wanted);
-    text.lines().map(fields).filter(|fields| fields.len() >= 5).find(matches)?.into_iter().nth(4)
+    let matches = |fields: &Vec<String>| {
+        fields
+            .iter()
+            .zip(key)
+            .all(|(field, wanted)| field == "*" || field == wanted)
+    };
+    text.lines()
+        .map(fields)
+        .filter(|fields| fields.len() >= 5)
+        .find(matches)?
+        .into_iter()
+        .nth(4)
 }
 
 fn fields(line: &str) -> Vec<String> {
@@ -26,8 +36,18 @@ fn fields(line: &str) -> Vec<String> {
 
 #[test]
 fn first_matching_line_gives_the_password() {
-    let text = "# comment\r\ndb:5432:other:app:no\r\n*:5432:*:app:a\\:b\\\\c\r\n*:*:*:*:fallback\r\n";
-    assert_eq!(find(text, ["db", "5432", "shop", "app"]).as_deref(), Some("a:b\\c"));
-    assert_eq!(find(text, ["db", "1", "shop", "app"]).as_deref(), Some("fallback"));
-    assert_eq!(find("db:5432:shop:app", ["db", "5432", "shop", "app"]), None);
+    let text =
+        "# comment\r\ndb:5432:other:app:no\r\n*:5432:*:app:a\\:b\\\\c\r\n*:*:*:*:fallback\r\n";
+    assert_eq!(
+        find(text, ["db", "5432", "shop", "app"]).as_deref(),
+        Some("a:b\\c")
+    );
+    assert_eq!(
+        find(text, ["db", "1", "shop", "app"]).as_deref(),
+        Some("fallback")
+    );
+    assert_eq!(
+        find("db:5432:shop:app", ["db", "5432", "shop", "app"]),
+        None
+    );
 }

@@ -29,9 +29,13 @@ impl Postgres {
         if self.pool.is_none() || self.connection.holds_backend {
             return Ok(());
         }
-        let pid = self.connection.value(DOING, &format!("{}; {BACKEND}", HOLD.join("; "))).await?;
+        let pid = self
+            .connection
+            .value(DOING, &format!("{}; {BACKEND}", HOLD.join("; ")))
+            .await?;
         self.connection.holds_backend = true;
-        self.watcher.follow(pid.and_then(|pid| pid.parse().ok()).unwrap_or_default());
+        self.watcher
+            .follow(pid.and_then(|pid| pid.parse().ok()).unwrap_or_default());
         self.restore_target_settings().await?;
         let session = self.read_session(true).await;
         self.note_session(session, &[]);
@@ -57,7 +61,9 @@ impl Postgres {
     /// Fails unless the answers came from the backend that we hold.
     pub(super) fn check_backend(&self, answers: &Answers) -> Result<(), Fault> {
         if self.pool.is_some() && answers.get("pid") != Some(&self.watcher.pid().to_string()) {
-            return Err(Fault::Unavailable("the connection pooler has moved the session to another backend".into()));
+            return Err(Fault::Unavailable(
+                "the connection pooler has moved the session to another backend".into(),
+            ));
         }
         Ok(())
     }
@@ -79,7 +85,10 @@ impl Postgres {
             || effects.reach > Reach::Schema;
         // A pooler also keeps a backend for a client that has more messages on their way, so three are sent at once. The
         // pause lets it read them all. If the first fails, the aborted transaction keeps the statement from running.
-        let release = format!("SELECT pg_catalog.pg_sleep({}); ROLLBACK", if needs_session { 0.02 } else { 0.0 });
+        let release = format!(
+            "SELECT pg_catalog.pg_sleep({}); ROLLBACK",
+            if needs_session { 0.02 } else { 0.0 }
+        );
         let (_, result, pid) = tokio::join!(
             biased;
             client.batch_execute(&release),
@@ -105,16 +114,36 @@ impl Postgres {
             return;
         }
         // The pooler takes the name and the encoding as ours from now on, whatever they are reset to.
-        let name = format!("SET application_name = {}", literal(&self.settings().application_name));
-        let mut statements =
-            vec!["ROLLBACK", "BEGIN READ WRITE", "RESET SESSION AUTHORIZATION", "RESET ROLE", "RESET ALL"];
-        statements.extend(["SET NAMES 'UTF8'", &name, "CLOSE ALL", "UNLISTEN *", "DISCARD TEMP", "DISCARD SEQUENCES"]);
+        let name = format!(
+            "SET application_name = {}",
+            literal(&self.settings().application_name)
+        );
+        let mut statements = vec![
+            "ROLLBACK",
+            "BEGIN READ WRITE",
+            "RESET SESSION AUTHORIZATION",
+            "RESET ROLE",
+            "RESET ALL",
+        ];
+        statements.extend([
+            "SET NAMES 'UTF8'",
+            &name,
+            "CLOSE ALL",
+            "UNLISTEN *",
+            "DISCARD TEMP",
+            "DISCARD SEQUENCES",
+        ]);
         // Only where needed, because a pooler may keep prepared statements of its own.
         statements.extend(self.session.has_prepared.then_some("DEALLOCATE ALL"));
         statements.extend(["SELECT pg_catalog.pg_advisory_unlock_all()", "COMMIT"]);
         if self.info.read_only {
             statements[1] = "BEGIN";
         }
-        self.connection.holds_backend = self.connection.client.batch_execute(&statements.join("; ")).await.is_err();
+        self.connection.holds_backend = self
+            .connection
+            .client
+            .batch_execute(&statements.join("; "))
+            .await
+            .is_err();
     }
 }

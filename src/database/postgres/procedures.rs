@@ -29,22 +29,43 @@ impl Postgres {
         if kinds.iter().any(|kind| kind.controls_transaction()) {
             return Ok(());
         }
-        let runs: Vec<_> = statements.iter().filter_map(|it| Some((it, Routine::run_by(it.words())?))).collect();
+        let runs: Vec<_> = statements
+            .iter()
+            .filter_map(|it| Some((it, Routine::run_by(it.words())?)))
+            .collect();
         // The COMMIT may never be reached, or be in another procedure of the same name. Then the neighbours must have
         // had their one transaction.
-        let needs_one = || statements.iter().any(|statement| Effects::of(statement).needs_one_transaction);
+        let needs_one = || {
+            statements
+                .iter()
+                .any(|statement| Effects::of(statement).needs_one_transaction)
+        };
         if runs.is_empty() || (kinds.len() > 1 && needs_one()) {
             return Ok(());
         }
         let mut procedures = Vec::new();
         if runs.iter().any(|(_, routine)| !routine.calls.is_empty()) {
-            let rows = self.connection.rows("look at the procedures", PROCEDURES).await?;
-            procedures.extend(rows.iter().map(|row| (cell(row, 0).to_owned(), Routine::of_body(cell(row, 1)))));
-            procedures.extend(statements.iter().filter_map(|statement| Routine::created_by(statement.words())));
+            let rows = self
+                .connection
+                .rows("look at the procedures", PROCEDURES)
+                .await?;
+            procedures.extend(
+                rows.iter()
+                    .map(|row| (cell(row, 0).to_owned(), Routine::of_body(cell(row, 1)))),
+            );
+            procedures.extend(
+                statements
+                    .iter()
+                    .filter_map(|statement| Routine::created_by(statement.words())),
+            );
         }
-        match runs.iter().find(|(_, routine)| routine.ends_transaction(&procedures)) {
+        match runs
+            .iter()
+            .find(|(_, routine)| routine.ends_transaction(&procedures))
+        {
             Some((statement, _)) => {
-                let error = ServerError::new("this statement commits, and cannot run in a transaction");
+                let error =
+                    ServerError::new("this statement commits, and cannot run in a transaction");
                 Err(Rejection::new(error, Reason::NeedsNoTransaction, Some(statement)).into())
             }
             None => Ok(()),
@@ -69,7 +90,10 @@ impl Postgres {
         } else if effects.prepares {
             Some("prepared a statement".into())
         } else {
-            self.connection.roll_back(USED_SEQUENCE).await?.map(|sequence| format!("used the sequence {sequence}"))
+            self.connection
+                .roll_back(USED_SEQUENCE)
+                .await?
+                .map(|sequence| format!("used the sequence {sequence}"))
         };
         if let Some(trace) = trace {
             rejection.reason = Reason::Failed;

@@ -38,8 +38,16 @@ impl Postgres {
              pg_catalog.count(*) > 0 AND pg_catalog.has_table_privilege({}, 'TRUNCATE') FROM pg_catalog.pg_publication",
             literal(&self.tables()?.version)
         );
-        let row = self.connection.rows("look at the publications", &self.own(&sql)).await?.pop().unwrap_or_default();
-        self.publication = Publication { covers_history: cell(&row, 0) == "t", truncates: cell(&row, 1) == "t" };
+        let row = self
+            .connection
+            .rows("look at the publications", &self.own(&sql))
+            .await?
+            .pop()
+            .unwrap_or_default();
+        self.publication = Publication {
+            covers_history: cell(&row, 0) == "t",
+            truncates: cell(&row, 1) == "t",
+        };
         Ok(())
     }
 
@@ -73,33 +81,60 @@ impl Postgres {
         let comment = match (entry.direction, entry.outcome.is_unfinished()) {
             (Some(direction), true) => {
                 let [version, after] = [entry.version, entry.version_after].map(Version::stored);
-                literal(&format!("{UNFINISHED}{version} {direction} {after} {}", entry.name))
+                literal(&format!(
+                    "{UNFINISHED}{version} {direction} {after} {}",
+                    entry.name
+                ))
             }
             _ => "NULL".into(),
         };
         let history = self.tables()?.history;
-        Ok(self.location()?.owns_history.then(|| format!("COMMENT ON COLUMN {history}.id IS {comment}")))
+        Ok(self
+            .location()?
+            .owns_history
+            .then(|| format!("COMMENT ON COLUMN {history}.id IS {comment}")))
     }
 
     /// What stands in for a history that a crash has emptied at version `current`: nothing, unless the comment names a
     /// file. Then all of its statements are in doubt.
-    pub(super) async fn recover_history(&self, current: Option<Version>) -> Result<Vec<Entry>, Fault> {
+    pub(super) async fn recover_history(
+        &self,
+        current: Option<Version>,
+    ) -> Result<Vec<Entry>, Fault> {
         let history = literal(&self.tables()?.history);
         let sql = format!("SELECT pg_catalog.col_description({history}::pg_catalog.regclass, 1)");
-        let comment = self.connection.value("read the history's comment", &self.own(&sql)).await?.unwrap_or_default();
-        let words: Vec<_> = comment.strip_prefix(UNFINISHED).unwrap_or_default().splitn(4, ' ').collect();
+        let comment = self
+            .connection
+            .value("read the history's comment", &self.own(&sql))
+            .await?
+            .unwrap_or_default();
+        let words: Vec<_> = comment
+            .strip_prefix(UNFINISHED)
+            .unwrap_or_default()
+            .splitn(4, ' ')
+            .collect();
         let [version, direction, after, name] = words[..] else {
             return Ok(Vec::new());
         };
         let unfinished = Entry {
             id: 2,
             name: name.into(),
-            direction: Some(if direction == "down" { Direction::Down } else { Direction::Up }),
+            direction: Some(if direction == "down" {
+                Direction::Down
+            } else {
+                Direction::Up
+            }),
             doubt_checksum: Some(Fingerprint::OPEN_ENDED),
             version_after: after.parse().ok(),
             ..Entry::new(Outcome::InDoubt, version.parse().ok())
         };
-        Ok(vec![Entry { id: 1, ..Entry::new(Outcome::Adopted, current) }, unfinished])
+        Ok(vec![
+            Entry {
+                id: 1,
+                ..Entry::new(Outcome::Adopted, current)
+            },
+            unfinished,
+        ])
     }
 
     /// Makes an existing history unlogged, or logged again. Gives the reason if it must not be written to.
@@ -108,12 +143,23 @@ impl Postgres {
         if self.location()?.is_history_unlogged == unlogged {
             return Ok(None);
         }
-        let sql =
-            format!("ALTER TABLE {} SET {}", self.tables()?.history, if unlogged { "UNLOGGED" } else { "LOGGED" });
-        match self.connection.rows("keep the history out of the publications", &self.own(&sql)).await {
-            Ok(_) => self.location.iter_mut().for_each(|location| location.is_history_unlogged = unlogged),
+        let sql = format!(
+            "ALTER TABLE {} SET {}",
+            self.tables()?.history,
+            if unlogged { "UNLOGGED" } else { "LOGGED" }
+        );
+        match self
+            .connection
+            .rows("keep the history out of the publications", &self.own(&sql))
+            .await
+        {
+            Ok(_) => self
+                .location
+                .iter_mut()
+                .for_each(|location| location.is_history_unlogged = unlogged),
             Err(Fault::Fatal(Error::Database { error, .. })) => {
-                return Ok(unlogged.then(|| format!("it is published, and `{sql}` failed: {}", error.message)));
+                return Ok(unlogged
+                    .then(|| format!("it is published, and `{sql}` failed: {}", error.message)));
             }
             Err(fault) => return Err(fault),
         }

@@ -21,18 +21,36 @@ impl Postgres {
         self.session = FileSession::default();
         self.history = History::default();
         self.publication = Publication::default();
-        self.connection.client.batch_execute("DISCARD ALL").await.is_ok()
+        self.connection
+            .client
+            .batch_execute("DISCARD ALL")
+            .await
+            .is_ok()
     }
 
-    pub(super) async fn switch_target(&mut self, target: &Target, options: &ConnectOptions) -> Result<bool, Fault> {
+    pub(super) async fn switch_target(
+        &mut self,
+        target: &Target,
+        options: &ConnectOptions,
+    ) -> Result<bool, Fault> {
         let settings = Settings::new(target, options)?;
         if !settings.is_tenant || !settings.shares_login_with(self.settings()) {
             return Ok(false);
         }
-        (self.info, self.location) = survey(&self.connection, &settings, &settings.tenant_prelude(), None).await?;
+        (self.info, self.location) = survey(
+            &self.connection,
+            &settings,
+            &settings.tenant_prelude(),
+            None,
+        )
+        .await?;
         self.endpoint.settings = Arc::new(settings);
         self.endpoint.events = options.events.clone();
-        *self.connection.events.lock().unwrap_or_else(PoisonError::into_inner) = options.events.clone();
+        *self
+            .connection
+            .events
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner) = options.events.clone();
         self.description = target.to_string();
         self.is_unread = true;
         Ok(true)

@@ -58,7 +58,8 @@ pub(super) enum Reading {
 impl FileSession {
     /// Takes note of statements that are about to run.
     pub fn expect(&mut self, effects: &Effects) {
-        self.custom_settings.extend(effects.custom_settings.iter().cloned());
+        self.custom_settings
+            .extend(effects.custom_settings.iter().cloned());
         self.seeds_random |= effects.seeds_random;
         self.hidden_state = self.hidden_state.or(effects.hidden_state);
         self.takes_advisory_lock |= effects.takes_advisory_lock;
@@ -94,27 +95,47 @@ impl FileSession {
         if self.is_unknown {
             return Some("whatever the last statements had set".into());
         }
-        let hidden = self.seeds_random.then_some("the seed of random()").or(self.hidden_state);
-        self.object
-            .clone()
-            .or(hidden.map(str::to_owned))
-            .or(self.computed.as_ref().map(|name| format!("the computed setting {name}")))
+        let hidden = self
+            .seeds_random
+            .then_some("the seed of random()")
+            .or(self.hidden_state);
+        self.object.clone().or(hidden.map(str::to_owned)).or(self
+            .computed
+            .as_ref()
+            .map(|name| format!("the computed setting {name}")))
     }
 
     /// Statements that give a new session these settings.
     pub fn script(&self) -> String {
-        let ordinary = self.settings.iter().filter(|(name, _)| !IDENTITY.contains(&name.as_str()));
-        let identity = IDENTITY.iter().filter_map(|name| self.settings.get_key_value(*name));
+        let ordinary = self
+            .settings
+            .iter()
+            .filter(|(name, _)| !IDENTITY.contains(&name.as_str()));
+        let identity = IDENTITY
+            .iter()
+            .filter_map(|name| self.settings.get_key_value(*name));
         let mut script = String::new();
         for (name, value) in ordinary.chain(identity) {
-            script += &format!("SELECT pg_catalog.set_config({}, {}, false);", literal(name), literal(value));
+            script += &format!(
+                "SELECT pg_catalog.set_config({}, {}, false);",
+                literal(name),
+                literal(value)
+            );
         }
-        script.extend(self.encoding.iter().map(|encoding| format!("SET NAMES {};", literal(encoding))));
+        script.extend(
+            self.encoding
+                .iter()
+                .map(|encoding| format!("SET NAMES {};", literal(encoding))),
+        );
         script
     }
 
     pub fn enter_encoding(&self, message: &mut Message) {
-        message.wrapper(self.encoding.iter().map(|encoding| format!("SET client_encoding = {}", literal(encoding))));
+        message.wrapper(
+            self.encoding
+                .iter()
+                .map(|encoding| format!("SET client_encoding = {}", literal(encoding))),
+        );
     }
 
     pub fn leave_encoding(&self, message: &mut Message, effects: &Effects) {
@@ -137,7 +158,9 @@ impl Postgres {
         if !needed {
             return Reading::NotNeeded;
         }
-        let unlisted = IDENTITY.into_iter().chain(self.session.custom_settings.iter().map(String::as_str));
+        let unlisted = IDENTITY
+            .into_iter()
+            .chain(self.session.custom_settings.iter().map(String::as_str));
         let mut sql = format!(
             "SELECT name, setting FROM pg_catalog.pg_settings WHERE source = 'session' AND name !~ '{NOT_THE_FILES}' \
              UNION ALL SELECT name, pg_catalog.current_setting(name, true) FROM pg_catalog.unnest(ARRAY[{}]) AS name \
@@ -150,7 +173,11 @@ impl Postgres {
                 self.files_advisory_locks("pg_catalog.pg_backend_pid()")
             );
         }
-        match self.connection.results(&self.connection.own_transaction(&sql), &mut |_| false).await {
+        match self
+            .connection
+            .results(&self.connection.own_transaction(&sql), &mut |_| false)
+            .await
+        {
             Ok(mut results) => Reading::Rows(results.pop().unwrap_or_default()),
             Err(_) => Reading::Failed,
         }
@@ -179,11 +206,19 @@ impl Postgres {
         }
         let is_first = self.session.settings.is_empty();
         let is_explained = |name: &str| {
-            let is_the_targets = is_first && self.settings().session.iter().any(|(known, _)| known == name);
+            let is_the_targets = is_first
+                && self
+                    .settings()
+                    .session
+                    .iter()
+                    .any(|(known, _)| known == name);
             is_the_targets || constants.iter().any(|statement| assigns(statement, name))
         };
         let before = &self.session.settings;
-        let mut changed = settings.keys().chain(before.keys()).filter(|name| settings.get(*name) != before.get(*name));
+        let mut changed = settings
+            .keys()
+            .chain(before.keys())
+            .filter(|name| settings.get(*name) != before.get(*name));
         let computed = changed.find(|name| !is_explained(name)).cloned();
         self.session.computed = self.session.computed.take().or(computed);
         self.session.settings = settings;
@@ -193,12 +228,20 @@ impl Postgres {
 
     /// Whether the target, the role or a file has its own idea of how long to wait.
     pub(super) fn has_own_lock_timeout(&self) -> bool {
-        let now = self.session.settings.get("lock_timeout").map_or(self.info.has_lock_timeout, |limit| limit != "0");
+        let now = self
+            .session
+            .settings
+            .get("lock_timeout")
+            .map_or(self.info.has_lock_timeout, |limit| limit != "0");
         now || self.session.sets_lock_timeout
     }
 
     pub(super) fn hides_notices(&self) -> bool {
-        let level = self.session.settings.get("client_min_messages").unwrap_or(&self.info.message_level);
+        let level = self
+            .session
+            .settings
+            .get("client_min_messages")
+            .unwrap_or(&self.info.message_level);
         level == "warning" || level == "error"
     }
 }

@@ -11,7 +11,11 @@ use crate::sql::{Kind, Statement};
 impl Postgres {
     pub(super) async fn run_alone(&mut self, batch: &mut Batch<'_>) -> Result<(), Fault> {
         // A transaction of one statement changes nothing for these.
-        if batch.kinds.iter().all(|&kind| kind == Kind::Copy || kind.is_session_only()) {
+        if batch
+            .kinds
+            .iter()
+            .all(|&kind| kind == Kind::Copy || kind.is_session_only())
+        {
             return self.run_in_transaction(batch, None).await;
         }
         self.check_lock()?;
@@ -23,10 +27,16 @@ impl Postgres {
             let mut message = Message::default();
             message.file(&statement);
             // Readers queue behind it as they do in a transaction, and cancelling it leaves nothing.
-            let can_give_way = statement.kind == Kind::Plain && statement.words().starts_with_any(&["alter table"]);
+            let can_give_way = statement.kind == Kind::Plain
+                && statement.words().starts_with_any(&["alter table"]);
             let lock_wait = batch.lock_wait.filter(|_| can_give_way);
-            let mut result =
-                self.giving_way(lock_wait, &effects, self.send_alone(message, &effects, &batch.progress)).await;
+            let mut result = self
+                .giving_way(
+                    lock_wait,
+                    &effects,
+                    self.send_alone(message, &effects, &batch.progress),
+                )
+                .await;
             if let Err(Fault::Rejected(rejection)) = &mut result {
                 self.hint_at_history(rejection);
                 // A position means that the statement was rejected before it started.
@@ -44,7 +54,11 @@ impl Postgres {
         Ok(())
     }
 
-    async fn after_statement(&mut self, statement: &Statement, effects: &Effects) -> Result<(), Fault> {
+    async fn after_statement(
+        &mut self,
+        statement: &Statement,
+        effects: &Effects,
+    ) -> Result<(), Fault> {
         if statement.words().starts_with_any(&["discard all"]) {
             self.session.encoding = None;
             self.restore_target_settings().await?;
@@ -52,14 +66,22 @@ impl Postgres {
         if statement.kind == Kind::Plain && effects.reach == Reach::Session {
             self.mend_history_now().await?;
         }
-        let session = self.read_session(statement.kind == Kind::Plain && effects.reach > Reach::Schema).await;
+        let session = self
+            .read_session(statement.kind == Kind::Plain && effects.reach > Reach::Schema)
+            .await;
         self.note_session(session, &[]);
         Ok(())
     }
 
     pub(super) async fn replay_settings(&mut self, settings: &[Statement]) -> Result<(), Fault> {
         self.hold_backend().await?;
-        self.remember_path(&settings.iter().map(|setting| setting.kind).collect::<Vec<_>>()).await?;
+        self.remember_path(
+            &settings
+                .iter()
+                .map(|setting| setting.kind)
+                .collect::<Vec<_>>(),
+        )
+        .await?;
         for setting in settings {
             let effects = Effects::of(setting);
             self.session.expect(&effects);
@@ -70,12 +92,19 @@ impl Postgres {
             self.session.leave_encoding(&mut message, &effects);
             message.commit();
             message.wrapper(self.connection.hold());
-            match message.send(&self.connection.client, &Default::default()).await {
+            match message
+                .send(&self.connection.client, &Default::default())
+                .await
+            {
                 Ok(answers) => self.session.note_encoding(&answers),
                 Err(Fault::Rejected(rejection)) => {
                     self.connection.roll_back("").await?;
                     let error = Box::new(rejection.error);
-                    return Err(Error::Database { doing: "make the earlier settings again", error }.into());
+                    return Err(Error::Database {
+                        doing: "make the earlier settings again",
+                        error,
+                    }
+                    .into());
                 }
                 Err(fault) => return Err(fault),
             }
@@ -87,7 +116,10 @@ impl Postgres {
 
     pub(super) async fn remember_path(&mut self, coming: &[Kind]) -> Result<(), Fault> {
         if self.path_before_dump.is_none() && coming.contains(&Kind::BlankPath) {
-            self.path_before_dump = self.connection.value("read the search path", "SHOW search_path").await?;
+            self.path_before_dump = self
+                .connection
+                .value("read the search path", "SHOW search_path")
+                .await?;
         }
         Ok(())
     }
@@ -99,7 +131,9 @@ impl Postgres {
                  WHERE pg_catalog.current_setting('search_path') IN ('', '\"\"')",
                 literal(&path)
             );
-            self.connection.rows("restore the search path", &sql).await?;
+            self.connection
+                .rows("restore the search path", &sql)
+                .await?;
             let session = self.read_session(true).await;
             self.note_session(session, &[]);
         }

@@ -51,7 +51,11 @@ pub(super) struct Location {
 }
 
 pub(super) fn history_name(settings: &Settings) -> String {
-    companion(&settings.table.1, "_history", longest_name(Dialect::Postgres))
+    companion(
+        &settings.table.1,
+        "_history",
+        longest_name(Dialect::Postgres),
+    )
 }
 
 /// The comment on the history table, which tells a later session whether the tables are its own.
@@ -72,8 +76,7 @@ const SERVER_INFO: &str = "SELECT pg_catalog.current_database(), pg_catalog.curr
     EXISTS (SELECT FROM pg_catalog.pg_publication)";
 
 /// Tells one server from another.
-pub(super) const SERVER_START: &str =
-    "(pg_catalog.date_part('epoch', pg_catalog.pg_postmaster_start_time()) * 1000000)::bigint::text";
+pub(super) const SERVER_START: &str = "(pg_catalog.date_part('epoch', pg_catalog.pg_postmaster_start_time()) * 1000000)::bigint::text";
 
 /// `prelude` runs first, in the same transaction. `schema` settles where the tables are, once that must not change.
 pub(super) async fn survey(
@@ -85,12 +88,24 @@ pub(super) async fn survey(
     let schema = schema.or(settings.table.0.as_deref());
     if schema.is_none() {
         let (info, mut locations) = ask(connection, prelude, &current_location(settings)).await?;
-        if let Some(location) = locations.pop().filter(|location| location.has_version_table) {
+        if let Some(location) = locations
+            .pop()
+            .filter(|location| location.has_version_table)
+        {
             return Ok((info, Some(location)));
         }
     }
-    let (info, locations) = ask(connection, prelude, &locations(settings, &settings.table.1, schema)).await?;
-    let location = if schema.is_some() { locations.into_iter().next() } else { choose(locations, &info, settings) };
+    let (info, locations) = ask(
+        connection,
+        prelude,
+        &locations(settings, &settings.table.1, schema),
+    )
+    .await?;
+    let location = if schema.is_some() {
+        locations.into_iter().next()
+    } else {
+        choose(locations, &info, settings)
+    };
     Ok((info, location))
 }
 
@@ -101,18 +116,43 @@ pub(super) async fn find_schema(
     prelude: &str,
     name: &TableName,
 ) -> Result<Option<String>, Fault> {
-    let schema = if settings.is_tenant { settings.table.0.as_deref() } else { name.schema.as_deref() };
-    let (info, locations) = ask(connection, prelude, &locations(settings, &name.table, schema)).await?;
-    let location = if schema.is_some() { locations.into_iter().next() } else { choose(locations, &info, settings) };
-    Ok(location.filter(|location| location.has_version_table).map(|location| location.schema))
+    let schema = if settings.is_tenant {
+        settings.table.0.as_deref()
+    } else {
+        name.schema.as_deref()
+    };
+    let (info, locations) = ask(
+        connection,
+        prelude,
+        &locations(settings, &name.table, schema),
+    )
+    .await?;
+    let location = if schema.is_some() {
+        locations.into_iter().next()
+    } else {
+        choose(locations, &info, settings)
+    };
+    Ok(location
+        .filter(|location| location.has_version_table)
+        .map(|location| location.schema))
 }
 
-async fn ask(connection: &Connection, prelude: &str, locations: &str) -> Result<(ServerInfo, Vec<Location>), Fault> {
+async fn ask(
+    connection: &Connection,
+    prelude: &str,
+    locations: &str,
+) -> Result<(ServerInfo, Vec<Location>), Fault> {
     let sql = format!("{prelude}{SERVER_INFO}, {SERVER_START}; {locations}");
-    let mut results = connection.query(&sql).await.map_err(|error| fault("look at the database", &error))?;
+    let mut results = connection
+        .query(&sql)
+        .await
+        .map_err(|error| fault("look at the database", &error))?;
     let locations = results.pop().unwrap_or_default();
     let info = results.pop().unwrap_or_default();
-    Ok((ServerInfo::new(&info.into_iter().next().unwrap_or_default()), locations.iter().map(Location::new).collect()))
+    Ok((
+        ServerInfo::new(&info.into_iter().next().unwrap_or_default()),
+        locations.iter().map(Location::new).collect(),
+    ))
 }
 
 /// Whether the two tables with these ids exist, and what may be done with them.
@@ -135,12 +175,19 @@ fn current_location(settings: &Settings) -> String {
             "pg_catalog.to_regclass(pg_catalog.textcat(pg_catalog.quote_ident(pg_catalog.current_schema()), {rest}))"
         )
     });
-    format!("SELECT pg_catalog.current_schema(), {}", access(&version, &history))
+    format!(
+        "SELECT pg_catalog.current_schema(), {}",
+        access(&version, &history)
+    )
 }
 
 fn locations(settings: &Settings, table: &str, schema: Option<&str>) -> String {
     let version = literal(table);
-    let history = literal(&companion(table, "_history", longest_name(Dialect::Postgres)));
+    let history = literal(&companion(
+        table,
+        "_history",
+        longest_name(Dialect::Postgres),
+    ));
     let on_path = "n.nspname = ANY (pg_catalog.current_schemas(false))";
     let access = access("v.oid", "h.oid");
     let wanted = match (schema, settings.search_path()) {
@@ -163,16 +210,22 @@ fn locations(settings: &Settings, table: &str, schema: Option<&str>) -> String {
 /// The tables belong in the current schema, as under golang-migrate. But a migration can change which schema is
 /// current, and starting a second table there would run everything again. A table elsewhere may also be another
 /// tenant's or service's, and believing it would skip everything. The label tells the two apart.
-fn choose(mut locations: Vec<Location>, info: &ServerInfo, settings: &Settings) -> Option<Location> {
+fn choose(
+    mut locations: Vec<Location>,
+    info: &ServerInfo,
+    settings: &Settings,
+) -> Option<Location> {
     let is_current = |location: &Location| Some(&location.schema) == info.current_schema.as_ref();
     let ours = label(settings);
     let left_behind = |location: &Location| match &location.label {
-        Some(label) => *label == ours && ((location.on_path && location.may_write) || location.owned),
+        Some(label) => {
+            *label == ours && ((location.on_path && location.may_write) || location.owned)
+        }
         None => settings.search_path().is_none() && location.on_path && location.may_write,
     };
-    let existing = locations
-        .iter()
-        .position(|location| location.has_version_table && (is_current(location) || left_behind(location)));
+    let existing = locations.iter().position(|location| {
+        location.has_version_table && (is_current(location) || left_behind(location))
+    });
     Some(locations.swap_remove(existing.or_else(|| locations.iter().position(is_current))?))
 }
 
@@ -189,7 +242,11 @@ impl ServerInfo {
             version: text(6).parse().unwrap_or_default(),
             read_only: text(7) == "on",
             backslash_escapes: text(8) == "off",
-            durable_commit: if text(9) == "off" { "local".into() } else { text(9) },
+            durable_commit: if text(9) == "off" {
+                "local".into()
+            } else {
+                text(9)
+            },
             has_lock_timeout: text(10) != "0",
             has_plpgsql: text(11) == "t",
             message_level: text(12),

@@ -25,25 +25,39 @@ static SPELLING: Spelling = Spelling {
     dialect: Dialect::Postgres,
 };
 
-const TRANSACTION_MS: &str = "pg_catalog.date_part('epoch', pg_catalog.clock_timestamp() - pg_catalog.now()) * 1000";
+const TRANSACTION_MS: &str =
+    "pg_catalog.date_part('epoch', pg_catalog.clock_timestamp() - pg_catalog.now()) * 1000";
 
 impl Postgres {
     pub(super) fn location(&self) -> Result<&Location, Error> {
         self.location.as_ref().ok_or_else(|| {
             let missing = match &self.settings().table.0 {
                 Some(schema) => format!("the schema {schema} does not exist"),
-                None => format!("no schema in the search path ({}) exists and may be used", self.info.search_path),
+                None => format!(
+                    "no schema in the search path ({}) exists and may be used",
+                    self.info.search_path
+                ),
             };
-            Error::Unfit(format!("{}: {missing}.\n{}", phrase::NO_SCHEMA, phrase::CREATE_SCHEMA))
+            Error::Unfit(format!(
+                "{}: {missing}.\n{}",
+                phrase::NO_SCHEMA,
+                phrase::CREATE_SCHEMA
+            ))
         })
     }
 
     pub(super) fn tables(&self) -> Result<Tables, Error> {
         let schema = double_quoted(&self.location()?.schema);
-        let [version, history] = [&self.settings().table.1, &survey::history_name(self.settings())]
-            .map(|name| format!("{schema}.{}", double_quoted(name)));
+        let [version, history] = [
+            &self.settings().table.1,
+            &survey::history_name(self.settings()),
+        ]
+        .map(|name| format!("{schema}.{}", double_quoted(name)));
         let deletes = self.location()?.may_delete && !self.publication.truncates;
-        let clear = format!("{} {version}", if deletes { "DELETE FROM" } else { "TRUNCATE" });
+        let clear = format!(
+            "{} {version}",
+            if deletes { "DELETE FROM" } else { "TRUNCATE" }
+        );
         Ok(Tables {
             version,
             history,
@@ -55,12 +69,19 @@ impl Postgres {
 
     /// Takes back the identity that the session started with, until the transaction ends.
     pub(super) fn as_ourselves(&self) -> [String; 2] {
-        ["SET LOCAL SESSION AUTHORIZATION DEFAULT".into(), format!("SET LOCAL ROLE {}", literal(&self.info.role))]
+        [
+            "SET LOCAL SESSION AUTHORIZATION DEFAULT".into(),
+            format!("SET LOCAL ROLE {}", literal(&self.info.role)),
+        ]
     }
 
     /// A message of Dunlin's own, which is one transaction whatever the files have set.
     pub(super) fn own(&self, statements: &str) -> String {
-        let mode = if self.info.read_only { "" } else { "SET TRANSACTION READ WRITE; " };
+        let mode = if self.info.read_only {
+            ""
+        } else {
+            "SET TRANSACTION READ WRITE; "
+        };
         format!("{mode}{}; {statements}", self.as_ourselves().join("; "))
     }
 
@@ -68,13 +89,20 @@ impl Postgres {
         // The survey of the login serves the first read, unless another runner may have held the lock in between.
         let is_first_read = std::mem::take(&mut self.is_unread);
         if !is_first_read || self.lock.is_some() {
-            let settled =
-                self.location.as_ref().filter(|_| self.lock.is_some()).map(|location| location.schema.as_str());
+            let settled = self
+                .location
+                .as_ref()
+                .filter(|_| self.lock.is_some())
+                .map(|location| location.schema.as_str());
             let prelude = self.prelude();
-            self.location = survey::survey(&self.connection, self.settings(), &prelude, settled).await?.1;
+            self.location = survey::survey(&self.connection, self.settings(), &prelude, settled)
+                .await?
+                .1;
         }
-        let Some(location) =
-            self.location.as_ref().filter(|location| location.has_version_table || location.may_read_history)
+        let Some(location) = self
+            .location
+            .as_ref()
+            .filter(|location| location.has_version_table || location.may_read_history)
         else {
             return Ok(self.settings().layout.version_table().missing());
         };
@@ -82,7 +110,10 @@ impl Postgres {
         let mut sql = vec!["SET TRANSACTION ISOLATION LEVEL REPEATABLE READ".to_owned()];
         if location.has_version_table {
             // Before the snapshot: golang-migrate truncates the table, which then looks empty to an older snapshot.
-            sql.extend([format!("LOCK {} IN ACCESS SHARE MODE", tables.version), tables.select_versions()]);
+            sql.extend([
+                format!("LOCK {} IN ACCESS SHARE MODE", tables.version),
+                tables.select_versions(),
+            ]);
         }
         sql.extend(location.may_read_history.then(|| tables.select_history()));
         // A long history is read as it arrives, which spares a copy of each cell.
@@ -97,38 +128,57 @@ impl Postgres {
             }
             is_entry
         };
-        let marks = match self.connection.query_taking(&self.own(&sql.join("; ")), &mut take).await {
+        let marks = match self
+            .connection
+            .query_taking(&self.own(&sql.join("; ")), &mut take)
+            .await
+        {
             Ok(results) => results.concat(),
             Err(error) if error.code() == Some(&SqlState::UNDEFINED_TABLE) => {
                 return Err(Fault::Unavailable(describe(&error)));
             }
             Err(error)
-                if [Some(&SqlState::UNDEFINED_COLUMN), Some(&SqlState::AMBIGUOUS_COLUMN)].contains(&error.code()) =>
+                if [
+                    Some(&SqlState::UNDEFINED_COLUMN),
+                    Some(&SqlState::AMBIGUOUS_COLUMN),
+                ]
+                .contains(&error.code()) =>
             {
                 return Err(tables.foreign_version_table().into());
             }
             Err(error) => {
-                return Err(
-                    self.with_grant(fault("read the version", &error), &format!("SELECT ON {}", tables.version))
-                );
+                return Err(self.with_grant(
+                    fault("read the version", &error),
+                    &format!("SELECT ON {}", tables.version),
+                ));
             }
         };
         let mut state = flaw.map_or_else(|| tables.state_of(&marks, history), Err)?;
         // A dirty flag would show an unfinished file by itself.
-        self.history.is_recovered =
-            state.history.is_empty() && state.listed.is_some() && self.location()?.is_history_unlogged;
+        self.history.is_recovered = state.history.is_empty()
+            && state.listed.is_some()
+            && self.location()?.is_history_unlogged;
         if self.history.is_recovered {
-            state.history = self.recover_history(state.listed.iter().flatten().map(|row| row.version).max()).await?;
+            state.history = self
+                .recover_history(state.listed.iter().flatten().map(|row| row.version).max())
+                .await?;
         }
         if self.lock.is_some() {
-            self.history.entries = state.history.iter().map(|entry| (entry.id, entry.clone())).collect();
+            self.history.entries = state
+                .history
+                .iter()
+                .map(|entry| (entry.id, entry.clone()))
+                .collect();
         }
         Ok(state)
     }
 
     /// Why the history reads as empty, if there is one that this session cannot read.
     pub(super) fn hidden_history(&self) -> Option<String> {
-        let location = self.location.as_ref().filter(|location| location.has_history && !location.may_read_history)?;
+        let location = self
+            .location
+            .as_ref()
+            .filter(|location| location.has_history && !location.may_read_history)?;
         if location.is_history_unlogged && self.info.read_only {
             return Some("it is unlogged, so only the primary has it".into());
         }
@@ -139,24 +189,43 @@ impl Postgres {
         let schema = if table.may_have_own_schema {
             self.find_here_or_in_own_schema(table).await?
         } else {
-            survey::find_schema(&self.connection, self.settings(), &self.prelude(), &table.name).await?
+            survey::find_schema(
+                &self.connection,
+                self.settings(),
+                &self.prelude(),
+                &table.name,
+            )
+            .await?
         };
         let Some(schema) = schema else {
             return Ok(Vec::new());
         };
-        let select = (table.select)(&format!("{}.{}", double_quoted(&schema), double_quoted(&table.name.table)));
+        let select = (table.select)(&format!(
+            "{}.{}",
+            double_quoted(&schema),
+            double_quoted(&table.name.table)
+        ));
         self.connection.rows(table.doing, &self.own(&select)).await
     }
 
     /// A tool gives its table a schema of its own when it manages the whole database. That table says nothing about a
     /// tenant, or about a named schema that is still empty.
-    async fn find_here_or_in_own_schema(&self, table: &OtherTable<'_>) -> Result<Option<String>, Fault> {
-        let Some(schema) = self.location.as_ref().map(|location| literal(&location.schema)) else {
+    async fn find_here_or_in_own_schema(
+        &self,
+        table: &OtherTable<'_>,
+    ) -> Result<Option<String>, Fault> {
+        let Some(schema) = self
+            .location
+            .as_ref()
+            .map(|location| literal(&location.schema))
+        else {
             return Ok(None);
         };
         let is_whole_database = match self.settings().search_path() {
             Some(_) if self.settings().is_tenant => "false".into(),
-            Some(_) => format!("EXISTS (SELECT FROM pg_catalog.pg_tables WHERE schemaname = {schema})"),
+            Some(_) => {
+                format!("EXISTS (SELECT FROM pg_catalog.pg_tables WHERE schemaname = {schema})")
+            }
             None => "true".into(),
         };
         let name = literal(&table.name.table);
@@ -173,7 +242,10 @@ impl Postgres {
         let grant = format!("CREATE ON SCHEMA {}", double_quoted(&location.schema));
         if !location.has_version_table {
             let sql = tables.create_version_table("").join("; ");
-            let created = self.connection.rows("create the version table", &self.own(&sql)).await;
+            let created = self
+                .connection
+                .rows("create the version table", &self.own(&sql))
+                .await;
             created.map_err(|fault| self.with_grant(fault, &grant))?;
         }
         if self.info.has_publications {
@@ -188,30 +260,48 @@ impl Postgres {
     async fn prepare_history(&mut self, grant: &str) -> Result<Option<String>, Fault> {
         let location = self.location()?;
         if location.has_history && !(location.may_read_history && location.may_write_history) {
-            return Ok(Some(self.grant(&format!("SELECT, INSERT, UPDATE ON {}", self.tables()?.history))));
+            return Ok(Some(self.grant(&format!(
+                "SELECT, INSERT, UPDATE ON {}",
+                self.tables()?.history
+            ))));
         }
         if location.has_history {
             if let Some(sql) = self.refill_history()?.filter(|_| self.history.is_recovered) {
-                self.connection.rows("restore the history's last row", &self.own(&sql)).await?;
+                self.connection
+                    .rows("restore the history's last row", &self.own(&sql))
+                    .await?;
             }
             return self.keep_history_unpublished().await;
         }
-        match self.connection.query(&self.own(&self.create_history()?.join("; "))).await {
+        match self
+            .connection
+            .query(&self.own(&self.create_history()?.join("; ")))
+            .await
+        {
             Ok(_) => {
                 let is_unlogged = self.publication.covers_history;
-                self.location.iter_mut().for_each(|location| location.is_history_unlogged = is_unlogged);
+                self.location
+                    .iter_mut()
+                    .for_each(|location| location.is_history_unlogged = is_unlogged);
                 Ok(None)
             }
-            Err(error) if error.code() == Some(&SqlState::INSUFFICIENT_PRIVILEGE) => Ok(Some(self.grant(grant))),
+            Err(error) if error.code() == Some(&SqlState::INSUFFICIENT_PRIVILEGE) => {
+                Ok(Some(self.grant(grant)))
+            }
             Err(error) => Err(fault("create the history table", &error)),
         }
     }
 
     pub(super) async fn store(&mut self, record: &Record) -> Result<(), Fault> {
-        let sql = format!("SET LOCAL statement_timeout = 0; {}", self.record_statements(record)?.join("; "));
+        let sql = format!(
+            "SET LOCAL statement_timeout = 0; {}",
+            self.record_statements(record)?.join("; ")
+        );
         match self.connection.query(&self.own(&sql)).await {
             Ok(_) => self.note_record(Some(record)),
-            Err(error) if error.code() == Some(&SqlState::UNIQUE_VIOLATION) => Err(Fault::overtaken()),
+            Err(error) if error.code() == Some(&SqlState::UNIQUE_VIOLATION) => {
+                Err(Fault::overtaken())
+            }
             Err(error) => {
                 let privileges = format!("INSERT, DELETE ON {}", self.tables()?.version);
                 Err(self.with_grant(fault("record the version", &error), &privileges))
@@ -222,12 +312,16 @@ impl Postgres {
     /// The statements that store `record`, last in their transaction.
     pub(super) fn record_statements(&self, record: &Record) -> Result<Vec<String>, Error> {
         let tables = self.tables()?;
-        let record = Record { entry: record.entry.as_ref().map(|entry| self.storable(entry)), ..record.clone() };
+        let record = Record {
+            entry: record.entry.as_ref().map(|entry| self.storable(entry)),
+            ..record.clone()
+        };
         let mut statements = tables.write_versions(&record);
         statements.extend(tables.write_entry(&record, TRANSACTION_MS));
         statements.extend(self.note_unfinished_file(&record)?);
         // Touching an unlogged history later would flush nothing.
-        statements.extend(self.commit_level(record.durable || self.location()?.is_history_unlogged));
+        statements
+            .extend(self.commit_level(record.durable || self.location()?.is_history_unlogged));
         Ok(statements)
     }
 
@@ -236,13 +330,20 @@ impl Postgres {
             return vec!["SET LOCAL synchronous_commit = off".into()];
         }
         // Only a warning tells of a wait for a standby that was cancelled.
-        let level = format!("SET LOCAL synchronous_commit = {}", literal(&self.info.durable_commit));
+        let level = format!(
+            "SET LOCAL synchronous_commit = {}",
+            literal(&self.info.durable_commit)
+        );
         vec![level, "SET LOCAL client_min_messages = notice".into()]
     }
 
     /// Fails if the last commit did not get the standby's confirmation that it was meant to wait for.
     pub(super) fn check_replication(&self) -> Result<(), Fault> {
-        if self.connection.has_skipped_standby() { Err(Error::NotReplicated.into()) } else { Ok(()) }
+        if self.connection.has_skipped_standby() {
+            Err(Error::NotReplicated.into())
+        } else {
+            Ok(())
+        }
     }
 
     /// A commit that wrote nothing is not flushed, and nor are those before it.
@@ -252,17 +353,26 @@ impl Postgres {
             self.tables()?.history,
             self.commit_level(true).join("; ")
         );
-        self.connection.rows("flush the migrations to disk", &self.own(&sql)).await?;
+        self.connection
+            .rows("flush the migrations to disk", &self.own(&sql))
+            .await?;
         self.check_replication()
     }
 
     pub(super) fn grant(&self, privileges: &str) -> String {
-        format!("this needs GRANT {privileges} TO {}", double_quoted(self.our_role()))
+        format!(
+            "this needs GRANT {privileges} TO {}",
+            double_quoted(self.our_role())
+        )
     }
 
     /// The role that keeps the records.
     pub(super) fn our_role(&self) -> &str {
-        if self.info.role == "none" { &self.info.user } else { &self.info.role }
+        if self.info.role == "none" {
+            &self.info.user
+        } else {
+            &self.info.role
+        }
     }
 
     /// Names the missing privilege, if that is what the fault is about.

@@ -51,25 +51,38 @@ impl Postgres {
         self.remember_path(batch.kinds).await?;
         let chunk = batch.next_chunk()?;
         self.check_that_nothing_commits(batch.kinds, &chunk).await?;
-        self.look_for_invalid_indexes(&chunk, batch.is_exhausted()).await?;
+        self.look_for_invalid_indexes(&chunk, batch.is_exhausted())
+            .await?;
 
         let encoding_before = self.session.encoding.clone();
-        let mut transaction =
-            Transaction { rolls_back: batch.rolls_back, lock_wait: batch.lock_wait, ..Transaction::default() };
+        let mut transaction = Transaction {
+            rolls_back: batch.rolls_back,
+            lock_wait: batch.lock_wait,
+            ..Transaction::default()
+        };
         let mut result = self.send_statements(&mut transaction, chunk, batch).await;
         if result.is_ok() {
-            result = self.commit(&mut transaction, record, &batch.settings, &batch.progress).await;
+            result = self
+                .commit(&mut transaction, record, &batch.settings, &batch.progress)
+                .await;
         }
         // An encoding that the transaction set for itself ends with it.
-        let encoding_lasts =
-            batch.settings.iter().any(|it| Effects::of(it).sets_encoding || it.words().contains("all"));
+        let encoding_lasts = batch
+            .settings
+            .iter()
+            .any(|it| Effects::of(it).sets_encoding || it.words().contains("all"));
         if result.is_err() || !encoding_lasts {
             self.session.encoding = encoding_before;
         }
         if let Err(Fault::Rejected(rejection)) = &mut result {
             self.hint_at_history(rejection);
             if rejection.reason == Reason::NeedsNoTransaction {
-                self.forbid_retry_after_a_trace(rejection, &transaction.effects, transaction.first_query).await?;
+                self.forbid_retry_after_a_trace(
+                    rejection,
+                    &transaction.effects,
+                    transaction.first_query,
+                )
+                .await?;
             }
         }
         result
@@ -86,8 +99,11 @@ impl Postgres {
         loop {
             self.session.enter_encoding(&mut transaction.message);
             let copy = chunk.pop_if(|statement| statement.kind == Kind::Copy);
-            let before_commit = chunk.partition_point(|statement| statement.index < batch.after_commit);
-            transaction.closing_settings.extend(chunk.drain(before_commit..));
+            let before_commit =
+                chunk.partition_point(|statement| statement.index < batch.after_commit);
+            transaction
+                .closing_settings
+                .extend(chunk.drain(before_commit..));
             self.append(transaction, &chunk);
             if copy.is_none() && batch.is_exhausted() {
                 return Ok(());
@@ -95,7 +111,12 @@ impl Postgres {
             self.send_pending(transaction, &batch.progress).await?;
             if let Some(statement) = copy {
                 transaction.effects.add(&statement);
-                self.giving_way(transaction.lock_wait, &transaction.effects, self.copy(&statement, batch)).await?;
+                self.giving_way(
+                    transaction.lock_wait,
+                    &transaction.effects,
+                    self.copy(&statement, batch),
+                )
+                .await?;
             }
             chunk = batch.next_chunk()?;
         }
@@ -104,18 +125,25 @@ impl Postgres {
     /// The statements that begin a transaction for a file. None of them takes a snapshot.
     pub(super) fn opening(&self) -> Vec<String> {
         let mut statements = self.connection.begin();
-        statements.extend(self.pool.iter().flat_map(|pool| pool.every_transaction.clone()));
+        statements.extend(
+            self.pool
+                .iter()
+                .flat_map(|pool| pool.every_transaction.clone()),
+        );
         statements
     }
 
     fn append(&mut self, transaction: &mut Transaction, statements: &[Statement]) {
-        statements.iter().for_each(|statement| transaction.effects.add(statement));
+        statements
+            .iter()
+            .for_each(|statement| transaction.effects.add(statement));
         self.session.expect(&transaction.effects);
         let message = &mut transaction.message;
         message.hides_progress = transaction.effects.sets_message_level || self.hides_notices();
         for statement in statements {
             let words = statement.words();
-            let is_worth_marking = statements.len() <= FEW_STATEMENTS || !words.starts_with_any(&["insert"]);
+            let is_worth_marking =
+                statements.len() <= FEW_STATEMENTS || !words.starts_with_any(&["insert"]);
             // A marker takes a snapshot, which a file may be putting off on purpose until it has its locks.
             if transaction.has_snapshot && is_worth_marking && !message.hides_progress {
                 message.mark_progress();
@@ -140,21 +168,39 @@ impl Postgres {
     }
 
     /// Sends what has been put together so far, and leaves the transaction open.
-    async fn send_pending(&mut self, transaction: &mut Transaction, progress: &Progress) -> Result<Answers, Fault> {
+    async fn send_pending(
+        &mut self,
+        transaction: &mut Transaction,
+        progress: &Progress,
+    ) -> Result<Answers, Fault> {
         let mut message = std::mem::take(&mut transaction.message);
-        self.session.leave_encoding(&mut message, &transaction.effects);
+        self.session
+            .leave_encoding(&mut message, &transaction.effects);
         let sending = message.send(&self.connection.client, progress);
-        let answers = self.giving_way(transaction.lock_wait, &transaction.effects, sending).await?;
+        let answers = self
+            .giving_way(transaction.lock_wait, &transaction.effects, sending)
+            .await?;
         self.session.note_encoding(&answers);
         Ok(answers)
     }
 
     async fn copy(&self, statement: &Statement, batch: &mut Batch<'_>) -> Result<(), Fault> {
-        let failed = |error| rejection(&error, Some(statement)).map_or_else(|lost| lost, Fault::from);
+        let failed =
+            |error| rejection(&error, Some(statement)).map_or_else(|lost| lost, Fault::from);
         batch.progress.set_running(statement);
-        let mut sink = pin!(self.connection.client.copy_in(&*statement.text).await.map_err(failed)?);
+        let mut sink = pin!(
+            self.connection
+                .client
+                .copy_in(&*statement.text)
+                .await
+                .map_err(failed)?
+        );
         while let Some(rows) = batch.next_rows()? {
-            if sink.send(Bytes::copy_from_slice(rows.as_bytes())).await.is_err() {
+            if sink
+                .send(Bytes::copy_from_slice(rows.as_bytes()))
+                .await
+                .is_err()
+            {
                 break;
             }
         }
@@ -163,9 +209,16 @@ impl Postgres {
 
     /// Ends the transaction that `begin` opened for a migration written in Rust.
     pub(super) async fn commit_function(&mut self, record: &Record) -> Result<(), Fault> {
-        let effects = Effects { reach: Reach::Session, ..Effects::default() };
-        let mut transaction = Transaction { effects, ..Transaction::default() };
-        self.commit(&mut transaction, Some(record), &[], &Progress::default()).await
+        let effects = Effects {
+            reach: Reach::Session,
+            ..Effects::default()
+        };
+        let mut transaction = Transaction {
+            effects,
+            ..Transaction::default()
+        };
+        self.commit(&mut transaction, Some(record), &[], &Progress::default())
+            .await
     }
 
     /// `settings` are the constant ones among the transaction's statements.
@@ -180,10 +233,15 @@ impl Postgres {
         if !closing_settings.is_empty() {
             // They run after the commit, when it is too late to refuse the file, so they are tried here. A rollback
             // undoes a setting whole, unless it is a custom one, which then reads as empty and not as unset.
-            closing_settings.iter().for_each(|statement| transaction.effects.add(statement));
+            closing_settings
+                .iter()
+                .for_each(|statement| transaction.effects.add(statement));
             self.session.expect(&transaction.effects);
             transaction.message.wrapper(["SAVEPOINT dunlin"]);
-            for statement in closing_settings.iter().filter(|it| Effects::of(it).custom_settings.is_empty()) {
+            for statement in closing_settings
+                .iter()
+                .filter(|it| Effects::of(it).custom_settings.is_empty())
+            {
                 transaction.message.file(statement);
             }
             transaction.message.wrapper(["ROLLBACK TO dunlin"]);
@@ -201,7 +259,9 @@ impl Postgres {
             self.check_lock()?;
             self.check_backend(&state)?;
             self.note_privileges(&state);
-            commits_apart = !transaction.rolls_back && state.contains_key("has_written") && is_read_only(&state);
+            commits_apart = !transaction.rolls_back
+                && state.contains_key("has_written")
+                && is_read_only(&state);
             self.add_record(transaction, record, &state)?;
         }
 
@@ -210,8 +270,11 @@ impl Postgres {
         if !closing_settings.is_empty() {
             message.wrapper(["BEGIN"]);
             self.session.enter_encoding(&mut message);
-            closing_settings.iter().for_each(|statement| self.add_statement(&mut message, statement));
-            self.session.leave_encoding(&mut message, &transaction.effects);
+            closing_settings
+                .iter()
+                .for_each(|statement| self.add_statement(&mut message, statement));
+            self.session
+                .leave_encoding(&mut message, &transaction.effects);
             message.wrapper(["COMMIT"]);
         }
         message.wrapper(self.connection.hold());
@@ -219,14 +282,17 @@ impl Postgres {
         // If the answer is lost, the transaction may have committed whatever its functions have set. A message that also
         // holds a later part of a file is left out: it is mostly lost while its statements run, and then rolls back.
         let is_whole_file = record.is_some_and(|record| record.is_new);
-        if transaction.first_query.is_some() && (is_whole_file || transaction.effects.reach == Reach::Session) {
+        if transaction.first_query.is_some()
+            && (is_whole_file || transaction.effects.reach == Reach::Session)
+        {
             self.session.is_unknown = true;
         }
         let changes_session = transaction.effects.reach > Reach::Schema || self.pool.is_some();
         let sending = message.send(&self.connection.client, progress);
         let sending = self.giving_way(transaction.lock_wait, &transaction.effects, sending);
         // Both go out at once. Behind a pooler, the second also keeps the backend if the commit fails.
-        let (mut result, session) = tokio::join!(biased; sending, self.read_session(changes_session));
+        let (mut result, session) =
+            tokio::join!(biased; sending, self.read_session(changes_session));
         if let Err(Fault::Rejected(rejection)) = &mut result
             && commits_apart
         {
@@ -249,16 +315,35 @@ impl Postgres {
     }
 
     /// `state` is the answer to [`TRANSACTION_STATE`].
-    fn add_record(&self, transaction: &mut Transaction, record: Option<&Record>, state: &Answers) -> Result<(), Fault> {
+    fn add_record(
+        &self,
+        transaction: &mut Transaction,
+        record: Option<&Record>,
+        state: &Answers,
+    ) -> Result<(), Fault> {
         let message = &mut transaction.message;
         let stands_apart = transaction.rolls_back || is_read_only(state);
         if stands_apart {
-            message.wrapper([if transaction.rolls_back { "ROLLBACK" } else { "COMMIT" }, "BEGIN READ WRITE"]);
+            message.wrapper([
+                if transaction.rolls_back {
+                    "ROLLBACK"
+                } else {
+                    "COMMIT"
+                },
+                "BEGIN READ WRITE",
+            ]);
         }
         if self.pool.is_some() {
-            message.record([format!("SELECT pg_catalog.pg_advisory_xact_lock{:?}", self.busy_key()?)]);
+            message.record([format!(
+                "SELECT pg_catalog.pg_advisory_xact_lock{:?}",
+                self.busy_key()?
+            )]);
         }
-        let mut statements = if transaction.rolls_back { Vec::new() } else { self.mend_history(state)? };
+        let mut statements = if transaction.rolls_back {
+            Vec::new()
+        } else {
+            self.mend_history(state)?
+        };
         if let Some(record) = record {
             statements.extend(self.record_statements(record)?);
         }
@@ -268,7 +353,9 @@ impl Postgres {
         message.record(["SET LOCAL statement_timeout = 0".to_owned()]);
         message.record(self.as_ourselves());
         message.record(statements);
-        if let (false, Some(user), Some(role)) = (stands_apart, state.get("session_user"), state.get("role")) {
+        if let (false, Some(user), Some(role)) =
+            (stands_apart, state.get("session_user"), state.get("role"))
+        {
             if *user != self.info.user {
                 message.record([format!("SET LOCAL SESSION AUTHORIZATION {}", literal(user))]);
             }

@@ -24,17 +24,28 @@ pub(super) struct Transport {
 
 impl Transport {
     pub fn plain(stream: Box<dyn Stream>) -> Self {
-        Self { stream, end_point: None, encrypted: false }
+        Self {
+            stream,
+            end_point: None,
+            encrypted: false,
+        }
     }
 
     /// With `wants_tls`, asks for it; a server without it is accepted unless the mode requires it.
-    pub async fn open(settings: &Settings, server: &Server, wants_tls: bool) -> Result<Self, Refused> {
+    pub async fn open(
+        settings: &Settings,
+        server: &Server,
+        wants_tls: bool,
+    ) -> Result<Self, Refused> {
         let mut stream = server.address.dial().await.map_err(Refused::Broken)?;
         let Some(config) = settings.tls.as_ref().filter(|_| wants_tls) else {
             return Ok(Self::plain(stream));
         };
         if !settings.direct_tls {
-            stream.write_all(&SSL_REQUEST).await.map_err(Refused::Broken)?;
+            stream
+                .write_all(&SSL_REQUEST)
+                .await
+                .map_err(Refused::Broken)?;
             match stream.read_u8().await.map_err(Refused::Broken)? {
                 b'S' => {}
                 b'N' if server.mode < Mode::Require => return Ok(Self::plain(stream)),
@@ -43,12 +54,24 @@ impl Transport {
                         "SSL is not enabled on the server, and TLS is required.\n{POSTGRES_WITHOUT_TLS}"
                     )));
                 }
-                b'E' => return Err(Refused::Broken(io::Error::other("the server turned the connection away"))),
-                _ => return Err(Refused::Handshake("what answers there is not PostgreSQL. Check the port.".into())),
+                b'E' => {
+                    return Err(Refused::Broken(io::Error::other(
+                        "the server turned the connection away",
+                    )));
+                }
+                _ => {
+                    return Err(Refused::Handshake(
+                        "what answers there is not PostgreSQL. Check the port.".into(),
+                    ));
+                }
             }
         }
         let tls::Secured { stream, end_point } = tls::secure(stream, &server.name, config).await?;
-        Ok(Self { stream, end_point, encrypted: true })
+        Ok(Self {
+            stream,
+            end_point,
+            encrypted: true,
+        })
     }
 }
 
@@ -67,18 +90,28 @@ impl TlsConnect<Transport> for Negotiated {
 
 impl TlsStream for Transport {
     fn channel_binding(&self) -> ChannelBinding {
-        self.end_point.clone().map_or_else(ChannelBinding::none, ChannelBinding::tls_server_end_point)
+        self.end_point
+            .clone()
+            .map_or_else(ChannelBinding::none, ChannelBinding::tls_server_end_point)
     }
 }
 
 impl AsyncRead for Transport {
-    fn poll_read(mut self: Pin<&mut Self>, cx: &mut Context<'_>, buffer: &mut ReadBuf<'_>) -> Poll<io::Result<()>> {
+    fn poll_read(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buffer: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
         Pin::new(&mut self.stream).poll_read(cx, buffer)
     }
 }
 
 impl AsyncWrite for Transport {
-    fn poll_write(mut self: Pin<&mut Self>, cx: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
+    fn poll_write(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        bytes: &[u8],
+    ) -> Poll<io::Result<usize>> {
         Pin::new(&mut self.stream).poll_write(cx, bytes)
     }
 

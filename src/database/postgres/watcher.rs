@@ -23,8 +23,19 @@ pub(super) struct BackendWatcher {
 }
 
 impl BackendWatcher {
-    pub fn new(endpoint: Endpoint, cancel_request: Vec<u8>, encrypted: bool, info: &ServerInfo) -> Self {
-        Self { endpoint, cancel_request, encrypted, pid: info.pid.into(), server_start: info.server_start.clone() }
+    pub fn new(
+        endpoint: Endpoint,
+        cancel_request: Vec<u8>,
+        encrypted: bool,
+        info: &ServerInfo,
+    ) -> Self {
+        Self {
+            endpoint,
+            cancel_request,
+            encrypted,
+            pid: info.pid.into(),
+            server_start: info.server_start.clone(),
+        }
     }
 
     pub fn pid(&self) -> i32 {
@@ -43,9 +54,18 @@ impl BackendWatcher {
     /// The first row of the answer. The connection lasts for one question, since those are seconds apart, and a
     /// question that is abandoned must not be left waiting in a pooler.
     pub async fn ask(&self, sql: &str) -> Option<Row> {
-        let connection = self.endpoint.log_in(&self.endpoint.settings.database).await.ok()?;
+        let connection = self
+            .endpoint
+            .log_in(&self.endpoint.settings.database)
+            .await
+            .ok()?;
         // The session belongs to the user who logged in, whatever role the target asks for.
-        let rows = connection.rows("look at the session", &format!("SET LOCAL ROLE NONE; {sql}")).await;
+        let rows = connection
+            .rows(
+                "look at the session",
+                &format!("SET LOCAL ROLE NONE; {sql}"),
+            )
+            .await;
         connection.close().await;
         rows.ok()?.into_iter().next()
     }
@@ -54,7 +74,12 @@ impl BackendWatcher {
 #[async_trait]
 impl Watcher for BackendWatcher {
     async fn cancel(&self) {
-        let Ok(mut stream) = Transport::open(&self.endpoint.settings, self.endpoint.server(), self.encrypted).await
+        let Ok(mut stream) = Transport::open(
+            &self.endpoint.settings,
+            self.endpoint.server(),
+            self.encrypted,
+        )
+        .await
         else {
             return;
         };

@@ -35,10 +35,17 @@ pub(super) fn open(settings: &Settings, writes: bool) -> Outcome<Connection> {
     let mut flags = OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX;
     flags.set(OpenFlags::SQLITE_OPEN_CREATE, writes && settings.may_create);
     // The bundled SQLite would take a name that starts with `file:` for a URL.
-    let path =
-        if settings.is_in_memory() { settings.path.clone() } else { std::path::Path::new(".").join(&settings.path) };
+    let path = if settings.is_in_memory() {
+        settings.path.clone()
+    } else {
+        std::path::Path::new(".").join(&settings.path)
+    };
     let connection = Connection::open_with_flags(path, flags)?;
-    connection.busy_timeout(settings.busy_timeout.unwrap_or(std::time::Duration::from_secs(5)))?;
+    connection.busy_timeout(
+        settings
+            .busy_timeout
+            .unwrap_or(std::time::Duration::from_secs(5)),
+    )?;
     Ok(connection)
 }
 
@@ -48,7 +55,11 @@ impl File<'_> {
         // SQLite's own default, and golang-migrate's. The bundled build has the other.
         self.set_foreign_keys(false)?;
         for (name, value) in &settings.pragmas {
-            self.rows(&format!("PRAGMA {} = {}", double_quoted(name), (SPELLING.text)(value)))?;
+            self.rows(&format!(
+                "PRAGMA {} = {}",
+                double_quoted(name),
+                (SPELLING.text)(value)
+            ))?;
         }
         Ok(())
     }
@@ -60,13 +71,20 @@ impl File<'_> {
             ValueRef::Null => None,
             ValueRef::Integer(number) => Some(number.to_string()),
             ValueRef::Real(number) => Some(number.to_string()),
-            ValueRef::Text(bytes) | ValueRef::Blob(bytes) => Some(String::from_utf8_lossy(bytes).into_owned()),
+            ValueRef::Text(bytes) | ValueRef::Blob(bytes) => {
+                Some(String::from_utf8_lossy(bytes).into_owned())
+            }
         };
-        statement.raw_query().map(|row| (0..columns).map(|at| row.get_ref(at).map(text)).collect()).collect()
+        statement
+            .raw_query()
+            .map(|row| (0..columns).map(|at| row.get_ref(at).map(text)).collect())
+            .collect()
     }
 
     fn has(&self, table: &str) -> Outcome<bool> {
-        self.connection.prepare("SELECT 1 FROM main.sqlite_schema WHERE name = ?1 COLLATE NOCASE")?.exists([table])
+        self.connection
+            .prepare("SELECT 1 FROM main.sqlite_schema WHERE name = ?1 COLLATE NOCASE")?
+            .exists([table])
     }
 
     fn names(&self) -> (&str, String) {
@@ -75,7 +93,8 @@ impl File<'_> {
 
     fn tables(&self) -> Tables {
         let (version, history) = self.names();
-        let [version, history] = [version, &history].map(|name| format!("main.{}", double_quoted(name)));
+        let [version, history] =
+            [version, &history].map(|name| format!("main.{}", double_quoted(name)));
         Tables {
             clear: format!("DELETE FROM {version}"),
             version,
@@ -88,7 +107,10 @@ impl File<'_> {
     /// The name under which a table exists, if it does.
     pub fn find(&self, name: &str) -> Outcome<Option<String>> {
         // golang-migrate puts the name into its SQL as it is, so people have had to quote it themselves.
-        let unquoted = name.strip_prefix("main.").unwrap_or(name).trim_matches(['"', '`', '\'', '[', ']']);
+        let unquoted = name
+            .strip_prefix("main.")
+            .unwrap_or(name)
+            .trim_matches(['"', '`', '\'', '[', ']']);
         for name in [name, unquoted] {
             if self.has(name)? {
                 return Ok(Some(name.into()));
@@ -104,11 +126,19 @@ impl File<'_> {
         let _snapshot = self.connection.unchecked_transaction()?;
         let tables = self.tables();
         let (version, history) = self.names();
-        let marks = match self.has(version)?.then(|| self.rows(&tables.select_versions())) {
-            Some(Err(error)) if error.to_string().contains("column") => return Ok(Err(tables.foreign_version_table())),
+        let marks = match self
+            .has(version)?
+            .then(|| self.rows(&tables.select_versions()))
+        {
+            Some(Err(error)) if error.to_string().contains("column") => {
+                return Ok(Err(tables.foreign_version_table()));
+            }
             marks => marks.transpose()?,
         };
-        let history = self.has(&history)?.then(|| self.rows(&tables.select_history())).transpose()?;
+        let history = self
+            .has(&history)?
+            .then(|| self.rows(&tables.select_history()))
+            .transpose()?;
         Ok(tables.parse_state(marks.unwrap_or_default(), history.unwrap_or_default()))
     }
 
@@ -127,12 +157,18 @@ impl File<'_> {
     }
 
     fn in_transaction(&self, sql: &str) -> Outcome<()> {
-        let result = self.connection.execute_batch(&format!("BEGIN IMMEDIATE; {sql}; COMMIT"));
+        let result = self
+            .connection
+            .execute_batch(&format!("BEGIN IMMEDIATE; {sql}; COMMIT"));
         result.or_else(|error| self.roll_back().and(Err(error)))
     }
 
     pub fn roll_back(&self) -> Outcome<()> {
-        if self.connection.is_autocommit() { Ok(()) } else { self.connection.execute_batch("ROLLBACK") }
+        if self.connection.is_autocommit() {
+            Ok(())
+        } else {
+            self.connection.execute_batch("ROLLBACK")
+        }
     }
 
     /// Stores a record in the open transaction, and commits.
@@ -162,12 +198,17 @@ impl File<'_> {
     }
 
     pub fn foreign_keys(&self) -> Outcome<bool> {
-        self.connection.pragma_query_value(None, "foreign_keys", |row| row.get(0))
+        self.connection
+            .pragma_query_value(None, "foreign_keys", |row| row.get(0))
     }
 
     pub fn set_foreign_keys(&self, on: bool) -> Outcome<()> {
         // Setting it makes SQLite prepare every statement again.
-        if self.foreign_keys()? == on { Ok(()) } else { self.connection.pragma_update(None, "foreign_keys", on) }
+        if self.foreign_keys()? == on {
+            Ok(())
+        } else {
+            self.connection.pragma_update(None, "foreign_keys", on)
+        }
     }
 
     /// For each pair of a child table and its parent, the number of rows whose parent is missing.
@@ -180,7 +221,8 @@ impl File<'_> {
             progress.check()?;
             progress.set_running(statement);
             if self.connection.is_autocommit() || !matches!(statement.kind, Kind::ForeignKeys(_)) {
-                self.step_through(&statement.text).map_err(|error| rejection(&error, Some(statement)))?;
+                self.step_through(&statement.text)
+                    .map_err(|error| rejection(&error, Some(statement)))?;
             }
         }
         Ok(())
@@ -201,15 +243,23 @@ impl File<'_> {
             r"SELECT type, name FROM main.sqlite_schema WHERE type IN ('table', 'view') AND name NOT LIKE 'sqlite\_%' ESCAPE '\'
               ORDER BY rootpage <> 0, name",
         )?;
-        let objects: Vec<_> = objects.iter().filter_map(|row| row[0].as_ref().zip(row[1].as_ref())).collect();
-        let drops: Vec<_> =
-            objects.iter().map(|(kind, name)| format!("DROP {kind} IF EXISTS main.{}", double_quoted(name))).collect();
+        let objects: Vec<_> = objects
+            .iter()
+            .filter_map(|row| row[0].as_ref().zip(row[1].as_ref()))
+            .collect();
+        let drops: Vec<_> = objects
+            .iter()
+            .map(|(kind, name)| format!("DROP {kind} IF EXISTS main.{}", double_quoted(name)))
+            .collect();
         if !dry_run {
             self.set_foreign_keys(false)?;
             self.in_transaction(&drops.join("; "))?;
             self.connection.execute_batch("VACUUM")?;
         }
-        Ok(objects.iter().map(|(kind, name)| format!("{kind} {name}")).collect())
+        Ok(objects
+            .iter()
+            .map(|(kind, name)| format!("{kind} {name}"))
+            .collect())
     }
 }
 
@@ -227,10 +277,22 @@ pub(super) fn server_error(error: &rusqlite::Error) -> ServerError {
         // Its own text quotes the whole statement.
         rusqlite::Error::SqlInputError { msg, .. } => ServerError::new(msg),
         other => {
-            let storage = [ErrorCode::SystemIoFailure, ErrorCode::DiskFull, ErrorCode::ReadOnly, ErrorCode::CannotOpen];
-            let hint = "SQLite needs room to write to the file, its directory and, for large sorts, /tmp";
-            let note = other.sqlite_error_code().filter(|code| storage.contains(code)).map(|_| ("hint", hint.into()));
-            ServerError { notes: Vec::from_iter(note), ..ServerError::new(other.to_string()) }
+            let storage = [
+                ErrorCode::SystemIoFailure,
+                ErrorCode::DiskFull,
+                ErrorCode::ReadOnly,
+                ErrorCode::CannotOpen,
+            ];
+            let hint =
+                "SQLite needs room to write to the file, its directory and, for large sorts, /tmp";
+            let note = other
+                .sqlite_error_code()
+                .filter(|code| storage.contains(code))
+                .map(|_| ("hint", hint.into()));
+            ServerError {
+                notes: Vec::from_iter(note),
+                ..ServerError::new(other.to_string())
+            }
         }
     }
 }
@@ -238,16 +300,25 @@ pub(super) fn server_error(error: &rusqlite::Error) -> ServerError {
 pub(super) fn rejection(error: &rusqlite::Error, statement: Option<&Statement>) -> Fault {
     let reason = if is_busy(error) {
         Reason::LockWait
-    } else if error.to_string().contains("temporary storage cannot be changed") {
+    } else if error
+        .to_string()
+        .contains("temporary storage cannot be changed")
+    {
         Reason::NeedsNoTransaction
     } else {
         Reason::Failed
     };
     let offset = match (error, statement) {
         (rusqlite::Error::SqlInputError { sql, offset, .. }, Some(statement)) => {
-            usize::try_from(*offset).ok().map(|offset| offset + statement.text.len().saturating_sub(sql.len()))
+            usize::try_from(*offset)
+                .ok()
+                .map(|offset| offset + statement.text.len().saturating_sub(sql.len()))
         }
         _ => None,
     };
-    Rejection { offset, ..Rejection::new(server_error(error), reason, statement) }.into()
+    Rejection {
+        offset,
+        ..Rejection::new(server_error(error), reason, statement)
+    }
+    .into()
 }

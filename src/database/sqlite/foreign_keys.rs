@@ -16,7 +16,12 @@ pub(super) struct Enforcement {
 impl Enforcement {
     /// For a transaction of these statements, on a connection that now has enforcement as in `before`.
     pub fn of(kinds: &[Kind], before: bool) -> Self {
-        let mut keys = Self { during: true, after: before, suspended: false, late_suspension: None };
+        let mut keys = Self {
+            during: true,
+            after: before,
+            suspended: false,
+            late_suspension: None,
+        };
         let mut current = before;
         let mut has_enforced = false;
         let mut in_own_transaction = false;
@@ -54,11 +59,32 @@ fn enforcement_is_off_if_any_statement_asks_for_that() {
     };
     assert_eq!(of(&[Plain], true), (true, true, false));
     assert_eq!(of(&[Plain], false), (false, false, false));
-    assert_eq!(of(&[ForeignKeys(false), Begin, Plain], true), (false, false, true));
-    assert_eq!(of(&[Begin, ForeignKeys(false), Plain, ForeignKeys(true)], true), (false, true, true));
-    assert_eq!(of(&[Begin, ForeignKeys(true), Plain], false), (false, false, false));
-    assert_eq!(of(&[ForeignKeys(false), Plain, ForeignKeys(true), Plain], false), (false, true, false));
+    assert_eq!(
+        of(&[ForeignKeys(false), Begin, Plain], true),
+        (false, false, true)
+    );
+    assert_eq!(
+        of(&[Begin, ForeignKeys(false), Plain, ForeignKeys(true)], true),
+        (false, true, true)
+    );
+    assert_eq!(
+        of(&[Begin, ForeignKeys(true), Plain], false),
+        (false, false, false)
+    );
+    assert_eq!(
+        of(
+            &[ForeignKeys(false), Plain, ForeignKeys(true), Plain],
+            false
+        ),
+        (false, true, false)
+    );
     assert_eq!(of(&[ForeignKeys(true), Plain], false), (true, true, false));
-    assert_eq!(of(&[ForeignKeys(true), Plain, ForeignKeys(false), Plain], false), (false, false, true));
+    assert_eq!(
+        of(
+            &[ForeignKeys(true), Plain, ForeignKeys(false), Plain],
+            false
+        ),
+        (false, false, true)
+    );
     assert_eq!(of(&[Plain, ForeignKeys(false)], true), (true, false, false));
 }

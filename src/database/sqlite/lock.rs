@@ -13,7 +13,9 @@ pub(super) struct LockFile {
 }
 
 pub(super) fn path_beside(database: &Path) -> PathBuf {
-    let mut path = fs::canonicalize(database).unwrap_or_else(|_| database.to_owned()).into_os_string();
+    let mut path = fs::canonicalize(database)
+        .unwrap_or_else(|_| database.to_owned())
+        .into_os_string();
     path.push("-dunlin-lock");
     path.into()
 }
@@ -23,17 +25,25 @@ impl LockFile {
     pub fn try_take(path: PathBuf, holder: &str) -> io::Result<Result<Self, String>> {
         loop {
             // Another user's runner may have died and left a file that we can only read, which is enough to lock it.
-            let writable = File::options().write(true).create(true).truncate(false).open(&path);
+            let writable = File::options()
+                .write(true)
+                .create(true)
+                .truncate(false)
+                .open(&path);
             let mut file = writable.or_else(|error| File::open(&path).map_err(|_| error))?;
             match file.try_lock() {
                 // The last holder removed the file after we opened it.
                 Ok(()) if !is_still_at(&file, &path)? => {}
                 Ok(()) => {
-                    let _ = file.set_len(0).and_then(|()| file.write_all(holder.as_bytes()));
+                    let _ = file
+                        .set_len(0)
+                        .and_then(|()| file.write_all(holder.as_bytes()));
                     return Ok(Ok(Self { path, _open: file }));
                 }
                 Err(TryLockError::WouldBlock) => {
-                    let named = fs::read_to_string(&path).ok().filter(|name| !name.is_empty());
+                    let named = fs::read_to_string(&path)
+                        .ok()
+                        .filter(|name| !name.is_empty());
                     return Ok(Err(named.unwrap_or_else(|| "another runner".into())));
                 }
                 Err(TryLockError::Error(error)) => return Err(error),
@@ -46,7 +56,10 @@ impl LockFile {
 fn is_still_at(file: &File, path: &Path) -> io::Result<bool> {
     use std::os::unix::fs::MetadataExt;
     let open = file.metadata()?;
-    Ok(fs::metadata(path).is_ok_and(|named| (named.dev(), named.ino()) == (open.dev(), open.ino())))
+    Ok(
+        fs::metadata(path)
+            .is_ok_and(|named| (named.dev(), named.ino()) == (open.dev(), open.ino())),
+    )
 }
 
 #[cfg(not(unix))]

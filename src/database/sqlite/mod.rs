@@ -17,8 +17,9 @@ use self::lock::LockFile;
 use self::settings::Settings;
 use super::bookkeeping::{Row, double_quoted};
 use super::{
-    Batch, Capabilities, ConnectOptions, Database, ExternalConnection, Fault, FileMode, Lock, OtherTable, Protection,
-    Query, Reason, Record, Rejection, SessionTracker, Target, Transactions, Watcher,
+    Batch, Capabilities, ConnectOptions, Database, ExternalConnection, Fault, FileMode, Lock,
+    OtherTable, Protection, Query, Reason, Record, Rejection, SessionTracker, Target, Transactions,
+    Watcher,
 };
 use crate::error::phrase::CHECK_DIRECTORY;
 use crate::migration::Script;
@@ -54,8 +55,17 @@ impl Sqlite {
         let mut open = None;
         if let Some(ExternalConnection::Sqlite(external)) = &options.external {
             let connection = external.lock().unwrap_or_else(PoisonError::into_inner);
-            target.set("dbname", connection.path().filter(|path| !path.is_empty()).unwrap_or(":memory:"));
-            open = Some((Arc::clone(external), Arc::new(connection.get_interrupt_handle())));
+            target.set(
+                "dbname",
+                connection
+                    .path()
+                    .filter(|path| !path.is_empty())
+                    .unwrap_or(":memory:"),
+            );
+            open = Some((
+                Arc::clone(external),
+                Arc::new(connection.get_interrupt_handle()),
+            ));
         }
         let settings = Settings::new(&target, options)?;
         let mut database = Self {
@@ -71,15 +81,23 @@ impl Sqlite {
             foreign_keys: false,
             foreign_keys_before: None,
         };
-        let folder = database.settings.path.parent().filter(|folder| options.creates && !folder.as_os_str().is_empty());
-        folder.map_or(Ok(()), std::fs::create_dir_all).map_err(|cause| database.cannot_open(&cause))?;
+        let folder = database
+            .settings
+            .path
+            .parent()
+            .filter(|folder| options.creates && !folder.as_os_str().is_empty());
+        folder
+            .map_or(Ok(()), std::fs::create_dir_all)
+            .map_err(|cause| database.cannot_open(&cause))?;
         database.open_file(options.writes)?;
         Ok(database)
     }
 
     fn open_file(&mut self, writes: bool) -> Result<(), Fault> {
-        if self.open.is_none() && (writes || !matches!(self.settings.path.try_exists(), Ok(false))) {
-            let file = file::open(&self.settings, writes).map_err(|error| self.cannot_open(&error))?;
+        if self.open.is_none() && (writes || !matches!(self.settings.path.try_exists(), Ok(false)))
+        {
+            let file =
+                file::open(&self.settings, writes).map_err(|error| self.cannot_open(&error))?;
             let interrupt = Arc::new(file.get_interrupt_handle());
             self.open = Some((Arc::new(Mutex::new(file)), interrupt));
         }
@@ -88,7 +106,11 @@ impl Sqlite {
 
     fn cannot_open(&self, cause: &dyn std::fmt::Display) -> Fault {
         let cause = format!("{cause}.\n{CHECK_DIRECTORY}");
-        Error::Connect { target: format!("sqlite {}", self.settings.path.display()), cause }.into()
+        Error::Connect {
+            target: format!("sqlite {}", self.settings.path.display()),
+            cause,
+        }
+        .into()
     }
 
     async fn read_other_table(&self, table: &OtherTable<'_>) -> Result<Vec<Row>, Fault> {
@@ -103,15 +125,26 @@ impl Sqlite {
         self.own(table.doing, move |file| file.rows(&select)).await
     }
 
-    async fn with<T: Send + 'static>(&self, work: impl FnOnce(&mut File) -> T + Send + 'static) -> Result<T, Fault> {
-        let (file, _) = self.open.clone().ok_or_else(|| self.cannot_open(&"there is no such file"))?;
+    async fn with<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&mut File) -> T + Send + 'static,
+    ) -> Result<T, Fault> {
+        let (file, _) = self
+            .open
+            .clone()
+            .ok_or_else(|| self.cannot_open(&"there is no such file"))?;
         let table = Arc::clone(&self.table);
         let layout = self.settings.layout;
         let task = tokio::task::spawn_blocking(move || {
             let connection = &mut *file.lock().unwrap_or_else(PoisonError::into_inner);
-            work(&mut File { connection, table: &mut table.lock().unwrap_or_else(PoisonError::into_inner), layout })
+            work(&mut File {
+                connection,
+                table: &mut table.lock().unwrap_or_else(PoisonError::into_inner),
+                layout,
+            })
         });
-        task.await.map_err(|error| Fault::Unavailable(error.to_string()))
+        task.await
+            .map_err(|error| Fault::Unavailable(error.to_string()))
     }
 
     /// Work of Dunlin's own, which waits while the file is busy unless the target sets a limit. `doing` completes
@@ -121,16 +154,21 @@ impl Sqlite {
         doing: &'static str,
         work: impl FnOnce(&mut File) -> Outcome<T> + Clone + Send + 'static,
     ) -> Result<T, Fault> {
-        let another_runner = || self.lock.is_none() && lock::path_beside(&self.settings.path).exists();
+        let another_runner =
+            || self.lock.is_none() && lock::path_beside(&self.settings.path).exists();
         loop {
             match self.with(work.clone()).await? {
-                Err(error) if is_busy(&error) && (self.settings.busy_timeout.is_none() || another_runner()) => {
+                Err(error)
+                    if is_busy(&error)
+                        && (self.settings.busy_timeout.is_none() || another_runner()) =>
+                {
                     tokio::time::sleep(Duration::from_millis(20)).await;
                 }
                 result => {
-                    return Ok(
-                        result.map_err(|error| Error::Database { doing, error: Box::new(server_error(&error)) })?
-                    );
+                    return Ok(result.map_err(|error| Error::Database {
+                        doing,
+                        error: Box::new(server_error(&error)),
+                    })?);
                 }
             }
         }
@@ -141,7 +179,9 @@ impl Sqlite {
         &self,
         work: impl FnOnce(&mut File) -> Outcome<T> + Send + 'static,
     ) -> Result<T, Fault> {
-        self.with(work).await?.map_err(|error| rejection(&error, None))
+        self.with(work)
+            .await?
+            .map_err(|error| rejection(&error, None))
     }
 
     async fn run(&mut self, batch: &mut Batch<'_>) -> Result<(), Fault> {
@@ -167,7 +207,10 @@ impl Sqlite {
     }
 
     async fn set_foreign_keys(&mut self, on: bool) -> Result<(), Fault> {
-        self.own("set the foreign-key pragma", move |file| file.set_foreign_keys(on)).await
+        self.own("set the foreign-key pragma", move |file| {
+            file.set_foreign_keys(on)
+        })
+        .await
     }
 
     /// A limit that the user set is a wish to fail.
@@ -202,7 +245,11 @@ impl Database for Sqlite {
     }
 
     fn watcher(&self) -> Arc<dyn Watcher> {
-        Arc::new(Interrupter(self.open.as_ref().map(|(_, interrupt)| Arc::clone(interrupt))))
+        Arc::new(Interrupter(
+            self.open
+                .as_ref()
+                .map(|(_, interrupt)| Arc::clone(interrupt)),
+        ))
     }
 
     async fn read_state(&mut self) -> Result<State, Fault> {
@@ -210,7 +257,9 @@ impl Database for Sqlite {
         if self.open.is_none() {
             return Ok(self.settings.layout.version_table().missing());
         }
-        Ok(self.own("read the version", |file| file.read_state()).await??)
+        Ok(self
+            .own("read the version", |file| file.read_state())
+            .await??)
     }
 
     async fn try_lock(&mut self) -> Result<Lock, Fault> {
@@ -225,14 +274,17 @@ impl Database for Sqlite {
         }
         let settings = Some(self.settings.clone()).filter(|_| !self.is_external);
         let configure = move |file: &mut File| {
-            settings.map_or(Ok(()), |settings| file.configure(&settings)).and_then(|()| file.foreign_keys())
+            settings
+                .map_or(Ok(()), |settings| file.configure(&settings))
+                .and_then(|()| file.foreign_keys())
         };
         self.foreign_keys = self.own("set the URL's pragmas", configure).await?;
         Ok(Lock::Taken)
     }
 
     async fn create_tables(&mut self) -> Result<Option<String>, Fault> {
-        self.own("create the version table", |file| file.create_tables()).await?;
+        self.own("create the version table", |file| file.create_tables())
+            .await?;
         Ok(None)
     }
 
@@ -243,9 +295,14 @@ impl Database for Sqlite {
         }
         if std::mem::take(&mut self.has_begun) | std::mem::take(&mut self.in_savepoint) {
             self.check_transaction().await?;
-            return self.wrapping(move |file| file.commit_with(&record, 0)).await;
+            return self
+                .wrapping(move |file| file.commit_with(&record, 0))
+                .await;
         }
-        self.own("record the version", move |file| file.begin().and_then(|()| file.commit_with(&record, 0))).await
+        self.own("record the version", move |file| {
+            file.begin().and_then(|()| file.commit_with(&record, 0))
+        })
+        .await
     }
 
     async fn execute(&mut self, batch: &mut Batch<'_>) -> Result<(), Fault> {
@@ -254,7 +311,10 @@ impl Database for Sqlite {
         let mut result = self.heed_busy_timeout(result);
         // `OR FAIL` keeps the rows that came before the one that failed.
         if let Err(Fault::Rejected(rejection)) = &mut result
-            && rejection.statement.as_ref().is_some_and(|statement| statement.words().contains("or fail"))
+            && rejection
+                .statement
+                .as_ref()
+                .is_some_and(|statement| statement.words().contains("or fail"))
         {
             rejection.reason = Reason::Partly;
         }
@@ -263,7 +323,11 @@ impl Database for Sqlite {
 
     async fn replay(&mut self, settings: &[Statement]) -> Result<(), Fault> {
         let settings = settings.to_vec();
-        let replay = move |file: &mut File| settings.iter().try_for_each(|setting| file.rows(&setting.text).map(drop));
+        let replay = move |file: &mut File| {
+            settings
+                .iter()
+                .try_for_each(|setting| file.rows(&setting.text).map(drop))
+        };
         self.own("make the earlier settings again", replay).await
     }
 
@@ -271,7 +335,8 @@ impl Database for Sqlite {
         if self.open.is_none() {
             return Ok(Vec::new());
         }
-        self.own("drop the tables", move |file| file.drop_all(dry_run)).await
+        self.own("drop the tables", move |file| file.drop_all(dry_run))
+            .await
     }
 
     async fn query(&mut self, query: Query<'_>) -> Result<Vec<Row>, Fault> {
@@ -339,23 +404,30 @@ impl SessionTracker for Sqlite {
         let pace = script.pace().max(self.settings.pace);
         let first_control = script.kinds.iter().find(|kind| kind.controls_transaction());
         // Inside the transaction that a tool puts around the file, the pragma has no effect.
-        self.keeps_foreign_keys = pace == Pace::Bare || matches!(first_control, Some(Kind::End { .. }));
+        self.keeps_foreign_keys =
+            pace == Pace::Bare || matches!(first_control, Some(Kind::End { .. }));
         let mut is_exclusive = false;
         if next_unit(&script.kinds, start, pace).statements.end < script.kinds.len() {
             for statement in script.statements().skip(start) {
                 is_exclusive |= notices_records(&statement?.words());
             }
         }
-        Ok(FileMode { is_exclusive, ..FileMode::default() })
+        Ok(FileMode {
+            is_exclusive,
+            ..FileMode::default()
+        })
     }
 
     async fn finish_file(&mut self) -> Result<(), Fault> {
         // The last record has committed, unless the run keeps none.
         if std::mem::take(&mut self.in_savepoint) {
-            self.wrapping(|file| file.connection.execute_batch("COMMIT")).await?;
+            self.wrapping(|file| file.connection.execute_batch("COMMIT"))
+                .await?;
         }
         if self.keeps_foreign_keys {
-            self.foreign_keys = self.own("read the foreign-key pragma", |file| file.foreign_keys()).await?;
+            self.foreign_keys = self
+                .own("read the foreign-key pragma", |file| file.foreign_keys())
+                .await?;
         }
         self.set_foreign_keys(self.foreign_keys).await
     }

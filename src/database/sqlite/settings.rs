@@ -40,31 +40,55 @@ impl Settings {
     pub fn new(target: &Target, options: &ConnectOptions) -> Result<Self, Error> {
         let mut parameters = target.parameters();
         let mode = parameters.take("mode");
-        let path = parameters.take("dbname").ok_or_else(|| Error::Settings(NO_SQLITE_FILE.into()))?;
+        let path = parameters
+            .take("dbname")
+            .ok_or_else(|| Error::Settings(NO_SQLITE_FILE.into()))?;
         if mode == Some("ro") && options.writes {
-            return Err(Error::Settings("mode=ro makes the database read-only; remove it from the URL".into()));
+            return Err(Error::Settings(
+                "mode=ro makes the database read-only; remove it from the URL".into(),
+            ));
         }
         let busy_timeout = [
-            parameters.take_as("_busy_timeout", "a whole number", |value| value.parse::<u32>().ok())?,
+            parameters.take_as("_busy_timeout", "a whole number", |value| {
+                value.parse::<u32>().ok()
+            })?,
             parameters.take_as("_timeout", "a whole number", |value| value.parse().ok())?,
         ];
         let mut settings = Self {
-            path: if mode == Some("memory") { ":memory:" } else { path }.into(),
+            path: if mode == Some("memory") {
+                ":memory:"
+            } else {
+                path
+            }
+            .into(),
             may_create: mode != Some("rw"),
             layout: options.layout,
             table: parameters
                 .take("x-migrations-table")
                 .unwrap_or(options.layout.version_table().default_name())
                 .into(),
-            pace: if parameters.take_flag("x-no-tx-wrap")? == Some(true) { Pace::Bare } else { Pace::Together },
-            busy_timeout: busy_timeout.into_iter().flatten().next().map(|ms| Duration::from_millis(ms.into())),
+            pace: if parameters.take_flag("x-no-tx-wrap")? == Some(true) {
+                Pace::Bare
+            } else {
+                Pace::Together
+            },
+            busy_timeout: busy_timeout
+                .into_iter()
+                .flatten()
+                .next()
+                .map(|ms| Duration::from_millis(ms.into())),
             pragmas: Vec::new(),
         };
-        for (name, value) in parameters.rest().filter(|(name, _)| !WITHOUT_EFFECT.contains(name)) {
+        for (name, value) in parameters
+            .rest()
+            .filter(|(name, _)| !WITHOUT_EFFECT.contains(name))
+        {
             match PRAGMAS.iter().find(|(names, _)| names.contains(&name)) {
                 Some((_, pragma)) => settings.pragmas.push(checked(name, pragma, value)?),
                 None if name == "_pragma" => settings.pragmas.push(spelled_out(value)?),
-                None => options.events.warn(Warning::IgnoredParameter { name: name.into() }),
+                None => options
+                    .events
+                    .warn(Warning::IgnoredParameter { name: name.into() }),
             }
         }
         Ok(settings)
@@ -77,10 +101,18 @@ impl Settings {
 
 /// Reads `name(value)` or `name=value`.
 fn spelled_out(text: &str) -> Result<(String, String), Error> {
-    let parts = text.strip_suffix(')').and_then(|text| text.split_once('(')).or(text.split_once('='));
-    let (name, value) =
-        parts.ok_or_else(|| Error::Settings("the parameter _pragma must be of the form name(value)".into()))?;
-    checked("_pragma", &name.trim().to_ascii_lowercase(), value.trim().trim_matches(['\'', '"']))
+    let parts = text
+        .strip_suffix(')')
+        .and_then(|text| text.split_once('('))
+        .or(text.split_once('='));
+    let (name, value) = parts.ok_or_else(|| {
+        Error::Settings("the parameter _pragma must be of the form name(value)".into())
+    })?;
+    checked(
+        "_pragma",
+        &name.trim().to_ascii_lowercase(),
+        value.trim().trim_matches(['\'', '"']),
+    )
 }
 
 /// SQLite takes a value that it does not know for "off", or ignores it.

@@ -25,7 +25,11 @@ struct Transaction {
 }
 
 impl Sqlite {
-    pub(super) async fn run_in_transaction(&mut self, batch: &mut Batch<'_>, record: &Record) -> Result<(), Fault> {
+    pub(super) async fn run_in_transaction(
+        &mut self,
+        batch: &mut Batch<'_>,
+        record: &Record,
+    ) -> Result<(), Fault> {
         let before = self.wrapping(|file| file.foreign_keys()).await?;
         let keys = Enforcement::of(batch.kinds, before);
         let mut transaction = Transaction {
@@ -42,7 +46,9 @@ impl Sqlite {
             && !batch.kinds[..count].contains(&Kind::Begin)
             && batch.any_of_first(count, may_cascade)?
         {
-            return Err(Fault::needs_no_transaction("foreign keys cannot be switched off inside a transaction"));
+            return Err(Fault::needs_no_transaction(
+                "foreign keys cannot be switched off inside a transaction",
+            ));
         }
         self.foreign_keys_before = Some(before);
         while !transaction.has_begun || !batch.is_exhausted() {
@@ -50,9 +56,13 @@ impl Sqlite {
             let progress = Arc::clone(&batch.progress);
             let record = batch.is_exhausted().then(|| record.clone());
             let work = move |file: &mut File| {
-                transaction.begin(file).map_err(|error| rejection(&error, None))?;
+                transaction
+                    .begin(file)
+                    .map_err(|error| rejection(&error, None))?;
                 file.run(&chunk, &progress)?;
-                record.map_or(Ok(()), |record| transaction.commit(file, &record)).map(|()| transaction)
+                record
+                    .map_or(Ok(()), |record| transaction.commit(file, &record))
+                    .map(|()| transaction)
             };
             transaction = self.with(work).await??;
         }
@@ -87,32 +97,48 @@ impl Transaction {
             file.begin().map_err(failed)?;
         } else if self.checks_keys {
             match (file.orphans(), &self.orphans_before) {
-                (Ok(after), before) => check_orphans(before.as_deref().unwrap_or_default(), &after)?,
+                (Ok(after), before) => {
+                    check_orphans(before.as_deref().unwrap_or_default(), &after)?
+                }
                 (Err(error), Some(_)) => return Err(failed(error)),
                 // The key that cannot be checked was there before the file.
                 (Err(_), None) => {}
             }
         }
-        file.commit_with(record, self.started.elapsed().as_millis()).map_err(failed)
+        file.commit_with(record, self.started.elapsed().as_millis())
+            .map_err(failed)
     }
 }
 
 /// Whether a foreign key's `ON DELETE` or `ON UPDATE` could act on the statement.
 fn may_cascade(statement: &Statement) -> bool {
     let words = statement.words();
-    words.starts_with_any(&["delete", "update", "replace", "insert or replace", "drop table", "with"])
-        || (words.starts_with_any(&["insert"]) && words.contains("do update"))
+    words.starts_with_any(&[
+        "delete",
+        "update",
+        "replace",
+        "insert or replace",
+        "drop table",
+        "with",
+    ]) || (words.starts_with_any(&["insert"]) && words.contains("do update"))
 }
 
 /// Fails if there are more rows without a parent than there were before the file.
 fn check_orphans(before: &[Row], after: &[Row]) -> Result<(), Fault> {
-    let count = |row: &Row| row[2].as_deref().and_then(|count| count.parse::<u64>().ok()).unwrap_or_default();
+    let count = |row: &Row| {
+        row[2]
+            .as_deref()
+            .and_then(|count| count.parse::<u64>().ok())
+            .unwrap_or_default()
+    };
     let grew = after.iter().map(count).sum::<u64>() > before.iter().map(count).sum();
     let Some(row) = after.iter().find(|row| grew && !before.contains(row)) else {
         return Ok(());
     };
     let [child, parent] = [0, 1].map(|at| row[at].as_deref().unwrap_or_default());
-    let message =
-        format!("FOREIGN KEY constraint failed: {} rows of {child} would have no parent in {parent}", count(row));
+    let message = format!(
+        "FOREIGN KEY constraint failed: {} rows of {child} would have no parent in {parent}",
+        count(row)
+    );
     Err(Rejection::new(ServerError::new(message), Reason::Failed, None).into())
 }

@@ -1,7 +1,9 @@
 //! What a driver must do if it offers an ability. Each public function is named for the method that offers it.
 
 use super::{Subject, record, run, script};
-use crate::database::{ConnectOptions, Database, Fault, Level, Lock, Protection, Query, Reason, Record, Target};
+use crate::database::{
+    ConnectOptions, Database, Fault, Level, Lock, Protection, Query, Reason, Record, Target,
+};
 use crate::sql::{Dialect, Statement};
 use crate::state::Outcome;
 
@@ -12,7 +14,11 @@ pub fn offered_by(database: &mut dyn Database) -> Vec<&'static str> {
         ("evidence", database.evidence().is_some()),
         ("tenants", database.tenants().is_some()),
     ];
-    abilities.into_iter().filter(|(_, is_offered)| *is_offered).map(|(name, _)| name).collect()
+    abilities
+        .into_iter()
+        .filter(|(_, is_offered)| *is_offered)
+        .map(|(name, _)| name)
+        .collect()
 }
 
 fn statement(database: &dyn Database, sql: &str) -> Statement {
@@ -31,10 +37,21 @@ pub async fn transactions(subject: Subject) {
     flush_changes_nothing(&subject, &mut *database).await;
 
     let change = statement(&*database, "DROP TABLE t");
-    assert_eq!(database.transactions().unwrap().protection(&change).await.unwrap(), Protection::None);
+    assert_eq!(
+        database
+            .transactions()
+            .unwrap()
+            .protection(&change)
+            .await
+            .unwrap(),
+        Protection::None
+    );
 }
 
-async fn statements_and_their_record_land_together_or_not_at_all(subject: &Subject, database: &mut dyn Database) {
+async fn statements_and_their_record_land_together_or_not_at_all(
+    subject: &Subject,
+    database: &mut dyn Database,
+) {
     let failing = "INSERT INTO t VALUES (1);\nINSERT INTO missing VALUES (2)";
     let record = record(1, Outcome::Applied, Some(1));
     let Err(Fault::Rejected(rejection)) = run(database, failing, Some(&record)).await else {
@@ -44,27 +61,44 @@ async fn statements_and_their_record_land_together_or_not_at_all(subject: &Subje
     assert_eq!(subject.server.sql("SELECT count(*) FROM t"), "0");
     assert_eq!(subject.server.version(), "none");
     if rejection.reason != Reason::NeedsNoTransaction {
-        assert_eq!(rejection.statement.map(|statement| statement.index), Some(1));
+        assert_eq!(
+            rejection.statement.map(|statement| statement.index),
+            Some(1)
+        );
     }
-    run(database, "INSERT INTO t VALUES (1)", Some(&record)).await.unwrap();
+    run(database, "INSERT INTO t VALUES (1)", Some(&record))
+        .await
+        .unwrap();
     assert_eq!(subject.server.sql("SELECT n FROM t"), "1");
     assert_eq!(subject.server.version(), "1");
 }
 
-async fn begun_transaction_ends_with_a_rollback_or_the_files_record(subject: &Subject, database: &mut dyn Database) {
+async fn begun_transaction_ends_with_a_rollback_or_the_files_record(
+    subject: &Subject,
+    database: &mut dyn Database,
+) {
     assert!(database.transactions().unwrap().begin().await.unwrap());
     insert(database, 2).await;
     database.transactions().unwrap().roll_back().await.unwrap();
     database.transactions().unwrap().begin().await.unwrap();
     insert(database, 3).await;
-    database.record(&record(2, Outcome::Applied, Some(2))).await.unwrap();
+    database
+        .record(&record(2, Outcome::Applied, Some(2)))
+        .await
+        .unwrap();
     assert!(!database.transactions().unwrap().is_open());
     assert_eq!(subject.server.sql("SELECT n FROM t ORDER BY n"), "1\n3");
     assert_eq!(subject.server.version(), "2");
 }
 
 async fn flush_changes_nothing(subject: &Subject, database: &mut dyn Database) {
-    database.record(&Record { durable: false, ..record(3, Outcome::Applied, Some(3)) }).await.unwrap();
+    database
+        .record(&Record {
+            durable: false,
+            ..record(3, Outcome::Applied, Some(3))
+        })
+        .await
+        .unwrap();
     let before = database.read_state().await.unwrap().history;
     database.transactions().unwrap().flush().await.unwrap();
     assert_eq!(database.read_state().await.unwrap().history, before);
@@ -76,9 +110,17 @@ pub async fn session_tracker(subject: Subject) {
     let mut database = subject.with_table().await;
     // SQLite's connection is never lost.
     let can_be_lost = database.capabilities().syntax.dialect != Dialect::Sqlite;
-    for (sql, is_lost) in [("INSERT INTO t VALUES (1)", false), ("CREATE TEMPORARY TABLE notes (n int)", can_be_lost)] {
+    for (sql, is_lost) in [
+        ("INSERT INTO t VALUES (1)", false),
+        ("CREATE TEMPORARY TABLE notes (n int)", can_be_lost),
+    ] {
         let script = script(&*database, sql);
-        let mode = database.session_tracker().unwrap().start_file(&script, 0).await.unwrap();
+        let mode = database
+            .session_tracker()
+            .unwrap()
+            .start_file(&script, 0)
+            .await
+            .unwrap();
         assert!(!mode.opens_transaction);
         run(&mut *database, sql, None).await.unwrap();
         let tracker = database.session_tracker().unwrap();
@@ -93,29 +135,80 @@ pub async fn evidence(subject: Subject) {
     let mut database = subject.with_table().await;
     let build = statement(&*database, BUILD);
     let insert = statement(&*database, "INSERT INTO t VALUES (1)");
-    assert_eq!(database.evidence().unwrap().is_in_effect(&build, &[]).await.unwrap(), Some(false));
+    assert_eq!(
+        database
+            .evidence()
+            .unwrap()
+            .is_in_effect(&build, &[])
+            .await
+            .unwrap(),
+        Some(false)
+    );
     run(&mut *database, BUILD, None).await.unwrap();
-    assert_eq!(database.evidence().unwrap().is_in_effect(&build, &[]).await.unwrap(), Some(true));
-    assert_eq!(database.evidence().unwrap().is_in_effect(&insert, &[]).await.unwrap(), None);
+    assert_eq!(
+        database
+            .evidence()
+            .unwrap()
+            .is_in_effect(&build, &[])
+            .await
+            .unwrap(),
+        Some(true)
+    );
+    assert_eq!(
+        database
+            .evidence()
+            .unwrap()
+            .is_in_effect(&insert, &[])
+            .await
+            .unwrap(),
+        None
+    );
 }
 
 /// The list has this database and none of the system's, and a connection is switched only if it was reset.
 pub async fn tenants(subject: Subject) {
     let mut target: Target = subject.server.url().parse().unwrap();
     let mut database = subject.ready().await;
-    let names = database.tenants().unwrap().list(Level::Database).await.unwrap();
-    assert!(names.iter().any(|name| target.to_string().ends_with(&format!("/{name}"))), "{names:?}");
+    let names = database
+        .tenants()
+        .unwrap()
+        .list(Level::Database)
+        .await
+        .unwrap();
+    assert!(
+        names
+            .iter()
+            .any(|name| target.to_string().ends_with(&format!("/{name}"))),
+        "{names:?}"
+    );
     let system = ["information_schema", "mysql", "system", "template1"];
-    assert!(!names.iter().any(|name| system.contains(&name.as_str())), "{names:?}");
+    assert!(
+        !names.iter().any(|name| system.contains(&name.as_str())),
+        "{names:?}"
+    );
     database.close().await;
 
-    let options = ConnectOptions { writes: true, ..ConnectOptions::default() };
+    let options = ConnectOptions {
+        writes: true,
+        ..ConnectOptions::default()
+    };
     if target.driver().dialect() == Dialect::Postgres {
         target.narrow(Level::Schema, "public");
     }
     let mut database = crate::database::connect(&target, &options).await.unwrap();
     assert_eq!(database.try_lock().await.unwrap(), Lock::Taken);
     let was_reset = database.tenants().unwrap().reset().await;
-    assert_eq!(subject.open(true).await.try_lock().await.unwrap() == Lock::Taken, was_reset);
-    assert_eq!(database.tenants().unwrap().switch(&target, &options).await.unwrap(), was_reset);
+    assert_eq!(
+        subject.open(true).await.try_lock().await.unwrap() == Lock::Taken,
+        was_reset
+    );
+    assert_eq!(
+        database
+            .tenants()
+            .unwrap()
+            .switch(&target, &options)
+            .await
+            .unwrap(),
+        was_reset
+    );
 }

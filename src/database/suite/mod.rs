@@ -42,8 +42,14 @@ struct Subject {
 
 impl Subject {
     async fn open(&self, writes: bool) -> Box<dyn Database> {
-        let options = ConnectOptions { writes, host: "suite".into(), ..ConnectOptions::default() };
-        connect(&self.server.url().parse().unwrap(), &options).await.unwrap()
+        let options = ConnectOptions {
+            writes,
+            host: "suite".into(),
+            ..ConnectOptions::default()
+        };
+        connect(&self.server.url().parse().unwrap(), &options)
+            .await
+            .unwrap()
     }
 
     async fn ready(&self) -> Box<dyn Database> {
@@ -56,7 +62,13 @@ impl Subject {
 
     async fn with_table(&self) -> Box<dyn Database> {
         let mut database = self.ready().await;
-        run(&mut *database, &format!("CREATE TABLE t (n {}", self.table), None).await.unwrap();
+        run(
+            &mut *database,
+            &format!("CREATE TABLE t (n {}", self.table),
+            None,
+        )
+        .await
+        .unwrap();
         database
     }
 }
@@ -69,17 +81,35 @@ fn script(database: &dyn Database, sql: &str) -> Arc<Script> {
 async fn run(database: &mut dyn Database, sql: &str, record: Option<&Record>) -> Result<(), Fault> {
     let script = script(database, sql);
     let mut cursor = Cursor::new(&script);
-    let unit = Unit { statements: 0..script.kinds.len(), wrap: Wrap::Commit };
+    let unit = Unit {
+        statements: 0..script.kinds.len(),
+        wrap: Wrap::Commit,
+    };
     let mut batch = Batch::new(&mut cursor, &script.kinds, &unit, None);
     match record {
-        Some(record) => database.transactions().unwrap().transact(&mut batch, record).await,
+        Some(record) => {
+            database
+                .transactions()
+                .unwrap()
+                .transact(&mut batch, record)
+                .await
+        }
         None => database.execute(&mut batch).await,
     }
 }
 
 fn record(id: u64, outcome: Outcome, version: Option<u64>) -> Record {
-    let entry = Entry { id, ..Entry::new(outcome, version.and_then(Version::new)) };
-    Record { mark: Some(entry.mark()), entry: Some(entry), is_new: true, durable: true, ..Record::NOTHING }
+    let entry = Entry {
+        id,
+        ..Entry::new(outcome, version.and_then(Version::new))
+    };
+    Record {
+        mark: Some(entry.mark()),
+        entry: Some(entry),
+        is_new: true,
+        durable: true,
+        ..Record::NOTHING
+    }
 }
 
 async fn reading_creates_nothing(subject: Subject) {
@@ -94,7 +124,11 @@ async fn marks_are_stored_as_golang_migrate_stores_them(subject: Subject) {
     let mut database = subject.ready().await;
     let cases = [
         (Outcome::Applied, Some(0), "0"),
-        (Outcome::Partial, Some(i64::MAX as u64), "9223372036854775807 dirty"),
+        (
+            Outcome::Partial,
+            Some(i64::MAX as u64),
+            "9223372036854775807 dirty",
+        ),
         (Outcome::Partial, None, "-1 dirty"),
         (Outcome::Forced, None, "none"),
     ];
@@ -124,7 +158,13 @@ async fn entries_come_back_as_they_were_written(subject: Subject) {
         ..Entry::new(Outcome::InDoubt, Version::new(7))
     };
     database
-        .record(&Record { mark: None, entry: Some(entry.clone()), is_new: true, durable: true, ..Record::NOTHING })
+        .record(&Record {
+            mark: None,
+            entry: Some(entry.clone()),
+            is_new: true,
+            durable: true,
+            ..Record::NOTHING
+        })
         .await
         .unwrap();
     entry.outcome = Outcome::Partial;
@@ -134,11 +174,25 @@ async fn entries_come_back_as_they_were_written(subject: Subject) {
     entry.doubt_checksum = None;
     entry.version_after = None;
     database
-        .record(&Record { mark: None, entry: Some(entry.clone()), is_new: false, durable: true, ..Record::NOTHING })
+        .record(&Record {
+            mark: None,
+            entry: Some(entry.clone()),
+            is_new: false,
+            durable: true,
+            ..Record::NOTHING
+        })
         .await
         .unwrap();
-    let mut history = subject.open(false).await.read_state().await.unwrap().history;
-    history.iter_mut().for_each(|entry| entry.duration = Duration::ZERO);
+    let mut history = subject
+        .open(false)
+        .await
+        .read_state()
+        .await
+        .unwrap()
+        .history;
+    history
+        .iter_mut()
+        .for_each(|entry| entry.duration = Duration::ZERO);
     assert_eq!(history, [entry]);
 }
 
@@ -158,19 +212,28 @@ async fn lock_of_a_vanished_holder_frees_itself(subject: Subject) {
             tokio::time::sleep(Duration::from_millis(50)).await;
         }
     };
-    tokio::time::timeout(Duration::from_secs(120), freed).await.unwrap();
+    tokio::time::timeout(Duration::from_secs(120), freed)
+        .await
+        .unwrap();
 }
 
 async fn session_survives_a_rejected_statement(subject: Subject) {
     let mut database = subject.with_table().await;
-    let Err(Fault::Rejected(rejection)) = run(&mut *database, "INSERT INTO missing VALUES (1)", None).await else {
+    let Err(Fault::Rejected(rejection)) =
+        run(&mut *database, "INSERT INTO missing VALUES (1)", None).await
+    else {
         panic!("it was not rejected");
     };
-    assert!(rejection.reason == Reason::Failed && rejection.error.message.contains("missing"), "{rejection:?}");
+    assert!(
+        rejection.reason == Reason::Failed && rejection.error.message.contains("missing"),
+        "{rejection:?}"
+    );
     if let Some(transactions) = database.transactions() {
         transactions.roll_back().await.unwrap();
     }
-    run(&mut *database, "INSERT INTO t VALUES (2)", None).await.unwrap();
+    run(&mut *database, "INSERT INTO t VALUES (2)", None)
+        .await
+        .unwrap();
     assert_eq!(subject.server.sql("SELECT n FROM t"), "2");
 }
 
@@ -191,18 +254,31 @@ async fn running_statement_can_be_cancelled(subject: Subject) {
 
 async fn drop_leaves_an_empty_database(subject: Subject) {
     let mut database = subject.with_table().await;
-    run(&mut *database, "CREATE VIEW w AS SELECT n FROM t", None).await.unwrap();
-    database.record(&record(1, Outcome::Applied, Some(1))).await.unwrap();
+    run(&mut *database, "CREATE VIEW w AS SELECT n FROM t", None)
+        .await
+        .unwrap();
+    database
+        .record(&record(1, Outcome::Applied, Some(1)))
+        .await
+        .unwrap();
     let foreseen = database.drop_all(true).await.unwrap();
     assert_eq!(subject.server.version(), "1");
     let dropped = database.drop_all(false).await.unwrap();
     assert_eq!(dropped, foreseen);
     database.close().await;
-    assert!(dropped.iter().any(|object| object.starts_with("view ")), "{dropped:?}");
+    assert!(
+        dropped.iter().any(|object| object.starts_with("view ")),
+        "{dropped:?}"
+    );
     assert_eq!(subject.server.all_tables(), [""; 0]);
     let mut again = subject.with_table().await;
-    run(&mut *again, "CREATE VIEW w AS SELECT n FROM t", None).await.unwrap();
-    assert_eq!(crate::plan::mark(&again.read_state().await.unwrap()), Ok(Mark::default()));
+    run(&mut *again, "CREATE VIEW w AS SELECT n FROM t", None)
+        .await
+        .unwrap();
+    assert_eq!(
+        crate::plan::mark(&again.read_state().await.unwrap()),
+        Ok(Mark::default())
+    );
 }
 
 macro_rules! suite {
@@ -246,7 +322,11 @@ macro_rules! suite {
 #[cfg(feature = "clickhouse")]
 fn clickhouse(transport: support::clickhouse::Transport) -> Subject {
     let server = Box::new(support::clickhouse::Database::new(transport).with("x-lock-lease", "3"));
-    Subject { server, table: "Int32) ENGINE = Log", endless: "SELECT count() FROM system.numbers" }
+    Subject {
+        server,
+        table: "Int32) ENGINE = Log",
+        endless: "SELECT count() FROM system.numbers",
+    }
 }
 
 #[cfg(feature = "clickhouse")]

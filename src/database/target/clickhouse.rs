@@ -12,9 +12,13 @@ pub(super) fn canonical(name: &str) -> &str {
 }
 
 pub(super) fn default_port(mut parameters: Parameters<'_>) -> u16 {
-    let mode = parameters.get("sslmode").unwrap_or_default().to_ascii_lowercase();
-    let secure =
-        matches!(parameters.take_flag("secure"), Ok(Some(true))) || mode == "require" || mode.starts_with("verify");
+    let mode = parameters
+        .get("sslmode")
+        .unwrap_or_default()
+        .to_ascii_lowercase();
+    let secure = matches!(parameters.take_flag("secure"), Ok(Some(true)))
+        || mode == "require"
+        || mode.starts_with("verify");
     match (parameters.get("protocol"), secure) {
         (Some("https"), _) | (Some("http"), true) => 8443,
         (Some("http"), false) => 8123,

@@ -23,11 +23,17 @@ impl Target {
         {
             return text.parse();
         }
-        let malformed =
-            |form: &str| Error::Settings(format!("the connection string is neither a URL nor of the form {form}"));
+        let malformed = |form: &str| {
+            Error::Settings(format!(
+                "the connection string is neither a URL nor of the form {form}"
+            ))
+        };
         match (driver, scheme) {
-            (Driver::Postgres, _) => pairs(text).ok_or_else(|| malformed("host=db user=app password='a b'")),
-            (Driver::MySql, _) => go_sql_driver(text).ok_or_else(|| malformed("user:password@tcp(host:port)/database")),
+            (Driver::Postgres, _) => {
+                pairs(text).ok_or_else(|| malformed("host=db user=app password='a b'"))
+            }
+            (Driver::MySql, _) => go_sql_driver(text)
+                .ok_or_else(|| malformed("user:password@tcp(host:port)/database")),
             (Driver::ClickHouse, Some("tcp")) => text.replacen("tcp", "clickhouse", 1).parse(),
             (Driver::ClickHouse, _) => format!("clickhouse+{text}").parse(),
             (Driver::Sqlite, _) => format!("sqlite://{text}").parse(),
@@ -53,7 +59,9 @@ fn pairs(mut text: &str) -> Option<Target> {
                 _ => break,
             }
         }
-        name.chars().all(|c| c.is_ascii_alphanumeric() || "-._".contains(c)).then(|| target.set(name, &value))?;
+        name.chars()
+            .all(|c| c.is_ascii_alphanumeric() || "-._".contains(c))
+            .then(|| target.set(name, &value))?;
         text = characters.as_str().trim_start();
     }
     Some(target)
@@ -61,7 +69,9 @@ fn pairs(mut text: &str) -> Option<Target> {
 
 /// The login ends at the last `@` before the last `/`, and is not encoded.
 fn go_sql_driver(text: &str) -> Option<Target> {
-    let (login, address) = text[..text.rfind('/')?].rfind('@').map_or(("", text), |at| (&text[..at], &text[at + 1..]));
+    let (login, address) = text[..text.rfind('/')?]
+        .rfind('@')
+        .map_or(("", text), |at| (&text[..at], &text[at + 1..]));
     let mut target = url::parse(&format!("mysql://{address}")).ok()?;
     let (user, password) = login.split_once(':').unwrap_or((login, ""));
     target.set("user", user).set("password", password);

@@ -39,19 +39,28 @@ const HOME_FILES: &[(&str, &str)] = &[
 impl Target {
     /// Fills what a PostgreSQL target leaves out from the `PG*` variables and from the usual files in `HOME`.
     /// `variable` looks a variable up.
-    pub fn set_defaults_from_libpq(&mut self, variable: impl Fn(&str) -> Option<String>) -> &mut Self {
+    pub fn set_defaults_from_libpq(
+        &mut self,
+        variable: impl Fn(&str) -> Option<String>,
+    ) -> &mut Self {
         if self.driver != Driver::Postgres {
             return self;
         }
         // An address for some other host must not redirect the one that was given.
         let has_host = self.has("host");
-        for (name, parameter) in VARIABLES.iter().filter(|(_, parameter)| !(has_host && *parameter == "hostaddr")) {
+        for (name, parameter) in VARIABLES
+            .iter()
+            .filter(|(_, parameter)| !(has_host && *parameter == "hostaddr"))
+        {
             if let Some(value) = variable(name) {
                 self.set_default(parameter, &value);
             }
         }
         for (file, parameter) in HOME_FILES {
-            if let Some(path) = variable("HOME").map(|home| Path::new(&home).join(file)).filter(|path| path.is_file()) {
+            if let Some(path) = variable("HOME")
+                .map(|home| Path::new(&home).join(file))
+                .filter(|path| path.is_file())
+            {
                 self.set_default(parameter, &path.to_string_lossy());
             }
         }

@@ -115,7 +115,10 @@ pub struct Target {
 impl Target {
     /// A target with no parts yet.
     pub fn new(driver: Driver) -> Self {
-        Self { driver, parameters: Vec::new() }
+        Self {
+            driver,
+            parameters: Vec::new(),
+        }
     }
 
     /// The kind of database.
@@ -130,12 +133,21 @@ impl Target {
     }
 
     fn canonical(&self, name: &str) -> String {
-        if self.driver == Driver::ClickHouse { clickhouse::canonical(name) } else { name }.into()
+        if self.driver == Driver::ClickHouse {
+            clickhouse::canonical(name)
+        } else {
+            name
+        }
+        .into()
     }
 
     /// Sets a parameter unless it has a value.
     pub fn set_default(&mut self, name: &str, value: &str) -> &mut Self {
-        if self.has(name) { self } else { self.set(name, value) }
+        if self.has(name) {
+            self
+        } else {
+            self.set(name, value)
+        }
     }
 
     /// Whether a parameter has a value.
@@ -146,9 +158,14 @@ impl Target {
     /// Adds the parameters of a URL's query, such as `a=1&b=2`, beneath those that are set.
     pub fn set_defaults_from_query(&mut self, query: &str) -> Result<&mut Self, Error> {
         let pairs = url::query(query.trim_start_matches('?')).ok_or_else(|| {
-            Error::Settings("the further parameters are not of the form name=value&name=value".into())
+            Error::Settings(
+                "the further parameters are not of the form name=value&name=value".into(),
+            )
         })?;
-        let pairs: Vec<_> = pairs.into_iter().map(|(name, value)| (self.canonical(&name), value.into())).collect();
+        let pairs: Vec<_> = pairs
+            .into_iter()
+            .map(|(name, value)| (self.canonical(&name), value.into()))
+            .collect();
         self.parameters.splice(..0, pairs);
         Ok(self)
     }
@@ -166,13 +183,19 @@ impl Target {
     /// Points the target at another schema or database. Only PostgreSQL tells the two apart.
     pub(crate) fn narrow(&mut self, level: Level, name: &str) {
         if (self.driver, level) != (Driver::Postgres, Level::Schema) {
-            self.parameters.retain(|(parameter, _)| parameter != "database");
+            self.parameters
+                .retain(|(parameter, _)| parameter != "database");
             self.set("dbname", name);
             return;
         }
         // A path that was given stays behind it, for shared extensions.
-        let shared = self.parameters().get("search_path").map(|path| format!(",{path}")).unwrap_or_default();
-        self.set("search_path", &(double_quoted(name) + &shared)).set("x-tenant-schema", name);
+        let shared = self
+            .parameters()
+            .get("search_path")
+            .map(|path| format!(",{path}"))
+            .unwrap_or_default();
+        self.set("search_path", &(double_quoted(name) + &shared))
+            .set("x-tenant-schema", name);
     }
 
     /// The version table's name as the user wrote it, if there is one.
@@ -214,14 +237,20 @@ impl fmt::Display for Target {
         if let Some(user) = parameters.get("user") {
             write!(f, "{user}@")?;
         }
-        let port = parameters.get("port").map_or_else(|| self.default_port().to_string(), str::to_owned);
+        let port = parameters
+            .get("port")
+            .map_or_else(|| self.default_port().to_string(), str::to_owned);
         match parameters.get("host").unwrap_or("localhost") {
-            socket if socket.starts_with('/') && self.driver == Driver::MySql => write!(f, "unix({socket})")?,
+            socket if socket.starts_with('/') && self.driver == Driver::MySql => {
+                write!(f, "unix({socket})")?
+            }
             host if host.contains(':') => write!(f, "[{host}]:{port}")?,
             host => write!(f, "{host}:{port}")?,
         }
         database.map_or(Ok(()), |database| write!(f, "/{database}"))?;
-        parameters.get("search_path").map_or(Ok(()), |path| write!(f, " (search path {path})"))
+        parameters
+            .get("search_path")
+            .map_or(Ok(()), |path| write!(f, " (search path {path})"))
     }
 }
 

@@ -11,12 +11,17 @@ pub(crate) struct Parameters<'a>(Vec<(&'a str, &'a str)>);
 
 impl<'a> Parameters<'a> {
     pub(super) fn new(all: &'a [(String, SecretString)]) -> Self {
-        let pairs = all.iter().map(|(name, value)| (name.as_str(), value.expose_secret()));
+        let pairs = all
+            .iter()
+            .map(|(name, value)| (name.as_str(), value.expose_secret()));
         Self(pairs.filter(|(_, value)| !value.is_empty()).collect())
     }
 
     pub fn get(&self, name: &str) -> Option<&'a str> {
-        self.0.iter().rfind(|(known, _)| *known == name).map(|(_, value)| *value)
+        self.0
+            .iter()
+            .rfind(|(known, _)| *known == name)
+            .map(|(_, value)| *value)
     }
 
     pub fn take(&mut self, name: &str) -> Option<&'a str> {
@@ -32,16 +37,21 @@ impl<'a> Parameters<'a> {
         expected: &str,
         parse: impl Fn(&str) -> Option<T>,
     ) -> Result<Option<T>, Error> {
-        let invalid = || Error::Settings(format!("the database parameter {name} must be {expected}"));
-        self.take(name).map(|value| parse(value).ok_or_else(invalid)).transpose()
+        let invalid =
+            || Error::Settings(format!("the database parameter {name} must be {expected}"));
+        self.take(name)
+            .map(|value| parse(value).ok_or_else(invalid))
+            .transpose()
     }
 
     /// Reads a flag as Go's drivers do.
     pub fn take_flag(&mut self, name: &str) -> Result<Option<bool>, Error> {
-        self.take_as(name, "true or false", |value| match value.to_ascii_lowercase().as_str() {
-            "1" | "t" | "true" | "on" | "yes" => Some(true),
-            "0" | "f" | "false" | "off" | "no" => Some(false),
-            _ => None,
+        self.take_as(name, "true or false", |value| {
+            match value.to_ascii_lowercase().as_str() {
+                "1" | "t" | "true" | "on" | "yes" => Some(true),
+                "0" | "f" | "false" | "off" | "no" => Some(false),
+                _ => None,
+            }
         })
     }
 

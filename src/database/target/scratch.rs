@@ -13,7 +13,10 @@ impl Target {
     }
 
     pub(crate) fn has_search_path(&self) -> bool {
-        let in_options = self.parameters().get("options").is_some_and(|options| options.contains("search_path"));
+        let in_options = self
+            .parameters()
+            .get("options")
+            .is_some_and(|options| options.contains("search_path"));
         self.driver == Driver::Postgres && (self.has("search_path") || in_options)
     }
 
@@ -25,8 +28,11 @@ impl Target {
             _ => !name.starts_with("x-") || name.starts_with("x-tls-") || SHAPING.contains(&name),
         };
         scratch.parameters.retain(|(name, _)| is_kept(name));
-        let table: &[_] =
-            if self.driver == Driver::ClickHouse { &[] } else { &["x-migrations-table", "x-migrations-table-quoted"] };
+        let table: &[_] = if self.driver == Driver::ClickHouse {
+            &[]
+        } else {
+            &["x-migrations-table", "x-migrations-table-quoted"]
+        };
         for name in SHAPING.iter().chain(table) {
             if let Some(value) = live.parameters().get(name) {
                 scratch.set(name, value);
@@ -39,23 +45,44 @@ impl Target {
     /// The tables in which this tool and those that it replaces keep their records.
     pub(crate) fn own_tables(&self) -> Vec<String> {
         let parameters = self.parameters();
-        let named = self.version_table().unwrap_or(Layout::default().version_table().default_name());
-        let bare = named.rsplit('.').next().unwrap_or(named).trim_matches(['"', '`', '\'', '[', ']']);
+        let named = self
+            .version_table()
+            .unwrap_or(Layout::default().version_table().default_name());
+        let bare = named
+            .rsplit('.')
+            .next()
+            .unwrap_or(named)
+            .trim_matches(['"', '`', '\'', '[', ']']);
         let limit = match self.driver {
             Driver::Postgres => 63,
             Driver::MySql => 64,
             _ => usize::MAX,
         };
-        let with_companions =
-            |table: &str| [table.into(), companion(table, "_history", limit), companion(table, "_lock", limit)];
+        let with_companions = |table: &str| {
+            [
+                table.into(),
+                companion(table, "_history", limit),
+                companion(table, "_lock", limit),
+            ]
+        };
         let mut names = vec![named, bare];
         for layout in Layout::ALL {
             names.push(layout.version_table().default_name());
-            names.extend(layout.rules().revisions().map(|revisions| revisions.table_name()));
+            names.extend(
+                layout
+                    .rules()
+                    .revisions()
+                    .map(|revisions| revisions.table_name()),
+            );
         }
         let mut tables: Vec<_> = names.into_iter().flat_map(with_companions).collect();
         if parameters.get("x-lock-strategy") == Some("table") {
-            tables.push(parameters.get("x-lock-table").unwrap_or("schema_lock").into());
+            tables.push(
+                parameters
+                    .get("x-lock-table")
+                    .unwrap_or("schema_lock")
+                    .into(),
+            );
         }
         tables
     }

@@ -5,7 +5,9 @@ use super::{Driver, Target};
 
 /// The user, password, host, port and database, joined by `|`.
 fn parts(url: &str) -> Result<String, String> {
-    url.parse().map(|target| joined(&target)).map_err(|error| format!("{error}"))
+    url.parse()
+        .map(|target| joined(&target))
+        .map_err(|error| format!("{error}"))
 }
 
 fn joined(target: &Target) -> String {
@@ -17,12 +19,18 @@ fn joined(target: &Target) -> String {
 #[test]
 fn valid_urls_keep_their_meaning() {
     for (url, wanted) in [
-        ("postgres://u:p%40+@h:1/d%20b?sslmode=disable", "u|p@+|h|1|d b"),
+        (
+            "postgres://u:p%40+@h:1/d%20b?sslmode=disable",
+            "u|p@+|h|1|d b",
+        ),
         ("PostgreSQL://", "||||"),
         ("pgx5://u@[::1]:2/d", "u||::1|2|d"),
         ("postgres://u@a:1,b/d", "u||a,b|1,|d"),
         ("postgres://%2Fvar%2Frun/d", "||/var/run||d"),
-        ("postgres:///d?host=/tmp&user=a@b&password=x%26y", "a@b|x&y|/tmp||d"),
+        (
+            "postgres:///d?host=/tmp&user=a@b&password=x%26y",
+            "a@b|x&y|/tmp||d",
+        ),
         ("postgres://u:p@h/my@db", "u|p|h||my@db"),
         ("postgres://u:p@h:1/d?application_name=a:b@c/e", "u|p|h|1|d"),
         ("mysql://u:p+q@tcp(h:1)/d?tls=true", "u|p q|h|1|d"),
@@ -39,21 +47,41 @@ fn valid_urls_keep_their_meaning() {
 #[test]
 fn clickhouse_urls_are_described_as_they_are_dialled() {
     for (url, wanted) in [
-        ("clickhouse://h?username=u&password=secret&database=d", "u@h:9000/d"),
+        (
+            "clickhouse://h?username=u&password=secret&database=d",
+            "u@h:9000/d",
+        ),
         ("clickhouse://u:secret@h/d?secure=true", "u@h:9440/d"),
         ("clickhouse://h:1/path?database=d", "h:1/d"),
         ("clickhouse+http://h", "h:8123"),
         ("clickhouse+http://h?sslmode=verify-ca", "h:8443"),
         ("clickhouse+https://h", "h:8443"),
     ] {
-        assert_eq!(url.parse::<Target>().unwrap().to_string(), format!("clickhouse {wanted}"));
+        assert_eq!(
+            url.parse::<Target>().unwrap().to_string(),
+            format!("clickhouse {wanted}")
+        );
     }
 }
 
 #[test]
 fn pasted_passwords_are_repaired_where_one_reading_fits() {
-    for password in ["a^b", "a%tb", "a#b", "a/b", "a?b", "12/x", "/x", "p@ss/w#rd%zz ?&", "a@b@c", "[x]:y"] {
-        assert_eq!(parts(&format!("postgres://u:{password}@h:1/d?sslmode=disable")), Ok(format!("u|{password}|h|1|d")));
+    for password in [
+        "a^b",
+        "a%tb",
+        "a#b",
+        "a/b",
+        "a?b",
+        "12/x",
+        "/x",
+        "p@ss/w#rd%zz ?&",
+        "a@b@c",
+        "[x]:y",
+    ] {
+        assert_eq!(
+            parts(&format!("postgres://u:{password}@h:1/d?sslmode=disable")),
+            Ok(format!("u|{password}|h|1|d"))
+        );
     }
 }
 
@@ -65,23 +93,42 @@ fn urls_with_several_readings_are_refused() {
         "postgres://u:p@h:99999/d",
         "postgres://u:secret",
     ] {
-        assert!(parts(url).is_err_and(|message| message.contains(crate::error::phrase::ENCODE_LOGIN)), "{url}");
+        assert!(
+            parts(url).is_err_and(|message| message.contains(crate::error::phrase::ENCODE_LOGIN)),
+            "{url}"
+        );
     }
 }
 
 #[test]
 fn connection_strings_are_read_as_go_reads_them() {
     for (driver, text, wanted) in [
-        (Driver::Postgres, r"host=h  port = 1 user=u password='a \'b\' =' dbname=d", "u|a 'b' =|h|1|d"),
-        (Driver::MySql, "u:p%41+@/:@tcp(h:1)/d?parseTime=true", "u|p%41+@/:|h|1|d"),
+        (
+            Driver::Postgres,
+            r"host=h  port = 1 user=u password='a \'b\' =' dbname=d",
+            "u|a 'b' =|h|1|d",
+        ),
+        (
+            Driver::MySql,
+            "u:p%41+@/:@tcp(h:1)/d?parseTime=true",
+            "u|p%41+@/:|h|1|d",
+        ),
         (Driver::MySql, "u@/d", "u||||d"),
-        (Driver::ClickHouse, "tcp://h:1?database=d&username=u", "u||h|1|d"),
+        (
+            Driver::ClickHouse,
+            "tcp://h:1?database=d&username=u",
+            "u||h|1|d",
+        ),
         (Driver::Sqlite, "file:./a.db?_fk=1", "||||./a.db"),
         (Driver::MySql, "postgres://u@h/d", "u||h||d"),
     ] {
-        assert_eq!(joined(&Target::from_connection_string(driver, text).unwrap()), wanted);
+        assert_eq!(
+            joined(&Target::from_connection_string(driver, text).unwrap()),
+            wanted
+        );
     }
-    let refusal = Target::from_connection_string(Driver::Postgres, "password=se cret host=h").unwrap_err();
+    let refusal =
+        Target::from_connection_string(Driver::Postgres, "password=se cret host=h").unwrap_err();
     assert!(!refusal.to_string().contains("cret"));
 }
 

@@ -26,8 +26,13 @@ pub(super) fn parse(url: &str) -> Result<Target, String> {
 
 fn file(target: &mut Target, rest: &str) -> Result<(), String> {
     let (path, parameters) = rest.split_once('?').unwrap_or((rest, ""));
-    target.set("dbname", &decoded(path.strip_prefix("file:").unwrap_or(path)));
-    for (name, value) in query(parameters).ok_or("has parameters that are not of the form name=value&name=value")? {
+    target.set(
+        "dbname",
+        &decoded(path.strip_prefix("file:").unwrap_or(path)),
+    );
+    for (name, value) in
+        query(parameters).ok_or("has parameters that are not of the form name=value&name=value")?
+    {
         target.set(&name, &value);
     }
     Ok(())
@@ -51,7 +56,9 @@ fn server(target: &mut Target, rest: &str) -> Result<(), String> {
         }
     }
     let (hosts, ports): (Vec<_>, Vec<_>) = address.hosts.into_iter().unzip();
-    target.set("host", &hosts.join(",")).set("dbname", &decoded(address.database));
+    target
+        .set("host", &hosts.join(","))
+        .set("dbname", &decoded(address.database));
     if ports.iter().any(|port| !port.is_empty()) {
         target.set("port", &ports.join(","));
     }
@@ -72,18 +79,24 @@ fn divide(rest: &str) -> Result<(Option<&str>, Address<'_>, bool), String> {
         Some(address) if address.is_ordinary() => return Ok((login, address, false)),
         unusual => unusual,
     };
-    let later = rest.match_indices('@').map(|(at, _)| at).filter(|&at| at > authority.len()).take(MOST_AT_SIGNS);
+    let later = rest
+        .match_indices('@')
+        .map(|(at, _)| at)
+        .filter(|&at| at > authority.len())
+        .take(MOST_AT_SIGNS);
     let mut repairs: Vec<_> = later
         .filter_map(|at| Some((&rest[..at], Address::parse(&rest[at + 1..])?)))
         .filter(|(login, address)| login.contains(':') && address.is_ordinary())
         .collect();
     match (repairs.pop(), standard) {
-        (None, Some(address)) if !address.has_fragment || !rest[authority.len()..].contains('@') => {
+        (None, Some(address))
+            if !address.has_fragment || !rest[authority.len()..].contains('@') =>
+        {
             Ok((login, address, false))
         }
-        (None, _) => {
-            Err(format!("is not of the form scheme://user:password@host:port/database?name=value; {ENCODE_LOGIN}"))
-        }
+        (None, _) => Err(format!(
+            "is not of the form scheme://user:password@host:port/database?name=value; {ENCODE_LOGIN}"
+        )),
         // An `@` in a database's name is valid, and stays one.
         (Some((_, repair)), Some(address))
             if repair.database.is_empty()
@@ -109,9 +122,13 @@ struct Address<'a> {
 
 impl<'a> Address<'a> {
     fn parse(text: &'a str) -> Option<Self> {
-        let (text, has_fragment) = text.split_once('#').map_or((text, false), |(text, _)| (text, true));
+        let (text, has_fragment) = text
+            .split_once('#')
+            .map_or((text, false), |(text, _)| (text, true));
         let (text, parameters) = text.split_once('?').unwrap_or((text, ""));
-        let enclosed = ["tcp(", "unix(", "("].iter().find_map(|start| text.strip_prefix(start)?.rsplit_once(')'));
+        let enclosed = ["tcp(", "unix(", "("]
+            .iter()
+            .find_map(|start| text.strip_prefix(start)?.rsplit_once(')'));
         let (hosts, database) = match enclosed {
             Some((inside, "")) => (inside, ""),
             Some((inside, after)) => (inside, after.strip_prefix('/')?),
@@ -121,7 +138,13 @@ impl<'a> Address<'a> {
             socket if text.starts_with("unix(") => vec![(socket.to_owned(), "")],
             list => list.split(',').map(host_and_port).collect::<Option<_>>()?,
         };
-        Some(Self { hosts, database, parameters: query(parameters)?, go_style: enclosed.is_some(), has_fragment })
+        Some(Self {
+            hosts,
+            database,
+            parameters: query(parameters)?,
+            go_style: enclosed.is_some(),
+            has_fragment,
+        })
     }
 
     /// Whether nothing in it looks like the remains of a password.
@@ -134,12 +157,22 @@ fn host_and_port(text: &str) -> Option<(String, &str)> {
     let (host, port) = match text.strip_prefix('[') {
         Some(bracketed) => {
             let (host, after) = bracketed.split_once(']')?;
-            (host, if after.is_empty() { after } else { after.strip_prefix(':')? })
+            (
+                host,
+                if after.is_empty() {
+                    after
+                } else {
+                    after.strip_prefix(':')?
+                },
+            )
         }
         None => text.split_once(':').unwrap_or((text, "")),
     };
-    let host_fits = host.chars().all(|c| c.is_alphanumeric() || "-._~%:".contains(c));
-    let port_fits = port.is_empty() || (port.bytes().all(|byte| byte.is_ascii_digit()) && port.parse::<u16>().is_ok());
+    let host_fits = host
+        .chars()
+        .all(|c| c.is_alphanumeric() || "-._~%:".contains(c));
+    let port_fits = port.is_empty()
+        || (port.bytes().all(|byte| byte.is_ascii_digit()) && port.parse::<u16>().is_ok());
     (host_fits && port_fits).then(|| (decoded(host).into_owned(), port))
 }
 
@@ -147,15 +180,34 @@ fn host_and_port(text: &str) -> Option<(String, &str)> {
 pub(super) fn query(text: &str) -> Option<Vec<(String, String)>> {
     let pair = |pair: &str| {
         let (name, value) = pair.split_once('=').unwrap_or((pair, ""));
-        let fits = !name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || "-._".contains(c));
-        fits.then(|| (name.to_owned(), decoded(&value.replace('+', " ")).into_owned()))
+        let fits = !name.is_empty()
+            && name
+                .chars()
+                .all(|c| c.is_ascii_alphanumeric() || "-._".contains(c));
+        fits.then(|| {
+            (
+                name.to_owned(),
+                decoded(&value.replace('+', " ")).into_owned(),
+            )
+        })
     };
-    text.split('&').filter(|pair| !pair.is_empty()).map(pair).collect()
+    text.split('&')
+        .filter(|pair| !pair.is_empty())
+        .map(pair)
+        .collect()
 }
 
 /// Text with a `%` that starts no escape was evidently never encoded, and is taken as it is.
 fn decoded(text: &str) -> Cow<'_, str> {
-    let is_escape = |after: &str| after.get(..2).is_some_and(|hex| hex.bytes().all(|byte| byte.is_ascii_hexdigit()));
+    let is_escape = |after: &str| {
+        after
+            .get(..2)
+            .is_some_and(|hex| hex.bytes().all(|byte| byte.is_ascii_hexdigit()))
+    };
     let encoded = text.split('%').skip(1).all(is_escape);
-    percent_decode_str(text).decode_utf8().ok().filter(|_| encoded).unwrap_or(Cow::Borrowed(text))
+    percent_decode_str(text)
+        .decode_utf8()
+        .ok()
+        .filter(|_| encoded)
+        .unwrap_or(Cow::Borrowed(text))
 }

@@ -22,7 +22,10 @@ impl Chain {
         const LONGEST_DIRECTIVE: u64 = 1 << 20;
         let mut bytes = BufReader::new(bytes);
         let mut first_line = Vec::new();
-        bytes.by_ref().take(LONGEST_DIRECTIVE).read_until(b'\n', &mut first_line)?;
+        bytes
+            .by_ref()
+            .take(LONGEST_DIRECTIVE)
+            .read_until(b'\n', &mut first_line)?;
         self.0.update(name);
         if is_left_out(&first_line) {
             return Ok(None);
@@ -39,33 +42,54 @@ impl Chain {
 
 /// Atlas heeds the last directive that only printable ASCII comes before, and allows nothing after `ignore`, not even CR.
 fn is_left_out(first_line: &[u8]) -> bool {
-    let before = str::from_utf8(first_line).ok().and_then(|line| line.trim_end_matches('\n').strip_suffix(" ignore"));
+    let before = str::from_utf8(first_line)
+        .ok()
+        .and_then(|line| line.trim_end_matches('\n').strip_suffix(" ignore"));
     before.is_some_and(|text| {
-        text.trim_end_matches(' ').ends_with("atlas:sum") && text.bytes().all(|byte| matches!(byte, b' '..=b'~'))
+        text.trim_end_matches(' ').ends_with("atlas:sum")
+            && text.bytes().all(|byte| matches!(byte, b' '..=b'~'))
     })
 }
 
 fn total(lines: &[Line]) -> String {
-    let hasher =
-        lines.iter().fold(Sha256::new(), |hasher, line| hasher.chain_update(&line.file).chain_update(&line.hash));
+    let hasher = lines.iter().fold(Sha256::new(), |hasher, line| {
+        hasher.chain_update(&line.file).chain_update(&line.hash)
+    });
     format!("h1:{}", BASE64_STANDARD.encode(hasher.finalize()))
 }
 
 pub(super) fn write(lines: &[Line]) -> String {
-    lines.iter().fold(total(lines) + "\n", |text, Line { file, hash }| text + file + " h1:" + hash + "\n")
+    lines
+        .iter()
+        .fold(total(lines) + "\n", |text, Line { file, hash }| {
+            text + file + " h1:" + hash + "\n"
+        })
 }
 
 /// What can be read of a sum file, and what is wrong with it.
 pub(super) fn read(text: &str) -> (Vec<Line>, Option<&'static str>) {
-    let rows: Vec<_> = text.lines().map(str::trim_end).filter(|row| !row.is_empty()).collect();
+    let rows: Vec<_> = text
+        .lines()
+        .map(str::trim_end)
+        .filter(|row| !row.is_empty())
+        .collect();
     let parts = rows.iter().filter_map(|row| row.rsplit_once(" h1:"));
-    let lines: Vec<_> = parts.map(|(file, hash)| Line { file: file.into(), hash: hash.into() }).collect();
-    let problem = if rows.iter().any(|row| row.starts_with("<<<<<<<") || row.starts_with(">>>>>>>")) {
+    let lines: Vec<_> = parts
+        .map(|(file, hash)| Line {
+            file: file.into(),
+            hash: hash.into(),
+        })
+        .collect();
+    let problem = if rows
+        .iter()
+        .any(|row| row.starts_with("<<<<<<<") || row.starts_with(">>>>>>>"))
+    {
         Some("holds a merge conflict, so two branches changed the migrations")
     } else if rows.len() != lines.len() + 1 || !rows[0].starts_with("h1:") {
         Some("is not a sum file")
     } else {
-        (rows[0] != total(&lines)).then_some("does not match its own first line, so it was edited or merged by hand")
+        (rows[0] != total(&lines))
+            .then_some("does not match its own first line, so it was edited or merged by hand")
     };
     (lines, problem)
 }
@@ -87,7 +111,14 @@ mod tests {
             ("--\tatlas:sum ignore\n", false),
             ("-- atlas:sums ignore\n", false),
         ] {
-            assert_eq!(Chain::default().add("1.sql", text.as_bytes()).unwrap().is_none(), is_left_out, "{text:?}");
+            assert_eq!(
+                Chain::default()
+                    .add("1.sql", text.as_bytes())
+                    .unwrap()
+                    .is_none(),
+                is_left_out,
+                "{text:?}"
+            );
         }
     }
 }

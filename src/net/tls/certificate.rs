@@ -20,7 +20,10 @@ pub(super) struct Certificate<'a> {
 
 impl<'a> Certificate<'a> {
     pub fn parse(der: &'a [u8]) -> Result<Self, CertificateError> {
-        Ok(Self { der, parsed: CertificateInner::from_der(der).map_err(|_| CertificateError::BadEncoding)? })
+        Ok(Self {
+            der,
+            parsed: CertificateInner::from_der(der).map_err(|_| CertificateError::BadEncoding)?,
+        })
     }
 
     fn body(&self) -> &TbsCertificateInner<Raw> {
@@ -40,8 +43,12 @@ impl<'a> Certificate<'a> {
     pub fn check_dates(&self, now: UnixTime) -> Result<(), CertificateError> {
         let validity = self.body().validity();
         match now.as_secs() {
-            now if now < validity.not_before.to_unix_duration().as_secs() => Err(CertificateError::NotValidYet),
-            now if now > validity.not_after.to_unix_duration().as_secs() => Err(CertificateError::Expired),
+            now if now < validity.not_before.to_unix_duration().as_secs() => {
+                Err(CertificateError::NotValidYet)
+            }
+            now if now > validity.not_after.to_unix_duration().as_secs() => {
+                Err(CertificateError::Expired)
+            }
             _ => Ok(()),
         }
     }
@@ -53,28 +60,56 @@ impl<'a> Certificate<'a> {
         signature: &[u8],
         algorithms: &[&dyn SignatureVerificationAlgorithm],
     ) -> bool {
-        let key = SubjectPublicKeyInfoDer::from(self.body().subject_public_key_info().to_der().unwrap_or_default());
+        let key = SubjectPublicKeyInfoDer::from(
+            self.body()
+                .subject_public_key_info()
+                .to_der()
+                .unwrap_or_default(),
+        );
         webpki::RawPublicKeyEntity::try_from(&key).is_ok_and(|key| {
-            algorithms.iter().any(|algorithm| key.verify_signature(*algorithm, message, signature).is_ok())
+            algorithms
+                .iter()
+                .any(|algorithm| key.verify_signature(*algorithm, message, signature).is_ok())
         })
     }
 
-    pub fn is_issued_by(&self, issuer: &Certificate<'_>, algorithms: &[&dyn SignatureVerificationAlgorithm]) -> bool {
-        let signed = || Some((self.body().to_der().ok()?, self.parsed.signature().as_bytes()?));
+    pub fn is_issued_by(
+        &self,
+        issuer: &Certificate<'_>,
+        algorithms: &[&dyn SignatureVerificationAlgorithm],
+    ) -> bool {
+        let signed = || {
+            Some((
+                self.body().to_der().ok()?,
+                self.parsed.signature().as_bytes()?,
+            ))
+        };
         self.body().issuer() == issuer.body().subject()
-            && signed().is_some_and(|(body, signature)| issuer.has_signed(&body, signature, algorithms))
+            && signed()
+                .is_some_and(|(body, signature)| issuer.has_signed(&body, signature, algorithms))
     }
 
     /// Matches as libpq does: the alternative names, or the common name if there is none of the host's type.
     pub fn is_for(&self, host: &str) -> bool {
         let address = host.parse::<IpAddr>().ok();
-        let alternatives = self.body().get_extension::<SubjectAltName>().ok().flatten().map(|(_, names)| names.0);
+        let alternatives = self
+            .body()
+            .get_extension::<SubjectAltName>()
+            .ok()
+            .flatten()
+            .map(|(_, names)| names.0);
         let mut has_same_type = false;
         for name in alternatives.unwrap_or_default() {
             let (matches, same_type) = match (&name, address) {
-                (GeneralName::DnsName(pattern), _) => (name_matches(pattern.as_str(), host), address.is_none()),
-                (GeneralName::IpAddress(bytes), Some(IpAddr::V4(ip))) => (bytes.as_bytes() == ip.octets(), true),
-                (GeneralName::IpAddress(bytes), Some(IpAddr::V6(ip))) => (bytes.as_bytes() == ip.octets(), true),
+                (GeneralName::DnsName(pattern), _) => {
+                    (name_matches(pattern.as_str(), host), address.is_none())
+                }
+                (GeneralName::IpAddress(bytes), Some(IpAddr::V4(ip))) => {
+                    (bytes.as_bytes() == ip.octets(), true)
+                }
+                (GeneralName::IpAddress(bytes), Some(IpAddr::V6(ip))) => {
+                    (bytes.as_bytes() == ip.octets(), true)
+                }
                 _ => continue,
             };
             if matches {
@@ -82,8 +117,13 @@ impl<'a> Certificate<'a> {
             }
             has_same_type |= same_type;
         }
-        let common_name = self.body().subject().iter().find(|attribute| attribute.oid == rfc4519::CN);
-        let common_name = common_name.and_then(|name| str::from_utf8(AnyRef::from(&name.value).value()).ok());
+        let common_name = self
+            .body()
+            .subject()
+            .iter()
+            .find(|attribute| attribute.oid == rfc4519::CN);
+        let common_name =
+            common_name.and_then(|name| str::from_utf8(AnyRef::from(&name.value).value()).ok());
         !has_same_type && common_name.is_some_and(|pattern| name_matches(pattern, host))
     }
 
@@ -97,14 +137,22 @@ impl<'a> Certificate<'a> {
             SHA_1_WITH_RSA_ENCRYPTION | SHA_256_WITH_RSA_ENCRYPTION | ECDSA_WITH_SHA_256 => {
                 Some(Sha256::digest(self.der).to_vec())
             }
-            SHA_384_WITH_RSA_ENCRYPTION | ECDSA_WITH_SHA_384 => Some(Sha384::digest(self.der).to_vec()),
-            SHA_512_WITH_RSA_ENCRYPTION | ECDSA_WITH_SHA_512 => Some(Sha512::digest(self.der).to_vec()),
+            SHA_384_WITH_RSA_ENCRYPTION | ECDSA_WITH_SHA_384 => {
+                Some(Sha384::digest(self.der).to_vec())
+            }
+            SHA_512_WITH_RSA_ENCRYPTION | ECDSA_WITH_SHA_512 => {
+                Some(Sha512::digest(self.der).to_vec())
+            }
             _ => None,
         }
     }
 }
 
 fn name_matches(pattern: &str, host: &str) -> bool {
-    let below = pattern.strip_prefix("*.").zip(host.split_once('.')).filter(|_| host.parse::<IpAddr>().is_err());
-    pattern.eq_ignore_ascii_case(host) || below.is_some_and(|(domain, (_, rest))| domain.eq_ignore_ascii_case(rest))
+    let below = pattern
+        .strip_prefix("*.")
+        .zip(host.split_once('.'))
+        .filter(|_| host.parse::<IpAddr>().is_err());
+    pattern.eq_ignore_ascii_case(host)
+        || below.is_some_and(|(domain, (_, rest))| domain.eq_ignore_ascii_case(rest))
 }

@@ -46,10 +46,16 @@ pub(crate) fn client_config(mode: Mode, files: Files<'_>) -> Result<ClientConfig
     let system = || rustls_native_certs::load_native_certs().certs;
     let verifier = match files.roots {
         Some("system") => Verifier::new(Some(system()), true, algorithms),
-        Some(roots) => {
-            Verifier::new(Some(certificates("root certificate", roots)?), mode == Mode::VerifyFull, algorithms)
-        }
-        None => Verifier::new((mode >= Mode::VerifyCa).then(system), mode == Mode::VerifyFull, algorithms),
+        Some(roots) => Verifier::new(
+            Some(certificates("root certificate", roots)?),
+            mode == Mode::VerifyFull,
+            algorithms,
+        ),
+        None => Verifier::new(
+            (mode >= Mode::VerifyCa).then(system),
+            mode == Mode::VerifyFull,
+            algorithms,
+        ),
     };
     let builder = ClientConfig::builder_with_provider(Arc::clone(&provider))
         .with_safe_default_protocol_versions()
@@ -68,11 +74,19 @@ pub(crate) fn client_config(mode: Mode, files: Files<'_>) -> Result<ClientConfig
         .ok()
         .and_then(|der| provider.key_provider.load_private_key(der).ok())
         .ok_or_else(|| match files.key {
-            Some(_) => unusable("client key", key, "no unencrypted RSA, ECDSA or Ed25519 key in PEM form"),
+            Some(_) => unusable(
+                "client key",
+                key,
+                "no unencrypted RSA, ECDSA or Ed25519 key in PEM form",
+            ),
             None => unusable("client certificate", key, CERTIFICATE_WITHOUT_KEY),
         })?;
     // The usual `with_client_auth_cert` parses the certificate, and so refuses version 1.
-    Ok(builder.with_client_cert_resolver(Arc::new(SingleCertAndKey::from(CertifiedKey::new(chain, signer)))))
+    Ok(
+        builder.with_client_cert_resolver(Arc::new(SingleCertAndKey::from(CertifiedKey::new(
+            chain, signer,
+        )))),
+    )
 }
 
 fn is_inline(source: &str) -> bool {
@@ -83,17 +97,25 @@ fn read(what: &str, source: &str) -> Result<Vec<u8>, Error> {
     if is_inline(source) {
         return Ok(source.into());
     }
-    fs::read(source).map_err(|cause| Error::Settings(format!("cannot read the {what} {source}: {cause}")))
+    fs::read(source)
+        .map_err(|cause| Error::Settings(format!("cannot read the {what} {source}: {cause}")))
 }
 
 fn unusable(what: &str, source: &str, holds: &str) -> Error {
-    let name = if is_inline(source) { "that was given as text" } else { source };
+    let name = if is_inline(source) {
+        "that was given as text"
+    } else {
+        source
+    };
     Error::Settings(format!("the {what} {name} holds {holds}"))
 }
 
 fn certificates(what: &str, source: &str) -> Result<Vec<CertificateDer<'static>>, Error> {
     let found: Result<Vec<_>, _> = CertificateDer::pem_slice_iter(&read(what, source)?).collect();
-    found.ok().filter(|found| !found.is_empty()).ok_or_else(|| unusable(what, source, "no certificate in PEM form"))
+    found
+        .ok()
+        .filter(|found| !found.is_empty())
+        .ok_or_else(|| unusable(what, source, "no certificate in PEM form"))
 }
 
 /// Why a handshake failed.
@@ -118,24 +140,42 @@ pub(crate) async fn secure(
     config: &Arc<ClientConfig>,
 ) -> Result<Secured, Refused> {
     // A name that no certificate can hold still has to get through the modes that do not check it.
-    let name = ServerName::try_from(host.to_owned()).unwrap_or(std::net::Ipv4Addr::UNSPECIFIED.into());
-    let stream =
-        TlsConnector::from(Arc::clone(config)).connect(name, stream).await.map_err(|error| refused(error, host))?;
-    let first = stream.get_ref().1.peer_certificates().and_then(|chain| chain.first());
+    let name =
+        ServerName::try_from(host.to_owned()).unwrap_or(std::net::Ipv4Addr::UNSPECIFIED.into());
+    let stream = TlsConnector::from(Arc::clone(config))
+        .connect(name, stream)
+        .await
+        .map_err(|error| refused(error, host))?;
+    let first = stream
+        .get_ref()
+        .1
+        .peer_certificates()
+        .and_then(|chain| chain.first());
     let end_point = first.and_then(|der| certificate::Certificate::parse(der).ok()?.end_point());
-    Ok(Secured { stream: Box::new(stream), end_point })
+    Ok(Secured {
+        stream: Box::new(stream),
+        end_point,
+    })
 }
 
 /// Sorts an error from a TLS stream. With TLS 1.3 a refused client certificate shows only after the handshake.
 pub(crate) fn diagnose(error: &io::Error, host: &str) -> Option<Refused> {
-    use CertificateError::{Expired, ExpiredContext, NotValidForName, NotValidYet, NotValidYetContext};
+    use CertificateError::{
+        Expired, ExpiredContext, NotValidForName, NotValidYet, NotValidYetContext,
+    };
     let problem = match error.get_ref()?.downcast_ref::<rustls::Error>()? {
         rustls::Error::InvalidCertificate(problem) => problem,
         refusal @ rustls::Error::AlertReceived(AlertDescription::DecryptError) => {
             let fix = "Check that the client key belongs to the client certificate.";
-            return Some(Refused::Handshake(format!("the TLS handshake failed: {refusal}.\n{fix}")));
+            return Some(Refused::Handshake(format!(
+                "the TLS handshake failed: {refusal}.\n{fix}"
+            )));
         }
-        other => return Some(Refused::Handshake(format!("the TLS handshake failed: {other}"))),
+        other => {
+            return Some(Refused::Handshake(format!(
+                "the TLS handshake failed: {other}"
+            )));
+        }
     };
     Some(Refused::Untrusted(match problem {
         NotValidForName => format!(

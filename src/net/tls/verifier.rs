@@ -23,7 +23,11 @@ impl Verifier {
         checks_name: bool,
         algorithms: WebPkiSupportedAlgorithms,
     ) -> Self {
-        Self { roots, checks_name, algorithms }
+        Self {
+            roots,
+            checks_name,
+            algorithms,
+        }
     }
 
     fn verify_chain(
@@ -44,7 +48,13 @@ impl Verifier {
         let mut store = RootCertStore::empty();
         store.add_parsable_certificates(roots.iter().cloned());
         let parsed = ParsedCertificate::try_from(der)?;
-        verify_server_cert_signed_by_trust_anchor(&parsed, &store, intermediates, now, self.algorithms.all)
+        verify_server_cert_signed_by_trust_anchor(
+            &parsed,
+            &store,
+            intermediates,
+            now,
+            self.algorithms.all,
+        )
     }
 
     /// For the certificates that webpki will not look at. Servers send their chain in order.
@@ -56,12 +66,23 @@ impl Verifier {
         now: UnixTime,
     ) -> Result<(), Error> {
         let roots = roots.iter().filter_map(|der| Certificate::parse(der).ok());
-        let roots: Vec<_> = roots.filter(|root| root.is_version_1() || root.is_unconstrained_authority()).collect();
+        let roots: Vec<_> = roots
+            .filter(|root| root.is_version_1() || root.is_unconstrained_authority())
+            .collect();
         let mut intermediates = intermediates.iter();
-        while !roots.iter().any(|root| current.is_issued_by(root, self.algorithms.all)) {
-            let issuer = Certificate::parse(intermediates.next().ok_or(CertificateError::UnknownIssuer)?)?;
+        while !roots
+            .iter()
+            .any(|root| current.is_issued_by(root, self.algorithms.all))
+        {
+            let issuer = Certificate::parse(
+                intermediates
+                    .next()
+                    .ok_or(CertificateError::UnknownIssuer)?,
+            )?;
             issuer.check_dates(now)?;
-            if !issuer.is_unconstrained_authority() || !current.is_issued_by(&issuer, self.algorithms.all) {
+            if !issuer.is_unconstrained_authority()
+                || !current.is_issued_by(&issuer, self.algorithms.all)
+            {
                 return Err(CertificateError::UnknownIssuer.into());
             }
             current = issuer;
@@ -75,7 +96,11 @@ impl Verifier {
         der: &CertificateDer<'_>,
         signed: &DigitallySignedStruct,
     ) -> Result<HandshakeSignatureValid, Error> {
-        let mapping = self.algorithms.mapping.iter().find(|(scheme, _)| *scheme == signed.scheme);
+        let mapping = self
+            .algorithms
+            .mapping
+            .iter()
+            .find(|(scheme, _)| *scheme == signed.scheme);
         let algorithms = mapping.map_or(&[][..], |(_, algorithms)| algorithms);
         if Certificate::parse(der)?.has_signed(message, signed.signature(), algorithms) {
             return Ok(HandshakeSignatureValid::assertion());

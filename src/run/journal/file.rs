@@ -98,15 +98,20 @@ impl<'a> FileProgress<'a> {
     }
 
     /// What must be stored before the next statement runs outside a transaction of ours.
-    pub fn before_statement(&mut self, journal: &Journal, protection: Protection, in_transaction: bool) -> Record {
+    pub fn before_statement(
+        &mut self,
+        journal: &Journal,
+        protection: Protection,
+        in_transaction: bool,
+    ) -> Record {
         match protection {
             _ if self.is_exclusive => Record::NOTHING,
             // This record also says that the statement before has finished.
             Protection::None | Protection::OurTransaction => self.record(journal, &self.in_doubt()),
             Protection::FilesTransaction if in_transaction => Record::NOTHING,
             Protection::FilesTransaction | Protection::Repeatable => {
-                let may_begin =
-                    protection == Protection::FilesTransaction || self.script.kinds[self.next] == Kind::Control;
+                let may_begin = protection == Protection::FilesTransaction
+                    || self.script.kinds[self.next] == Kind::Control;
                 // A record made inside the file's own transaction may roll back, so there must be one to roll back to.
                 if may_begin && !journal.has_stored(&self.entry) {
                     self.is_behind = true;
@@ -128,7 +133,11 @@ impl<'a> FileProgress<'a> {
         if !in_transaction {
             self.settled = self.next;
         }
-        if self.is_finished() { self.applied(journal) } else { Record::NOTHING }
+        if self.is_finished() {
+            self.applied(journal)
+        } else {
+            Record::NOTHING
+        }
     }
 
     /// Says that the statements so far have finished, unless that is known.
@@ -142,7 +151,11 @@ impl<'a> FileProgress<'a> {
 
     /// Takes back the doubt about a statement that is going to be tried again.
     pub fn withdraw_doubt(&mut self, journal: &Journal) -> Record {
-        if self.is_exclusive { Record::NOTHING } else { self.record(journal, &self.partial(self.next)) }
+        if self.is_exclusive {
+            Record::NOTHING
+        } else {
+            self.record(journal, &self.partial(self.next))
+        }
     }
 
     /// The record that commits together with the statements before `end`.
@@ -175,15 +188,28 @@ impl<'a> FileProgress<'a> {
         if partial.statements_done > 0 {
             return partial;
         }
-        Entry { outcome: Outcome::Failed, version_after: self.step.from, ..partial }
+        Entry {
+            outcome: Outcome::Failed,
+            version_after: self.step.from,
+            ..partial
+        }
     }
 
     /// The same, after the file's own transaction has been rolled back. `last_entry` is the history's last row by now.
-    pub fn ending_in_transaction(&mut self, journal: &Journal, partly: bool, last_entry: Option<&Entry>) -> Entry {
+    pub fn ending_in_transaction(
+        &mut self,
+        journal: &Journal,
+        partly: bool,
+        last_entry: Option<&Entry>,
+    ) -> Entry {
         if self.is_exclusive {
             // With no records inside it, `partly` speaks for all of the transaction's statements.
             self.next = self.settled;
-            return if partly { self.open_ended(self.next) } else { self.ending(false) };
+            return if partly {
+                self.open_ended(self.next)
+            } else {
+                self.ending(false)
+            };
         }
         // Only the server knows whether a statement committed the transaction on its way to failing. The records made
         // inside it share its fate.
@@ -212,7 +238,10 @@ impl<'a> FileProgress<'a> {
     }
 
     fn applied(&self, journal: &Journal) -> Record {
-        let entry = Entry { done_checksum: None, ..self.entry(Outcome::Applied, self.script.kinds.len()) };
+        let entry = Entry {
+            done_checksum: None,
+            ..self.entry(Outcome::Applied, self.script.kinds.len())
+        };
         let mut record = journal.record(&entry, self.durable);
         if !record.is_empty() {
             record.rows = journal.rows_after(self.step);
@@ -237,11 +266,17 @@ impl<'a> FileProgress<'a> {
 
     /// For a file whose next statement may have run.
     fn in_doubt(&self) -> Entry {
-        Entry { doubt_checksum: self.script.fingerprint(self.next + 1), ..self.entry(Outcome::InDoubt, self.next) }
+        Entry {
+            doubt_checksum: self.script.fingerprint(self.next + 1),
+            ..self.entry(Outcome::InDoubt, self.next)
+        }
     }
 
     /// For a file of which any statement from `start` on may have run.
     fn open_ended(&self, start: usize) -> Entry {
-        Entry { doubt_checksum: Some(Fingerprint::OPEN_ENDED), ..self.entry(Outcome::InDoubt, start) }
+        Entry {
+            doubt_checksum: Some(Fingerprint::OPEN_ENDED),
+            ..self.entry(Outcome::InDoubt, start)
+        }
     }
 }

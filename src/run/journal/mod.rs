@@ -39,21 +39,34 @@ pub(super) struct Journal {
 impl Journal {
     /// `host` and `user` go into each entry.
     pub fn new(is_versioned: bool, host: String, user: String) -> Self {
-        Self { is_versioned, host, user, ..Self::default() }
+        Self {
+            is_versioned,
+            host,
+            user,
+            ..Self::default()
+        }
     }
 
     /// The journal of a session that takes over from this one's, which was lost.
     pub fn after_lost_connection(self) -> Self {
         // A commit may have been waiting for the disk or for a standby, and be visible all the same.
         let needs_flush = self.needs_flush || self.keeps_history;
-        Self { needs_flush, ..Self::new(self.is_versioned, self.host, self.user) }
+        Self {
+            needs_flush,
+            ..Self::new(self.is_versioned, self.host, self.user)
+        }
     }
 
     /// Goes by what the database has just shown.
     pub fn load(&mut self, state: &State) {
         self.last_id = state.history.last().map_or(0, |entry| entry.id);
         self.mark = plan::mark(state).unwrap_or_default();
-        self.listed = state.listed.iter().flatten().map(|row| (row.version, row.clone())).collect();
+        self.listed = state
+            .listed
+            .iter()
+            .flatten()
+            .map(|row| (row.version, row.clone()))
+            .collect();
         self.is_from_atlas = state.atlas.is_some();
     }
 
@@ -99,7 +112,10 @@ impl Journal {
             return None;
         }
         let entry = self.new_entry(Entry::new(Outcome::Adopted, self.mark.version), now);
-        Some(Record { mark: self.is_from_atlas.then_some(self.mark), ..self.record(&entry, true) })
+        Some(Record {
+            mark: self.is_from_atlas.then_some(self.mark),
+            ..self.record(&entry, true)
+        })
     }
 
     /// Records an entry that runs no file, such as that of `force`.
@@ -113,7 +129,13 @@ impl Journal {
 
     /// Gives an entry the next id, and says who is making it and when.
     fn new_entry(&self, entry: Entry, now: SystemTime) -> Entry {
-        Entry { id: self.last_id + 1, started_at: now, host: self.host.clone(), user: self.user.clone(), ..entry }
+        Entry {
+            id: self.last_id + 1,
+            started_at: now,
+            host: self.host.clone(),
+            user: self.user.clone(),
+            ..entry
+        }
     }
 
     fn has_stored(&self, entry: &Entry) -> bool {
@@ -125,7 +147,10 @@ impl Journal {
         // A later flush needs a row of the history to touch.
         let durable = durable || !self.keeps_history;
         if !self.is_versioned {
-            return Record { durable, ..Record::NOTHING };
+            return Record {
+                durable,
+                ..Record::NOTHING
+            };
         }
         // A clean mark is written even if it is the same, because the file may have changed the table.
         let mark = entry.mark();
@@ -143,8 +168,12 @@ impl Journal {
     fn rows_after(&self, step: &Step) -> Rows {
         let mut rows = Rows::default();
         match step.direction {
-            Direction::Up => rows.added.push(Listed::of_file(step.version, step.file.as_deref())),
-            Direction::Down if step.to.is_none() => rows.removed.extend(self.listed.values().cloned()),
+            Direction::Up => rows
+                .added
+                .push(Listed::of_file(step.version, step.file.as_deref())),
+            Direction::Down if step.to.is_none() => {
+                rows.removed.extend(self.listed.values().cloned())
+            }
             Direction::Down => rows.removed.extend(self.listed.get(&step.version).cloned()),
         }
         rows
@@ -153,8 +182,14 @@ impl Journal {
     /// The changes that make such a table hold exactly the migrations up to `version`.
     fn rows_up_to(&self, version: Option<Version>, migrations: &[Migration]) -> Rows {
         let mut added = Vec::new();
-        for migration in migrations.iter().filter(|migration| Some(migration.version) <= version) {
-            added.push(Listed::of_file(migration.version, migration.main_file().map(|file| &*file.name)));
+        for migration in migrations
+            .iter()
+            .filter(|migration| Some(migration.version) <= version)
+        {
+            added.push(Listed::of_file(
+                migration.version,
+                migration.main_file().map(|file| &*file.name),
+            ));
         }
         if let Some(version) = version
             && added.last().is_none_or(|last| last.version != version)
@@ -162,7 +197,12 @@ impl Journal {
             added.push(Listed::of_file(version, None));
         }
         added.retain(|row| !self.listed.contains_key(&row.version));
-        let removed = self.listed.values().filter(|row| Some(row.version) > version).cloned().collect();
+        let removed = self
+            .listed
+            .values()
+            .filter(|row| Some(row.version) > version)
+            .cloned()
+            .collect();
         Rows { added, removed }
     }
 }

@@ -100,16 +100,31 @@ impl Server<'_> {
     /// Every committed effect is counted or in doubt, and every counted one is committed.
     fn check(&self) {
         let tables = &self.committed;
-        assert_eq!(tables.mark, tables.history.last().map(Entry::mark).unwrap_or_default());
+        assert_eq!(
+            tables.mark,
+            tables.history.last().map(Entry::mark).unwrap_or_default()
+        );
         for (index, file) in self.files.iter().enumerate() {
-            let entry = tables.history.iter().rfind(|entry| entry.version == Some(version(index)));
+            let entry = tables
+                .history
+                .iter()
+                .rfind(|entry| entry.version == Some(version(index)));
             let done = entry.map_or(0, |entry| entry.statements_done);
-            for (at, _) in file.statements.iter().enumerate().filter(|(_, sql)| sql.has_effect()) {
+            for (at, _) in file
+                .statements
+                .iter()
+                .enumerate()
+                .filter(|(_, sql)| sql.has_effect())
+            {
                 let is_in_doubt = entry.is_some_and(|entry| {
-                    entry.outcome == Outcome::InDoubt && (at == done || (at > done && entry.is_open_ended()))
+                    entry.outcome == Outcome::InDoubt
+                        && (at == done || (at > done && entry.is_open_ended()))
                 });
                 let took_effect = tables.effects.contains(&(version(index), at));
-                assert!(is_in_doubt || took_effect == (at < done), "statement {at} of {file:?} with {entry:?}");
+                assert!(
+                    is_in_doubt || took_effect == (at < done),
+                    "statement {at} of {file:?} with {entry:?}"
+                );
             }
         }
     }
@@ -127,8 +142,15 @@ impl Server<'_> {
             from: index.checked_sub(1).map(version),
             to: Some(version(index)),
         };
-        let mut progress = FileProgress::new(journal, &step, &script, 0, false, SystemTime::UNIX_EPOCH);
-        let record = progress.before_file(journal, FileMode { is_exclusive: file.is_exclusive, ..FileMode::default() });
+        let mut progress =
+            FileProgress::new(journal, &step, &script, 0, false, SystemTime::UNIX_EPOCH);
+        let record = progress.before_file(
+            journal,
+            FileMode {
+                is_exclusive: file.is_exclusive,
+                ..FileMode::default()
+            },
+        );
         self.store(journal, &record);
         for (at, &sql) in file.statements.iter().enumerate() {
             let was_open = self.pending.is_some();
@@ -172,25 +194,54 @@ impl Server<'_> {
         true
     }
 
-    fn fail(&mut self, journal: &mut Journal, progress: &mut FileProgress<'_>, was_open: bool, may_remain: bool) {
+    fn fail(
+        &mut self,
+        journal: &mut Journal,
+        progress: &mut FileProgress<'_>,
+        was_open: bool,
+        may_remain: bool,
+    ) {
         self.pending = None;
         let entry = if was_open {
             let history = self.committed.history.clone();
-            journal.load(&State { marks: vec![self.committed.mark], history, ..State::default() });
+            journal.load(&State {
+                marks: vec![self.committed.mark],
+                history,
+                ..State::default()
+            });
             progress.ending_in_transaction(journal, may_remain, self.committed.history.last())
         } else {
             progress.ending(false)
         };
-        assert!(may_remain || entry.outcome != Outcome::InDoubt, "a clean failure left {entry:?}");
+        assert!(
+            may_remain || entry.outcome != Outcome::InDoubt,
+            "a clean failure left {entry:?}"
+        );
         let record = progress.record(journal, &entry);
         self.store(journal, &record);
     }
 }
 
 fn files() -> impl Strategy<Value = Vec<File>> {
-    let sql = prop::sample::select(&[Sql::SchemaChange, Sql::RowChange, Sql::Setting, Sql::Begin, Sql::Commit][..]);
-    let file = (prop::collection::vec(sql, 1..9), prop::bool::weighted(0.2), prop::option::weighted(0.4, 0..8_usize));
-    let file = file.prop_map(|(statements, is_exclusive, fails_at)| File { statements, is_exclusive, fails_at });
+    let sql = prop::sample::select(
+        &[
+            Sql::SchemaChange,
+            Sql::RowChange,
+            Sql::Setting,
+            Sql::Begin,
+            Sql::Commit,
+        ][..],
+    );
+    let file = (
+        prop::collection::vec(sql, 1..9),
+        prop::bool::weighted(0.2),
+        prop::option::weighted(0.4, 0..8_usize),
+    );
+    let file = file.prop_map(|(statements, is_exclusive, fails_at)| File {
+        statements,
+        is_exclusive,
+        fails_at,
+    });
     prop::collection::vec(file, 1..4)
 }
 
@@ -216,5 +267,10 @@ fn flush_is_owed_after_a_lost_connection() {
     let mut journal = Journal::new(true, String::new(), String::new());
     assert!(!journal.clone().after_lost_connection().needs_flush());
     journal.keep_history();
-    assert!(journal.after_lost_connection().after_lost_connection().needs_flush());
+    assert!(
+        journal
+            .after_lost_connection()
+            .after_lost_connection()
+            .needs_flush()
+    );
 }

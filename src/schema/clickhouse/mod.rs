@@ -20,7 +20,11 @@ use crate::sql::{Dialect, Words};
 const DIALECT: Dialect = Dialect::ClickHouse;
 
 /// The words that start a table's parts other than columns.
-const PARTS: [(&str, Kind); 3] = [("INDEX", Kind::Index), ("CONSTRAINT", Kind::Check), ("PROJECTION", Kind::Setting)];
+const PARTS: [(&str, Kind); 3] = [
+    ("INDEX", Kind::Index),
+    ("CONSTRAINT", Kind::Check),
+    ("PROJECTION", Kind::Setting),
+];
 
 pub(super) struct ClickHouse;
 
@@ -36,7 +40,14 @@ impl SchemaDialect for ClickHouse {
     }
 
     fn column_keywords(&self) -> &'static [&'static str] {
-        &["alias", "codec", "comment", "default", "materialized", "ttl"]
+        &[
+            "alias",
+            "codec",
+            "comment",
+            "default",
+            "materialized",
+            "ttl",
+        ]
     }
 
     fn quote(&self, name: &str) -> String {
@@ -52,7 +63,10 @@ impl SchemaDialect for ClickHouse {
     }
 
     fn widening_types(&self) -> &'static [&'static [&'static str]] {
-        &[&["int8", "int16", "int32", "int64"], &["uint8", "uint16", "uint32", "uint64"]]
+        &[
+            &["int8", "int16", "int32", "int64"],
+            &["uint8", "uint16", "uint32", "uint64"],
+        ]
     }
 
     async fn read(&self, database: &mut Direct) -> Result<Catalog, Error> {
@@ -63,22 +77,40 @@ impl SchemaDialect for ClickHouse {
             super::text::literal(&default_schema, DIALECT)
         );
         // A materialized view's own table comes and goes with it.
-        for row in database.rows(&query).await?.iter().filter(|row| !row[0].starts_with(".inner")) {
+        for row in database
+            .rows(&query)
+            .await?
+            .iter()
+            .filter(|row| !row[0].starts_with(".inner"))
+        {
             let name = quote(&row[0], DIALECT);
             let text = without_qualifier(row[2].trim(), &default_schema, DIALECT);
             let kind = match row[1].as_str() {
                 "View" => Kind::View,
                 "MaterializedView" => Kind::MaterializedView,
-                _ if text.starts_with("CREATE TABLE") && !text.contains("'[HIDDEN]'") => Kind::Table,
+                _ if text.starts_with("CREATE TABLE") && !text.contains("'[HIDDEN]'") => {
+                    Kind::Table
+                }
                 engine => {
-                    catalog.unsupported.insert(Unsupported::new(&engine.to_lowercase(), &name));
+                    catalog
+                        .unsupported
+                        .insert(Unsupported::new(&engine.to_lowercase(), &name));
                     continue;
                 }
             };
-            let mut object = Object::new(Id::new(kind, "", &name), &text, &text, format!("DROP TABLE {name}"));
-            let writes_elsewhere = pieces(&text, DIALECT).get(4).is_some_and(|word| word.is("to"));
+            let mut object = Object::new(
+                Id::new(kind, "", &name),
+                &text,
+                &text,
+                format!("DROP TABLE {name}"),
+            );
+            let writes_elsewhere = pieces(&text, DIALECT)
+                .get(4)
+                .is_some_and(|word| word.is("to"));
             object.holds_data |= kind == Kind::MaterializedView && !writes_elsewhere;
-            if let Some((body, tail)) = body_and_tail(&text, DIALECT).filter(|_| kind == Kind::Table) {
+            if let Some((body, tail)) =
+                body_and_tail(&text, DIALECT).filter(|_| kind == Kind::Table)
+            {
                 let parts = items(body, DIALECT);
                 for (position, item) in parts.iter().enumerate() {
                     catalog.add(part(&name, item, position));
@@ -96,17 +128,26 @@ impl SchemaDialect for ClickHouse {
         if id.kind != Kind::Table {
             return Change::Replace;
         }
-        let Some(before) = old.get(id) else { return Change::Replace };
-        let Some(after) = new.get(id) else { return Change::Replace };
+        let Some(before) = old.get(id) else {
+            return Change::Replace;
+        };
+        let Some(after) = new.get(id) else {
+            return Change::Replace;
+        };
         if before.definition != after.definition {
             return Change::Impossible("its engine, its sort key or a setting differs");
         }
         let (old_parts, new_parts) = changed_parts(old, new, &id.name);
         let mut actions = Vec::new();
         let columns = new.parts(&id.name, Kind::Column);
-        let (dropped, others): (Vec<&Object>, Vec<_>) = old_parts.iter().partition(|part| part.id.kind == Kind::Column);
+        let (dropped, others): (Vec<&Object>, Vec<_>) = old_parts
+            .iter()
+            .partition(|part| part.id.kind == Kind::Column);
         for part in others {
-            let word = PARTS.iter().find(|(_, kind)| *kind == part.id.kind).map_or("", |(word, _)| word);
+            let word = PARTS
+                .iter()
+                .find(|(_, kind)| *kind == part.id.kind)
+                .map_or("", |(word, _)| word);
             actions.push(format!("DROP {word} {}", part.id.name));
         }
         for part in new_parts {
@@ -117,9 +158,11 @@ impl SchemaDialect for ClickHouse {
                 (Some(at), None) if at == 0 || at + 1 == columns.len() => {
                     actions.push(format!("ADD COLUMN {}", part.text()))
                 }
-                (Some(at), None) => {
-                    actions.push(format!("ADD COLUMN {} AFTER {}", part.text(), columns[at - 1].id.name))
-                }
+                (Some(at), None) => actions.push(format!(
+                    "ADD COLUMN {} AFTER {}",
+                    part.text(),
+                    columns[at - 1].id.name
+                )),
             }
         }
         actions.extend(
@@ -129,19 +172,38 @@ impl SchemaDialect for ClickHouse {
                 .filter(|column| !new.has(&column.id))
                 .map(|column| format!("DROP COLUMN {}", column.id.name)),
         );
-        Change::by(actions.iter().map(|action| format!("ALTER TABLE {} {action}", id.name)))
+        Change::by(
+            actions
+                .iter()
+                .map(|action| format!("ALTER TABLE {} {action}", id.name)),
+        )
     }
 
     fn rename(&self, from: &Id, to: &Id, _: Dialect) -> String {
         match from.kind {
-            Kind::Column => format!("ALTER TABLE {} RENAME COLUMN {} TO {}", from.owner, from.name, to.name),
+            Kind::Column => format!(
+                "ALTER TABLE {} RENAME COLUMN {} TO {}",
+                from.owner, from.name, to.name
+            ),
             _ => format!("RENAME TABLE {} TO {}", from.name, to.name),
         }
     }
 
-    async fn copy_rows(&self, database: &mut Direct, catalog: &Catalog) -> Result<Vec<String>, Error> {
-        for table in catalog.objects.values().filter(|object| object.holds_data && object.parent.is_none()) {
-            let query = format!("SELECT '' FROM {}.{} LIMIT 1", quote(&catalog.default_schema, DIALECT), table.id.name);
+    async fn copy_rows(
+        &self,
+        database: &mut Direct,
+        catalog: &Catalog,
+    ) -> Result<Vec<String>, Error> {
+        for table in catalog
+            .objects
+            .values()
+            .filter(|object| object.holds_data && object.parent.is_none())
+        {
+            let query = format!(
+                "SELECT '' FROM {}.{} LIMIT 1",
+                quote(&catalog.default_schema, DIALECT),
+                table.id.name
+            );
             if !database.rows(&query).await?.is_empty() {
                 return Err(Error::Unfit(format!(
                     "the files insert rows into {}, which a squashed file cannot keep on ClickHouse.\n\
@@ -154,25 +216,42 @@ impl SchemaDialect for ClickHouse {
     }
 
     fn other_databases(&self) -> Option<&'static str> {
-        Some("SELECT name FROM system.databases WHERE lower(name) NOT IN ('system', 'information_schema')")
+        Some(
+            "SELECT name FROM system.databases WHERE lower(name) NOT IN ('system', 'information_schema')",
+        )
     }
 
     fn escapes_database(&self, mut words: Words<'_>) -> bool {
-        const SHARED: &[&str] =
-            &["database", "user", "role", "quota", "settings", "profile", "function", "named", "row", "policy"];
-        const LOCAL_ENGINES: &[&str] =
-            &["memory", "log", "tinylog", "stripelog", "null", "set", "join", "merge", "embeddedrocksdb"];
+        const SHARED: &[&str] = &[
+            "database", "user", "role", "quota", "settings", "profile", "function", "named", "row",
+            "policy",
+        ];
+        const LOCAL_ENGINES: &[&str] = &[
+            "memory",
+            "log",
+            "tinylog",
+            "stripelog",
+            "null",
+            "set",
+            "join",
+            "merge",
+            "embeddedrocksdb",
+        ];
         let mut rest = words.clone();
         rest.seek("engine =");
         let engine = rest.next().map(|name| name.text.to_lowercase());
         // A replicated table would join the real one through ZooKeeper, and the other engines pass rows on.
         let is_local = |name: &str| {
-            LOCAL_ENGINES.contains(&name) || (name.ends_with("mergetree") && !name.starts_with("replicated"))
+            LOCAL_ENGINES.contains(&name)
+                || (name.ends_with("mergetree") && !name.starts_with("replicated"))
         };
-        let is_remote = words.starts_with_any(&["create", "attach"]) && engine.is_some_and(|name| !is_local(&name));
+        let is_remote = words.starts_with_any(&["create", "attach"])
+            && engine.is_some_and(|name| !is_local(&name));
         is_remote
             || words.contains("on cluster")
-            || words.starts_with_any(&["use", "grant", "revoke", "system", "kill", "backup", "restore"])
+            || words.starts_with_any(&[
+                "use", "grant", "revoke", "system", "kill", "backup", "restore",
+            ])
             || words.starts_with_any(&["insert into function", "insert into table function"])
             || (words.eat_any(&[
                 "create or replace",
@@ -190,15 +269,22 @@ impl SchemaDialect for ClickHouse {
 async fn default_schema(database: &mut Direct) -> Result<String, Error> {
     match database.target()?.database_name() {
         Some(name) => Ok(name.into()),
-        None => Ok(database.rows("SELECT currentDatabase()").await?.concat().concat()),
+        None => Ok(database
+            .rows("SELECT currentDatabase()")
+            .await?
+            .concat()
+            .concat()),
     }
 }
 
 fn part(table: &str, text: &str, position: usize) -> Object {
     let words = pieces(text, DIALECT);
-    let known = PARTS.iter().find(|(word, _)| words.len() > 2 && words[0].text == *word);
-    let id =
-        known.map_or(Id::new(Kind::Column, table, words[0].text), |(_, kind)| Id::new(*kind, table, words[1].text));
+    let known = PARTS
+        .iter()
+        .find(|(word, _)| words.len() > 2 && words[0].text == *word);
+    let id = known.map_or(Id::new(Kind::Column, table, words[0].text), |(_, kind)| {
+        Id::new(*kind, table, words[1].text)
+    });
     Object::part(id, text, text, position, DIALECT)
 }
 
@@ -206,7 +292,18 @@ fn part(table: &str, text: &str, position: usize) -> Object {
 fn modifications(before: &Object, after: &Object) -> Vec<String> {
     let from = Column::read(before.text(), DIALECT);
     let to = Column::read(after.text(), DIALECT);
-    let removed = from.clauses.iter().filter(|clause| to.clause(&clause.keyword).is_none() && to.name.starts_with('`'));
-    let removals = removed.map(|clause| format!("MODIFY COLUMN {} REMOVE {}", to.name, clause.keyword.to_uppercase()));
-    removals.chain([format!("MODIFY COLUMN {}", after.text())]).collect()
+    let removed = from
+        .clauses
+        .iter()
+        .filter(|clause| to.clause(&clause.keyword).is_none() && to.name.starts_with('`'));
+    let removals = removed.map(|clause| {
+        format!(
+            "MODIFY COLUMN {} REMOVE {}",
+            to.name,
+            clause.keyword.to_uppercase()
+        )
+    });
+    removals
+        .chain([format!("MODIFY COLUMN {}", after.text())])
+        .collect()
 }

@@ -17,7 +17,10 @@ impl Writer<'_> {
         let catalog = self.catalog;
         let dialect = self.catalog.dialect;
         let column = Column::read(object.text(), dialect);
-        let own = |kind| Id { kind, ..object.id.clone() };
+        let own = |kind| Id {
+            kind,
+            ..object.id.clone()
+        };
         let mut type_name = column.type_name;
         let mut default = catalog.default_of(object);
         if let Some((serial, sequence)) = self.hcl.serial(catalog, object, &column) {
@@ -29,17 +32,30 @@ impl Writer<'_> {
         let mut block = Block::builder("column").add_label(unquote(&object.id.name));
         block = block.add_attribute(("null", !column.is_required()));
         if catalog.has(&Id::new(Kind::Enum, "", type_name)) {
-            block = block.add_attribute(("type", reference("enum", self.labels(Kind::Enum, type_name))));
+            block = block.add_attribute((
+                "type",
+                reference("enum", self.labels(Kind::Enum, type_name)),
+            ));
         } else {
-            block = block.add_attributes(self.hcl.type_attributes(if is_json { "json" } else { type_name }, dialect));
+            block = block.add_attributes(
+                self.hcl
+                    .type_attributes(if is_json { "json" } else { type_name }, dialect),
+            );
         }
         if let Some(default) = default {
-            block = block.add_attribute(("default", default_to_hcl(default, type_name, dialect, self.hcl)));
+            block = block.add_attribute((
+                "default",
+                default_to_hcl(default, type_name, dialect, self.hcl),
+            ));
         }
-        block = block.add_attributes(self.comment(&format!("COLUMN {}.{}", object.id.owner, object.id.name)));
+        block = block.add_attributes(
+            self.comment(&format!("COLUMN {}.{}", object.id.owner, object.id.name)),
+        );
         for clause in &column.clauses {
             block = match (clause.keyword.as_str(), clause.rest) {
-                ("not" | "null" | "default", rest) if clause.keyword != "not" || rest.eq_ignore_ascii_case("null") => {
+                ("not" | "null" | "default", rest)
+                    if clause.keyword != "not" || rest.eq_ignore_ascii_case("null") =>
+                {
                     block
                 }
                 ("check" | "character" | "collate", _) if is_json => block,
@@ -48,13 +64,21 @@ impl Writer<'_> {
                 ("collate", rest) if name_parts(rest, dialect).len() == 1 => {
                     block.add_attribute(("collate", unquote(rest)))
                 }
-                ("comment", rest) if !rest.contains('\\') => block.add_attribute(("comment", unquote(rest))),
+                ("comment", rest) if !rest.contains('\\') => {
+                    block.add_attribute(("comment", unquote(rest)))
+                }
                 ("on", rest) => block.add_attribute(("on_update", sql(rest.get(7..)?))),
                 ("generated", _) if let Some(identity) = column.identity() => {
                     block.add_block(identity_block(identity, dialect)?)
                 }
-                ("generated" | "as", rest) if let Some((expression, storage)) = body_and_tail(rest, dialect) => {
-                    let storage = if storage.is_empty() { "VIRTUAL".into() } else { storage.to_uppercase() };
+                ("generated" | "as", rest)
+                    if let Some((expression, storage)) = body_and_tail(rest, dialect) =>
+                {
+                    let storage = if storage.is_empty() {
+                        "VIRTUAL".into()
+                    } else {
+                        storage.to_uppercase()
+                    };
                     block.add_block(
                         Block::builder("as")
                             .add_attribute(("expr", expression))
@@ -66,23 +90,40 @@ impl Writer<'_> {
             };
         }
         let table = &object.id.owner;
-        let is_key = || catalog.primary_key(table).iter().any(|key| key.eq_ignore_ascii_case(&unquote(column.name)));
+        let is_key = || {
+            catalog
+                .primary_key(table)
+                .iter()
+                .any(|key| key.eq_ignore_ascii_case(&unquote(column.name)))
+        };
         if self.hcl.has_autoincrement_key(catalog, table) && is_key() {
             block = block.add_attribute(("auto_increment", true));
         }
-        self.described.extend([object.id.clone(), own(Kind::Default)]);
+        self.described
+            .extend([object.id.clone(), own(Kind::Default)]);
         Some(block.build())
     }
 }
 
 fn identity_block(identity: &str, dialect: Dialect) -> Option<Block> {
     let mut block: BlockBuilder = Block::builder("identity");
-    block =
-        block.add_attribute(("generated", word(if identity.starts_with("ALWAYS") { "ALWAYS" } else { "BY_DEFAULT" })));
+    block = block.add_attribute((
+        "generated",
+        word(if identity.starts_with("ALWAYS") {
+            "ALWAYS"
+        } else {
+            "BY_DEFAULT"
+        }),
+    ));
     let options = body_and_tail(identity, dialect).map_or("", |(options, _)| options);
     for option in pieces(options, dialect).chunks(3) {
-        let key = ["start", "increment"].into_iter().find(|key| option[0].is(key))?;
-        block = block.add_attribute((key, Expression::from(option.get(2)?.text.parse::<i64>().ok()?)));
+        let key = ["start", "increment"]
+            .into_iter()
+            .find(|key| option[0].is(key))?;
+        block = block.add_attribute((
+            key,
+            Expression::from(option.get(2)?.text.parse::<i64>().ok()?),
+        ));
     }
     Some(block.build())
 }
@@ -117,7 +158,9 @@ pub(super) fn read(
     let mut parts = vec![name.clone(), node.require("type", kind)?];
     parts.extend(hcl.type_modifiers(&mut node)?);
     parts.extend(
-        node.text("collate")?.or(node.text("collation")?).map(|name| format!("COLLATE {}", quote(&name, dialect))),
+        node.text("collate")?
+            .or(node.text("collation")?)
+            .map(|name| format!("COLLATE {}", quote(&name, dialect))),
     );
     let mut formula = node.text("as")?.map(|expression| (expression, None));
     for mut block in node.blocks("as") {
@@ -127,21 +170,38 @@ pub(super) fn read(
     }
     let is_required = node.flag("null")? != Some(true);
     let generated = formula.map(|(sql, storage)| {
-        format!("GENERATED ALWAYS AS ({sql}) {}", storage.as_deref().unwrap_or(hcl.default_storage()))
+        format!(
+            "GENERATED ALWAYS AS ({sql}) {}",
+            storage.as_deref().unwrap_or(hcl.default_storage())
+        )
     });
     parts.extend(hcl.null_and_generated(is_required, generated));
-    let default = node.read("default", "a constant or sql(\"...\")", |value| value_to_sql(value, dialect, hcl))?;
+    let default = node.read("default", "a constant or sql(\"...\")", |value| {
+        value_to_sql(value, dialect, hcl)
+    })?;
     parts.extend(default.map(|value| format!("DEFAULT {value}")));
     for mut block in node.blocks("identity") {
-        let when = block.word("generated")?.map_or("BY DEFAULT".into(), |when| when.replace('_', " "));
-        let options = [("START WITH", block.word("start")?), ("INCREMENT BY", block.word("increment")?)];
-        let options: Vec<_> =
-            options.iter().filter_map(|(key, value)| Some(format!("{key} {}", value.as_ref()?))).collect();
+        let when = block
+            .word("generated")?
+            .map_or("BY DEFAULT".into(), |when| when.replace('_', " "));
+        let options = [
+            ("START WITH", block.word("start")?),
+            ("INCREMENT BY", block.word("increment")?),
+        ];
+        let options: Vec<_> = options
+            .iter()
+            .filter_map(|(key, value)| Some(format!("{key} {}", value.as_ref()?)))
+            .collect();
         parts.push(format!("GENERATED {when} AS IDENTITY"));
         parts.extend((!options.is_empty()).then(|| format!("({})", options.join(" "))));
         block.finish()?;
     }
-    let mut column = ColumnDefinition { name, parts, comment: None, has_autoincrement_key: false };
+    let mut column = ColumnDefinition {
+        name,
+        parts,
+        comment: None,
+        has_autoincrement_key: false,
+    };
     hcl.finish_column(&mut node, &mut column)?;
     node.finish()?;
     Ok(column)

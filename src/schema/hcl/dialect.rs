@@ -44,7 +44,11 @@ pub(in crate::schema) trait HclDialect: Sync {
     }
 
     /// What follows the parentheses of `CREATE TABLE`.
-    fn table_options(&self, _table: &mut Node, _inherited: &[String]) -> Result<Vec<String>, Problem> {
+    fn table_options(
+        &self,
+        _table: &mut Node,
+        _inherited: &[String],
+    ) -> Result<Vec<String>, Problem> {
         Ok(Vec::new())
     }
 
@@ -74,7 +78,8 @@ pub(in crate::schema) trait HclDialect: Sync {
     }
 
     /// Reads the attributes that end a column's definition: its comment, `auto_increment` and the like.
-    fn finish_column(&self, block: &mut Node, column: &mut ColumnDefinition) -> Result<(), Problem>;
+    fn finish_column(&self, block: &mut Node, column: &mut ColumnDefinition)
+    -> Result<(), Problem>;
 
     /// The text of a `sql("...")`, as it must stand after `DEFAULT`.
     fn default_expression(&self, sql: String) -> String {
@@ -83,15 +88,25 @@ pub(in crate::schema) trait HclDialect: Sync {
 
     /// An expression, as it must stand among the columns of an index.
     fn index_expression(&self, sql: String, dialect: Dialect) -> String {
-        let needs_no_parentheses = matches!(&pieces(&sql, dialect)[..], [last] | [_, last] if last.inside().is_some());
-        if needs_no_parentheses { sql } else { format!("({sql})") }
+        let needs_no_parentheses =
+            matches!(&pieces(&sql, dialect)[..], [last] | [_, last] if last.inside().is_some());
+        if needs_no_parentheses {
+            sql
+        } else {
+            format!("({sql})")
+        }
     }
 
     /// The statement that makes an index, or its entry in `CREATE TABLE`.
     fn index_sql(&self, index: &Index<'_>) -> String {
-        let Index { name, table, parts, .. } = index;
+        let Index {
+            name, table, parts, ..
+        } = index;
         let unique = if index.is_unique { "UNIQUE " } else { "" };
-        let using = index.method.map(|method| format!(" USING {method}")).unwrap_or_default();
+        let using = index
+            .method
+            .map(|method| format!(" USING {method}"))
+            .unwrap_or_default();
         format!("CREATE {unique}INDEX {name} ON {table}{using} ({parts})")
     }
 
@@ -107,7 +122,12 @@ pub(in crate::schema) trait HclDialect: Sync {
     }
 
     /// The serial type and its sequence, if declaring that type would make the column and the sequence as they are.
-    fn serial(&self, _catalog: &Catalog, _object: &Object, _column: &Column<'_>) -> Option<(&'static str, Id)> {
+    fn serial(
+        &self,
+        _catalog: &Catalog,
+        _object: &Object,
+        _column: &Column<'_>,
+    ) -> Option<(&'static str, Id)> {
         None
     }
 

@@ -23,25 +23,37 @@ use crate::Error;
 /// The catalog as HCL. What HCL cannot describe is added to the catalog's unsupported objects.
 pub(super) fn describe(catalog: &mut Catalog) -> Result<String, Error> {
     let (text, described) = write::document(catalog, hcl_dialect(catalog)?)?;
-    let left_out = catalog.objects.keys().filter(|id| !described.contains(*id)).cloned().collect();
+    let left_out = catalog
+        .objects
+        .keys()
+        .filter(|id| !described.contains(*id))
+        .cloned()
+        .collect();
     list_as_unsupported(catalog, &left_out, true);
     Ok(text)
 }
 
 fn hcl_dialect(catalog: &Catalog) -> Result<&'static dyn HclDialect, Error> {
     match catalog.dialect.schema().hcl() {
-        None => Err(Error::Settings("HCL is not supported for ClickHouse; use SQL, or `--format sql`".into())),
+        None => Err(Error::Settings(
+            "HCL is not supported for ClickHouse; use SQL, or `--format sql`".into(),
+        )),
         Some(dialect) => Ok(dialect),
     }
 }
 
 fn list_as_unsupported(catalog: &mut Catalog, ids: &BTreeSet<Id>, is_structure: bool) {
-    let outermost =
-        ids.iter().filter_map(|id| catalog.get(id)).filter(|it| it.parent.as_ref().is_none_or(|id| !ids.contains(id)));
+    let outermost = ids
+        .iter()
+        .filter_map(|id| catalog.get(id))
+        .filter(|it| it.parent.as_ref().is_none_or(|id| !ids.contains(id)));
     let unsupported = outermost.map(|object| {
         let kind = object.id.kind.word();
         let described = catalog.describe(&object.id);
-        Unsupported { is_structure, ..Unsupported::new(kind, described[kind.len()..].trim_start()) }
+        Unsupported {
+            is_structure,
+            ..Unsupported::new(kind, described[kind.len()..].trim_start())
+        }
     });
     let unsupported: Vec<_> = unsupported.collect();
     catalog.unsupported.extend(unsupported);
@@ -49,14 +61,22 @@ fn list_as_unsupported(catalog: &mut Catalog, ids: &BTreeSet<Id>, is_structure: 
 
 /// Builds what a file describes on `scratch`. The objects of `old` that HCL could not have described are built too, as
 /// soon as what they need is there, so that a plan leaves them alone.
-pub(super) async fn interpret(scratch: &mut Scratch, file: &str, text: &str, old: &Catalog) -> Result<Catalog, Error> {
+pub(super) async fn interpret(
+    scratch: &mut Scratch,
+    file: &str,
+    text: &str,
+    old: &Catalog,
+) -> Result<Catalog, Error> {
     let hcl = hcl_dialect(old)?;
     let mut built = scratch.read().await?;
-    let document =
-        read::Document::read(text, &built, hcl).map_err(|why| Error::Settings(format!("cannot read {file}: {why}")))?;
+    let document = read::Document::read(text, &built, hcl)
+        .map_err(|why| Error::Settings(format!("cannot read {file}: {why}")))?;
     let described = write::document(old, hcl)?.1;
     let is_redefined = |object: &Object| {
-        object.id.kind != Kind::Setting && document.names.contains(&(object.id.kind, old.plain_name(&object.id)))
+        object.id.kind != Kind::Setting
+            && document
+                .names
+                .contains(&(object.id.kind, old.plain_name(&object.id)))
     };
     let is_carried = |object: &&Object| {
         let mut ancestors = old.ancestors(object);
@@ -67,9 +87,16 @@ pub(super) async fn interpret(scratch: &mut Scratch, file: &str, text: &str, old
     let mut carried: Vec<_> = old.objects.values().filter(is_carried).collect();
     let mut kept = BTreeSet::new();
     for stage in &document.stages {
-        let sql: String = stage.iter().map(|statement| terminated(statement, old.dialect) + "\n").collect();
+        let sql: String = stage
+            .iter()
+            .map(|statement| terminated(statement, old.dialect) + "\n")
+            .collect();
         scratch.run(&format!("the SQL for {file}"), &sql).await?;
-        built = if sql.is_empty() { built } else { scratch.read().await? };
+        built = if sql.is_empty() {
+            built
+        } else {
+            scratch.read().await?
+        };
         carried.retain(|object| !built.has(&object.id) && !kept.contains(&object.id));
         let mut next = built.clone();
         for object in built.buildable(carried.clone(), old) {
@@ -78,7 +105,9 @@ pub(super) async fn interpret(scratch: &mut Scratch, file: &str, text: &str, old
         if next.objects.len() > built.objects.len() {
             kept.extend(next.objects.keys().filter(|id| !built.has(id)).cloned());
             let sql = Script::of(&plan(&built, &next)?, old.dialect).sql;
-            scratch.run(&format!("what {file} cannot describe"), &sql).await?;
+            scratch
+                .run(&format!("what {file} cannot describe"), &sql)
+                .await?;
             built = scratch.read().await?;
         }
     }

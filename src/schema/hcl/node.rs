@@ -19,32 +19,67 @@ impl Node {
         let mut blocks = Vec::new();
         for structure in body {
             match structure {
-                Structure::Attribute(attribute) => attributes.push((attribute.key.to_string(), attribute.expr)),
+                Structure::Attribute(attribute) => {
+                    attributes.push((attribute.key.to_string(), attribute.expr))
+                }
                 Structure::Block(block) => blocks.push(block),
             }
         }
-        Self { place, labels, attributes, blocks }
+        Self {
+            place,
+            labels,
+            attributes,
+            blocks,
+        }
     }
 
     pub fn problem(&self, text: &str) -> Problem {
-        if self.place.is_empty() { text.into() } else { format!("in {}: {text}", self.place) }
+        if self.place.is_empty() {
+            text.into()
+        } else {
+            format!("in {}: {text}", self.place)
+        }
     }
 
     pub fn name(&self) -> Result<String, Problem> {
-        self.labels.last().filter(|name| !name.is_empty()).cloned().ok_or_else(|| self.problem("it needs a name"))
+        self.labels
+            .last()
+            .filter(|name| !name.is_empty())
+            .cloned()
+            .ok_or_else(|| self.problem("it needs a name"))
     }
 
     pub fn blocks(&mut self, word: &str) -> Vec<Self> {
         let node = |block: hcl::Block| {
-            let labels: Vec<_> = block.labels.into_iter().map(hcl::BlockLabel::into_inner).collect();
-            let own = labels.iter().fold(word.to_owned(), |own, label| format!("{own} {label:?}"));
-            Self::new(if self.place.is_empty() { own } else { format!("{}, {own}", self.place) }, labels, block.body)
+            let labels: Vec<_> = block
+                .labels
+                .into_iter()
+                .map(hcl::BlockLabel::into_inner)
+                .collect();
+            let own = labels
+                .iter()
+                .fold(word.to_owned(), |own, label| format!("{own} {label:?}"));
+            Self::new(
+                if self.place.is_empty() {
+                    own
+                } else {
+                    format!("{}, {own}", self.place)
+                },
+                labels,
+                block.body,
+            )
         };
-        self.blocks.extract_if(.., |block| block.identifier() == word).map(node).collect()
+        self.blocks
+            .extract_if(.., |block| block.identifier() == word)
+            .map(node)
+            .collect()
     }
 
     pub fn take(&mut self, key: &str) -> Option<Expression> {
-        self.attributes.extract_if(.., |(known, _)| known == key).last().map(|(_, value)| value)
+        self.attributes
+            .extract_if(.., |(known, _)| known == key)
+            .last()
+            .map(|(_, value)| value)
     }
 
     /// `expected` completes "must be".
@@ -55,7 +90,11 @@ impl Node {
         read: impl Fn(&Expression) -> Option<T>,
     ) -> Result<Option<T>, Problem> {
         let value = self.take(key);
-        value.map(|value| read(&value).ok_or_else(|| self.problem(&format!("{key} must be {expected}")))).transpose()
+        value
+            .map(|value| {
+                read(&value).ok_or_else(|| self.problem(&format!("{key} must be {expected}")))
+            })
+            .transpose()
     }
 
     pub fn require<T>(&self, key: &str, value: Option<T>) -> Result<T, Problem> {
@@ -63,16 +102,27 @@ impl Node {
     }
 
     pub fn flag(&mut self, key: &str) -> Result<Option<bool>, Problem> {
-        self.read(key, "true or false", |value| if let Expression::Bool(flag) = value { Some(*flag) } else { None })
+        self.read(key, "true or false", |value| {
+            if let Expression::Bool(flag) = value {
+                Some(*flag)
+            } else {
+                None
+            }
+        })
     }
 
     pub fn text(&mut self, key: &str) -> Result<Option<String>, Problem> {
-        self.read(key, "a string without variables", |value| string(value).or(raw_sql(value)))
+        self.read(key, "a string without variables", |value| {
+            string(value).or(raw_sql(value))
+        })
     }
 
     /// A constant such as `CASCADE`, with or without quotes, or a number.
     pub fn word(&mut self, key: &str) -> Result<Option<String>, Problem> {
-        let is_word = |word: &String| word.chars().all(|c| c.is_alphanumeric() || "_ -".contains(c));
+        let is_word = |word: &String| {
+            word.chars()
+                .all(|c| c.is_alphanumeric() || "_ -".contains(c))
+        };
         self.read(key, "a word or a number", |value| match value {
             Expression::Variable(name) => Some(name.to_string()),
             Expression::Number(number) => Some(number.to_string()),
@@ -83,18 +133,23 @@ impl Node {
     /// The paths of a list of references to columns, each without the word `column`.
     pub fn columns(&mut self, key: &str) -> Result<Option<Vec<Vec<String>>>, Problem> {
         self.read(key, "a list such as [column.id]", |value| match value {
-            Expression::Array(items) if !items.is_empty() => items.iter().map(column_path).collect(),
+            Expression::Array(items) if !items.is_empty() => {
+                items.iter().map(column_path).collect()
+            }
             _ => None,
         })
     }
 
     pub fn finish(self) -> Result<(), Problem> {
-        let mut words =
-            self.attributes.iter().map(|(key, _)| key.as_str()).chain(self.blocks.iter().map(hcl::Block::identifier));
+        let mut words = self
+            .attributes
+            .iter()
+            .map(|(key, _)| key.as_str())
+            .chain(self.blocks.iter().map(hcl::Block::identifier));
         match words.next() {
-            Some(word) => {
-                Err(self.problem(&format!("{word} is not supported here; remove it, or describe the schema in SQL")))
-            }
+            Some(word) => Err(self.problem(&format!(
+                "{word} is not supported here; remove it, or describe the schema in SQL"
+            ))),
             None => Ok(()),
         }
     }
@@ -114,21 +169,29 @@ pub(super) fn string(value: &Expression) -> Option<String> {
 /// What `sql("...")` holds.
 pub(super) fn raw_sql(value: &Expression) -> Option<String> {
     match value {
-        Expression::FuncCall(call) if call.name.name.as_str() == "sql" && call.args.len() == 1 => string(&call.args[0]),
+        Expression::FuncCall(call) if call.name.name.as_str() == "sql" && call.args.len() == 1 => {
+            string(&call.args[0])
+        }
         _ => None,
     }
 }
 
 /// The parts of a reference such as `table.users.column["full name"]`.
 pub(super) fn path(value: &Expression) -> Option<Vec<String>> {
-    let Expression::Traversal(traversal) = value else { return None };
-    let Expression::Variable(first) = &traversal.expr else { return None };
+    let Expression::Traversal(traversal) = value else {
+        return None;
+    };
+    let Expression::Variable(first) = &traversal.expr else {
+        return None;
+    };
     let rest = traversal.operators.iter().map(|operator| match operator {
         TraversalOperator::GetAttr(name) => Some(name.to_string()),
         TraversalOperator::Index(name) => string(name),
         _ => None,
     });
-    std::iter::once(Some(first.to_string())).chain(rest).collect()
+    std::iter::once(Some(first.to_string()))
+        .chain(rest)
+        .collect()
 }
 
 /// The labels of the table, if the reference names one, and then the column.

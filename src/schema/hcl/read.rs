@@ -27,12 +27,25 @@ pub(super) struct Document {
 
 impl Document {
     /// `empty` is the database that it will be built in.
-    pub fn read(text: &str, empty: &Catalog, hcl: &'static dyn HclDialect) -> Result<Self, Problem> {
+    pub fn read(
+        text: &str,
+        empty: &Catalog,
+        hcl: &'static dyn HclDialect,
+    ) -> Result<Self, Problem> {
         let step = |c| i64::from("([{".contains(c)) - i64::from(")]}".contains(c));
-        if text.chars().try_fold(0, |depth, c| Some(depth + step(c)).filter(|depth| *depth <= MAX_DEPTH)).is_none() {
-            return Err(format!("its brackets are nested more than {MAX_DEPTH} deep"));
+        if text
+            .chars()
+            .try_fold(0, |depth, c| {
+                Some(depth + step(c)).filter(|depth| *depth <= MAX_DEPTH)
+            })
+            .is_none()
+        {
+            return Err(format!(
+                "its brackets are nested more than {MAX_DEPTH} deep"
+            ));
         }
-        let body = hcl::parse(text.trim_start_matches('\u{feff}')).map_err(|why| why.to_string())?;
+        let body =
+            hcl::parse(text.trim_start_matches('\u{feff}')).map_err(|why| why.to_string())?;
         let mut file = Node::new(String::new(), Vec::new(), body);
         let dialect = empty.dialect;
         let mut document = Self {
@@ -57,11 +70,16 @@ impl Document {
         for node in &mut enums {
             let name = document.declare(Kind::Enum, node)?;
             let values = node.read("values", "a list of strings", |value| match value {
-                Expression::Array(items) => items.iter().map(|item| Some(literal(&string(item)?, dialect))).collect(),
+                Expression::Array(items) => items
+                    .iter()
+                    .map(|item| Some(literal(&string(item)?, dialect)))
+                    .collect(),
                 _ => None::<Vec<_>>,
             })?;
-            document.stages[0]
-                .push(format!("CREATE TYPE {name} AS ENUM ({})", node.require("values", values)?.join(", ")));
+            document.stages[0].push(format!(
+                "CREATE TYPE {name} AS ENUM ({})",
+                node.require("values", values)?.join(", ")
+            ));
         }
         enums.into_iter().try_for_each(Node::finish)?;
         // A foreign key may refer to a table that comes later in the file.
@@ -89,12 +107,17 @@ impl Document {
     }
 
     fn comment(&mut self, subject: &str, text: Option<String>) {
-        self.stages[2].extend(text.map(|text| format!("COMMENT ON {subject} IS {}", literal(&text, self.dialect))));
+        self.stages[2].extend(
+            text.map(|text| format!("COMMENT ON {subject} IS {}", literal(&text, self.dialect))),
+        );
     }
 
     /// The parts of a name as the model has it. Outside PostgreSQL the one schema is the database, whatever its name.
     fn parts<'a>(&self, schema: &'a str, name: &'a str) -> Vec<&'a str> {
-        if self.dialect.schema().has_schemas() && schema != self.default_schema && !schema.is_empty() {
+        if self.dialect.schema().has_schemas()
+            && schema != self.default_schema
+            && !schema.is_empty()
+        {
             vec![schema, name]
         } else {
             vec![name]
@@ -102,17 +125,26 @@ impl Document {
     }
 
     fn qualified_name(&self, schema: &str, name: &str) -> String {
-        self.parts(schema, name).iter().map(|part| quote(part, self.dialect)).collect::<Vec<_>>().join(".")
+        self.parts(schema, name)
+            .iter()
+            .map(|part| quote(part, self.dialect))
+            .collect::<Vec<_>>()
+            .join(".")
     }
 
     fn declare(&mut self, kind: Kind, node: &mut Node) -> Result<String, Problem> {
-        let schema = node.read("schema", "a reference such as schema.public", |value| match &path(value)?[..] {
-            [word, name] if word == "schema" => Some(name.clone()),
-            _ => None,
-        })?;
+        let schema = node.read(
+            "schema",
+            "a reference such as schema.public",
+            |value| match &path(value)?[..] {
+                [word, name] if word == "schema" => Some(name.clone()),
+                _ => None,
+            },
+        )?;
         let schema = schema.unwrap_or_default();
         let name = node.name()?;
-        self.names.insert((kind, self.parts(&schema, &name).join(".")));
+        self.names
+            .insert((kind, self.parts(&schema, &name).join(".")));
         let spelled = self.qualified_name(&schema, &name);
         self.declared.push((kind, schema, name));
         Ok(spelled)
@@ -120,7 +152,10 @@ impl Document {
 
     /// A table that this file does not declare may be one that it cannot describe.
     fn find(&self, kind: Kind, labels: &[String]) -> Option<String> {
-        let mut named = self.declared.iter().filter(|(known, _, name)| *known == kind && Some(name) == labels.last());
+        let mut named = self
+            .declared
+            .iter()
+            .filter(|(known, _, name)| *known == kind && Some(name) == labels.last());
         match (labels, named.next(), named.next()) {
             ([schema, name], ..) => Some(self.qualified_name(schema, name)),
             ([_], Some((_, schema, name)), None) => Some(self.qualified_name(schema, name)),
@@ -130,7 +165,11 @@ impl Document {
     }
 
     fn list(&self, paths: &[Vec<String>]) -> String {
-        paths.iter().filter_map(|path| Some(quote(path.last()?, self.dialect))).collect::<Vec<_>>().join(", ")
+        paths
+            .iter()
+            .filter_map(|path| Some(quote(path.last()?, self.dialect)))
+            .collect::<Vec<_>>()
+            .join(", ")
     }
 
     fn own_columns(&self, node: &mut Node) -> Result<String, Problem> {
@@ -143,28 +182,46 @@ impl Document {
         let mut parts = Vec::new();
         let mut has_autoincrement_key = false;
         let labelled = |node: &Node| {
-            node.labels.last().map(|name| format!("CONSTRAINT {} ", quote(name, dialect))).unwrap_or_default()
+            node.labels
+                .last()
+                .map(|name| format!("CONSTRAINT {} ", quote(name, dialect)))
+                .unwrap_or_default()
         };
         for block in node.blocks("column") {
-            let column = column::read(block, dialect, self.hcl, |labels| self.find(Kind::Enum, labels))?;
+            let column = column::read(block, dialect, self.hcl, |labels| {
+                self.find(Kind::Enum, labels)
+            })?;
             self.comment(&format!("COLUMN {name}.{}", column.name), column.comment);
             has_autoincrement_key |= column.has_autoincrement_key;
             parts.push(column.parts.join(" "));
         }
         for (word, keywords) in [("primary_key", "PRIMARY KEY"), ("unique", "UNIQUE")] {
             for mut block in node.blocks(word) {
-                let suffix = if has_autoincrement_key && word == "primary_key" { " AUTOINCREMENT" } else { "" };
-                parts.push(format!("{}{keywords} ({}{suffix})", labelled(&block), self.own_columns(&mut block)?));
+                let suffix = if has_autoincrement_key && word == "primary_key" {
+                    " AUTOINCREMENT"
+                } else {
+                    ""
+                };
+                parts.push(format!(
+                    "{}{keywords} ({}{suffix})",
+                    labelled(&block),
+                    self.own_columns(&mut block)?
+                ));
                 block.finish()?;
             }
         }
         for mut block in node.blocks("check") {
             let expression = block.text("expr")?;
-            parts.push(format!("{}CHECK ({})", labelled(&block), block.require("expr", expression)?));
+            parts.push(format!(
+                "{}CHECK ({})",
+                labelled(&block),
+                block.require("expr", expression)?
+            ));
             block.finish()?;
         }
         for block in node.blocks("index") {
-            self.names.insert((Kind::Index, format!("{}.{}", node.name()?, block.name()?)));
+            self.names
+                .insert((Kind::Index, format!("{}.{}", node.name()?, block.name()?)));
             let index = self.index(block, name)?;
             if self.hcl.has_inline_indexes() {
                 parts.push(index);
@@ -188,7 +245,10 @@ impl Document {
             parts.iter().map(String::as_str),
             &options.join(", "),
         ));
-        self.stages[3].extend(keys.iter().map(|key| format!("ALTER TABLE {name} ADD {key}")));
+        self.stages[3].extend(
+            keys.iter()
+                .map(|key| format!("ALTER TABLE {name} ADD {key}")),
+        );
         node.finish()
     }
 
@@ -197,14 +257,27 @@ impl Document {
         let targets = node.columns("ref_columns")?;
         let targets = node.require("ref_columns", targets)?;
         let labels = &targets[0][..targets[0].len() - 1];
-        let parent = if labels.is_empty() { Some(table.into()) } else { self.find(Kind::Table, labels) };
-        let parent = parent.filter(|_| targets.iter().all(|path| path[..path.len() - 1] == *labels));
+        let parent = if labels.is_empty() {
+            Some(table.into())
+        } else {
+            self.find(Kind::Table, labels)
+        };
+        let parent =
+            parent.filter(|_| targets.iter().all(|path| path[..path.len() - 1] == *labels));
         let parent = parent.ok_or_else(|| {
-            node.problem("ref_columns must be of one table, with its schema if several have its name")
+            node.problem(
+                "ref_columns must be of one table, with its schema if several have its name",
+            )
         })?;
-        let mut sql = format!("FOREIGN KEY ({columns}) REFERENCES {parent} ({})", self.list(&targets));
+        let mut sql = format!(
+            "FOREIGN KEY ({columns}) REFERENCES {parent} ({})",
+            self.list(&targets)
+        );
         for (key, event) in [("on_update", "UPDATE"), ("on_delete", "DELETE")] {
-            sql.extend(node.word(key)?.map(|action| format!(" ON {event} {}", action.replace('_', " "))));
+            sql.extend(
+                node.word(key)?
+                    .map(|action| format!(" ON {event} {}", action.replace('_', " "))),
+            );
         }
         node.finish().map(|()| sql)
     }
@@ -214,9 +287,12 @@ impl Document {
         let name = quote(&node.name()?, self.dialect);
         let mut parts = Vec::from_iter(node.columns("columns")?.map(|columns| self.list(&columns)));
         for mut on in node.blocks("on") {
-            let column =
-                on.read("column", "a reference such as column.id", column_path)?.map(|path| self.list(&[path]));
-            let expression = on.text("expr")?.map(|sql| self.hcl.index_expression(sql, dialect));
+            let column = on
+                .read("column", "a reference such as column.id", column_path)?
+                .map(|path| self.list(&[path]));
+            let expression = on
+                .text("expr")?
+                .map(|sql| self.hcl.index_expression(sql, dialect));
             let mut part = on.require("column or expr", column.or(expression))?;
             part.extend(on.word("prefix")?.map(|length| format!("({length})")));
             part.extend(on.word("ops")?.map(|class| format!(" {class}")));
@@ -224,14 +300,29 @@ impl Document {
             parts.push(part);
             on.finish()?;
         }
-        let parts = node.require("columns or on", Some(parts.join(", ")).filter(|parts| !parts.is_empty()))?;
+        let parts = node.require(
+            "columns or on",
+            Some(parts.join(", ")).filter(|parts| !parts.is_empty()),
+        )?;
         let is_unique = node.flag("unique")? == Some(true);
         let method = node.word("type")?;
-        let index = Index { name: &name, table, parts: &parts, is_unique, method: method.as_deref() };
+        let index = Index {
+            name: &name,
+            table,
+            parts: &parts,
+            is_unique,
+            method: method.as_deref(),
+        };
         let mut sql = self.hcl.index_sql(&index);
-        sql.extend(node.columns("include")?.map(|columns| format!(" INCLUDE ({})", self.list(&columns))));
+        sql.extend(
+            node.columns("include")?
+                .map(|columns| format!(" INCLUDE ({})", self.list(&columns))),
+        );
         sql.extend((node.flag("nulls_distinct")? == Some(false)).then_some(" NULLS NOT DISTINCT"));
-        sql.extend(node.text("where")?.map(|predicate| format!(" WHERE {predicate}")));
+        sql.extend(
+            node.text("where")?
+                .map(|predicate| format!(" WHERE {predicate}")),
+        );
         node.finish().map(|()| sql)
     }
 }

@@ -70,7 +70,10 @@ pub(in crate::schema) fn word(name: &str) -> Expression {
 }
 
 pub(in crate::schema) fn sql(text: &str) -> Expression {
-    FuncCall::builder(Identifier::unchecked("sql")).arg(text).build().into()
+    FuncCall::builder(Identifier::unchecked("sql"))
+        .arg(text)
+        .build()
+        .into()
 }
 
 /// A type as a server prints it, such as `character varying(9)`.
@@ -88,7 +91,10 @@ impl SqlType {
         for piece in pieces(type_name, dialect) {
             match piece.inside() {
                 Some(inside) => {
-                    arguments = items(inside, dialect).into_iter().map(|item| constant(item, dialect)).collect()
+                    arguments = items(inside, dialect)
+                        .into_iter()
+                        .map(|item| constant(item, dialect))
+                        .collect()
                 }
                 None => words.push(piece.text.to_lowercase()),
             }
@@ -98,7 +104,11 @@ impl SqlType {
 
     /// `None` if Atlas has no word for it.
     pub fn to_hcl(&self) -> Option<Expression> {
-        let name = self.words.join("_").replace("_without_time_zone", "").replace("_with_time_zone", "tz");
+        let name = self
+            .words
+            .join("_")
+            .replace("_without_time_zone", "")
+            .replace("_with_time_zone", "tz");
         if !WORDS.contains(&name.as_str()) {
             return None;
         }
@@ -106,19 +116,37 @@ impl SqlType {
         if args.is_empty() {
             return Some(word(&name));
         }
-        Some(FuncCall { args, ..FuncCall::new(Identifier::unchecked(name)) }.into())
+        Some(
+            FuncCall {
+                args,
+                ..FuncCall::new(Identifier::unchecked(name))
+            }
+            .into(),
+        )
     }
 }
 
-pub(super) fn type_to_sql(value: &Expression, dialect: Dialect, hcl: &dyn HclDialect) -> Option<String> {
+pub(super) fn type_to_sql(
+    value: &Expression,
+    dialect: Dialect,
+    hcl: &dyn HclDialect,
+) -> Option<String> {
     if let Some(text) = raw_sql(value).or(string(value)) {
         return Some(text);
     }
     match value {
         Expression::Variable(name) => Some(hcl.type_name(name)),
         Expression::FuncCall(call) => {
-            let arguments: Option<Vec<_>> = call.args.iter().map(|value| value_to_sql(value, dialect, hcl)).collect();
-            Some(format!("{}({})", hcl.type_name(&call.name.name), arguments?.join(",")))
+            let arguments: Option<Vec<_>> = call
+                .args
+                .iter()
+                .map(|value| value_to_sql(value, dialect, hcl))
+                .collect();
+            Some(format!(
+                "{}({})",
+                hcl.type_name(&call.name.name),
+                arguments?.join(",")
+            ))
         }
         _ => None,
     }
@@ -126,18 +154,34 @@ pub(super) fn type_to_sql(value: &Expression, dialect: Dialect, hcl: &dyn HclDia
 
 /// A whole number or a string, if the SQL is nothing else.
 fn constant(text: &str, dialect: Dialect) -> Option<Expression> {
-    let is_string = text.starts_with('\'') && !text.contains('\\') && pieces(text, dialect).len() == 1;
-    let number = text.parse::<i64>().ok().filter(|number| number.to_string() == text);
-    number.map(Expression::from).or(is_string.then(|| unquote(text).into()))
+    let is_string =
+        text.starts_with('\'') && !text.contains('\\') && pieces(text, dialect).len() == 1;
+    let number = text
+        .parse::<i64>()
+        .ok()
+        .filter(|number| number.to_string() == text);
+    number
+        .map(Expression::from)
+        .or(is_string.then(|| unquote(text).into()))
 }
 
-pub(super) fn default_to_hcl(default: &str, type_name: &str, dialect: Dialect, hcl: &dyn HclDialect) -> Expression {
+pub(super) fn default_to_hcl(
+    default: &str,
+    type_name: &str,
+    dialect: Dialect,
+    hcl: &dyn HclDialect,
+) -> Expression {
     let bare = hcl.without_cast(default, type_name);
     let flag = default.parse::<bool>().ok().map(Expression::from);
-    flag.or(constant(bare, dialect)).unwrap_or_else(|| sql(default))
+    flag.or(constant(bare, dialect))
+        .unwrap_or_else(|| sql(default))
 }
 
-pub(super) fn value_to_sql(value: &Expression, dialect: Dialect, hcl: &dyn HclDialect) -> Option<String> {
+pub(super) fn value_to_sql(
+    value: &Expression,
+    dialect: Dialect,
+    hcl: &dyn HclDialect,
+) -> Option<String> {
     match value {
         Expression::Bool(flag) => Some(flag.to_string()),
         Expression::Number(number) => Some(number.to_string()),

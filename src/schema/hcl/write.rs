@@ -3,7 +3,9 @@
 use std::collections::BTreeSet;
 
 use hcl::format::{Format, Formatter};
-use hcl::{Block, BlockBuilder, Body, Expression, Identifier, Traversal, TraversalOperator, Variable};
+use hcl::{
+    Block, BlockBuilder, Body, Expression, Identifier, Traversal, TraversalOperator, Variable,
+};
 
 use super::HclDialect;
 use super::types::word;
@@ -19,31 +21,63 @@ pub(super) struct Writer<'a> {
 }
 
 /// The text, and the objects that it describes.
-pub(super) fn document(catalog: &Catalog, hcl: &dyn HclDialect) -> Result<(String, BTreeSet<Id>), Error> {
-    let mut writer = Writer { catalog, hcl, described: BTreeSet::new() };
+pub(super) fn document(
+    catalog: &Catalog,
+    hcl: &dyn HclDialect,
+) -> Result<(String, BTreeSet<Id>), Error> {
+    let mut writer = Writer {
+        catalog,
+        hcl,
+        described: BTreeSet::new(),
+    };
     let mut blocks = Vec::new();
     for table in catalog.of_kind(Kind::Table) {
         // If the table turns out not to be describable, none of its parts may count as described.
-        let mut trial = Writer { catalog, hcl, described: BTreeSet::new() };
+        let mut trial = Writer {
+            catalog,
+            hcl,
+            described: BTreeSet::new(),
+        };
         if let Some(block) = trial.table(table) {
             blocks.push(block);
             writer.described.append(&mut trial.described);
         }
     }
-    for object in
-        catalog.of_kind(Kind::Enum).filter(|object| object.members.iter().all(|label| label.starts_with('\'')))
+    for object in catalog
+        .of_kind(Kind::Enum)
+        .filter(|object| object.members.iter().all(|label| label.starts_with('\'')))
     {
         let values: Expression = object.members.iter().map(|label| unquote(label)).collect();
-        blocks.push(writer.top_block("enum", object).add_attribute(("values", values)).build());
+        blocks.push(
+            writer
+                .top_block("enum", object)
+                .add_attribute(("values", values))
+                .build(),
+        );
     }
-    let others = catalog.objects.values().filter_map(|object| catalog.schema_of(object));
-    for name in others.chain([catalog.default_schema.clone()]).filter(|name| !name.is_empty()).collect::<BTreeSet<_>>()
+    let others = catalog
+        .objects
+        .values()
+        .filter_map(|object| catalog.schema_of(object));
+    for name in others
+        .chain([catalog.default_schema.clone()])
+        .filter(|name| !name.is_empty())
+        .collect::<BTreeSet<_>>()
     {
         blocks.push(Block::builder("schema").add_label(name).build());
     }
-    writer.described.extend(catalog.of_kind(Kind::Schema).map(|schema| schema.id.clone()));
+    writer.described.extend(
+        catalog
+            .of_kind(Kind::Schema)
+            .map(|schema| schema.id.clone()),
+    );
     let text = blocks.into_iter().map(|block| {
-        Body::from(block).format_string(&mut Formatter::builder().dense(true).compact_arrays(true).build_vec())
+        Body::from(block).format_string(
+            &mut Formatter::builder()
+                .dense(true)
+                .compact_arrays(true)
+                .build_vec(),
+        )
     });
     let text = text
         .collect::<Result<Vec<_>, _>>()
@@ -63,7 +97,10 @@ impl Writer<'_> {
     fn schema_and_name(&self, name: &str) -> [String; 2] {
         let mut parts = name_parts(name, self.catalog.dialect);
         let name = parts.pop().unwrap_or_default();
-        [parts.pop().unwrap_or(self.catalog.default_schema.clone()), name]
+        [
+            parts.pop().unwrap_or(self.catalog.default_schema.clone()),
+            name,
+        ]
     }
 
     /// The name, after its schema's if another schema has the same.
@@ -86,8 +123,10 @@ impl Writer<'_> {
     }
 
     pub fn comment(&mut self, subject: &str) -> Option<(&'static str, String)> {
-        let comment =
-            self.catalog.get(&Id::new(Kind::Comment, "", subject)).filter(|it| it.definition.starts_with('\''))?;
+        let comment = self
+            .catalog
+            .get(&Id::new(Kind::Comment, "", subject))
+            .filter(|it| it.definition.starts_with('\''))?;
         self.described.insert(comment.id.clone());
         Some(("comment", unquote(&comment.definition)))
     }
@@ -95,14 +134,22 @@ impl Writer<'_> {
     fn table(&mut self, table: &Object) -> Option<Block> {
         let catalog = self.catalog;
         let name = &table.id.name;
-        let mut block = self.top_block("table", table).add_attributes(self.comment(&format!("TABLE {name}")));
+        let mut block = self
+            .top_block("table", table)
+            .add_attributes(self.comment(&format!("TABLE {name}")));
         if !table.definition.is_empty() {
             block = block.add_attributes(self.hcl.table_attributes(&table.definition)?);
         }
         for column in catalog.parts(name, Kind::Column) {
             block = block.add_block(self.column(column)?);
         }
-        for kind in [Kind::PrimaryKey, Kind::ForeignKey, Kind::Unique, Kind::Index, Kind::Check] {
+        for kind in [
+            Kind::PrimaryKey,
+            Kind::ForeignKey,
+            Kind::Unique,
+            Kind::Index,
+            Kind::Check,
+        ] {
             for (number, part) in catalog.parts(name, kind).into_iter().enumerate() {
                 let part_block = self.part(part, number);
                 // A part that HCL cannot describe is added after the table is made, if that is possible.
@@ -110,7 +157,8 @@ impl Writer<'_> {
                 if part_block.is_none() && part.embedded.is_some() && !can_be_added {
                     return None;
                 }
-                self.described.extend(part_block.is_some().then(|| part.id.clone()));
+                self.described
+                    .extend(part_block.is_some().then(|| part.id.clone()));
                 block = block.add_blocks(part_block);
             }
         }
@@ -119,8 +167,10 @@ impl Writer<'_> {
 
     /// A reference to a column of `table`, if the text is nothing but its name.
     fn column_reference(&self, table: &str, text: &str) -> Option<Expression> {
-        let column =
-            self.catalog.column(table, &unquote(text)).filter(|_| pieces(text, self.catalog.dialect).len() == 1)?;
+        let column = self
+            .catalog
+            .column(table, &unquote(text))
+            .filter(|_| pieces(text, self.catalog.dialect).len() == 1)?;
         Some(reference("column", [unquote(&column.id.name)]))
     }
 
@@ -130,9 +180,12 @@ impl Writer<'_> {
         let Id { kind, owner, name } = &part.id;
         let key = catalog.key(part);
         let table = name_parts(owner, dialect).pop()?;
-        let listed =
-            items(key.inside, dialect).into_iter().map(|item| item.strip_suffix(" AUTOINCREMENT").unwrap_or(item));
-        let columns: Option<Expression> = listed.map(|item| self.column_reference(owner, item)).collect();
+        let listed = items(key.inside, dialect)
+            .into_iter()
+            .map(|item| item.strip_suffix(" AUTOINCREMENT").unwrap_or(item));
+        let columns: Option<Expression> = listed
+            .map(|item| self.column_reference(owner, item))
+            .collect();
         let block = |word: &str| match *name == part.definition {
             true => Block::builder(word).add_label(format!("{table}_{word}_{}", number + 1)),
             false => Block::builder(word).add_labels(name_parts(name, dialect).pop()),
@@ -146,20 +199,38 @@ impl Writer<'_> {
             Kind::PrimaryKey => block("primary_key").add_attribute(("columns", columns?)),
             Kind::Unique => block("unique").add_attribute(("columns", columns?)),
             Kind::Check => block("check").add_attribute(("expr", key.inside)),
-            Kind::ForeignKey => self.foreign_key(block("foreign_key").add_attribute(("columns", columns?)), &key)?,
+            Kind::ForeignKey => self.foreign_key(
+                block("foreign_key").add_attribute(("columns", columns?)),
+                &key,
+            )?,
             _ => self.index(block("index"), owner, &key, columns)?,
         };
         Some(block.build())
     }
 
     fn foreign_key(&self, block: BlockBuilder, key: &Key<'_>) -> Option<BlockBuilder> {
-        let (parent, columns) = self.catalog.parent_of(key).filter(|(_, columns)| !columns.is_empty())?;
-        let path = |column| self.labels(Kind::Table, &parent.id.name).into_iter().chain(["column".into(), column]);
-        let targets: Expression = columns.into_iter().map(|column| reference("table", path(column))).collect();
+        let (parent, columns) = self
+            .catalog
+            .parent_of(key)
+            .filter(|(_, columns)| !columns.is_empty())?;
+        let path = |column| {
+            self.labels(Kind::Table, &parent.id.name)
+                .into_iter()
+                .chain(["column".into(), column])
+        };
+        let targets: Expression = columns
+            .into_iter()
+            .map(|column| reference("table", path(column)))
+            .collect();
         let actions = [("on_update", &key.on_update), ("on_delete", &key.on_delete)];
-        let actions =
-            actions.into_iter().filter_map(|(event, action)| Some((event, word(&action.as_ref()?.replace(' ', "_")))));
-        Some(block.add_attribute(("ref_columns", targets)).add_attributes(actions))
+        let actions = actions
+            .into_iter()
+            .filter_map(|(event, action)| Some((event, word(&action.as_ref()?.replace(' ', "_")))));
+        Some(
+            block
+                .add_attribute(("ref_columns", targets))
+                .add_attributes(actions),
+        )
     }
 
     fn index(
@@ -184,9 +255,9 @@ impl Writer<'_> {
             let column = self.column_reference(table, words.first()?.text);
             on = match (column, &words[1..]) {
                 (Some(column), []) => on.add_attribute(("column", column)),
-                (Some(column), [modifier]) => {
-                    on.add_attribute(("column", column)).add_attribute(self.hcl.index_column_attribute(modifier)?)
-                }
+                (Some(column), [modifier]) => on
+                    .add_attribute(("column", column))
+                    .add_attribute(self.hcl.index_column_attribute(modifier)?),
                 (None, _) if words.last()?.inside().is_some() && words.len() <= 2 => {
                     on.add_attribute(("expr", span(item, &words)))
                 }

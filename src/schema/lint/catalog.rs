@@ -54,14 +54,17 @@ impl Catalog {
         for (offset, change) in change::read(statement) {
             locks |= matches!(&change, Change::Lock(table) if !self.is_new(table));
             if let Some((rule, subject, unless)) = self.apply(change, statement.syntax.dialect) {
-                self.violations.push((Violation::new(rule, statement, offset, subject), unless));
+                self.violations
+                    .push((Violation::new(rule, statement, offset, subject), unless));
             }
         }
         locks
     }
 
     fn is_new(&self, name: &str) -> bool {
-        let in_new_schema = name.split_once('.').is_some_and(|(schema, _)| self.new_objects.contains(schema));
+        let in_new_schema = name
+            .split_once('.')
+            .is_some_and(|(schema, _)| self.new_objects.contains(schema));
         match self.tables.get(name) {
             Some(table) => table.file.is_new,
             None => self.new_objects.contains(name) || in_new_schema,
@@ -70,20 +73,40 @@ impl Catalog {
 
     /// A table that no file is known to have made is taken to be old.
     fn take(&mut self, name: &str) -> Table {
-        let file = InThisFile { is_new: self.is_new(name), ..InThisFile::default() };
-        self.tables.remove(name).unwrap_or(Table { file, ..Table::default() })
+        let file = InThisFile {
+            is_new: self.is_new(name),
+            ..InThisFile::default()
+        };
+        self.tables.remove(name).unwrap_or(Table {
+            file,
+            ..Table::default()
+        })
     }
 
     fn apply(&mut self, change: Change, dialect: Dialect) -> Option<(Rule, String, Unless)> {
-        let of_old =
-            |catalog: &Self, rule, name: String| (!catalog.is_new(&name)).then_some((rule, name, Unless::Nothing));
+        let of_old = |catalog: &Self, rule, name: String| {
+            (!catalog.is_new(&name)).then_some((rule, name, Unless::Nothing))
+        };
         match change {
-            Change::CreateTable { table, if_missing: true, .. } if self.tables.contains_key(&table) => None,
+            Change::CreateTable {
+                table,
+                if_missing: true,
+                ..
+            } if self.tables.contains_key(&table) => None,
             Change::CreateTable { table, columns, .. } => {
                 let is_complete = columns.is_some();
-                let file = InThisFile { is_new: true, ..InThisFile::default() };
-                self.tables
-                    .insert(table, Table { columns: columns.into_iter().flatten().collect(), is_complete, file });
+                let file = InThisFile {
+                    is_new: true,
+                    ..InThisFile::default()
+                };
+                self.tables.insert(
+                    table,
+                    Table {
+                        columns: columns.into_iter().flatten().collect(),
+                        is_complete,
+                        file,
+                    },
+                );
                 None
             }
             Change::Create { name, replaces } => {
@@ -99,7 +122,11 @@ impl Catalog {
                     return None;
                 }
                 let name = table.file.old_name.clone().unwrap_or(name);
-                Some((Rule::DropTable, name.clone(), Unless::Rebuilt(name, table, dialect)))
+                Some((
+                    Rule::DropTable,
+                    name.clone(),
+                    Unless::Rebuilt(name, table, dialect),
+                ))
             }
             Change::DropSchema(name) => of_old(self, Rule::DropSchema, name),
             Change::Drop(name) => {
@@ -117,35 +144,57 @@ impl Catalog {
                 is_used.then(|| (Rule::RenameTable, old.clone(), Unless::Exists(old)))
             }
             Change::Exchange(first, second) => {
-                for (mut table, old, new) in
-                    [(self.take(&first), &first, &second), (self.take(&second), &second, &first)]
-                {
+                for (mut table, old, new) in [
+                    (self.take(&first), &first, &second),
+                    (self.take(&second), &second, &first),
+                ] {
                     table.file.old_name.get_or_insert(old.clone());
                     self.tables.insert(new.clone(), table);
                 }
                 None
             }
             Change::Copy(from, to) => {
-                let source = self.tables.get(&from).map(|table| table.file.clone()).unwrap_or_default();
-                let original = (!source.is_new || from == to).then(|| source.old_name.unwrap_or(from));
-                self.tables.get_mut(&to)?.file.filled_from.extend(source.filled_from.into_iter().chain(original));
+                let source = self
+                    .tables
+                    .get(&from)
+                    .map(|table| table.file.clone())
+                    .unwrap_or_default();
+                let original =
+                    (!source.is_new || from == to).then(|| source.old_name.unwrap_or(from));
+                self.tables
+                    .get_mut(&to)?
+                    .file
+                    .filled_from
+                    .extend(source.filled_from.into_iter().chain(original));
                 None
             }
             Change::Empty(name) => of_old(self, Rule::DeleteRows, name),
-            Change::DropPartition(name) => {
-                (!self.is_new(&name)).then(|| (Rule::DeleteRows, format!("a partition of {name}"), Unless::Nothing))
-            }
+            Change::DropPartition(name) => (!self.is_new(&name)).then(|| {
+                (
+                    Rule::DeleteRows,
+                    format!("a partition of {name}"),
+                    Unless::Nothing,
+                )
+            }),
             Change::Rewrite(name) => of_old(self, Rule::TableRewrite, name),
             Change::Lock(_) => None,
-            Change::Column { table: name, name: column, change } => {
+            Change::Column {
+                table: name,
+                name: column,
+                change,
+            } => {
                 let mut table = self.take(&name);
-                let rule = table.apply(&column, change, dialect).filter(|_| !table.file.is_new);
+                let rule = table
+                    .apply(&column, change, dialect)
+                    .filter(|_| !table.file.is_new);
                 self.tables.insert(name.clone(), table);
                 Some(match rule? {
                     Rule::TableRewrite => (Rule::TableRewrite, name, Unless::Nothing),
-                    Rule::RenameColumn => {
-                        (Rule::RenameColumn, format!("{name}.{column}"), Unless::HasColumn(name, column))
-                    }
+                    Rule::RenameColumn => (
+                        Rule::RenameColumn,
+                        format!("{name}.{column}"),
+                        Unless::HasColumn(name, column),
+                    ),
                     rule => (rule, format!("{name}.{column}"), Unless::Nothing),
                 })
             }
@@ -157,16 +206,25 @@ impl Catalog {
         let mut violations = Vec::new();
         for (violation, unless) in std::mem::take(&mut self.violations) {
             match unless {
-                Unless::Exists(name) if self.tables.contains_key(&name) || self.objects.contains(&name) => {}
+                Unless::Exists(name)
+                    if self.tables.contains_key(&name) || self.objects.contains(&name) => {}
                 Unless::HasColumn(table, column)
-                    if self.tables.get(&table).is_some_and(|table| table.columns.contains_key(&column)) => {}
+                    if self
+                        .tables
+                        .get(&table)
+                        .is_some_and(|table| table.columns.contains_key(&column)) => {}
                 Unless::Rebuilt(name, before, dialect)
                     if let Some(after) = self.tables.get(&name)
                         && after.file.filled_from.contains(&name) =>
                 {
                     let is_named = violation.subject == name;
-                    let subject =
-                        |column| if is_named { format!("{name}.{column}") } else { violation.subject.clone() };
+                    let subject = |column| {
+                        if is_named {
+                            format!("{name}.{column}")
+                        } else {
+                            violation.subject.clone()
+                        }
+                    };
                     let changes = before.differences(after, dialect);
                     violations.extend(changes.map(|(rule, column)| Violation {
                         rule,
@@ -194,7 +252,11 @@ impl Table {
             ColumnChange::Add(_) if self.columns.contains_key(name) && self.is_complete => None,
             ColumnChange::Add(column) => {
                 let rewrites = column.is_serial() && dialect.lint().serial_rewrites_table();
-                let rule = if rewrites { Some(Rule::TableRewrite) } else { added(&column) };
+                let rule = if rewrites {
+                    Some(Rule::TableRewrite)
+                } else {
+                    added(&column)
+                };
                 self.columns.insert(name.into(), column);
                 self.file.new_columns.insert(name.into());
                 rule
@@ -207,7 +269,8 @@ impl Table {
             ColumnChange::Clear => is_old.then_some(Rule::DeleteRows),
             ColumnChange::Rename(new) => {
                 let column = self.columns.remove(name);
-                self.columns.extend(column.map(|column| (new.clone(), column)));
+                self.columns
+                    .extend(column.map(|column| (new.clone(), column)));
                 if self.file.new_columns.remove(name) {
                     self.file.new_columns.insert(new);
                 }
@@ -215,22 +278,35 @@ impl Table {
             }
             ColumnChange::Retype(column) => {
                 let before = self.columns.insert(name.into(), column.clone());
-                (!before.is_some_and(|before| column.widens(&before, dialect))).then_some(Rule::ChangeType)
+                (!before.is_some_and(|before| column.widens(&before, dialect)))
+                    .then_some(Rule::ChangeType)
             }
-            ColumnChange::Redefine(column) => match self.columns.insert(name.into(), column.clone()) {
-                Some(before) => redefined(&before, &column, dialect),
-                None => Some(Rule::ChangeType),
-            },
+            ColumnChange::Redefine(column) => {
+                match self.columns.insert(name.into(), column.clone()) {
+                    Some(before) => redefined(&before, &column, dialect),
+                    None => Some(Rule::ChangeType),
+                }
+            }
         }
     }
 
     /// What became of the columns when the table was rebuilt as `after`.
-    fn differences<'a>(&'a self, after: &'a Self, dialect: Dialect) -> impl Iterator<Item = (Rule, &'a String)> {
-        let kept = self.columns.iter().filter_map(move |(name, before)| match after.columns.get(name) {
-            Some(column) => Some((redefined(before, column, dialect)?, name)),
-            None => after.is_complete.then_some((Rule::DropColumn, name)),
-        });
-        let new = after.columns.iter().filter(|(name, _)| self.is_complete && !self.columns.contains_key(*name));
+    fn differences<'a>(
+        &'a self,
+        after: &'a Self,
+        dialect: Dialect,
+    ) -> impl Iterator<Item = (Rule, &'a String)> {
+        let kept =
+            self.columns
+                .iter()
+                .filter_map(move |(name, before)| match after.columns.get(name) {
+                    Some(column) => Some((redefined(before, column, dialect)?, name)),
+                    None => after.is_complete.then_some((Rule::DropColumn, name)),
+                });
+        let new = after
+            .columns
+            .iter()
+            .filter(|(name, _)| self.is_complete && !self.columns.contains_key(*name));
         kept.chain(new.filter_map(|(name, column)| Some((added(column)?, name))))
     }
 }

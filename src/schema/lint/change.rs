@@ -60,26 +60,51 @@ const OBJECTS: &[&str] = &[
     "dictionary",
 ];
 
-const ALTERS: &[&str] =
-    &["alter table", "alter ignore table", "alter online table", "alter view", "alter materialized view"];
-const REWRITES: &[&str] = &["vacuum full verbose", "vacuum full analyze", "vacuum full", "vacuum ( full )", "cluster"];
+const ALTERS: &[&str] = &[
+    "alter table",
+    "alter ignore table",
+    "alter online table",
+    "alter view",
+    "alter materialized view",
+];
+const REWRITES: &[&str] = &[
+    "vacuum full verbose",
+    "vacuum full analyze",
+    "vacuum full",
+    "vacuum ( full )",
+    "cluster",
+];
 
 /// What can stand between `CREATE` and the kind of object.
-const MODIFIERS: &[&str] = &["temporary", "temp", "unlogged", "global", "local", "virtual", "foreign", "recursive"];
+const MODIFIERS: &[&str] = &[
+    "temporary",
+    "temp",
+    "unlogged",
+    "global",
+    "local",
+    "virtual",
+    "foreign",
+    "recursive",
+];
 
 /// Each change, with its offset in the statement.
 pub(super) fn read(statement: &Statement) -> Vec<(usize, Change)> {
-    let mut changes = Changes { list: Vec::new(), offset: 0 };
+    let mut changes = Changes {
+        list: Vec::new(),
+        offset: 0,
+    };
     changes.statement(Cursor::new(&statement.text, statement.syntax));
     changes.list
 }
 
 /// The table that a statement alters or builds an index on.
 pub(in crate::schema) fn locked_table(statement: &Statement) -> Option<String> {
-    read(statement).into_iter().find_map(|(_, change)| match change {
-        Change::Lock(table) => Some(table),
-        _ => None,
-    })
+    read(statement)
+        .into_iter()
+        .find_map(|(_, change)| match change {
+            Change::Lock(table) => Some(table),
+            _ => None,
+        })
 }
 
 struct Changes {
@@ -95,7 +120,11 @@ impl Changes {
     }
 
     fn push_column(&mut self, table: &str, name: &str, change: ColumnChange) {
-        self.push(Change::Column { table: table.into(), name: name.into(), change });
+        self.push(Change::Column {
+            table: table.into(),
+            name: name.into(),
+            change,
+        });
     }
 
     fn each_name(&mut self, mut cursor: Cursor<'_>, change: fn(String) -> Change) -> Option<()> {
@@ -153,9 +182,13 @@ impl Changes {
             self.copies(cursor, &table)?;
         } else if words.eat("reindex") {
             cursor.seek(&["index", "table", "schema", "database"]);
-            self.push(Change::Lock(cursor.name().unwrap_or_else(|| "the database".into())));
+            self.push(Change::Lock(
+                cursor.name().unwrap_or_else(|| "the database".into()),
+            ));
         } else if words.eat_any(REWRITES) {
-            self.push(Change::Rewrite(cursor.name().unwrap_or_else(|| "the database".into())));
+            self.push(Change::Rewrite(
+                cursor.name().unwrap_or_else(|| "the database".into()),
+            ));
         }
         Some(())
     }
@@ -170,26 +203,43 @@ impl Changes {
         }
         while cursor.words.eat_any(MODIFIERS) {}
         // MySQL's ALGORITHM and DEFINER come before the kind.
-        if cursor.words.starts_with_any(&["algorithm", "definer", "sql security"]) {
-            while !cursor.words.starts_with_any(&["view", "function", "procedure", "trigger", "event"]) {
+        if cursor
+            .words
+            .starts_with_any(&["algorithm", "definer", "sql security"])
+        {
+            while !cursor.words.starts_with_any(&[
+                "view",
+                "function",
+                "procedure",
+                "trigger",
+                "event",
+            ]) {
                 cursor.words.next()?;
             }
         }
-        let is_object = cursor.words.eat_any(OBJECTS) || cursor.words.eat_any(&["schema", "database"]);
+        let is_object =
+            cursor.words.eat_any(OBJECTS) || cursor.words.eat_any(&["schema", "database"]);
         if !is_object && !cursor.words.eat("table") {
             return None;
         }
         let if_missing = cursor.words.eat("if not exists");
         let name = cursor.name()?;
         if is_object {
-            self.push(Change::Create { name, replaces: replaces || if_missing });
+            self.push(Change::Create {
+                name,
+                replaces: replaces || if_missing,
+            });
             return Some(());
         }
         skip_cluster(&mut cursor);
         if replaces {
             self.push(Change::DropTable(name.clone()));
         }
-        self.push(Change::CreateTable { table: name.clone(), columns: table_columns(&cursor), if_missing });
+        self.push(Change::CreateTable {
+            table: name.clone(),
+            columns: table_columns(&cursor),
+            if_missing,
+        });
         self.copies(cursor, &name)
     }
 
@@ -225,14 +275,24 @@ impl Changes {
         let words = &mut cursor.words;
         if words.eat_any(dialect.partition_deletions()) {
             self.push(Change::DropPartition(table));
-        } else if words.eat_any(&["set tablespace", "set logged", "set unlogged", "set access method", "convert to"]) {
+        } else if words.eat_any(&[
+            "set tablespace",
+            "set logged",
+            "set unlogged",
+            "set access method",
+            "convert to",
+        ]) {
             self.push(Change::Rewrite(table));
         } else if words.eat("set schema") {
             let new = format!("{}.{}", cursor.name()?, table.rsplit('.').next()?);
-            self.push(Change::RenameTable(table, new.trim_start_matches("public.").into()));
+            self.push(Change::RenameTable(
+                table,
+                new.trim_start_matches("public.").into(),
+            ));
         } else {
             let verb = words.next()?.text.to_ascii_lowercase();
-            let is_column = words.eat("column") || (!dialect.requires_column_keyword() && column::is_next(&cursor));
+            let is_column = words.eat("column")
+                || (!dialect.requires_column_keyword() && column::is_next(&cursor));
             if verb == "rename" && (cursor.words.eat_any(&["to", "as"]) || !cursor.has("to")) {
                 let mut new = cursor.name()?;
                 if let Some((schema, _)) = table.rsplit_once('.')
@@ -307,7 +367,10 @@ fn table_columns(cursor: &Cursor<'_>) -> Option<Vec<(String, Column)>> {
         return None;
     }
     let items = cursor.list();
-    if items.iter().any(|item| item.words.starts_with_any(&["like"])) {
+    if items
+        .iter()
+        .any(|item| item.words.starts_with_any(&["like"]))
+    {
         return None;
     }
     Some(items.into_iter().filter_map(definition).collect())

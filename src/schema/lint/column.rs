@@ -4,7 +4,14 @@ use crate::schema::parse::Cursor;
 use crate::sql::{Dialect, Words};
 
 /// What starts something other than a column in a list of definitions, or after `ADD` or `DROP`.
-const NOT_COLUMNS: &[&str] = &["constraint", "primary key", "foreign key", "unique", "check", "like"];
+const NOT_COLUMNS: &[&str] = &[
+    "constraint",
+    "primary key",
+    "foreign key",
+    "unique",
+    "check",
+    "like",
+];
 
 /// What ends a type in a migration file. `COLLATE` and `CHARACTER SET` do not, since changing either changes the type.
 const AFTER_TYPE: &[&str] = &[
@@ -38,8 +45,13 @@ const AFTER_TYPE: &[&str] = &[
     "key",
 ];
 
-const SYNONYMS: &[(&str, &str)] =
-    &[("integer", "int"), ("int4", "int"), ("int8", "bigint"), ("boolean", "bool"), ("decimal", "numeric")];
+const SYNONYMS: &[(&str, &str)] = &[
+    ("integer", "int"),
+    ("int4", "int"),
+    ("int8", "bigint"),
+    ("boolean", "bool"),
+    ("decimal", "numeric"),
+];
 
 pub(super) fn is_next(cursor: &Cursor<'_>) -> bool {
     let others = cursor.syntax.dialect.lint().non_column_keywords();
@@ -64,22 +76,41 @@ impl Column {
             type_tokens.push("varchar".into());
         }
         for token in words {
-            let text = if token.is_string() { token.text.into() } else { token.text.to_lowercase() };
+            let text = if token.is_string() {
+                token.text.into()
+            } else {
+                token.text.to_lowercase()
+            };
             match SYNONYMS.iter().find(|(synonym, _)| *synonym == text) {
                 Some((_, usual)) => type_tokens.push((*usual).into()),
                 None => type_tokens.push(text),
             }
         }
-        let mut column = Self { type_tokens, not_null: cursor.has("not null"), is_filled: false };
+        let mut column = Self {
+            type_tokens,
+            not_null: cursor.has("not null"),
+            is_filled: false,
+        };
         column.is_filled = column.is_serial()
             || cursor.syntax.dialect.lint().has_implicit_defaults()
-            || ["default", "generated", "as", "auto_increment"].iter().any(|keyword| cursor.has(keyword));
+            || ["default", "generated", "as", "auto_increment"]
+                .iter()
+                .any(|keyword| cursor.has(keyword));
         column
     }
 
     pub fn is_serial(&self) -> bool {
-        let serials = ["serial", "smallserial", "bigserial", "serial2", "serial4", "serial8"];
-        self.type_tokens.first().is_some_and(|type_tokens| serials.contains(&type_tokens.as_str()))
+        let serials = [
+            "serial",
+            "smallserial",
+            "bigserial",
+            "serial2",
+            "serial4",
+            "serial8",
+        ];
+        self.type_tokens
+            .first()
+            .is_some_and(|type_tokens| serials.contains(&type_tokens.as_str()))
     }
 
     /// Whether the type is the same as before, or only allows more, in a way that needs no rewrite.
@@ -91,14 +122,22 @@ impl Column {
             (["varchar" | "text"] | ["varchar", "(", _, ")"], ["varchar" | "text"]) => {
                 dialect.lint().can_remove_length_in_place()
             }
-            (["varchar", "(", old, rest @ ..], ["varchar", "(", new, same @ ..]) if rest == same => {
-                let Ok(old) = old.parse::<u32>() else { return false };
-                let Ok(new) = new.parse::<u32>() else { return false };
+            (["varchar", "(", old, rest @ ..], ["varchar", "(", new, same @ ..])
+                if rest == same =>
+            {
+                let Ok(old) = old.parse::<u32>() else {
+                    return false;
+                };
+                let Ok(new) = new.parse::<u32>() else {
+                    return false;
+                };
                 old <= new && dialect.lint().can_lengthen_in_place(old, new)
             }
-            (["enum" | "enum8" | "enum16", ..], _) => old
-                .split_last()
-                .is_some_and(|(_, values)| new.starts_with(values) && new.get(values.len()) == Some(&",")),
+            (["enum" | "enum8" | "enum16", ..], _) => {
+                old.split_last().is_some_and(|(_, values)| {
+                    new.starts_with(values) && new.get(values.len()) == Some(&",")
+                })
+            }
             _ => false,
         }
     }

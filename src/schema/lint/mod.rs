@@ -51,20 +51,36 @@ pub struct Finding {
 
 impl fmt::Display for Finding {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { rule, place, message, recipe, .. } = self;
+        let Self {
+            rule,
+            place,
+            message,
+            recipe,
+            ..
+        } = self;
         let shown = place.to_string();
         let excerpt = shown.find('\n').map_or("", |at| &shown[at..]);
-        write!(f, "{}:{}: {rule}: {message}{excerpt}\n  Instead: {recipe}", place.file, place.line)
+        write!(
+            f,
+            "{}:{}: {rule}: {message}{excerpt}\n  Instead: {recipe}",
+            place.file, place.line
+        )
     }
 }
 
 /// Checks the up migrations after version `since`. Earlier ones only show which tables and columns exist.
-pub async fn check(migrations: &Migrations, driver: Driver, since: Option<Version>) -> Result<Report, Error> {
+pub async fn check(
+    migrations: &Migrations,
+    driver: Driver,
+    since: Option<Version>,
+) -> Result<Report, Error> {
     let mut report = Report::default();
     let mut catalog = Catalog::default();
     let mut syntax = Syntax::from(driver.dialect());
     for migration in migrations.list() {
-        let Some(file) = migration.up.as_ref().filter(|file| !file.is_program) else { continue };
+        let Some(file) = migration.up.as_ref().filter(|file| !file.is_program) else {
+            continue;
+        };
         let is_wanted = Some(migration.version) > since;
         let script = match migrations.script(&file.name, Direction::Up, syntax).await {
             Ok(script) => script,
@@ -88,14 +104,24 @@ pub async fn check(migrations: &Migrations, driver: Driver, since: Option<Versio
     Ok(report)
 }
 
-fn check_file(script: &Arc<Script>, version: Version, catalog: &mut Catalog, report: &mut Report) -> Result<(), Error> {
+fn check_file(
+    script: &Arc<Script>,
+    version: Version,
+    catalog: &mut Catalog,
+    report: &mut Report,
+) -> Result<(), Error> {
     let dialect = script.syntax_after.dialect;
     let mut suppressions = Suppressions::default();
     let mut locking = Vec::new();
-    let unknown = |(position, problem)| Error::Malformed { place: Box::new(script.place(position, false)), problem };
+    let unknown = |(position, problem)| Error::Malformed {
+        place: Box::new(script.place(position, false)),
+        problem,
+    };
     for item in script.items() {
         match item? {
-            Item::Comment(text, position) => suppressions.comment(&text, position).map_err(unknown)?,
+            Item::Comment(text, position) => {
+                suppressions.comment(&text, position).map_err(unknown)?
+            }
             Item::Statement(statement) => {
                 suppressions.statement(&statement).map_err(unknown)?;
                 let locks_old_table = catalog.follow(&statement);
@@ -107,20 +133,35 @@ fn check_file(script: &Arc<Script>, version: Version, catalog: &mut Catalog, rep
         }
     }
     let locks = dialect.lint().check_locks(script, locking);
-    let locks = locks.map_err(|cause| Error::Read { file: script.file.clone(), cause })?;
+    let locks = locks.map_err(|cause| Error::Read {
+        file: script.file.clone(),
+        cause,
+    })?;
     let mut violations = catalog.finish_file();
     violations.extend(locks.violations);
     violations.retain(|violation| !suppressions.covers(violation));
     violations.sort_by_key(|violation| (violation.position.line, violation.position.column));
     report.files += 1;
-    report.unchecked.extend(locks.unchecked.into_iter().map(|position| script.place(position, false)));
-    report.findings.extend(violations.into_iter().map(|Violation { rule, position, subject, .. }| Finding {
-        rule: rule.name(),
-        version,
-        place: script.place(position, true),
-        message: rule.message(&subject, dialect),
-        recipe: rule.recipe(dialect).into(),
-    }));
+    report.unchecked.extend(
+        locks
+            .unchecked
+            .into_iter()
+            .map(|position| script.place(position, false)),
+    );
+    report.findings.extend(violations.into_iter().map(
+        |Violation {
+             rule,
+             position,
+             subject,
+             ..
+         }| Finding {
+            rule: rule.name(),
+            version,
+            place: script.place(position, true),
+            message: rule.message(&subject, dialect),
+            recipe: rule.recipe(dialect).into(),
+        },
+    ));
     Ok(())
 }
 
@@ -136,10 +177,28 @@ pub(super) struct Violation {
 
 impl Violation {
     /// `offset` is into the statement's text.
-    pub(super) fn new(rule: Rule, statement: &Statement, offset: usize, subject: impl Into<String>) -> Self {
+    pub(super) fn new(
+        rule: Rule,
+        statement: &Statement,
+        offset: usize,
+        subject: impl Into<String>,
+    ) -> Self {
         // After variables are substituted, an offset no longer matches the file, and a name may hold a secret.
-        let before = statement.text.get(..offset).filter(|_| statement.written.is_none()).unwrap_or_default();
-        let subject = if statement.written.is_some() { "what is named here".into() } else { subject.into() };
-        Self { rule, statement: statement.index, position: statement.position.after(before), subject }
+        let before = statement
+            .text
+            .get(..offset)
+            .filter(|_| statement.written.is_none())
+            .unwrap_or_default();
+        let subject = if statement.written.is_some() {
+            "what is named here".into()
+        } else {
+            subject.into()
+        };
+        Self {
+            rule,
+            statement: statement.index,
+            position: statement.position.after(before),
+            subject,
+        }
     }
 }

@@ -17,25 +17,43 @@ pub(super) struct Suppressions {
 impl Suppressions {
     /// Takes in a comment between statements.
     pub fn comment(&mut self, text: &str, position: Position) -> Result<(), Unknown> {
-        let statement = self.last.map_or(0, |(index, line)| if line == position.line { index } else { index + 1 });
-        self.read(text, statement).map_err(|problem| (position, problem))
+        let statement = self.last.map_or(0, |(index, line)| {
+            if line == position.line {
+                index
+            } else {
+                index + 1
+            }
+        });
+        self.read(text, statement)
+            .map_err(|problem| (position, problem))
     }
 
     pub fn statement(&mut self, statement: &Statement) -> Result<(), Unknown> {
         let text = statement.as_written();
         let start = statement.position;
         self.last = Some((statement.index, start.after(text).line));
-        for token in statement.tokens().filter(|token| token.class == Class::LineComment) {
-            self.read(token.text, statement.index).map_err(|problem| (start.after(&text[..token.start]), problem))?;
+        for token in statement
+            .tokens()
+            .filter(|token| token.class == Class::LineComment)
+        {
+            self.read(token.text, statement.index)
+                .map_err(|problem| (start.after(&text[..token.start]), problem))?;
         }
         Ok(())
     }
 
     fn read(&mut self, comment: &str, statement: usize) -> Result<(), String> {
-        let comment = comment.trim_start_matches(['-', '#']).trim().to_ascii_lowercase();
-        let Some(directive) = comment.strip_prefix("dunlin:") else { return Ok(()) };
+        let comment = comment
+            .trim_start_matches(['-', '#'])
+            .trim()
+            .to_ascii_lowercase();
+        let Some(directive) = comment.strip_prefix("dunlin:") else {
+            return Ok(());
+        };
         let without_reason = directive.split("--").next().unwrap_or_default();
-        let mut words = without_reason.split(|c: char| c == ',' || c.is_whitespace()).filter(|word| !word.is_empty());
+        let mut words = without_reason
+            .split(|c: char| c == ',' || c.is_whitespace())
+            .filter(|word| !word.is_empty());
         let scope = match words.next() {
             Some("ignore") => Some(statement),
             Some("ignore-file") => None,
@@ -54,8 +72,8 @@ impl Suppressions {
     }
 
     pub fn covers(&self, violation: &Violation) -> bool {
-        self.rules
-            .iter()
-            .any(|&(rule, scope)| rule == violation.rule && scope.is_none_or(|index| index == violation.statement))
+        self.rules.iter().any(|&(rule, scope)| {
+            rule == violation.rule && scope.is_none_or(|index| index == violation.statement)
+        })
     }
 }

@@ -2,7 +2,9 @@
 
 use super::MySql;
 use super::read::options;
-use crate::schema::hcl::{Attribute, ColumnDefinition, HclDialect, Index, Node, Problem, SqlType, sql, word};
+use crate::schema::hcl::{
+    Attribute, ColumnDefinition, HclDialect, Index, Node, Problem, SqlType, sql, word,
+};
 use crate::schema::parse::{Column, Key, Piece, unquote};
 use crate::schema::text::literal;
 use crate::sql::Dialect;
@@ -30,7 +32,11 @@ impl HclDialect for MySql {
         character_options(schema)
     }
 
-    fn table_options(&self, table: &mut Node, inherited: &[String]) -> Result<Vec<String>, Problem> {
+    fn table_options(
+        &self,
+        table: &mut Node,
+        inherited: &[String],
+    ) -> Result<Vec<String>, Problem> {
         let mut options = character_options(table)?;
         if options.is_empty() {
             options = inherited.to_vec();
@@ -68,7 +74,11 @@ impl HclDialect for MySql {
         }
     }
 
-    fn finish_column(&self, block: &mut Node, column: &mut ColumnDefinition) -> Result<(), Problem> {
+    fn finish_column(
+        &self,
+        block: &mut Node,
+        column: &mut ColumnDefinition,
+    ) -> Result<(), Problem> {
         let increments = block.flag("auto_increment")? == Some(true);
         let comment = block.text("comment")?;
         if let Some(value) = block.text("on_update")? {
@@ -78,7 +88,9 @@ impl HclDialect for MySql {
             column.parts.push("AUTO_INCREMENT".into());
         }
         if let Some(comment) = comment {
-            column.parts.push(format!("COMMENT {}", literal(&comment, Dialect::MySql)));
+            column
+                .parts
+                .push(format!("COMMENT {}", literal(&comment, Dialect::MySql)));
         }
         Ok(())
     }
@@ -137,11 +149,15 @@ impl HclDialect for MySql {
 
     /// MariaDB's JSON is text with this check.
     fn is_json_alias(&self, column: &Column<'_>) -> bool {
-        column.type_name == "longtext" && column.rest("check") == Some(&format!("(json_valid({}))", column.name))
+        column.type_name == "longtext"
+            && column.rest("check") == Some(&format!("(json_valid({}))", column.name))
     }
 
     fn index_method<'a>(&self, index: &'a Key<'_>) -> Option<&'a String> {
-        index.words.first().filter(|first| ["fulltext", "spatial"].contains(&first.as_str()))
+        index
+            .words
+            .first()
+            .filter(|first| ["fulltext", "spatial"].contains(&first.as_str()))
     }
 
     fn index_column_attribute(&self, modifier: &Piece<'_>) -> Option<Attribute> {

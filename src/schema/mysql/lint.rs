@@ -5,7 +5,16 @@ use crate::schema::lint::LintDialect;
 
 impl LintDialect for MySql {
     fn non_column_keywords(&self) -> &'static [&'static str] {
-        &["index", "key", "fulltext", "spatial", "vector index", "partition", "system versioning", "period for"]
+        &[
+            "index",
+            "key",
+            "fulltext",
+            "spatial",
+            "vector index",
+            "partition",
+            "system versioning",
+            "period for",
+        ]
     }
 
     fn partition_deletions(&self) -> &'static [&'static str] {

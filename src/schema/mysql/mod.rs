@@ -23,8 +23,17 @@ use crate::run::Direct;
 use crate::sql::{Dialect, Words};
 
 /// Types whose values are not text.
-const BYTES: &[&str] =
-    &["binary", "blob", "bit", "geometry", "point", "linestring", "polygon", "geomcollection", "vector"];
+const BYTES: &[&str] = &[
+    "binary",
+    "blob",
+    "bit",
+    "geometry",
+    "point",
+    "linestring",
+    "polygon",
+    "geomcollection",
+    "vector",
+];
 
 pub(super) struct MySql;
 
@@ -76,7 +85,9 @@ impl SchemaDialect for MySql {
         if before.members.first() == Some(engine) {
             return None;
         }
-        Some(Hazard::Loss(format!("moves {name} to the engine {engine}, which may not keep its rows")))
+        Some(Hazard::Loss(format!(
+            "moves {name} to the engine {engine}, which may not keep its rows"
+        )))
     }
 
     async fn read(&self, database: &mut Direct) -> Result<Catalog, Error> {
@@ -84,25 +95,40 @@ impl SchemaDialect for MySql {
     }
 
     async fn ignores_case(&self, database: &mut Direct) -> Result<bool, Error> {
-        Ok(database.rows("SELECT @@lower_case_table_names").await?.concat().concat() != "0")
+        Ok(database
+            .rows("SELECT @@lower_case_table_names")
+            .await?
+            .concat()
+            .concat()
+            != "0")
     }
 
     fn change(&self, old: &Catalog, new: &Catalog, id: &Id) -> Change {
         match (id.kind, old.get(id), new.get(id)) {
             (Kind::Table, Some(before), Some(after)) => table(old, new, before, after),
-            (Kind::View, _, Some(after)) => Change::by([after.create.replacen("CREATE", "CREATE OR REPLACE", 1)]),
+            (Kind::View, _, Some(after)) => {
+                Change::by([after.create.replacen("CREATE", "CREATE OR REPLACE", 1)])
+            }
             _ => Change::Replace,
         }
     }
 
     fn infer_renames(&self, old: &Catalog, new: &Catalog) -> Vec<String> {
         let tables = new.of_kind(Kind::Table).map(|table| &table.id.name);
-        tables.flat_map(|table| recased_columns(old, table, new, table)).collect()
+        tables
+            .flat_map(|table| recased_columns(old, table, new, table))
+            .collect()
     }
 
-    async fn copy_rows(&self, database: &mut Direct, catalog: &Catalog) -> Result<Vec<String>, Error> {
+    async fn copy_rows(
+        &self,
+        database: &mut Direct,
+        catalog: &Catalog,
+    ) -> Result<Vec<String>, Error> {
         let value = |object: &&Object| {
-            let Column { name, type_name, .. } = Column::read(object.text(), Dialect::MySql);
+            let Column {
+                name, type_name, ..
+            } = Column::read(object.text(), Dialect::MySql);
             match type_name.split('(').next().unwrap_or_default() {
                 base if BYTES.iter().any(|bytes| base.contains(bytes)) => {
                     format!("IFNULL(CONCAT('X''', HEX(CAST({name} AS BINARY)), ''''), 'NULL')")
@@ -118,21 +144,40 @@ impl SchemaDialect for MySql {
             let mut columns = catalog.parts(&table.id.name, Kind::Column);
             columns.retain(|column| column.holds_data);
             let values = columns.iter().map(value).collect::<Vec<_>>().join(", ");
-            let rows = database.rows(&format!("SELECT {values} FROM {name}")).await?;
+            let rows = database
+                .rows(&format!("SELECT {values} FROM {name}"))
+                .await?;
             if !rows.is_empty() && table.definition.contains("WITH SYSTEM VERSIONING") {
-                return Err(Error::Unfit(format!("{name} has rows with a history, which a squashed file cannot keep")));
+                return Err(Error::Unfit(format!(
+                    "{name} has rows with a history, which a squashed file cannot keep"
+                )));
             }
-            let names: Vec<_> = columns.iter().map(|column| column.id.name.as_str()).collect();
-            statements.extend(inserts(&format!("INSERT INTO {name} ({})", names.join(", ")), &rows));
+            let names: Vec<_> = columns
+                .iter()
+                .map(|column| column.id.name.as_str())
+                .collect();
+            statements.extend(inserts(
+                &format!("INSERT INTO {name} ({})", names.join(", ")),
+                &rows,
+            ));
             let counter = table.members.get(1).filter(|counter| !counter.is_empty());
-            statements.extend(counter.map(|counter| format!("ALTER TABLE {name} AUTO_INCREMENT = {counter}")));
+            statements.extend(
+                counter.map(|counter| format!("ALTER TABLE {name} AUTO_INCREMENT = {counter}")),
+            );
         }
         Ok(statements)
     }
 
     async fn create_database(&self, server: &mut Direct, name: &str) -> Result<String, Error> {
-        let collation = server.rows("SELECT @@collation_database").await?.concat().concat();
-        Ok(format!("CREATE DATABASE {name} COLLATE {}", literal(&collation, Dialect::MySql)))
+        let collation = server
+            .rows("SELECT @@collation_database")
+            .await?
+            .concat()
+            .concat();
+        Ok(format!(
+            "CREATE DATABASE {name} COLLATE {}",
+            literal(&collation, Dialect::MySql)
+        ))
     }
 
     fn other_databases(&self) -> Option<&'static str> {
@@ -143,19 +188,45 @@ impl SchemaDialect for MySql {
     }
 
     fn escapes_database(&self, mut words: Words<'_>) -> bool {
-        const SHARED: &[&str] = &["database", "schema", "user", "role", "server", "tablespace", "instance"];
-        const ADMINISTRATION: &[&str] =
-            &["use", "grant", "revoke", "install", "uninstall", "kill", "shutdown", "reset", "purge", "change", "xa"];
+        const SHARED: &[&str] = &[
+            "database",
+            "schema",
+            "user",
+            "role",
+            "server",
+            "tablespace",
+            "instance",
+        ];
+        const ADMINISTRATION: &[&str] = &[
+            "use",
+            "grant",
+            "revoke",
+            "install",
+            "uninstall",
+            "kill",
+            "shutdown",
+            "reset",
+            "purge",
+            "change",
+            "xa",
+        ];
         const ANYWHERE: &[&str] = &["into outfile", "into dumpfile", "soname", "data directory"];
-        let is_global = ["global", "persist", "persist_only"].iter().any(|scope| words.contains(scope));
-        let is_remote = words.starts_with_any(&["create table", "alter table"]) && words.contains("connection =");
-        if is_remote || words.starts_with_any(ADMINISTRATION) || ANYWHERE.iter().any(|phrase| words.contains(phrase)) {
+        let is_global = ["global", "persist", "persist_only"]
+            .iter()
+            .any(|scope| words.contains(scope));
+        let is_remote = words.starts_with_any(&["create table", "alter table"])
+            && words.contains("connection =");
+        if is_remote
+            || words.starts_with_any(ADMINISTRATION)
+            || ANYWHERE.iter().any(|phrase| words.contains(phrase))
+        {
             return true;
         }
         if words.eat("set") {
             return is_global || words.starts_with_any(&["password", "default role"]);
         }
-        words.eat_any(&["create or replace", "create", "alter", "drop", "rename"]) && words.starts_with_any(SHARED)
+        words.eat_any(&["create or replace", "create", "alter", "drop", "rename"])
+            && words.starts_with_any(SHARED)
     }
 }
 
@@ -171,10 +242,14 @@ fn table(old: &Catalog, new: &Catalog, before: &Object, after: &Object) -> Chang
     let mut actions = Vec::new();
     let mut invalidates = Vec::new();
     // A column cannot be modified into a virtual one, or out of being one.
-    let is_virtual =
-        |it: &Object| Column::read(it.text(), Dialect::MySql).formula().is_some_and(|sql| sql.ends_with("VIRTUAL"));
+    let is_virtual = |it: &Object| {
+        Column::read(it.text(), Dialect::MySql)
+            .formula()
+            .is_some_and(|sql| sql.ends_with("VIRTUAL"))
+    };
     let stays = |part: &Object| {
-        part.id.kind == Kind::Column && old.get(&part.id).map(is_virtual) == new.get(&part.id).map(is_virtual)
+        part.id.kind == Kind::Column
+            && old.get(&part.id).map(is_virtual) == new.get(&part.id).map(is_virtual)
     };
     for part in old_parts.iter().rev() {
         let label = &part.id.name;
@@ -191,28 +266,48 @@ fn table(old: &Catalog, new: &Catalog, before: &Object, after: &Object) -> Chang
     let columns = new.parts(name, Kind::Column);
     for part in new_parts {
         let text = with_collation(part, &has);
-        actions.push(match columns.iter().position(|column| column.id == part.id) {
-            _ if stays(part) => format!("MODIFY COLUMN {text}"),
-            Some(0) => format!("ADD COLUMN {text} FIRST"),
-            Some(at) if at + 1 < columns.len() => {
-                format!("ADD COLUMN {text} AFTER {}", columns[at - 1].id.name)
-            }
-            Some(_) => format!("ADD COLUMN {text}"),
-            None => format!("ADD {text}"),
-        });
+        actions.push(
+            match columns.iter().position(|column| column.id == part.id) {
+                _ if stays(part) => format!("MODIFY COLUMN {text}"),
+                Some(0) => format!("ADD COLUMN {text} FIRST"),
+                Some(at) if at + 1 < columns.len() => {
+                    format!("ADD COLUMN {text} AFTER {}", columns[at - 1].id.name)
+                }
+                Some(_) => format!("ADD COLUMN {text}"),
+                None => format!("ADD {text}"),
+            },
+        );
     }
-    actions.extend(has.iter().filter(|option| !had.contains(option)).map(|(key, value)| format!("{key}={value}")));
-    let removed = had.iter().filter(|(key, _)| *key != "COLLATE" && has.iter().all(|(kept, _)| kept != key));
+    actions.extend(
+        has.iter()
+            .filter(|option| !had.contains(option))
+            .map(|(key, value)| format!("{key}={value}")),
+    );
+    let removed = had
+        .iter()
+        .filter(|(key, _)| *key != "COLLATE" && has.iter().all(|(kept, _)| kept != key));
     for (key, _) in removed {
-        let nothing = if ["COMMENT", "COMPRESSION"].contains(key) { "''" } else { "DEFAULT" };
+        let nothing = if ["COMMENT", "COMPRESSION"].contains(key) {
+            "''"
+        } else {
+            "DEFAULT"
+        };
         actions.push(format!("{key}={nothing}"));
     }
-    Change::InPlace { statements: vec![format!("ALTER TABLE {name}\n  {}", actions.join(",\n  "))], invalidates }
+    Change::InPlace {
+        statements: vec![format!("ALTER TABLE {name}\n  {}", actions.join(",\n  "))],
+        invalidates,
+    }
 }
 
 /// The text of a column counts on its table's collation, which `apply` may have left as it was.
 fn with_collation(part: &Object, table_options: &[(&str, &str)]) -> String {
-    let option = |name: &str| table_options.iter().find(|(key, _)| *key == name).map(|(_, value)| *value);
+    let option = |name: &str| {
+        table_options
+            .iter()
+            .find(|(key, _)| *key == name)
+            .map(|(_, value)| *value)
+    };
     let collation = part.members.first().map(String::as_str);
     let character_set = part.members.get(1).map(String::as_str);
     // MySQL does not print a collation that is its character set's default.
@@ -224,7 +319,8 @@ fn with_collation(part: &Object, table_options: &[(&str, &str)]) -> String {
     match collation.filter(|_| !is_inherited) {
         Some(own) if column.clause("collate").is_none() && column.clause("character").is_none() => {
             let head = format!("{} {}", column.name, column.type_name);
-            part.text().replacen(&head, &format!("{head} COLLATE {own}"), 1)
+            part.text()
+                .replacen(&head, &format!("{head} COLLATE {own}"), 1)
         }
         _ => part.text().into(),
     }

@@ -4,7 +4,16 @@ use super::{Piece, pieces, span};
 use crate::sql::Dialect;
 
 /// Words after which a keyword goes on with the same clause.
-const CONTINUATIONS: &[&str] = &["always", "by", "collate", "constraint", "default", "not", "references", "set"];
+const CONTINUATIONS: &[&str] = &[
+    "always",
+    "by",
+    "collate",
+    "constraint",
+    "default",
+    "not",
+    "references",
+    "set",
+];
 
 pub(in crate::schema) struct Column<'a> {
     pub name: &'a str,
@@ -34,13 +43,23 @@ impl<'a> Column<'a> {
     }
 
     /// `pieces` are those of `text` after the name. Each of `keywords` starts a clause, and the first ends the type.
-    pub(super) fn from_pieces(text: &'a str, name: &'a str, pieces: &[Piece<'a>], keywords: &[&str]) -> Self {
-        let mut bounds: Vec<_> = (0..pieces.len()).filter(|&at| starts_clause(pieces, at, keywords)).collect();
+    pub(super) fn from_pieces(
+        text: &'a str,
+        name: &'a str,
+        pieces: &[Piece<'a>],
+        keywords: &[&str],
+    ) -> Self {
+        let mut bounds: Vec<_> = (0..pieces.len())
+            .filter(|&at| starts_clause(pieces, at, keywords))
+            .collect();
         bounds.push(pieces.len());
         Self {
             name,
             type_name: span(text, &pieces[..bounds[0]]),
-            clauses: bounds.windows(2).map(|ends| Clause::new(text, &pieces[ends[0]..ends[1]])).collect(),
+            clauses: bounds
+                .windows(2)
+                .map(|ends| Clause::new(text, &pieces[ends[0]..ends[1]]))
+                .collect(),
         }
     }
 
@@ -58,15 +77,22 @@ impl<'a> Column<'a> {
 
     /// `ALWAYS AS IDENTITY ...` or `BY DEFAULT AS IDENTITY ...`.
     pub fn identity(&self) -> Option<&'a str> {
-        let is_identity =
-            |rest: &&str| ["ALWAYS", "BY DEFAULT"].iter().any(|when| rest.starts_with(&format!("{when} AS IDENTITY")));
+        let is_identity = |rest: &&str| {
+            ["ALWAYS", "BY DEFAULT"]
+                .iter()
+                .any(|when| rest.starts_with(&format!("{when} AS IDENTITY")))
+        };
         self.rest("generated").filter(is_identity)
     }
 
     /// The clause by which the server works the value out from the rest of the row.
     pub fn formula(&self) -> Option<&'a str> {
-        let clause = ["generated", "as", "alias"].iter().find_map(|keyword| self.clause(keyword));
-        clause.filter(|_| self.identity().is_none()).map(|clause| clause.text)
+        let clause = ["generated", "as", "alias"]
+            .iter()
+            .find_map(|keyword| self.clause(keyword));
+        clause
+            .filter(|_| self.identity().is_none())
+            .map(|clause| clause.text)
     }
 }
 
@@ -97,18 +123,27 @@ fn starts_clause(pieces: &[Piece<'_>], at: usize, keywords: &[&str]) -> bool {
         [.., last] => last.is_any(CONTINUATIONS),
         [] => false,
     };
-    !continues_clause && !is_next("not deferrable") && keywords.iter().any(|keyword| is_next(keyword))
+    !continues_clause
+        && !is_next("not deferrable")
+        && keywords.iter().any(|keyword| is_next(keyword))
 }
 
 #[test]
 fn keywords_inside_a_clause_do_not_start_another() {
-    let text =
-        "a decimal(3, 2) CONSTRAINT k REFERENCES comment ON DELETE SET DEFAULT NOT DEFERRABLE DEFAULT NULL NOT NULL";
+    let text = "a decimal(3, 2) CONSTRAINT k REFERENCES comment ON DELETE SET DEFAULT NOT DEFERRABLE DEFAULT NULL NOT NULL";
     let column = Column::read(text, Dialect::Sqlite);
-    let clauses: Vec<_> = column.clauses.iter().map(|clause| (&*clause.keyword, clause.rest)).collect();
+    let clauses: Vec<_> = column
+        .clauses
+        .iter()
+        .map(|clause| (&*clause.keyword, clause.rest))
+        .collect();
     assert_eq!(column.type_name, "decimal(3, 2)");
     assert_eq!(
         clauses,
-        [("references", "comment ON DELETE SET DEFAULT NOT DEFERRABLE"), ("default", "NULL"), ("not", "NULL")]
+        [
+            ("references", "comment ON DELETE SET DEFAULT NOT DEFERRABLE"),
+            ("default", "NULL"),
+            ("not", "NULL")
+        ]
     );
 }

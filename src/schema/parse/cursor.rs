@@ -16,12 +16,22 @@ pub(in crate::schema) struct Cursor<'a> {
 
 impl<'a> Cursor<'a> {
     pub fn new(text: &'a str, syntax: Syntax) -> Self {
-        Self { words: Words::new(text, syntax), syntax, text, start: 0 }
+        Self {
+            words: Words::new(text, syntax),
+            syntax,
+            text,
+            start: 0,
+        }
     }
 
     /// Where the next word is in the statement.
     pub fn offset(&self) -> usize {
-        self.start + self.words.clone().next().map_or(self.text.len(), |token| token.start)
+        self.start
+            + self
+                .words
+                .clone()
+                .next()
+                .map_or(self.text.len(), |token| token.start)
     }
 
     /// Reads a name, in a form in which two spellings of it are equal.
@@ -43,16 +53,33 @@ impl<'a> Cursor<'a> {
         self.words.next();
         let mut end = first.end();
         // A placeholder such as ${SCHEMA} is several tokens with nothing between them.
-        while let Some(token) = self.words.clone().next().filter(|token| is_name_token(token) && token.start == end) {
+        while let Some(token) = self
+            .words
+            .clone()
+            .next()
+            .filter(|token| is_name_token(token) && token.start == end)
+        {
             if matches!(first.class, Class::QuotedName | Class::String) {
                 break;
             }
             end = token.end();
             self.words.next();
         }
-        let text = if end == first.end() { first.unquoted() } else { &self.text[first.start..end] };
-        let keeps_case = self.syntax.dialect.lint().is_case_sensitive(first.class == Class::QuotedName);
-        Some(if keeps_case { text.into() } else { text.to_lowercase() })
+        let text = if end == first.end() {
+            first.unquoted()
+        } else {
+            &self.text[first.start..end]
+        };
+        let keeps_case = self
+            .syntax
+            .dialect
+            .lint()
+            .is_case_sensitive(first.class == Class::QuotedName);
+        Some(if keeps_case {
+            text.into()
+        } else {
+            text.to_lowercase()
+        })
     }
 
     /// The rest, cut at its outermost commas. If it starts with a parenthesis, only what that holds.
@@ -75,7 +102,10 @@ impl<'a> Cursor<'a> {
         let mut items = Vec::new();
         for range in item_ranges(words) {
             let start = self.start + range.start;
-            items.push(Self { start, ..Self::new(&self.text[range], self.syntax) });
+            items.push(Self {
+                start,
+                ..Self::new(&self.text[range], self.syntax)
+            });
         }
         items
     }

@@ -22,21 +22,47 @@ pub(in crate::schema) struct Key<'a> {
 impl<'a> Key<'a> {
     pub fn read(text: &'a str, dialect: Dialect) -> Self {
         let pieces = pieces(text, dialect);
-        let Some((at, inside)) = pieces.iter().enumerate().find_map(|(at, piece)| Some((at, piece.inside()?))) else {
-            return Self { rest: text, ..Self::default() };
+        let Some((at, inside)) = pieces
+            .iter()
+            .enumerate()
+            .find_map(|(at, piece)| Some((at, piece.inside()?)))
+        else {
+            return Self {
+                rest: text,
+                ..Self::default()
+            };
         };
-        let words = pieces[..at].iter().map(|piece| piece.text.to_ascii_lowercase()).collect();
-        let mut key = Self { words, inside, ..Self::default() };
+        let words = pieces[..at]
+            .iter()
+            .map(|piece| piece.text.to_ascii_lowercase())
+            .collect();
+        let mut key = Self {
+            words,
+            inside,
+            ..Self::default()
+        };
         let mut rest = &pieces[at + 1..];
         if rest.first().is_some_and(|first| first.is("references")) {
             // REFERENCES and a name, which has one more part after each dot.
-            let dots = rest.iter().skip(2).step_by(2).take_while(|piece| piece.is(".")).count();
+            let dots = rest
+                .iter()
+                .skip(2)
+                .step_by(2)
+                .take_while(|piece| piece.is("."))
+                .count();
             let length = 2 + 2 * dots;
             let (name, after) = rest.split_at(length.min(rest.len()));
             let columns = after.first().and_then(Piece::inside);
-            let names = items(columns.unwrap_or_default(), dialect).into_iter().map(unquote).collect();
+            let names = items(columns.unwrap_or_default(), dialect)
+                .into_iter()
+                .map(unquote)
+                .collect();
             key.target = Some((name_parts(span(text, &name[1..]), dialect), names));
-            rest = if columns.is_some() { &after[1..] } else { after };
+            rest = if columns.is_some() {
+                &after[1..]
+            } else {
+                after
+            };
         }
         while let [on, event, first, ..] = rest
             && on.is("on")
@@ -45,7 +71,10 @@ impl<'a> Key<'a> {
             // SET NULL, SET DEFAULT and NO ACTION are two words. The other actions are one.
             let length = if first.is_any(&["set", "no"]) { 4 } else { 3 };
             let (action, after) = rest.split_at(length.min(rest.len()));
-            let words: Vec<_> = action[2..].iter().map(|word| word.text.to_ascii_uppercase()).collect();
+            let words: Vec<_> = action[2..]
+                .iter()
+                .map(|word| word.text.to_ascii_uppercase())
+                .collect();
             if event.is("delete") {
                 key.on_delete = Some(words.join(" "));
             } else {
@@ -57,7 +86,10 @@ impl<'a> Key<'a> {
             key.predicate = Some(span(text, &rest[at + 1..]));
             rest = &rest[..at];
         }
-        Self { rest: span(text, rest), ..key }
+        Self {
+            rest: span(text, rest),
+            ..key
+        }
     }
 
     pub fn is_unique(&self) -> bool {

@@ -49,7 +49,10 @@ pub(super) fn group<'a>(text: &'a str, words: Words<'a>) -> Vec<Piece<'a>> {
             _ => {}
         }
         if depth == 0 {
-            pieces.push(Piece { text: &text[start..token.end()], start });
+            pieces.push(Piece {
+                text: &text[start..token.end()],
+                start,
+            });
         }
     }
     pieces
@@ -87,23 +90,34 @@ pub(in crate::schema) fn items(text: &str, dialect: Dialect) -> Vec<&str> {
 
 /// The text from the first of these pieces to the last.
 pub(in crate::schema) fn span<'a>(text: &'a str, pieces: &[Piece<'_>]) -> &'a str {
-    pieces.first().zip(pieces.last()).map_or("", |(first, last)| &text[first.start..last.end()])
+    pieces
+        .first()
+        .zip(pieces.last())
+        .map_or("", |(first, last)| &text[first.start..last.end()])
 }
 
 /// What stands inside the first brackets of a statement, and what follows them.
 pub(in crate::schema) fn body_and_tail(text: &str, dialect: Dialect) -> Option<(&str, &str)> {
-    let group = pieces(text, dialect).into_iter().find(|piece| piece.inside().is_some())?;
+    let group = pieces(text, dialect)
+        .into_iter()
+        .find(|piece| piece.inside().is_some())?;
     Some((group.inside()?, text[group.end()..].trim()))
 }
 
 #[test]
 fn lists_split_at_their_own_commas_only() {
     let list = "a numeric(3, 2) DEFAULT ',', -- one, two\n \"b,\" int";
-    assert_eq!(items(list, Dialect::Sqlite), ["a numeric(3, 2) DEFAULT ','", "\"b,\" int"]);
+    assert_eq!(
+        items(list, Dialect::Sqlite),
+        ["a numeric(3, 2) DEFAULT ','", "\"b,\" int"]
+    );
 }
 
 #[test]
 fn commas_in_an_array_do_not_split_a_list() {
     let list = "a Array(UInt8) DEFAULT [1, 2], b String";
-    assert_eq!(items(list, Dialect::ClickHouse), ["a Array(UInt8) DEFAULT [1, 2]", "b String"]);
+    assert_eq!(
+        items(list, Dialect::ClickHouse),
+        ["a Array(UInt8) DEFAULT [1, 2]", "b String"]
+    );
 }

@@ -21,7 +21,9 @@ pub(super) fn change(old: &Catalog, new: &Catalog, before: &Object, after: &Obje
         Kind::Domain => domain(before, after),
         Kind::Composite if !users(old, &before.id).is_empty() => attributes(before, after),
         Kind::Sequence => Change::by(
-            [format!("ALTER SEQUENCE {name} {}", after.members.concat())].into_iter().chain(logging("SEQUENCE")),
+            [format!("ALTER SEQUENCE {name} {}", after.members.concat())]
+                .into_iter()
+                .chain(logging("SEQUENCE")),
         ),
         Kind::Extension => match after.definition.strip_prefix(" WITH SCHEMA ") {
             Some(schema) => Change::by([format!("ALTER EXTENSION {name} SET SCHEMA {schema}")]),
@@ -30,7 +32,9 @@ pub(super) fn change(old: &Catalog, new: &Catalog, before: &Object, after: &Obje
                 crate::schema::text::quote(&new.default_schema, Postgres)
             )]),
         },
-        Kind::Table if before.members.get(1) == after.members.get(1) => Change::by(logging("TABLE")),
+        Kind::Table if before.members.get(1) == after.members.get(1) => {
+            Change::by(logging("TABLE"))
+        }
         Kind::Table => Change::Impossible("its parents or its partitioning differ"),
         Kind::Function | Kind::Procedure if before.members == after.members => or_replace(),
         Kind::View if after.members.starts_with(&before.members) => or_replace(),
@@ -40,7 +44,10 @@ pub(super) fn change(old: &Catalog, new: &Catalog, before: &Object, after: &Obje
 
 /// The columns that have this type.
 fn users<'a>(catalog: &'a Catalog, id: &Id) -> Vec<&'a Object> {
-    catalog.of_kind(Kind::Column).filter(|column| column.holds_data && column.dependencies.contains(id)).collect()
+    catalog
+        .of_kind(Kind::Column)
+        .filter(|column| column.holds_data && column.dependencies.contains(id))
+        .collect()
 }
 
 fn column(old: &Catalog, new: &Catalog, before: &Object, after: &Object) -> Change {
@@ -58,26 +65,47 @@ fn column(old: &Catalog, new: &Catalog, before: &Object, after: &Object) -> Chan
         actions.push("DROP IDENTITY".into());
     }
     if retypes {
-        let collation = to.rest("collate").map(|name| format!(" COLLATE {name}")).unwrap_or_default();
-        let conversion = conversion(old, new, &from, &to).filter(|_| to.formula().is_none()).unwrap_or_default();
+        let collation = to
+            .rest("collate")
+            .map(|name| format!(" COLLATE {name}"))
+            .unwrap_or_default();
+        let conversion = conversion(old, new, &from, &to)
+            .filter(|_| to.formula().is_none())
+            .unwrap_or_default();
         actions.push(format!("TYPE {}{collation}{conversion}", to.type_name));
     }
     if from.is_required() != to.is_required() {
-        actions.push(if to.is_required() { "SET NOT NULL" } else { "DROP NOT NULL" }.into());
+        actions.push(
+            if to.is_required() {
+                "SET NOT NULL"
+            } else {
+                "DROP NOT NULL"
+            }
+            .into(),
+        );
     }
     let mut afterwards = Vec::new();
     match (&before.members[..], &after.members[..], to.identity()) {
         ([was, had], [is, options], Some(identity)) => {
-            actions.push(format!("SET GENERATED {}", identity.split(" AS ").next().unwrap_or_default()));
+            actions.push(format!(
+                "SET GENERATED {}",
+                identity.split(" AS ").next().unwrap_or_default()
+            ));
             afterwards.extend((had != options).then(|| format!("ALTER SEQUENCE {was} {options}")));
-            afterwards
-                .extend((was != is).then(|| format!("ALTER SEQUENCE {was} RENAME TO {}", split_name(is, Postgres).1)));
+            afterwards.extend((was != is).then(|| {
+                format!(
+                    "ALTER SEQUENCE {was} RENAME TO {}",
+                    split_name(is, Postgres).1
+                )
+            }));
         }
         (_, _, Some(identity)) => actions.push(format!("ADD GENERATED {identity}")),
         _ => {}
     }
     let Id { owner, name, .. } = &before.id;
-    let statements = actions.iter().map(|action| format!("ALTER TABLE {owner} ALTER COLUMN {name} {action}"));
+    let statements = actions
+        .iter()
+        .map(|action| format!("ALTER TABLE {owner} ALTER COLUMN {name} {action}"));
     Change::InPlace {
         statements: statements.chain(afterwards).collect(),
         invalidates: Vec::from_iter(retypes.then(|| before.id.clone())),
@@ -87,19 +115,41 @@ fn column(old: &Catalog, new: &Catalog, before: &Object, after: &Object) -> Chan
 /// The `USING` clause. Where the server can do without one it gets none: an explicit cast cuts text that is too long,
 /// where an assignment fails.
 fn conversion(old: &Catalog, new: &Catalog, from: &Column<'_>, to: &Column<'_>) -> Option<String> {
-    let base = |column: &Column<'_>| column.type_name.split(['(', '[']).next().unwrap_or_default().to_owned();
+    let base = |column: &Column<'_>| {
+        column
+            .type_name
+            .split(['(', '['])
+            .next()
+            .unwrap_or_default()
+            .to_owned()
+    };
     let is = |catalog: &Catalog, kind, column| catalog.has(&Id::new(kind, "", &base(column)));
     let is_text = ["text", "character", "character varying"].contains(&base(to).as_str());
-    let is_number =
-        |column| ["smallint", "integer", "bigint", "numeric", "real", "double precision"].contains(&&*base(column));
+    let is_number = |column| {
+        [
+            "smallint",
+            "integer",
+            "bigint",
+            "numeric",
+            "real",
+            "double precision",
+        ]
+        .contains(&&*base(column))
+    };
     let same_shape = from.type_name.ends_with(']') == to.type_name.ends_with(']');
-    let is_assigned =
-        base(from) == base(to) || is_text || is(new, Kind::Domain, to) || (is_number(from) && is_number(to));
-    match (same_shape, is(old, Kind::Enum, from) || is(new, Kind::Enum, to)) {
+    let is_assigned = base(from) == base(to)
+        || is_text
+        || is(new, Kind::Domain, to)
+        || (is_number(from) && is_number(to));
+    match (
+        same_shape,
+        is(old, Kind::Enum, from) || is(new, Kind::Enum, to),
+    ) {
         (true, _) if is_assigned => None,
-        (false, _) if to.type_name.ends_with(']') => {
-            Some(format!(" USING CASE WHEN {0} IS NOT NULL THEN ARRAY[{0}] END", to.name))
-        }
+        (false, _) if to.type_name.ends_with(']') => Some(format!(
+            " USING CASE WHEN {0} IS NOT NULL THEN ARRAY[{0}] END",
+            to.name
+        )),
         (false, _) if is_text => None,
         (_, true) => Some(format!(" USING {}::text::{}", to.name, to.type_name)),
         (_, false) => Some(format!(" USING {}::{}", to.name, to.type_name)),
@@ -108,10 +158,22 @@ fn conversion(old: &Catalog, new: &Catalog, from: &Column<'_>, to: &Column<'_>) 
 
 fn labels(old: &Catalog, new: &Catalog, before: &Object, after: &Object) -> Change {
     let name = &before.id.name;
-    if after.members.iter().filter(|label| before.members.contains(label)).eq(&before.members) {
-        let added = after.members.iter().enumerate().filter(|(_, label)| !before.members.contains(label));
+    if after
+        .members
+        .iter()
+        .filter(|label| before.members.contains(label))
+        .eq(&before.members)
+    {
+        let added = after
+            .members
+            .iter()
+            .enumerate()
+            .filter(|(_, label)| !before.members.contains(label));
         return Change::by(added.map(|(at, label)| {
-            match after.members[at..].iter().find(|next| before.members.contains(next)) {
+            match after.members[at..]
+                .iter()
+                .find(|next| before.members.contains(next))
+            {
                 Some(next) => format!("ALTER TYPE {name} ADD VALUE {label} BEFORE {next}"),
                 None => format!("ALTER TYPE {name} ADD VALUE {label}"),
             }
@@ -120,24 +182,40 @@ fn labels(old: &Catalog, new: &Catalog, before: &Object, after: &Object) -> Chan
     // No statement removes or moves a label, so the columns move to a new type of the same name.
     let mut columns = users(old, &before.id);
     columns.retain(|column| new.has(&column.id));
-    let mut statements = vec![format!("ALTER TYPE {name} RENAME TO dunlin_replaced"), after.create.clone()];
+    let mut statements = vec![
+        format!("ALTER TYPE {name} RENAME TO dunlin_replaced"),
+        after.create.clone(),
+    ];
     for object in &columns {
-        let Column { name, type_name, .. } = Column::read(object.text(), Postgres);
+        let Column {
+            name, type_name, ..
+        } = Column::read(object.text(), Postgres);
         statements.push(format!(
             "ALTER TABLE {} ALTER COLUMN {name} TYPE {type_name} USING {name}::text::{type_name}",
             object.id.owner
         ));
     }
-    statements.push(format!("DROP TYPE {}dunlin_replaced", split_name(name, Postgres).0));
+    statements.push(format!(
+        "DROP TYPE {}dunlin_replaced",
+        split_name(name, Postgres).0
+    ));
     Change::InPlace {
         statements,
-        invalidates: columns.into_iter().chain([before]).map(|object| object.id.clone()).collect(),
+        invalidates: columns
+            .into_iter()
+            .chain([before])
+            .map(|object| object.id.clone())
+            .collect(),
     }
 }
 
 fn domain(before: &Object, after: &Object) -> Change {
-    let [base, default, required] = &before.members[..] else { return Change::Replace };
-    let [new_base, new_default, new_required] = &after.members[..] else { return Change::Replace };
+    let [base, default, required] = &before.members[..] else {
+        return Change::Replace;
+    };
+    let [new_base, new_default, new_required] = &after.members[..] else {
+        return Change::Replace;
+    };
     if base != new_base {
         return Change::Replace;
     }
@@ -145,20 +223,43 @@ fn domain(before: &Object, after: &Object) -> Change {
         "" => "DROP DEFAULT".to_owned(),
         expression => format!("SET DEFAULT {expression}"),
     });
-    let required =
-        (required != new_required).then(|| if new_required == "t" { "SET NOT NULL" } else { "DROP NOT NULL" }.into());
-    Change::by(default.into_iter().chain(required).map(|action| format!("ALTER DOMAIN {} {action}", before.id.name)))
+    let required = (required != new_required).then(|| {
+        if new_required == "t" {
+            "SET NOT NULL"
+        } else {
+            "DROP NOT NULL"
+        }
+        .into()
+    });
+    Change::by(
+        default
+            .into_iter()
+            .chain(required)
+            .map(|action| format!("ALTER DOMAIN {} {action}", before.id.name)),
+    )
 }
 
 /// For a composite type that columns have, and that therefore cannot be made again.
 fn attributes(before: &Object, after: &Object) -> Change {
-    let name = |member: &str| pieces(member, Postgres).first().map(|name| name.text.to_owned()).unwrap_or_default();
-    let (kept, dropped): (Vec<_>, Vec<_>) =
-        before.members.iter().cloned().partition(|member| after.members.contains(member));
-    let Some(added) = after.members.strip_prefix(kept.as_slice()) else {
-        return Change::Impossible("columns have this type, so attributes can be added only at its end");
+    let name = |member: &str| {
+        pieces(member, Postgres)
+            .first()
+            .map(|name| name.text.to_owned())
+            .unwrap_or_default()
     };
-    let drops = dropped.iter().map(|member| format!("DROP ATTRIBUTE {}", name(member)));
+    let (kept, dropped): (Vec<_>, Vec<_>) = before
+        .members
+        .iter()
+        .cloned()
+        .partition(|member| after.members.contains(member));
+    let Some(added) = after.members.strip_prefix(kept.as_slice()) else {
+        return Change::Impossible(
+            "columns have this type, so attributes can be added only at its end",
+        );
+    };
+    let drops = dropped
+        .iter()
+        .map(|member| format!("DROP ATTRIBUTE {}", name(member)));
     let actions = drops.chain(added.iter().map(|member| format!("ADD ATTRIBUTE {member}")));
     Change::by(actions.map(|action| format!("ALTER TYPE {} {action}", before.id.name)))
 }
@@ -168,30 +269,61 @@ fn attributes(before: &Object, after: &Object) -> Change {
 pub(super) fn infer_renames(old: &Catalog, new: &Catalog) -> Vec<String> {
     let mut statements = Vec::new();
     let mut taken = Vec::new();
-    let rename =
-        |word: &str, from: &str, to: &str| format!("ALTER {word} {from} RENAME TO {}", split_name(to, Postgres).1);
+    let rename = |word: &str, from: &str, to: &str| {
+        format!(
+            "ALTER {word} {from} RENAME TO {}",
+            split_name(to, Postgres).1
+        )
+    };
     for before in old.of_kind(Kind::Ownership) {
-        let Some(after) = new.get(&before.id) else { continue };
+        let Some(after) = new.get(&before.id) else {
+            continue;
+        };
         let from = Id::new(Kind::Sequence, "", &before.definition);
         let to = Id::new(Kind::Sequence, "", &after.definition);
-        statements.extend((!new.has(&from) && !old.has(&to)).then(|| rename("SEQUENCE", &from.name, &to.name)));
+        statements.extend(
+            (!new.has(&from) && !old.has(&to)).then(|| rename("SEQUENCE", &from.name, &to.name)),
+        );
     }
-    let kinds = [Kind::PrimaryKey, Kind::Unique, Kind::Check, Kind::Exclusion, Kind::Index, Kind::ForeignKey];
-    let is_free = |name: &str| !old.objects.keys().any(|id| kinds.contains(&id.kind) && id.name == name);
-    for before in kinds.iter().flat_map(|&kind| old.of_kind(kind)).filter(|before| !new.has(&before.id)) {
+    let kinds = [
+        Kind::PrimaryKey,
+        Kind::Unique,
+        Kind::Check,
+        Kind::Exclusion,
+        Kind::Index,
+        Kind::ForeignKey,
+    ];
+    let is_free = |name: &str| {
+        !old.objects
+            .keys()
+            .any(|id| kinds.contains(&id.kind) && id.name == name)
+    };
+    for before in kinds
+        .iter()
+        .flat_map(|&kind| old.of_kind(kind))
+        .filter(|before| !new.has(&before.id))
+    {
         let Id { kind, owner, name } = &before.id;
         let is_equivalent = |after: &&Object| {
-            after.definition == before.definition && is_free(&after.id.name) && !taken.contains(&after.id)
+            after.definition == before.definition
+                && is_free(&after.id.name)
+                && !taken.contains(&after.id)
         };
-        let Some(after) =
-            new.parts(owner, *kind).into_iter().find(is_equivalent).filter(|_| old.has(&Id::table(owner)))
+        let Some(after) = new
+            .parts(owner, *kind)
+            .into_iter()
+            .find(is_equivalent)
+            .filter(|_| old.has(&Id::table(owner)))
         else {
             continue;
         };
         taken.push(after.id.clone());
         statements.push(match kind {
             Kind::Index => rename("INDEX", name, &after.id.name),
-            _ => format!("ALTER TABLE {owner} RENAME CONSTRAINT {name} TO {}", after.id.name),
+            _ => format!(
+                "ALTER TABLE {owner} RENAME CONSTRAINT {name} TO {}",
+                after.id.name
+            ),
         });
     }
     statements

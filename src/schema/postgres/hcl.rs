@@ -14,7 +14,10 @@ impl HclDialect for Postgres {
     }
 
     fn type_name(&self, word: &str) -> String {
-        if word.split("_to_").all(|field| INTERVAL_FIELDS.contains(&field)) {
+        if word
+            .split("_to_")
+            .all(|field| INTERVAL_FIELDS.contains(&field))
+        {
             format!("interval {}", word.replace('_', " "))
         } else if WORDS.contains(&word) {
             word.replace('_', " ")
@@ -28,14 +31,26 @@ impl HclDialect for Postgres {
         "STORED"
     }
 
-    fn finish_column(&self, block: &mut Node, column: &mut ColumnDefinition) -> Result<(), Problem> {
+    fn finish_column(
+        &self,
+        block: &mut Node,
+        column: &mut ColumnDefinition,
+    ) -> Result<(), Problem> {
         column.comment = block.text("comment")?;
         Ok(())
     }
 
-    fn serial(&self, catalog: &Catalog, object: &Object, column: &Column<'_>) -> Option<(&'static str, Id)> {
+    fn serial(
+        &self,
+        catalog: &Catalog,
+        object: &Object,
+        column: &Column<'_>,
+    ) -> Option<(&'static str, Id)> {
         let id = &object.id;
-        let ownership = catalog.get(&Id { kind: Kind::Ownership, ..id.clone() })?;
+        let ownership = catalog.get(&Id {
+            kind: Kind::Ownership,
+            ..id.clone()
+        })?;
         let sequence = catalog.get(&Id::new(Kind::Sequence, "", &ownership.definition))?;
         let (serial, definition) = match column.type_name {
             "smallint" => ("smallserial", "AS smallint"),
@@ -43,8 +58,15 @@ impl HclDialect for Postgres {
             "bigint" => ("bigserial", ""),
             _ => return None,
         };
-        let usual_name = format!("{}_{}_seq", catalog.plain_name(&Id::table(&id.owner)), unquote(&id.name));
-        let default = format!("nextval({}::regclass)", literal(&sequence.id.name, catalog.dialect));
+        let usual_name = format!(
+            "{}_{}_seq",
+            catalog.plain_name(&Id::table(&id.owner)),
+            unquote(&id.name)
+        );
+        let default = format!(
+            "nextval({}::regclass)",
+            literal(&sequence.id.name, catalog.dialect)
+        );
         let is_serial = catalog.plain_name(&sequence.id) == usual_name
             && sequence.definition == definition
             && column.is_required()
@@ -62,6 +84,9 @@ impl HclDialect for Postgres {
     }
 
     fn index_column_attribute(&self, modifier: &Piece<'_>) -> Option<Attribute> {
-        modifier.text.ends_with("_ops").then(|| ("ops", word(modifier.text)))
+        modifier
+            .text
+            .ends_with("_ops")
+            .then(|| ("ops", word(modifier.text)))
     }
 }

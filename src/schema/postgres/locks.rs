@@ -61,8 +61,12 @@ pub(super) fn check(script: &Script, statements: Vec<Statement>) -> io::Result<L
         return Ok(LockReport::default());
     }
     let starts = transaction_starts(script);
-    let worker = thread::Builder::new().stack_size(STACK).spawn(move || lint(&statements, &starts))?;
-    worker.join().map_err(|_| io::Error::other("the PostgreSQL parser failed on it"))
+    let worker = thread::Builder::new()
+        .stack_size(STACK)
+        .spawn(move || lint(&statements, &starts))?;
+    worker
+        .join()
+        .map_err(|_| io::Error::other("the PostgreSQL parser failed on it"))
 }
 
 /// The index of the statement that starts each transaction.
@@ -88,7 +92,11 @@ fn lint(statements: &[Statement], transaction_starts: &[usize]) -> LockReport {
     let mut last_transaction = 0;
     for statement in statements {
         let is_too_long = statement.words().nth(MAX_TOKENS).is_some();
-        if is_too_long || !SourceFile::parse(&format!("{}\n;", statement.text)).errors().is_empty() {
+        if is_too_long
+            || !SourceFile::parse(&format!("{}\n;", statement.text))
+                .errors()
+                .is_empty()
+        {
             report.unchecked.push(statement.position);
             continue;
         }
@@ -100,16 +108,23 @@ fn lint(statements: &[Statement], transaction_starts: &[usize]) -> LockReport {
         offsets.push((text.len(), statement));
         text.extend([&statement.text, "\n;\n"]);
     }
-    let violations = Linter::from(RULES.map(|(theirs, _)| theirs)).lint(&SourceFile::parse(&text), &text);
+    let violations =
+        Linter::from(RULES.map(|(theirs, _)| theirs)).lint(&SourceFile::parse(&text), &text);
     let violations = violations.iter().filter_map(|violation| {
         let range = std::ops::Range::<usize>::from(violation.text_range);
-        let &(start, statement) = offsets[..offsets.partition_point(|(start, _)| *start <= range.start)].last()?;
+        let &(start, statement) =
+            offsets[..offsets.partition_point(|(start, _)| *start <= range.start)].last()?;
         let (_, rule) = RULES.iter().find(|(theirs, _)| *theirs == violation.code)?;
         let offset = range.start - start;
         if is_false_positive(*rule, Cursor::new(text.get(range)?, statement.syntax)) {
             return None;
         }
-        Some(Violation::new(*rule, statement, offset, locked_table(statement)?))
+        Some(Violation::new(
+            *rule,
+            statement,
+            offset,
+            locked_table(statement)?,
+        ))
     });
     report.violations = violations.collect();
     report
@@ -130,7 +145,10 @@ fn rewrites(mut words: Words<'_>) -> bool {
         return !words.contains(") virtual");
     }
     while let Some(token) = words.next() {
-        if token.is_name() && words.starts_with_any(&["("]) && !STABLE.iter().any(|name| token.is(name)) {
+        if token.is_name()
+            && words.starts_with_any(&["("])
+            && !STABLE.iter().any(|name| token.is(name))
+        {
             return true;
         }
     }

@@ -22,7 +22,15 @@ use crate::run::Direct;
 use crate::sql::{Dialect, Words};
 
 /// What all of a server's databases share.
-const SHARED: &[&str] = &["role", "user", "group", "database", "tablespace", "subscription", "system"];
+const SHARED: &[&str] = &[
+    "role",
+    "user",
+    "group",
+    "database",
+    "tablespace",
+    "subscription",
+    "system",
+];
 
 pub(super) struct Postgres;
 
@@ -54,14 +62,19 @@ impl SchemaDialect for Postgres {
     }
 
     fn change(&self, old: &Catalog, new: &Catalog, id: &Id) -> Change {
-        old.get(id).zip(new.get(id)).map_or(Change::Replace, |(before, after)| alter::change(old, new, before, after))
+        old.get(id)
+            .zip(new.get(id))
+            .map_or(Change::Replace, |(before, after)| {
+                alter::change(old, new, before, after)
+            })
     }
 
     fn frame(&self, steps: &[Step]) -> Frame {
         let mut frame = Frame::default();
         // The server does not record what a function's body uses, so the body may name what comes later.
-        if steps.iter().any(|step| step.action != Action::Drop && matches!(step.kind, Kind::Function | Kind::Procedure))
-        {
+        if steps.iter().any(|step| {
+            step.action != Action::Drop && matches!(step.kind, Kind::Function | Kind::Procedure)
+        }) {
             frame.before.push("SET check_function_bodies = off");
             frame.after.push("RESET check_function_bodies");
         }
@@ -71,11 +84,22 @@ impl SchemaDialect for Postgres {
             words.seek("add value");
             Some(words.next()?.unquoted().to_owned())
         };
-        let (enums, others): (Vec<_>, Vec<_>) = (0..steps.len()).partition(|&at| steps[at].kind == Kind::Enum);
-        let is_used =
-            |label: String| others.iter().flat_map(|&at| &steps[at].statements).any(|sql| sql.contains(&label));
+        let (enums, others): (Vec<_>, Vec<_>) =
+            (0..steps.len()).partition(|&at| steps[at].kind == Kind::Enum);
+        let is_used = |label: String| {
+            others
+                .iter()
+                .flat_map(|&at| &steps[at].statements)
+                .any(|sql| sql.contains(&label))
+        };
         frame.early = enums;
-        frame.early.retain(|&at| steps[at].statements.iter().filter_map(|sql| label(sql)).any(is_used));
+        frame.early.retain(|&at| {
+            steps[at]
+                .statements
+                .iter()
+                .filter_map(|sql| label(sql))
+                .any(is_used)
+        });
         frame
     }
 
@@ -83,13 +107,24 @@ impl SchemaDialect for Postgres {
         alter::infer_renames(old, new)
     }
 
-    async fn copy_rows(&self, database: &mut Direct, catalog: &Catalog) -> Result<Vec<String>, Error> {
+    async fn copy_rows(
+        &self,
+        database: &mut Direct,
+        catalog: &Catalog,
+    ) -> Result<Vec<String>, Error> {
         const TABLES: &str = "SELECT owner, string_agg(name, ', ' ORDER BY name COLLATE \"C\"), \
             string_agg(format('quote_nullable(%s)', name), ', ' ORDER BY name COLLATE \"C\"), bool_or(attidentity = 'a') \
             FROM attribute WHERE relkind = 'r' AND attgenerated = '' GROUP BY owner ORDER BY owner COLLATE \"C\"";
-        const SEQUENCES: &str = "SELECT name, refobjid::regclass FROM counter ORDER BY name COLLATE \"C\"";
-        if !database.rows("SELECT 1 FROM pg_catalog.pg_largeobject_metadata LIMIT 1").await?.is_empty() {
-            return Err(Error::Unfit("the files make large objects, which a squashed file cannot keep".into()));
+        const SEQUENCES: &str =
+            "SELECT name, refobjid::regclass FROM counter ORDER BY name COLLATE \"C\"";
+        if !database
+            .rows("SELECT 1 FROM pg_catalog.pg_largeobject_metadata LIMIT 1")
+            .await?
+            .is_empty()
+        {
+            return Err(Error::Unfit(
+                "the files make large objects, which a squashed file cannot keep".into(),
+            ));
         }
         let default_schema = &catalog.default_schema;
         let mut statements = Vec::new();
@@ -98,23 +133,39 @@ impl SchemaDialect for Postgres {
             .iter()
             .filter(|row| catalog.has(&Id::table(&row[0])))
         {
-            let [name, columns, values, overrides] = table.as_slice() else { continue };
+            let [name, columns, values, overrides] = table.as_slice() else {
+                continue;
+            };
             // With this setting a policy that would hide rows is an error.
-            let query =
-                format!("SELECT 1; SET LOCAL row_security = off; SELECT {values} FROM ONLY {name} ORDER BY ctid");
-            let overriding = if overrides == "t" { " OVERRIDING SYSTEM VALUE" } else { "" };
+            let query = format!(
+                "SELECT 1; SET LOCAL row_security = off; SELECT {values} FROM ONLY {name} ORDER BY ctid"
+            );
+            let overriding = if overrides == "t" {
+                " OVERRIDING SYSTEM VALUE"
+            } else {
+                ""
+            };
             let rows = read::run_query(database, default_schema, &query).await?;
-            statements.extend(inserts(&format!("INSERT INTO {name} ({columns}){overriding}"), &rows));
+            statements.extend(inserts(
+                &format!("INSERT INTO {name} ({columns}){overriding}"),
+                &rows,
+            ));
         }
         for row in read::run_query(database, default_schema, SEQUENCES).await? {
-            let [name, table] = row.as_slice() else { continue };
+            let [name, table] = row.as_slice() else {
+                continue;
+            };
             if catalog.has(&Id::new(Kind::Sequence, "", name)) || catalog.has(&Id::table(table)) {
                 let query = format!(
                     "SELECT format('SELECT setval(%L, %s, %s)', {0}, last_value, is_called::text) FROM {name}, pg_sequence \
                      WHERE seqrelid = {0}::regclass AND (is_called OR last_value <> seqstart)",
                     literal(name, Dialect::Postgres)
                 );
-                statements.extend(read::run_query(database, default_schema, &query).await?.concat());
+                statements.extend(
+                    read::run_query(database, default_schema, &query)
+                        .await?
+                        .concat(),
+                );
             }
         }
         Ok(statements)
@@ -125,7 +176,12 @@ impl SchemaDialect for Postgres {
             WHERE deptype = 'e' AND relkind = 'r' AND has_table_privilege(oid, 'SELECT') ORDER BY 1";
         let mut counts = Vec::new();
         for table in read::run_query(database, "", OF_EXTENSIONS).await?.concat() {
-            counts.extend(database.rows(&format!("SELECT count(*) FROM {table}")).await?.concat());
+            counts.extend(
+                database
+                    .rows(&format!("SELECT count(*) FROM {table}"))
+                    .await?
+                    .concat(),
+            );
         }
         Ok(counts)
     }
@@ -136,25 +192,36 @@ impl SchemaDialect for Postgres {
     }
 
     fn drop_database(&self, name: &str) -> Vec<String> {
-        vec![format!("DROP DATABASE IF EXISTS {name} WITH (FORCE)"), format!("DROP DATABASE IF EXISTS {name}")]
+        vec![
+            format!("DROP DATABASE IF EXISTS {name} WITH (FORCE)"),
+            format!("DROP DATABASE IF EXISTS {name}"),
+        ]
     }
 
     fn escapes_database(&self, mut words: Words<'_>) -> bool {
-        let is_shared = |words: &Words<'_>| words.starts_with_any(SHARED) && !words.starts_with_any(&["user mapping"]);
+        let is_shared = |words: &Words<'_>| {
+            words.starts_with_any(SHARED) && !words.starts_with_any(&["user mapping"])
+        };
         if words.eat_any(&["create", "alter", "drop", "comment on"]) {
             return is_shared(&words) || words.starts_with_any(&["owned", "foreign table"]);
         }
         if words.eat_any(&["grant", "revoke"]) {
             // Without ON it is about the members of a role.
-            return !words.seek("on") || words.starts_with_any(&["database", "tablespace", "parameter"]);
+            return !words.seek("on")
+                || words.starts_with_any(&["database", "tablespace", "parameter"]);
         }
-        let copies_out =
-            words.starts_with_any(&["copy"]) && !words.contains("from stdin") && !words.contains("to stdout");
+        let copies_out = words.starts_with_any(&["copy"])
+            && !words.contains("from stdin")
+            && !words.contains("to stdout");
         let calls_out = ["dblink", "dblink_exec", "pg_terminate_backend", "lo_export"]
             .iter()
             .any(|f| words.contains(&format!("{f} (")));
         copies_out
             || calls_out
-            || words.starts_with_any(&["reassign owned", "import foreign schema", "prepare transaction"])
+            || words.starts_with_any(&[
+                "reassign owned",
+                "import foreign schema",
+                "prepare transaction",
+            ])
     }
 }

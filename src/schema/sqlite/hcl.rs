@@ -13,7 +13,11 @@ impl HclDialect for Sqlite {
         false
     }
 
-    fn table_options(&self, table: &mut Node, _inherited: &[String]) -> Result<Vec<String>, Problem> {
+    fn table_options(
+        &self,
+        table: &mut Node,
+        _inherited: &[String],
+    ) -> Result<Vec<String>, Problem> {
         let mut options = Vec::new();
         for (key, option) in OPTIONS {
             if table.flag(key)? == Some(true) {
@@ -23,7 +27,11 @@ impl HclDialect for Sqlite {
         Ok(options)
     }
 
-    fn finish_column(&self, block: &mut Node, column: &mut ColumnDefinition) -> Result<(), Problem> {
+    fn finish_column(
+        &self,
+        block: &mut Node,
+        column: &mut ColumnDefinition,
+    ) -> Result<(), Problem> {
         column.has_autoincrement_key = block.flag("auto_increment")? == Some(true);
         Ok(())
     }
@@ -31,13 +39,19 @@ impl HclDialect for Sqlite {
     /// Anything but a literal must be in parentheses.
     fn default_expression(&self, sql: String) -> String {
         let is_blob = sql.starts_with(['x', 'X']) && sql.ends_with('\'');
-        if pieces(&sql, DIALECT).len() == 1 || sql.parse::<f64>().is_ok() || is_blob { sql } else { format!("({sql})") }
+        if pieces(&sql, DIALECT).len() == 1 || sql.parse::<f64>().is_ok() || is_blob {
+            sql
+        } else {
+            format!("({sql})")
+        }
     }
 
     fn table_attributes(&self, options: &str) -> Option<Vec<Attribute>> {
         let mut attributes = Vec::new();
         for option in items(options, DIALECT) {
-            let (key, _) = OPTIONS.into_iter().find(|(_, known)| known.eq_ignore_ascii_case(option))?;
+            let (key, _) = OPTIONS
+                .into_iter()
+                .find(|(_, known)| known.eq_ignore_ascii_case(option))?;
             attributes.push((key, true.into()));
         }
         Some(attributes)

@@ -73,8 +73,12 @@ impl SchemaDialect for Sqlite {
         if id.kind != Kind::Table {
             return Change::Replace;
         }
-        let Some(before) = old.get(id) else { return Change::Replace };
-        let Some(after) = new.get(id) else { return Change::Replace };
+        let Some(before) = old.get(id) else {
+            return Change::Replace;
+        };
+        let Some(after) = new.get(id) else {
+            return Change::Replace;
+        };
         if is_virtual(before) || is_virtual(after) {
             return Change::Impossible("it is a virtual table");
         }
@@ -84,7 +88,9 @@ impl SchemaDialect for Sqlite {
             && new_parts.iter().all(|part| can_be_added(part))
         {
             return Change::by(
-                new_parts.iter().map(|column| format!("ALTER TABLE {} ADD COLUMN {}", id.name, column.text())),
+                new_parts
+                    .iter()
+                    .map(|column| format!("ALTER TABLE {} ADD COLUMN {}", id.name, column.text())),
             );
         }
         rebuild(old, new, after)
@@ -97,7 +103,12 @@ impl SchemaDialect for Sqlite {
             inserts || (step.kind == Kind::Table && step.action == Action::Drop)
         };
         Frame {
-            before: Vec::from_iter(steps.iter().any(risks_keys).then_some("PRAGMA foreign_keys = off")),
+            before: Vec::from_iter(
+                steps
+                    .iter()
+                    .any(risks_keys)
+                    .then_some("PRAGMA foreign_keys = off"),
+            ),
             ..Frame::default()
         }
     }
@@ -106,7 +117,9 @@ impl SchemaDialect for Sqlite {
         let mut statements = Vec::new();
         for after in new.of_kind(Kind::Table).map(|table| &table.id.name) {
             let mut names = old.of_kind(Kind::Table).map(|table| &table.id.name);
-            let Some(before) = names.find(|before| before.eq_ignore_ascii_case(after)) else { continue };
+            let Some(before) = names.find(|before| before.eq_ignore_ascii_case(after)) else {
+                continue;
+            };
             if before != after {
                 statements.push(format!("ALTER TABLE {before} RENAME TO dunlin_renamed"));
                 statements.push(format!("ALTER TABLE dunlin_renamed RENAME TO {after}"));
@@ -116,12 +129,20 @@ impl SchemaDialect for Sqlite {
         statements
     }
 
-    async fn copy_rows(&self, database: &mut Direct, catalog: &Catalog) -> Result<Vec<String>, Error> {
+    async fn copy_rows(
+        &self,
+        database: &mut Direct,
+        catalog: &Catalog,
+    ) -> Result<Vec<String>, Error> {
         let mut statements = Vec::new();
         for table in catalog.of_kind(Kind::Table) {
             let name = &table.id.name;
             if is_virtual(table) {
-                if !database.rows(&format!("SELECT 1 FROM {name} LIMIT 1")).await?.is_empty() {
+                if !database
+                    .rows(&format!("SELECT 1 FROM {name} LIMIT 1"))
+                    .await?
+                    .is_empty()
+                {
                     return Err(Error::Unfit(format!(
                         "the virtual table {name} has rows, which a squashed file cannot keep"
                     )));
@@ -129,18 +150,40 @@ impl SchemaDialect for Sqlite {
                 continue;
             }
             let mut columns = Vec::from_iter(has_hidden_rowid(catalog, table).then_some("rowid"));
-            columns
-                .extend(catalog.parts(name, Kind::Column).iter().filter(|c| c.holds_data).map(|c| c.id.name.as_str()));
-            let values: Vec<_> = columns.iter().map(|column| format!("quote({column})")).collect();
-            let rows = database.rows(&format!("SELECT {} FROM {name} NOT INDEXED", values.join(", "))).await?;
-            statements.extend(inserts(&format!("INSERT INTO {name} ({})", columns.join(", ")), &rows));
+            columns.extend(
+                catalog
+                    .parts(name, Kind::Column)
+                    .iter()
+                    .filter(|c| c.holds_data)
+                    .map(|c| c.id.name.as_str()),
+            );
+            let values: Vec<_> = columns
+                .iter()
+                .map(|column| format!("quote({column})"))
+                .collect();
+            let rows = database
+                .rows(&format!(
+                    "SELECT {} FROM {name} NOT INDEXED",
+                    values.join(", ")
+                ))
+                .await?;
+            statements.extend(inserts(
+                &format!("INSERT INTO {name} ({})", columns.join(", ")),
+                &rows,
+            ));
             if has_autoincrement(catalog, name) {
                 let key = literal(&unquote(name), DIALECT);
-                for last in
-                    database.rows(&format!("SELECT seq FROM sqlite_sequence WHERE name = {key}")).await?.concat()
+                for last in database
+                    .rows(&format!(
+                        "SELECT seq FROM sqlite_sequence WHERE name = {key}"
+                    ))
+                    .await?
+                    .concat()
                 {
                     statements.push(format!("DELETE FROM sqlite_sequence WHERE name = {key}"));
-                    statements.push(format!("INSERT INTO sqlite_sequence VALUES ({key}, {last})"));
+                    statements.push(format!(
+                        "INSERT INTO sqlite_sequence VALUES ({key}, {last})"
+                    ));
                 }
             }
         }
@@ -148,7 +191,8 @@ impl SchemaDialect for Sqlite {
     }
 
     fn escapes_database(&self, words: Words<'_>) -> bool {
-        words.starts_with_any(&["attach"]) || (words.starts_with_any(&["vacuum"]) && words.contains("into"))
+        words.starts_with_any(&["attach"])
+            || (words.starts_with_any(&["vacuum"]) && words.contains("into"))
     }
 }
 
@@ -158,7 +202,10 @@ fn is_virtual(table: &Object) -> bool {
 
 /// Whether the table has `AUTOINCREMENT`.
 fn has_autoincrement(catalog: &Catalog, table: &str) -> bool {
-    catalog.parts(table, Kind::PrimaryKey).iter().any(|key| key.definition.contains(" autoincrement )"))
+    catalog
+        .parts(table, Kind::PrimaryKey)
+        .iter()
+        .any(|key| key.definition.contains(" autoincrement )"))
 }
 
 /// Whether the table has a rowid that none of its columns stands for.
@@ -171,7 +218,9 @@ fn has_hidden_rowid(catalog: &Catalog, table: &Object) -> bool {
         .collect();
     let is_alias = |column: &&Object| {
         let name = unquote(&column.id.name);
-        let is_integer = Column::read(column.text(), DIALECT).type_name.eq_ignore_ascii_case("integer");
+        let is_integer = Column::read(column.text(), DIALECT)
+            .type_name
+            .eq_ignore_ascii_case("integer");
         name.eq_ignore_ascii_case("rowid")
             || (is_integer && matches!(&key[..], [only] if only.eq_ignore_ascii_case(&name)))
     };
@@ -181,10 +230,18 @@ fn has_hidden_rowid(catalog: &Catalog, table: &Object) -> bool {
 /// Whether `ADD COLUMN` takes it, on a table with rows too.
 fn can_be_added(part: &Object) -> bool {
     let column = Column::read(part.text(), DIALECT);
-    let default = column.rest("default").map(str::to_lowercase).filter(|value| value != "null");
-    let is_constant = default.as_ref().is_none_or(|value| !value.starts_with('(') && !value.starts_with("current_"));
+    let default = column
+        .rest("default")
+        .map(str::to_lowercase)
+        .filter(|value| value != "null");
+    let is_constant = default
+        .as_ref()
+        .is_none_or(|value| !value.starts_with('(') && !value.starts_with("current_"));
     let is_plain = column.formula().is_none() && column.clause("primary").is_none();
-    part.id.kind == Kind::Column && is_plain && is_constant && (default.is_some() || !column.is_required())
+    part.id.kind == Kind::Column
+        && is_plain
+        && is_constant
+        && (default.is_some() || !column.is_required())
 }
 
 /// The procedure of SQLite's manual: make the new table, copy the rows, drop the old one and take its name.
@@ -194,25 +251,41 @@ fn rebuild(old: &Catalog, new: &Catalog, table: &Object) -> Change {
     let fresh = quote(&format!("dunlin_new_{plain_name}"), DIALECT);
     let fresh_key = literal(&format!("dunlin_new_{plain_name}"), DIALECT);
     let parts = new.embedded(name);
-    let kept = parts.iter().filter(|part| part.id.kind == Kind::Column && part.holds_data && old.has(&part.id));
+    let kept = parts
+        .iter()
+        .filter(|part| part.id.kind == Kind::Column && part.holds_data && old.has(&part.id));
     let mut columns: Vec<_> = kept.map(|column| column.id.name.as_str()).collect();
-    let had_rowid = old.get(&table.id).is_some_and(|before| !before.definition.contains("WITHOUT ROWID"));
+    let had_rowid = old
+        .get(&table.id)
+        .is_some_and(|before| !before.definition.contains("WITHOUT ROWID"));
     if had_rowid && (has_hidden_rowid(new, table) || columns.is_empty()) {
         columns.insert(0, "rowid");
     }
     let columns = columns.join(", ");
     let mut statements = vec![
-        create_table(&format!("CREATE TABLE {fresh}"), parts.iter().map(|part| part.text()), &table.definition),
+        create_table(
+            &format!("CREATE TABLE {fresh}"),
+            parts.iter().map(|part| part.text()),
+            &table.definition,
+        ),
         // A constraint that says ON CONFLICT IGNORE or REPLACE would otherwise lose rows.
         format!("INSERT OR ABORT INTO {fresh} ({columns}) SELECT {columns} FROM {name}"),
     ];
     if has_autoincrement(old, name) && has_autoincrement(new, name) {
         let key = literal(&plain_name, DIALECT);
-        statements.push(format!("DELETE FROM sqlite_sequence WHERE name = {fresh_key}"));
+        statements.push(format!(
+            "DELETE FROM sqlite_sequence WHERE name = {fresh_key}"
+        ));
         statements.push(format!(
             "INSERT INTO sqlite_sequence SELECT {fresh_key}, seq FROM sqlite_sequence WHERE name = {key}"
         ));
     }
-    statements.extend([format!("DROP TABLE {name}"), format!("ALTER TABLE {fresh} RENAME TO {name}")]);
-    Change::InPlace { statements, invalidates: vec![table.id.clone()] }
+    statements.extend([
+        format!("DROP TABLE {name}"),
+        format!("ALTER TABLE {fresh} RENAME TO {name}"),
+    ]);
+    Change::InPlace {
+        statements,
+        invalidates: vec![table.id.clone()],
+    }
 }

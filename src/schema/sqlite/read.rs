@@ -42,7 +42,11 @@ impl Names {
     /// A table's constraint. Its name is not compared, since nothing can refer to it.
     fn constraint(&self, table: &str, text: &str, position: usize) -> Object {
         let words = pieces(text, Sqlite);
-        let words = &words[if words[0].is("constraint") && words.len() > 2 { 2 } else { 0 }..];
+        let words = &words[if words[0].is("constraint") && words.len() > 2 {
+            2
+        } else {
+            0
+        }..];
         let mut definition = self.normal(span(text, words));
         let kind = match words[0].text.to_lowercase().as_str() {
             "primary" => Kind::PrimaryKey,
@@ -53,17 +57,38 @@ impl Names {
         let key = Key::read(text, Sqlite);
         if let Some((parent, columns)) = key.target.as_ref().filter(|_| kind == Kind::ForeignKey) {
             let parent = parent.concat().to_lowercase();
-            let columns = self.primary_keys.get(&parent).filter(|_| columns.is_empty()).unwrap_or(columns);
-            definition = format!("({}) references {parent} ({})", key.columns(Sqlite).join(", "), columns.join(", "))
-                .to_lowercase();
+            let columns = self
+                .primary_keys
+                .get(&parent)
+                .filter(|_| columns.is_empty())
+                .unwrap_or(columns);
+            definition = format!(
+                "({}) references {parent} ({})",
+                key.columns(Sqlite).join(", "),
+                columns.join(", ")
+            )
+            .to_lowercase();
             for (event, action) in [("delete", &key.on_delete), ("update", &key.on_update)] {
                 definition.extend(
-                    action.iter().filter(|action| *action != "NO ACTION").map(|action| format!(" on {event} {action}")),
+                    action
+                        .iter()
+                        .filter(|action| *action != "NO ACTION")
+                        .map(|action| format!(" on {event} {action}")),
                 );
             }
-            definition = format!("{definition} {}", self.normal(key.rest)).trim_end().into();
+            definition = format!("{definition} {}", self.normal(key.rest))
+                .trim_end()
+                .into();
         }
-        let id = Id::new(kind, table, if kind == Kind::PrimaryKey { "" } else { &definition });
+        let id = Id::new(
+            kind,
+            table,
+            if kind == Kind::PrimaryKey {
+                ""
+            } else {
+                &definition
+            },
+        );
         Object::part(id, &definition, text, position, Sqlite)
     }
 
@@ -79,11 +104,17 @@ impl Names {
             let constraint = match clause.keyword.as_str() {
                 // Only in a column does DESC keep an integer key from being the rowid.
                 "primary" if !has("desc") => {
-                    let conflict = words.iter().filter(|word| !word.is_any(&["key", "asc", "autoincrement"]));
+                    let conflict = words
+                        .iter()
+                        .filter(|word| !word.is_any(&["key", "asc", "autoincrement"]));
                     let conflict: String = conflict.map(|word| format!(" {}", word.text)).collect();
                     format!(
                         "PRIMARY KEY ({name}{}){conflict}",
-                        if has("autoincrement") { " AUTOINCREMENT" } else { "" }
+                        if has("autoincrement") {
+                            " AUTOINCREMENT"
+                        } else {
+                            ""
+                        }
                     )
                 }
                 "unique" => format!("UNIQUE ({name}) {}", clause.rest),
@@ -95,21 +126,37 @@ impl Names {
                     continue;
                 }
             };
-            parts.push(self.constraint(table, format!("{} {constraint}", clause.label).trim(), position));
+            parts.push(self.constraint(
+                table,
+                format!("{} {constraint}", clause.label).trim(),
+                position,
+            ));
         }
         // A bare word as a default is a string.
         let normal = |keyword: &str, rest: &str| match keyword {
-            "default" if pieces(rest, Sqlite).len() == 1 && !rest.starts_with('(') && !is_keyword(rest) => {
+            "default"
+                if pieces(rest, Sqlite).len() == 1
+                    && !rest.starts_with('(')
+                    && !is_keyword(rest) =>
+            {
                 format!("default {rest}")
             }
             "collate" => format!("collate {}", unquote(rest).to_lowercase()),
             "as" | "generated" => {
                 let formula = self.normal(rest);
-                format!("as {}", formula.trim_start_matches("always as ").trim_end_matches(" virtual"))
+                format!(
+                    "as {}",
+                    formula
+                        .trim_start_matches("always as ")
+                        .trim_end_matches(" virtual")
+                )
             }
             _ => format!("{keyword} {}", self.normal(rest)),
         };
-        let mut clauses: Vec<_> = kept.iter().map(|clause| normal(&clause.keyword, clause.rest)).collect();
+        let mut clauses: Vec<_> = kept
+            .iter()
+            .map(|clause| normal(&clause.keyword, clause.rest))
+            .collect();
         clauses.sort();
         let definition = format!("{} {}", self.normal(column.type_name), clauses.join(" "));
         let text = [name, column.type_name]
@@ -117,7 +164,13 @@ impl Names {
             .chain(kept.iter().map(|clause| clause.text))
             .filter(|part| !part.is_empty());
         let id = Id::new(Kind::Column, table, &requoted(name, Sqlite));
-        parts.push(Object::part(id, definition, &text.collect::<Vec<_>>().join(" "), position, Sqlite));
+        parts.push(Object::part(
+            id,
+            definition,
+            &text.collect::<Vec<_>>().join(" "),
+            position,
+            Sqlite,
+        ));
         parts
     }
 }
@@ -131,23 +184,48 @@ pub(super) async fn read(database: &mut Direct) -> Result<Catalog, Error> {
     let mut catalog = Catalog::new(Sqlite, "main");
     let mut names = Names::default();
     let rows = database.rows(OBJECTS).await?;
-    names.all.extend(rows.iter().map(|row| row[1].to_lowercase()));
+    names
+        .all
+        .extend(rows.iter().map(|row| row[1].to_lowercase()));
     for row in database.rows(COLUMNS).await? {
-        names.primary_keys.entry(row[0].to_lowercase()).or_default().extend((row[2] != "0").then(|| row[1].clone()));
+        names
+            .primary_keys
+            .entry(row[0].to_lowercase())
+            .or_default()
+            .extend((row[2] != "0").then(|| row[1].clone()));
         names.all.insert(row[1].to_lowercase());
     }
     for (position, row) in rows.iter().enumerate() {
-        let [word, name, owner, owner_word, sql, storage] = row.as_slice() else { continue };
-        let Some(kind) = Kind::named(word) else { continue };
-        let Some(owner_kind) = Kind::named(owner_word) else { continue };
+        let [word, name, owner, owner_word, sql, storage] = row.as_slice() else {
+            continue;
+        };
+        let Some(kind) = Kind::named(word) else {
+            continue;
+        };
+        let Some(owner_kind) = Kind::named(owner_word) else {
+            continue;
+        };
         let name = quote(name, Sqlite);
         let owner = quote(owner, Sqlite);
         let is_part = matches!(kind, Kind::Index | Kind::Trigger);
         let id = Id::new(kind, if is_part { &owner } else { "" }, &name);
-        let mut object = Object::new(id, names.normal(sql), sql, format!("DROP {} {name}", word.to_uppercase()));
-        if let Some((body, tail)) = body_and_tail(sql, Sqlite).filter(|_| kind == Kind::Table && storage == "table") {
+        let mut object = Object::new(
+            id,
+            names.normal(sql),
+            sql,
+            format!("DROP {} {name}", word.to_uppercase()),
+        );
+        if let Some((body, tail)) =
+            body_and_tail(sql, Sqlite).filter(|_| kind == Kind::Table && storage == "table")
+        {
             for (position, item) in items(body, Sqlite).into_iter().enumerate() {
-                if pieces(item, Sqlite)[0].is_any(&["constraint", "primary", "unique", "check", "foreign"]) {
+                if pieces(item, Sqlite)[0].is_any(&[
+                    "constraint",
+                    "primary",
+                    "unique",
+                    "check",
+                    "foreign",
+                ]) {
                     catalog.add(names.constraint(&name, item, position));
                 } else {
                     for part in names.column(&name, item, position) {
@@ -159,15 +237,28 @@ pub(super) async fn read(database: &mut Direct) -> Result<Catalog, Error> {
         }
         // Triggers fire by the order in which they were made.
         object.position = if kind == Kind::Trigger { position } else { 0 };
-        catalog.add(if is_part { object.inside(Id::new(owner_kind, "", &owner)) } else { object });
+        catalog.add(if is_part {
+            object.inside(Id::new(owner_kind, "", &owner))
+        } else {
+            object
+        });
     }
     for pragma in ["application_id", "user_version"] {
-        for value in
-            database.rows(&format!("PRAGMA main.{pragma}")).await?.concat().iter().filter(|value| *value != "0")
+        for value in database
+            .rows(&format!("PRAGMA main.{pragma}"))
+            .await?
+            .concat()
+            .iter()
+            .filter(|value| *value != "0")
         {
             let create = format!("PRAGMA {pragma} = {value}");
             let drop = format!("PRAGMA {pragma} = 0");
-            catalog.add(Object::new(Id::new(Kind::Setting, "", pragma), value, create, drop));
+            catalog.add(Object::new(
+                Id::new(Kind::Setting, "", pragma),
+                value,
+                create,
+                drop,
+            ));
         }
     }
     catalog.link_by_mention();

@@ -9,7 +9,16 @@ use url::Url;
 use crate::Error;
 use crate::error::phrase::COMPLETE_TOKEN;
 
-const SCHEMES: &[&str] = &["s3", "gcs", "gs", "github", "github-ee", "gitlab", "bitbucket", "https"];
+const SCHEMES: &[&str] = &[
+    "s3",
+    "gcs",
+    "gs",
+    "github",
+    "github-ee",
+    "gitlab",
+    "bitbucket",
+    "https",
+];
 
 pub(super) struct Address {
     /// Without the user and the token. Its query may still hold a signature.
@@ -39,7 +48,11 @@ impl Address {
         };
         let (authority, rest) = rest.split_at(rest.find(['/', '?', '#']).unwrap_or(rest.len()));
         // A token with a bare delimiter ends the authority early, and would be shown as part of the path.
-        let path = rest.split(['?', '#']).next().filter(|path| !path.is_empty()).unwrap_or(rest);
+        let path = rest
+            .split(['?', '#'])
+            .next()
+            .filter(|path| !path.is_empty())
+            .unwrap_or(rest);
         if authority.contains(':') && path.contains('@') {
             return Err(invalid(&"it is not clear where its token ends"));
         }
@@ -49,21 +62,34 @@ impl Address {
             (false, "gitlab") => "gitlab.com",
             (false, _) => return Err(invalid(&"nothing stands between its // and its path")),
         };
-        let mut url = Url::parse(&format!("{scheme}://{authority}{host}{rest}")).map_err(|why| invalid(&why))?;
+        let mut url = Url::parse(&format!("{scheme}://{authority}{host}{rest}"))
+            .map_err(|why| invalid(&why))?;
         if url.port().is_some() && !["github-ee", "gitlab", "https"].contains(&scheme.as_str()) {
             return Err(invalid(&format_args!("{scheme}:// takes no port")));
         }
         let user = decoded(url.username());
         let password = url.password().map(decoded);
-        let token = password.or(token.map(str::to_owned)).filter(|token| !token.is_empty());
+        let token = password
+            .or(token.map(str::to_owned))
+            .filter(|token| !token.is_empty());
         if !user.is_empty() && ["s3", "gcs", "gs"].contains(&scheme.as_str()) {
-            return Err(Error::Settings(format!("{scheme}:// takes its credentials from variables, not from the URL")));
+            return Err(Error::Settings(format!(
+                "{scheme}:// takes its credentials from variables, not from the URL"
+            )));
         }
         if !user.is_empty() && token.is_none() {
-            return Err(Error::Settings(format!("the source's URL has a user and no token.\n{COMPLETE_TOKEN}")));
+            return Err(Error::Settings(format!(
+                "the source's URL has a user and no token.\n{COMPLETE_TOKEN}"
+            )));
         }
-        url.set_username("").and(url.set_password(None)).map_err(|()| invalid(&"it has no host"))?;
-        Ok(Self { url, user, token: token.map(Into::into) })
+        url.set_username("")
+            .and(url.set_password(None))
+            .map_err(|()| invalid(&"it has no host"))?;
+        Ok(Self {
+            url,
+            user,
+            token: token.map(Into::into),
+        })
     }
 
     /// The bucket, the owner, or the host with its port.
@@ -73,25 +99,44 @@ impl Address {
 
     /// The parts of the path, decoded.
     pub fn segments(&self) -> Vec<String> {
-        self.url.path().split('/').filter(|part| !part.is_empty()).map(decoded).collect()
+        self.url
+            .path()
+            .split('/')
+            .filter(|part| !part.is_empty())
+            .map(decoded)
+            .collect()
     }
 
     pub fn fragment(&self) -> Option<String> {
-        self.url.fragment().filter(|text| !text.is_empty()).map(decoded)
+        self.url
+            .fragment()
+            .filter(|text| !text.is_empty())
+            .map(decoded)
     }
 
     /// As in golang-migrate, only a value that Go reads as false turns the check off.
     pub fn verifies_tls(&self) -> bool {
         let is_off = |value: &str| ["0", "f", "F", "false", "False", "FALSE"].contains(&value);
         !(["github-ee", "gitlab"].contains(&self.url.scheme())
-            && self.url.query_pairs().any(|(name, value)| name == "verify-tls" && is_off(&value)))
+            && self
+                .url
+                .query_pairs()
+                .any(|(name, value)| name == "verify-tls" && is_off(&value)))
     }
 }
 
 impl fmt::Display for Address {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}://{}{}", self.url.scheme(), self.authority(), self.url.path())?;
-        self.url.fragment().map_or(Ok(()), |fragment| write!(f, "#{fragment}"))
+        write!(
+            f,
+            "{}://{}{}",
+            self.url.scheme(),
+            self.authority(),
+            self.url.path()
+        )?;
+        self.url
+            .fragment()
+            .map_or(Ok(()), |fragment| write!(f, "#{fragment}"))
     }
 }
 
@@ -101,7 +146,11 @@ fn decoded(text: &str) -> String {
 
 /// Text as one segment of a path, or as a value in a query.
 pub(super) fn encoded(text: &str) -> String {
-    const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
+    const RESERVED: &AsciiSet = &NON_ALPHANUMERIC
+        .remove(b'-')
+        .remove(b'.')
+        .remove(b'_')
+        .remove(b'~');
     utf8_percent_encode(text, RESERVED).to_string()
 }
 
@@ -111,8 +160,12 @@ pub(super) fn encoded_path(text: &str) -> String {
 }
 
 pub(super) fn web_url(text: &str) -> io::Result<Url> {
-    let url = Url::parse(text).ok().filter(|url| ["http", "https"].contains(&url.scheme()));
-    url.ok_or_else(|| io::Error::other("the server's address is not a valid http:// or https:// URL"))
+    let url = Url::parse(text)
+        .ok()
+        .filter(|url| ["http", "https"].contains(&url.scheme()));
+    url.ok_or_else(|| {
+        io::Error::other("the server's address is not a valid http:// or https:// URL")
+    })
 }
 
 #[cfg(test)]
@@ -124,15 +177,38 @@ mod tests {
     #[test]
     fn credentials_and_queries_are_not_shown() {
         for (text, shown, user, token) in [
-            ("github://u:t%2Fk@Owner/repo/db#release/1", "github://Owner/repo/db#release/1", "u", "t/k"),
+            (
+                "github://u:t%2Fk@Owner/repo/db#release/1",
+                "github://Owner/repo/db#release/1",
+                "u",
+                "t/k",
+            ),
             ("github://u:t@o/r#pkg@1.0", "github://o/r#pkg@1.0", "u", "t"),
-            ("bitbucket://a@b.example:t=@o/r", "bitbucket://o/r", "a@b.example", "t="),
+            (
+                "bitbucket://a@b.example:t=@o/r",
+                "bitbucket://o/r",
+                "a@b.example",
+                "t=",
+            ),
             ("gitlab://:t@/12/db", "gitlab://gitlab.com/12/db", "", "t"),
-            ("gitlab://u@h:8443/g%2Fp", "gitlab://h:8443/g%2Fp", "u", "given"),
-            (" HTTPS://h/a.tgz?signature=s#db\n", "https://h/a.tgz#db", "", "given"),
+            (
+                "gitlab://u@h:8443/g%2Fp",
+                "gitlab://h:8443/g%2Fp",
+                "u",
+                "given",
+            ),
+            (
+                " HTTPS://h/a.tgz?signature=s#db\n",
+                "https://h/a.tgz#db",
+                "",
+                "given",
+            ),
         ] {
             let address = Address::parse(text, Some("given")).unwrap();
-            assert_eq!((address.to_string().as_str(), address.user.as_str()), (shown, user));
+            assert_eq!(
+                (address.to_string().as_str(), address.user.as_str()),
+                (shown, user)
+            );
             assert_eq!(address.token.unwrap().expose_secret(), token);
         }
     }

@@ -19,17 +19,25 @@ pub(super) enum Member {
 }
 
 /// The files directly in `folder`. With `wrapped`, the first part of every path does not count.
-pub(super) fn unpack(bytes: &[u8], wrapped: bool, folder: &[String]) -> io::Result<HashMap<String, Member>> {
+pub(super) fn unpack(
+    bytes: &[u8],
+    wrapped: bool,
+    folder: &[String],
+) -> io::Result<HashMap<String, Member>> {
     let mut members = HashMap::new();
     let mut room = MOST_BYTES as u64;
     walk(bytes, &mut |path, entry| {
-        let Some((name, parent)) = path.split_last() else { return Ok(()) };
+        let Some((name, parent)) = path.split_last() else {
+            return Ok(());
+        };
         if parent.get(wrapped.into()..) != Some(folder) {
             return Ok(());
         }
         let member = match entry.header().entry_type() {
             EntryType::Regular | EntryType::Continuous | EntryType::GNUSparse => {
-                room = room.checked_sub(entry.size()).ok_or_else(|| too_large("its files are together", MOST_BYTES))?;
+                room = room
+                    .checked_sub(entry.size())
+                    .ok_or_else(|| too_large("its files are together", MOST_BYTES))?;
                 let mut content = Vec::new();
                 entry.read_to_end(&mut content)?;
                 Member::File(content.into())
@@ -39,13 +47,19 @@ pub(super) fn unpack(bytes: &[u8], wrapped: bool, folder: &[String]) -> io::Resu
                 // A hard link names its target from the root of the archive.
                 let base = if kind == EntryType::Link { parent } else { &[] };
                 let target = parts(&link);
-                let target = target.split_last().filter(|(_, before)| *before == base && !link.starts_with(b"/"));
+                let target = target
+                    .split_last()
+                    .filter(|(_, before)| *before == base && !link.starts_with(b"/"));
                 Member::Link(target.map(|(name, _)| name.clone()))
             }
             _ => return Ok(()),
         };
         members.insert(name.clone(), member);
-        if members.len() > MOST_FILES { Err(too_many_files()) } else { Ok(()) }
+        if members.len() > MOST_FILES {
+            Err(too_many_files())
+        } else {
+            Ok(())
+        }
     })?;
     Ok(members)
 }
@@ -55,13 +69,18 @@ type Visit<'a> = dyn FnMut(&[String], &mut Entry<'_, &mut dyn Read>) -> io::Resu
 /// Visits everything but folders, with the parts of its path.
 pub(super) fn walk(bytes: &[u8], visit: &mut Visit<'_>) -> io::Result<()> {
     if !bytes.starts_with(&[0x1f, 0x8b]) {
-        return Err(io::Error::other("the answer is not a .tar.gz file. It may be a web page that asks for a login."));
+        return Err(io::Error::other(
+            "the answer is not a .tar.gz file. It may be a web page that asks for a login.",
+        ));
     }
     let mut unpacked = MultiGzDecoder::new(bytes).take(MOST_UNPACKED as u64);
     let mut read_all = || {
         for entry in Archive::new(&mut unpacked as &mut dyn Read).entries()? {
             let mut entry = entry?;
-            if !matches!(entry.header().entry_type(), EntryType::Directory | EntryType::XGlobalHeader) {
+            if !matches!(
+                entry.header().entry_type(),
+                EntryType::Directory | EntryType::XGlobalHeader
+            ) {
                 visit(&parts(&entry.path_bytes()), &mut entry)?;
             }
         }
@@ -74,12 +93,23 @@ pub(super) fn walk(bytes: &[u8], visit: &mut Visit<'_>) -> io::Result<()> {
         Err(cause) if cause.kind() == io::ErrorKind::FileTooLarge => Err(cause),
         Err(cause) => {
             // The tar crate quotes the bytes that it cannot read.
-            let cause: String = cause.to_string().chars().filter(|c| !c.is_control()).take(100).collect();
-            Err(io::Error::other(format!("the archive is damaged, or is not a .tar.gz file ({cause})")))
+            let cause: String = cause
+                .to_string()
+                .chars()
+                .filter(|c| !c.is_control())
+                .take(100)
+                .collect();
+            Err(io::Error::other(format!(
+                "the archive is damaged, or is not a .tar.gz file ({cause})"
+            )))
         }
     }
 }
 
 pub(super) fn parts(path: &[u8]) -> Vec<String> {
-    String::from_utf8_lossy(path).split('/').filter(|part| !["", "."].contains(part)).map(str::to_owned).collect()
+    String::from_utf8_lossy(path)
+        .split('/')
+        .filter(|part| !["", "."].contains(part))
+        .map(str::to_owned)
+        .collect()
 }

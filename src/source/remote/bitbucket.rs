@@ -12,22 +12,40 @@ pub(super) async fn open(address: &Address, options: &RemoteOptions) -> io::Resu
     let [name, folder @ ..] = segments.as_slice() else {
         return Err(git::incomplete("bitbucket://WORKSPACE/REPO/PATH#REF"));
     };
-    let api = options.variable(&["DUNLIN_BITBUCKET_API_URL"]).unwrap_or("https://api.bitbucket.org/2.0");
+    let api = options
+        .variable(&["DUNLIN_BITBUCKET_API_URL"])
+        .unwrap_or("https://api.bitbucket.org/2.0");
     // The API has no archives; the web site does.
-    let web = web_url(api)?.origin().ascii_serialization().replacen("://api.", "://", 1);
-    let login = if address.user == "x-token-auth" { Login::Bearer } else { Login::Basic };
+    let web = web_url(api)?
+        .origin()
+        .ascii_serialization()
+        .replacen("://api.", "://", 1);
+    let login = if address.user == "x-token-auth" {
+        Login::Bearer
+    } else {
+        Login::Basic
+    };
     let site = Site::new(address, options, login, &[&web_url(api)?, &web_url(&web)?])?;
     let full_name = format!("{}/{}", encoded(address.authority()), encoded(name));
     let repository = format!("{}/repositories/{full_name}", api.trim_end_matches('/'));
 
-    let commit = resolve(&site, &repository, address.fragment()).await.map_err(git::no_commit)?;
+    let commit = resolve(&site, &repository, address.fragment())
+        .await
+        .map_err(git::no_commit)?;
     let root = format!("{repository}/src/{commit}/");
     let path: String = folder.iter().map(|part| encoded_path(part) + "/").collect();
     let listing = list(&site, format!("{root}{path}?pagelen=100")).await?;
 
     let archive_url = format!("{web}/{full_name}/get/{commit}.tar.gz");
     let file_url = Box::new(move |path: &str| format!("{root}{}", encoded_path(path)));
-    Ok(Tree { site, folder: folder.to_vec(), archive_url, file_url, raw: "*/*" }.into_folder(commit, listing))
+    Ok(Tree {
+        site,
+        folder: folder.to_vec(),
+        archive_url,
+        file_url,
+        raw: "*/*",
+    }
+    .into_folder(commit, listing))
 }
 
 async fn resolve(site: &Site, repository: &str, name: Option<String>) -> io::Result<String> {
@@ -36,7 +54,11 @@ async fn resolve(site: &Site, repository: &str, name: Option<String>) -> io::Res
         None => git::text(&git::json(site, repository).await?.0["mainbranch"], "name")?.to_owned(),
     };
     // In a path, the name of a branch could hold no slash.
-    let (page, _) = git::json(site, &format!("{repository}/commits?include={}&pagelen=1", encoded(&name))).await?;
+    let (page, _) = git::json(
+        site,
+        &format!("{repository}/commits?include={}&pagelen=1", encoded(&name)),
+    )
+    .await?;
     git::object_id(git::text(&page["values"][0], "hash")?)
 }
 
@@ -44,10 +66,25 @@ async fn list(site: &Site, mut url: String) -> io::Result<Listing> {
     let mut listing = Listing::default();
     for _ in 0..git::MOST_PAGES {
         let (page, _) = git::json(site, &url).await?;
-        for entry in git::items(&page["values"])?.iter().filter(|entry| entry["type"] == "commit_file") {
-            let name = git::text(entry, "path")?.rsplit('/').next().unwrap_or_default();
-            let is_link = entry["attributes"].as_array().is_some_and(|all| all.iter().any(|one| one == "link"));
-            listing.add(name, Listed { size: entry["size"].as_u64(), blob: None, is_link })?;
+        for entry in git::items(&page["values"])?
+            .iter()
+            .filter(|entry| entry["type"] == "commit_file")
+        {
+            let name = git::text(entry, "path")?
+                .rsplit('/')
+                .next()
+                .unwrap_or_default();
+            let is_link = entry["attributes"]
+                .as_array()
+                .is_some_and(|all| all.iter().any(|one| one == "link"));
+            listing.add(
+                name,
+                Listed {
+                    size: entry["size"].as_u64(),
+                    blob: None,
+                    is_link,
+                },
+            )?;
         }
         match page["next"].as_str() {
             Some(next) => url = next.to_owned(),

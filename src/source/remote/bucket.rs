@@ -19,23 +19,49 @@ use super::{Folder, Listed, Listing, MOST_BYTES, MOST_FILES, Origin, refusal, to
 use crate::source::Content;
 
 /// The store is no trait object, so that the linker can drop the code that writes.
-pub(super) async fn open(store: impl ObjectStore + PaginatedListStore, address: &Address) -> io::Result<Folder> {
-    let prefix: String = address.segments().into_iter().map(|part| part + "/").collect();
+pub(super) async fn open(
+    store: impl ObjectStore + PaginatedListStore,
+    address: &Address,
+) -> io::Result<Folder> {
+    let prefix: String = address
+        .segments()
+        .into_iter()
+        .map(|part| part + "/")
+        .collect();
     let mut listing = Listing::default();
     let mut page_token = None;
     for _ in 0..MOST_FILES {
-        let options = PaginatedListOptions { delimiter: Some("/".into()), page_token, ..Default::default() };
-        let page = store.list_paginated(Some(prefix.as_str()).filter(|prefix| !prefix.is_empty()), options).await;
+        let options = PaginatedListOptions {
+            delimiter: Some("/".into()),
+            page_token,
+            ..Default::default()
+        };
+        let page = store
+            .list_paginated(
+                Some(prefix.as_str()).filter(|prefix| !prefix.is_empty()),
+                options,
+            )
+            .await;
         let page = page.map_err(plain)?;
         for object in page.result.objects {
             // The empty object that a console makes for a folder has lost its slash, and so is left out.
             if let Some(name) = object.location.as_ref().strip_prefix(&prefix) {
-                listing.add(name, Listed { size: Some(object.size), ..Listed::default() })?;
+                listing.add(
+                    name,
+                    Listed {
+                        size: Some(object.size),
+                        ..Listed::default()
+                    },
+                )?;
             }
         }
         page_token = page.page_token.filter(|token| !token.is_empty());
         if page_token.is_none() {
-            return Ok(Folder { listing, origin: Box::new(Bucket { store, prefix }), commit: None });
+            return Ok(Folder {
+                listing,
+                origin: Box::new(Bucket { store, prefix }),
+                commit: None,
+            });
         }
     }
     Err(too_many_files())
@@ -50,7 +76,11 @@ struct Bucket<Store> {
 impl<Store: ObjectStore> Origin for Bucket<Store> {
     async fn download(&self, name: &str) -> io::Result<Content> {
         let path = Path::parse(format!("{}{name}", self.prefix)).map_err(io::Error::other)?;
-        let object = self.store.get_opts(&path, GetOptions::default()).await.map_err(plain)?;
+        let object = self
+            .store
+            .get_opts(&path, GetOptions::default())
+            .await
+            .map_err(plain)?;
         Ok(Vec::from(object.bytes().await.map_err(plain)?).into())
     }
 }
@@ -61,7 +91,10 @@ pub(super) fn plain(error: object_store::Error) -> io::Error {
 
 /// The transport repeats requests itself.
 pub(super) fn no_retries() -> RetryConfig {
-    RetryConfig { max_retries: 0, ..RetryConfig::default() }
+    RetryConfig {
+        max_retries: 0,
+        ..RetryConfig::default()
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -73,7 +106,8 @@ pub(super) struct Transport {
 
 impl HttpConnector for Transport {
     fn connect(&self, options: &ClientOptions) -> object_store::Result<HttpClient> {
-        let wait = |options: &ClientOptions| options.get_config_value(&ClientConfigKey::ConnectTimeout);
+        let wait =
+            |options: &ClientOptions| options.get_config_value(&ClientConfigKey::ConnectTimeout);
         let mut transport = self.clone();
         // The client for the metadata service can be told only by its shorter timeout. Outside a cloud, that service
         // never answers.
@@ -82,7 +116,10 @@ impl HttpConnector for Transport {
             transport.client.silence = Duration::from_secs(3);
             transport.client.patience = transport.client.patience.min(Duration::from_secs(5));
         }
-        Ok(HttpClient::new(Service { transport, is_for_metadata }))
+        Ok(HttpClient::new(Service {
+            transport,
+            is_for_metadata,
+        }))
     }
 }
 
@@ -97,38 +134,64 @@ impl Service {
     async fn exchange(&self, request: HttpRequest) -> Result<HttpResponse, String> {
         let Transport { client, advice } = &self.transport;
         let request: Request<_> = request.map(|body| body.as_bytes().cloned().unwrap_or_default());
-        let no_credentials =
-            |cause: &str| format!("no credentials were found: the metadata service {cause}.\n{advice}");
+        let no_credentials = |cause: &str| {
+            format!("no credentials were found: the metadata service {cause}.\n{advice}")
+        };
         let answer = match client.send(&request, MOST_BYTES).await {
             Ok(answer) if answer.status().is_success() => return Ok(answer.map(Into::into)),
-            Ok(answer) if self.is_for_metadata => return Err(no_credentials(&format!("says {}", answer.status()))),
+            Ok(answer) if self.is_for_metadata => {
+                return Err(no_credentials(&format!("says {}", answer.status())));
+            }
             Ok(answer) => answer,
             Err(_) if self.is_for_metadata => return Err(no_credentials("does not answer")),
             Err(cause) => return Err(cause.to_string()),
         };
         let signed_for = |region: &str| {
-            let signature = request.headers().get("authorization").and_then(|value| value.to_str().ok());
+            let signature = request
+                .headers()
+                .get("authorization")
+                .and_then(|value| value.to_str().ok());
             signature.is_some_and(|signature| signature.contains(&format!("/{region}/")))
         };
-        let advice = match (answer.status().as_u16(), refusal::header(&answer, "x-amz-bucket-region")) {
+        let advice = match (
+            answer.status().as_u16(),
+            refusal::header(&answer, "x-amz-bucket-region"),
+        ) {
             _ if refusal::wait(&answer).is_some() => refusal::later(&answer),
-            (301 | 307 | 400, Some(region)) if !signed_for(region) => format!("Set AWS_REGION to {region}."),
+            (301 | 307 | 400, Some(region)) if !signed_for(region) => {
+                format!("Set AWS_REGION to {region}.")
+            }
             (404, _) => "Check the bucket's name and the path.".into(),
             _ => format!("Check that the credentials may list and read the bucket. {advice}"),
         };
-        let headers = ["authorization", "x-amz-security-token"].map(|name| request.headers().get(name)?.to_str().ok());
-        let identity = request.uri().query().and_then(|query| query.split_once("WebIdentityToken="));
-        let secrets = headers.into_iter().flatten().map(|value| value.trim_start_matches("Bearer "));
+        let headers = ["authorization", "x-amz-security-token"]
+            .map(|name| request.headers().get(name)?.to_str().ok());
+        let identity = request
+            .uri()
+            .query()
+            .and_then(|query| query.split_once("WebIdentityToken="));
+        let secrets = headers
+            .into_iter()
+            .flatten()
+            .map(|value| value.trim_start_matches("Bearer "));
         let reason = refusal::reason(&answer, secrets.chain(identity.map(|(_, token)| token)));
-        let reason = reason.map(|reason| format!(" ({reason})")).unwrap_or_default();
-        Err(format!("{} answered {}{reason}.\n{advice}", request.uri().host().unwrap_or_default(), answer.status()))
+        let reason = reason
+            .map(|reason| format!(" ({reason})"))
+            .unwrap_or_default();
+        Err(format!(
+            "{} answered {}{reason}.\n{advice}",
+            request.uri().host().unwrap_or_default(),
+            answer.status()
+        ))
     }
 }
 
 #[async_trait]
 impl HttpService for Service {
     async fn call(&self, request: HttpRequest) -> Result<HttpResponse, HttpError> {
-        self.exchange(request).await.map_err(|message| HttpError::new_boxed(HttpErrorKind::Unknown, message.into()))
+        self.exchange(request)
+            .await
+            .map_err(|message| HttpError::new_boxed(HttpErrorKind::Unknown, message.into()))
     }
 }
 
@@ -137,21 +200,35 @@ pub(super) fn checked<'a>(name: &str, value: &'a str) -> io::Result<&'a str> {
     let value = value.trim();
     match value.bytes().all(|byte| byte.is_ascii_graphic()) {
         true => Ok(value),
-        false => Err(io::Error::other(format!("{name} holds a space, a line break or a character outside ASCII"))),
+        false => Err(io::Error::other(format!(
+            "{name} holds a space, a line break or a character outside ASCII"
+        ))),
     }
 }
 
 /// For what becomes part of a host's name or of a path.
 pub(super) fn checked_name<'a>(name: &str, value: &'a str) -> io::Result<&'a str> {
     let value = value.trim();
-    match value.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._".contains(&byte)) {
+    match value
+        .bytes()
+        .all(|byte| byte.is_ascii_alphanumeric() || b"-._".contains(&byte))
+    {
         true => Ok(value),
-        false => Err(io::Error::other(format!("{name} may hold only letters, digits, dots, hyphens and underscores"))),
+        false => Err(io::Error::other(format!(
+            "{name} may hold only letters, digits, dots, hyphens and underscores"
+        ))),
     }
 }
 
 pub(super) fn checked_endpoint(name: &str, value: &str) -> io::Result<String> {
-    let url = super::address::web_url(value).ok().filter(|url| url.as_str().parse::<hyper::Uri>().is_ok());
-    let url = url.ok_or_else(|| io::Error::other(format!("{name} must be an http:// or https:// URL")))?;
-    Ok(format!("{}{}", url.origin().ascii_serialization(), url.path().trim_end_matches('/')))
+    let url = super::address::web_url(value)
+        .ok()
+        .filter(|url| url.as_str().parse::<hyper::Uri>().is_ok());
+    let url =
+        url.ok_or_else(|| io::Error::other(format!("{name} must be an http:// or https:// URL")))?;
+    Ok(format!(
+        "{}{}",
+        url.origin().ascii_serialization(),
+        url.path().trim_end_matches('/')
+    ))
 }

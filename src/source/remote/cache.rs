@@ -33,9 +33,19 @@ struct State {
 
 impl Cache {
     pub fn new(folder: Folder) -> Self {
-        let small = folder.listing.0.iter().filter(|(_, file)| !file.is_link && file.size <= Some(MOST_AHEAD));
+        let small = folder
+            .listing
+            .0
+            .iter()
+            .filter(|(_, file)| !file.is_link && file.size <= Some(MOST_AHEAD));
         let waiting = small.map(|(name, _)| name.clone()).collect();
-        Self { folder, state: Mutex::new(State { waiting, ..State::default() }) }
+        Self {
+            folder,
+            state: Mutex::new(State {
+                waiting,
+                ..State::default()
+            }),
+        }
     }
 
     pub fn names(&self) -> Vec<String> {
@@ -43,10 +53,14 @@ impl Cache {
     }
 
     pub async fn fetch(&self, name: &str) -> io::Result<Content> {
-        let Folder { listing, origin, .. } = &self.folder;
+        let Folder {
+            listing, origin, ..
+        } = &self.folder;
         let listed = listing.0.get(name).ok_or(io::ErrorKind::NotFound)?;
         if listed.is_link {
-            return Err(io::Error::other("it is a link, which this source cannot follow. Replace it with the file."));
+            return Err(io::Error::other(
+                "it is a link, which this source cannot follow. Replace it with the file.",
+            ));
         }
         if listed.size > Some(MOST_BYTES as u64) {
             return Err(too_large("it is", MOST_BYTES));
@@ -54,7 +68,9 @@ impl Cache {
         let mut state = self.state.lock().await;
         if !state.tried_together {
             match origin.download_together(listing).await {
-                Ok(files) => files.into_iter().try_for_each(|(name, content)| state.keep(&name, content))?,
+                Ok(files) => files
+                    .into_iter()
+                    .try_for_each(|(name, content)| state.keep(&name, content))?,
                 Err(cause) => state.not_together = Some(cause),
             }
             state.tried_together = true;
@@ -65,7 +81,10 @@ impl Cache {
         if let Some(content) = state.held.get(name) {
             return Ok(content.clone());
         }
-        let content = origin.download(name).await.map_err(|cause| state.explain(cause))?;
+        let content = origin
+            .download(name)
+            .await
+            .map_err(|cause| state.explain(cause))?;
         state.keep(name, content.clone())?;
         Ok(content)
     }
@@ -73,9 +92,20 @@ impl Cache {
     /// Downloads `wanted` and the waiting files of its kind. Another file's failure only ends the batch: that file
     /// may never be needed.
     async fn download_like(&self, wanted: &str, state: &mut State) -> io::Result<()> {
-        let others = state.waiting.iter().filter(|name| *name != wanted && kind(name) == kind(wanted));
-        let names: Vec<_> = [wanted.to_owned()].into_iter().chain(others.cloned()).collect();
-        let downloads = names.iter().map(|name| self.folder.origin.download(name).map(move |result| (name, result)));
+        let others = state
+            .waiting
+            .iter()
+            .filter(|name| *name != wanted && kind(name) == kind(wanted));
+        let names: Vec<_> = [wanted.to_owned()]
+            .into_iter()
+            .chain(others.cloned())
+            .collect();
+        let downloads = names.iter().map(|name| {
+            self.folder
+                .origin
+                .download(name)
+                .map(move |result| (name, result))
+        });
         let mut downloads = stream::iter(downloads.collect::<Vec<_>>()).buffer_unordered(AT_ONCE);
         while let Some((name, result)) = downloads.next().await {
             state.waiting.remove(name);
@@ -103,7 +133,10 @@ impl State {
 
     fn explain(&self, cause: io::Error) -> io::Error {
         match &self.not_together {
-            Some(why) => io::Error::new(cause.kind(), format!("{cause}\nThe archive could not be used either: {why}")),
+            Some(why) => io::Error::new(
+                cause.kind(),
+                format!("{cause}\nThe archive could not be used either: {why}"),
+            ),
             None => cause,
         }
     }
@@ -111,5 +144,8 @@ impl State {
 
 /// Files of one kind are needed together: going up needs no down file, and no README.
 fn kind(name: &str) -> (Option<&str>, bool) {
-    (name.rsplit_once('.').map(|(_, extension)| extension), name.contains(".down."))
+    (
+        name.rsplit_once('.').map(|(_, extension)| extension),
+        name.contains(".down."),
+    )
 }

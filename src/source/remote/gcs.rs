@@ -16,11 +16,19 @@ pub(super) async fn open(address: &Address, options: &RemoteOptions) -> io::Resu
     let variable = |name: &str| options.variable(&[name]);
     let mut builder = GoogleCloudStorageBuilder::new()
         .with_bucket_name(checked_name("a bucket's name", address.authority())?)
-        .with_http_connector(Transport { client: Client::new(options, None, true)?, advice: ADVICE })
+        .with_http_connector(Transport {
+            client: Client::new(options, None, true)?,
+            advice: ADVICE,
+        })
         .with_retry(bucket::no_retries());
-    let mut is_anonymous = variable("GOOGLE_SKIP_SIGNATURE").is_some_and(|value| value.eq_ignore_ascii_case("true"));
+    let mut is_anonymous =
+        variable("GOOGLE_SKIP_SIGNATURE").is_some_and(|value| value.eq_ignore_ascii_case("true"));
     if let Some(host) = variable("STORAGE_EMULATOR_HOST") {
-        let url = if host.contains("://") { host.to_owned() } else { format!("http://{host}") };
+        let url = if host.contains("://") {
+            host.to_owned()
+        } else {
+            format!("http://{host}")
+        };
         builder = builder.with_base_url(&checked_endpoint("STORAGE_EMULATOR_HOST", &url)?);
         is_anonymous = true;
     } else if let Some(url) = variable("GOOGLE_BASE_URL") {

@@ -39,15 +39,30 @@ pub(super) struct Tree {
 
 impl Tree {
     pub fn into_folder(self, commit: String, listing: Listing) -> Folder {
-        Folder { listing, origin: Box::new(self), commit: Some(commit) }
+        Folder {
+            listing,
+            origin: Box::new(self),
+            commit: Some(commit),
+        }
     }
 }
 
 #[async_trait]
 impl Origin for Tree {
     async fn download(&self, name: &str) -> io::Result<Content> {
-        let path = self.folder.iter().map(String::as_str).chain([name]).collect::<Vec<_>>().join("/");
-        Ok(self.site.get(&(self.file_url)(&path), self.raw, MOST_BYTES).await?.into_body().into())
+        let path = self
+            .folder
+            .iter()
+            .map(String::as_str)
+            .chain([name])
+            .collect::<Vec<_>>()
+            .join("/");
+        Ok(self
+            .site
+            .get(&(self.file_url)(&path), self.raw, MOST_BYTES)
+            .await?
+            .into_body()
+            .into())
     }
 
     async fn download_together(&self, listing: &Listing) -> io::Result<HashMap<String, Content>> {
@@ -60,10 +75,14 @@ impl Origin for Tree {
         let bytes = site.get(&self.archive_url, "*/*", limit).await?.into_body();
         let folder = self.folder.clone();
         let members = spawn_blocking(move || archive::unpack(&bytes, true, &folder)).await??;
-        let files = members.into_iter().filter_map(|(name, member)| match member {
-            Member::File(content) if is_as_listed(&content, listing.0.get(&name)?) => Some((name, content)),
-            _ => None,
-        });
+        let files = members
+            .into_iter()
+            .filter_map(|(name, member)| match member {
+                Member::File(content) if is_as_listed(&content, listing.0.get(&name)?) => {
+                    Some((name, content))
+                }
+                _ => None,
+            });
         Ok(files.collect())
     }
 }
@@ -73,8 +92,14 @@ fn is_as_listed(content: &Content, listed: &Listed) -> bool {
     let Some(blob) = &listed.blob else {
         return listed.size == Some(length as u64);
     };
-    let mut digest = Digest(Context::new(if blob.len() == 64 { &SHA256 } else { &SHA1_FOR_LEGACY_USE_ONLY }));
-    let is_read = write!(digest, "blob {length}\0").and_then(|()| io::copy(&mut content.reader(), &mut digest)).is_ok();
+    let mut digest = Digest(Context::new(if blob.len() == 64 {
+        &SHA256
+    } else {
+        &SHA1_FOR_LEGACY_USE_ONLY
+    }));
+    let is_read = write!(digest, "blob {length}\0")
+        .and_then(|()| io::copy(&mut content.reader(), &mut digest))
+        .is_ok();
     is_read && format!("{:x}", base16ct::HexDisplay(digest.0.finish().as_ref())) == *blob
 }
 
@@ -93,8 +118,14 @@ impl Write for Digest {
 
 pub(super) async fn json(site: &Site, url: &str) -> io::Result<(Value, HeaderMap)> {
     const LONGEST: usize = 32 << 20;
-    let (head, body) = site.get(url, "application/json", LONGEST).await?.into_parts();
-    Ok((serde_json::from_slice(&body).map_err(|_| unexpected())?, head.headers))
+    let (head, body) = site
+        .get(url, "application/json", LONGEST)
+        .await?
+        .into_parts();
+    Ok((
+        serde_json::from_slice(&body).map_err(|_| unexpected())?,
+        head.headers,
+    ))
 }
 
 pub(super) fn text<'a>(value: &'a Value, field: &str) -> io::Result<&'a str> {
@@ -112,7 +143,9 @@ pub(super) fn object_id(text: &str) -> io::Result<String> {
 }
 
 pub(super) fn unexpected() -> io::Error {
-    io::Error::other("the server's answer is not what its API describes.\nCheck the host, and any proxy before it.")
+    io::Error::other(
+        "the server's answer is not what its API describes.\nCheck the host, and any proxy before it.",
+    )
 }
 
 pub(super) fn incomplete(form: &str) -> io::Error {
@@ -120,9 +153,15 @@ pub(super) fn incomplete(form: &str) -> io::Error {
 }
 
 pub(super) fn no_commit(cause: io::Error) -> io::Error {
-    io::Error::new(cause.kind(), format!("looking up the repository and its ref, {cause}"))
+    io::Error::new(
+        cause.kind(),
+        format!("looking up the repository and its ref, {cause}"),
+    )
 }
 
 pub(super) fn no_folder(folder: &[String], commit: &str) -> io::Error {
-    io::Error::other(format!("commit {commit} has no folder {}.\nCheck the path and the ref.", folder.join("/")))
+    io::Error::other(format!(
+        "commit {commit} has no folder {}.\nCheck the path and the ref.",
+        folder.join("/")
+    ))
 }

@@ -13,10 +13,20 @@ pub(super) async fn open(address: &Address, options: &RemoteOptions) -> io::Resu
     let mut segments = address.segments();
     let (api, login, form) = if address.url.scheme() == "github" {
         segments.insert(0, address.authority().to_owned());
-        let api = options.variable(&["DUNLIN_GITHUB_API_URL"]).unwrap_or("https://api.github.com");
-        (api.trim_end_matches('/').to_owned(), Login::Bearer, "github://OWNER/REPO/PATH#REF")
+        let api = options
+            .variable(&["DUNLIN_GITHUB_API_URL"])
+            .unwrap_or("https://api.github.com");
+        (
+            api.trim_end_matches('/').to_owned(),
+            Login::Bearer,
+            "github://OWNER/REPO/PATH#REF",
+        )
     } else {
-        (format!("https://{}/api/v3", address.authority()), Login::Basic, "github-ee://HOST/OWNER/REPO/PATH#REF")
+        (
+            format!("https://{}/api/v3", address.authority()),
+            Login::Basic,
+            "github-ee://HOST/OWNER/REPO/PATH#REF",
+        )
     };
     let [owner, name, folder @ ..] = segments.as_slice() else {
         return Err(git::incomplete(form));
@@ -24,14 +34,22 @@ pub(super) async fn open(address: &Address, options: &RemoteOptions) -> io::Resu
     let site = Site::new(address, options, login, &[&web_url(&api)?])?;
     let repository = format!("{api}/repos/{}/{}", encoded(owner), encoded(name));
 
-    let url = format!("{repository}/commits/{}", encoded_path(address.fragment().as_deref().unwrap_or("HEAD")));
-    let answer = site.get(&url, "application/vnd.github.sha", 1 << 20).await.map_err(git::no_commit)?;
+    let url = format!(
+        "{repository}/commits/{}",
+        encoded_path(address.fragment().as_deref().unwrap_or("HEAD"))
+    );
+    let answer = site
+        .get(&url, "application/vnd.github.sha", 1 << 20)
+        .await
+        .map_err(git::no_commit)?;
     let commit = git::object_id(String::from_utf8_lossy(answer.body()).trim())?;
 
     // The contents API would take one request, but it stops at 1,000 files without saying so.
     let mut entries = tree(&site, &repository, &commit).await?;
     for part in folder {
-        let entry = entries.iter().find(|entry| entry["path"] == **part && entry["type"] == "tree");
+        let entry = entries
+            .iter()
+            .find(|entry| entry["path"] == **part && entry["type"] == "tree");
         let id = git::text(entry.ok_or_else(|| git::no_folder(folder, &commit))?, "sha")?;
         entries = tree(&site, &repository, &git::object_id(id)?).await?;
     }
@@ -39,13 +57,28 @@ pub(super) async fn open(address: &Address, options: &RemoteOptions) -> io::Resu
     for entry in entries.iter().filter(|entry| entry["type"] == "blob") {
         // A link counts as a file, since the contents API follows it.
         let blob = Some(git::text(entry, "sha")?.to_owned());
-        listing.add(git::text(entry, "path")?, Listed { size: entry["size"].as_u64(), blob, is_link: false })?;
+        listing.add(
+            git::text(entry, "path")?,
+            Listed {
+                size: entry["size"].as_u64(),
+                blob,
+                is_link: false,
+            },
+        )?;
     }
 
     let archive_url = format!("{repository}/tarball/{commit}");
     let pinned = commit.clone();
-    let file_url = Box::new(move |path: &str| format!("{repository}/contents/{}?ref={pinned}", encoded_path(path)));
-    let tree = Tree { site, folder: folder.to_vec(), archive_url, file_url, raw: "application/vnd.github.raw" };
+    let file_url = Box::new(move |path: &str| {
+        format!("{repository}/contents/{}?ref={pinned}", encoded_path(path))
+    });
+    let tree = Tree {
+        site,
+        folder: folder.to_vec(),
+        archive_url,
+        file_url,
+        raw: "application/vnd.github.raw",
+    };
     Ok(tree.into_folder(commit, listing))
 }
 

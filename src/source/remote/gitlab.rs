@@ -15,32 +15,77 @@ pub(super) async fn open(address: &Address, options: &RemoteOptions) -> io::Resu
     let [project, folder @ ..] = segments.as_slice() else {
         return Err(git::incomplete("gitlab://HOST/PROJECT_ID/PATH#REF"));
     };
-    let repository = format!("https://{}/api/v4/projects/{}/repository", address.authority(), encoded(project));
-    let site = Site::new(address, options, Login::Header("private-token"), &[&web_url(&repository)?])?;
+    let repository = format!(
+        "https://{}/api/v4/projects/{}/repository",
+        address.authority(),
+        encoded(project)
+    );
+    let site = Site::new(
+        address,
+        options,
+        Login::Header("private-token"),
+        &[&web_url(&repository)?],
+    )?;
 
     let (url, field) = match address.fragment() {
-        Some(name) => (format!("{repository}/commits/{}?stats=false", encoded(&name)), "/id"),
+        Some(name) => (
+            format!("{repository}/commits/{}?stats=false", encoded(&name)),
+            "/id",
+        ),
         None => (format!("{repository}/commits?per_page=1"), "/0/id"),
     };
     let (answer, _) = git::json(&site, &url).await.map_err(git::no_commit)?;
-    let commit = git::object_id(answer.pointer(field).and_then(|id| id.as_str()).ok_or_else(git::unexpected)?)?;
+    let commit = git::object_id(
+        answer
+            .pointer(field)
+            .and_then(|id| id.as_str())
+            .ok_or_else(git::unexpected)?,
+    )?;
 
-    let path = if folder.is_empty() { String::new() } else { format!("&path={}", encoded(&folder.join("/"))) };
-    let listing = list(&site, &repository, format!("ref={commit}{path}&per_page=100&pagination=keyset")).await?;
+    let path = if folder.is_empty() {
+        String::new()
+    } else {
+        format!("&path={}", encoded(&folder.join("/")))
+    };
+    let listing = list(
+        &site,
+        &repository,
+        format!("ref={commit}{path}&per_page=100&pagination=keyset"),
+    )
+    .await?;
 
     let archive_url = format!("{repository}/archive.tar.gz?sha={commit}{path}");
     let pinned = commit.clone();
-    let file_url = Box::new(move |path: &str| format!("{repository}/files/{}/raw?ref={pinned}", encoded(path)));
-    Ok(Tree { site, folder: folder.to_vec(), archive_url, file_url, raw: "*/*" }.into_folder(commit, listing))
+    let file_url = Box::new(move |path: &str| {
+        format!("{repository}/files/{}/raw?ref={pinned}", encoded(path))
+    });
+    Ok(Tree {
+        site,
+        folder: folder.to_vec(),
+        archive_url,
+        file_url,
+        raw: "*/*",
+    }
+    .into_folder(commit, listing))
 }
 
 async fn list(site: &Site, repository: &str, mut query: String) -> io::Result<Listing> {
     let mut listing = Listing::default();
     for _ in 0..git::MOST_PAGES {
         let (page, headers) = git::json(site, &format!("{repository}/tree?{query}")).await?;
-        for entry in git::items(&page)?.iter().filter(|entry| entry["type"] == "blob") {
+        for entry in git::items(&page)?
+            .iter()
+            .filter(|entry| entry["type"] == "blob")
+        {
             let blob = Some(git::text(entry, "id")?.to_owned());
-            listing.add(git::text(entry, "name")?, Listed { size: None, blob, is_link: entry["mode"] == git::LINK })?;
+            listing.add(
+                git::text(entry, "name")?,
+                Listed {
+                    size: None,
+                    blob,
+                    is_link: entry["mode"] == git::LINK,
+                },
+            )?;
         }
         match next_query(&headers) {
             Some(next) => query = next,
@@ -52,7 +97,14 @@ async fn list(site: &Site, repository: &str, mut query: String) -> io::Result<Li
 
 /// Only the query is taken: behind a proxy, the link names the host that GitLab believes itself to be.
 fn next_query(headers: &HeaderMap) -> Option<String> {
-    let mut links = headers.get_all(LINK).iter().filter_map(|links| links.to_str().ok()).flat_map(|all| all.split('<'));
-    let (url, _) = links.find_map(|link| link.split_once('>').filter(|(_, rest)| rest.contains("rel=\"next\"")))?;
+    let mut links = headers
+        .get_all(LINK)
+        .iter()
+        .filter_map(|links| links.to_str().ok())
+        .flat_map(|all| all.split('<'));
+    let (url, _) = links.find_map(|link| {
+        link.split_once('>')
+            .filter(|(_, rest)| rest.contains("rel=\"next\""))
+    })?;
     Some(url.split_once('?')?.1.to_owned())
 }

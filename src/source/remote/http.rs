@@ -45,15 +45,26 @@ enum RequestError {
 
 impl Client {
     pub fn new(options: &RemoteOptions, roots: Option<&str>, verify: bool) -> io::Result<Self> {
-        let pool = legacy::Client::builder(TokioExecutor::new()).build(Connector::new(options, roots, verify)?);
-        Ok(Self { pool, patience: options.timeout, silence: Duration::from_secs(30) })
+        let pool = legacy::Client::builder(TokioExecutor::new())
+            .build(Connector::new(options, roots, verify)?);
+        Ok(Self {
+            pool,
+            patience: options.timeout,
+            silence: Duration::from_secs(30),
+        })
     }
 
     /// The whole answer, whatever its status, once that is final or patience has run out.
-    pub async fn send(&self, request: &Request<Bytes>, limit: usize) -> io::Result<Response<Vec<u8>>> {
+    pub async fn send(
+        &self,
+        request: &Request<Bytes>,
+        limit: usize,
+    ) -> io::Result<Response<Vec<u8>>> {
         let started = Instant::now();
         let mut pauses = Pauses::new(Duration::from_millis(100), Duration::from_secs(5));
-        let server = request.uri().authority().map_or("", |server| server.as_str().rsplit('@').next().unwrap_or(""));
+        let server = request.uri().authority().map_or("", |server| {
+            server.as_str().rsplit('@').next().unwrap_or("")
+        });
         loop {
             let (last, asked) = match self.attempt(request, limit).await {
                 Ok(answer) => match refusal::wait(&answer) {
@@ -62,7 +73,9 @@ impl Client {
                 },
                 Err(RequestError::Permanent(cause)) => return Err(cause),
                 Err(RequestError::Transient(cause)) => {
-                    let message = format!("no answer from {server}: {cause}.\nCheck the address, {WAIT_FOR_SOURCE}");
+                    let message = format!(
+                        "no answer from {server}: {cause}.\nCheck the address, {WAIT_FOR_SOURCE}"
+                    );
                     (Err(io::Error::other(message)), Duration::ZERO)
                 }
             };
@@ -74,33 +87,58 @@ impl Client {
         }
     }
 
-    async fn attempt(&self, request: &Request<Bytes>, limit: usize) -> Result<Response<Vec<u8>>, RequestError> {
-        let silent = |_| RequestError::Transient(format!("nothing came for {} s", self.silence.as_secs()));
+    async fn attempt(
+        &self,
+        request: &Request<Bytes>,
+        limit: usize,
+    ) -> Result<Response<Vec<u8>>, RequestError> {
+        let silent =
+            |_| RequestError::Transient(format!("nothing came for {} s", self.silence.as_secs()));
         let mut request = request.clone().map(Full::new);
         let agent = HeaderValue::from_static(concat!("dunlin/", env!("CARGO_PKG_VERSION")));
         request.headers_mut().insert(USER_AGENT, agent);
-        let answer = timeout(self.silence, self.pool.request(request)).await.map_err(silent)?;
+        let answer = timeout(self.silence, self.pool.request(request))
+            .await
+            .map_err(silent)?;
         let (head, mut body) = answer.map_err(|error| broken(&error))?.into_parts();
-        let limit = if head.status.is_success() { limit } else { MOST_REFUSAL };
+        let limit = if head.status.is_success() {
+            limit
+        } else {
+            MOST_REFUSAL
+        };
         let mut bytes = Vec::new();
         while body.size_hint().lower().saturating_add(bytes.len() as u64) <= limit as u64 {
             let Some(frame) = timeout(self.silence, body.frame()).await.map_err(silent)? else {
                 return Ok(Response::from_parts(head, bytes));
             };
-            bytes.extend_from_slice(&frame.map_err(|error| broken(&error))?.into_data().unwrap_or_default());
+            bytes.extend_from_slice(
+                &frame
+                    .map_err(|error| broken(&error))?
+                    .into_data()
+                    .unwrap_or_default(),
+            );
         }
-        Err(RequestError::Permanent(too_large("the server's answer is", limit)))
+        Err(RequestError::Permanent(too_large(
+            "the server's answer is",
+            limit,
+        )))
     }
 }
 
 fn broken(error: &(dyn Error + 'static)) -> RequestError {
     let cause = root_cause(error);
-    let message = match cause.downcast_ref().and_then(io::Error::get_ref).and_then(|inner| inner.downcast_ref()) {
+    let message = match cause
+        .downcast_ref()
+        .and_then(io::Error::get_ref)
+        .and_then(|inner| inner.downcast_ref())
+    {
         Some(rustls::Error::InvalidCertificate(problem)) => format!(
             "the server's certificate is not trusted ({problem}).\n\
              Check the host's name, or give the certificate of the authority that signed it in SSL_CERT_FILE."
         ),
-        Some(other) => format!("the TLS handshake failed: {other}.\nCheck that the port speaks HTTPS."),
+        Some(other) => {
+            format!("the TLS handshake failed: {other}.\nCheck that the port speaks HTTPS.")
+        }
         None => return RequestError::Transient(cause.to_string()),
     };
     RequestError::Permanent(io::Error::other(message))
@@ -125,20 +163,37 @@ pub(super) struct Site {
 }
 
 impl Site {
-    pub fn new(address: &Address, options: &RemoteOptions, login: Login, trusted: &[&Url]) -> io::Result<Self> {
+    pub fn new(
+        address: &Address,
+        options: &RemoteOptions,
+        login: Login,
+        trusted: &[&Url],
+    ) -> io::Result<Self> {
         let header = |token: &str| {
             let (name, value) = match (login, address.user.as_str()) {
-                (Login::Bearer, _) | (Login::Basic, "") => (AUTHORIZATION, format!("Bearer {token}")),
-                (Login::Basic, user) => {
-                    (AUTHORIZATION, format!("Basic {}", BASE64_STANDARD.encode(format!("{user}:{token}"))))
+                (Login::Bearer, _) | (Login::Basic, "") => {
+                    (AUTHORIZATION, format!("Bearer {token}"))
                 }
+                (Login::Basic, user) => (
+                    AUTHORIZATION,
+                    format!(
+                        "Basic {}",
+                        BASE64_STANDARD.encode(format!("{user}:{token}"))
+                    ),
+                ),
                 (Login::Header(name), _) => (HeaderName::from_static(name), token.to_owned()),
             };
-            let value = value.parse().map_err(|_| io::Error::other("the token holds a control character"));
+            let value = value
+                .parse()
+                .map_err(|_| io::Error::other("the token holds a control character"));
             value.map(|value| (name, value))
         };
         Ok(Self {
-            credentials: address.token.as_ref().map(|token| header(token.expose_secret())).transpose()?,
+            credentials: address
+                .token
+                .as_ref()
+                .map(|token| header(token.expose_secret()))
+                .transpose()?,
             client: Client::new(options, None, address.verifies_tls())?,
             trusted: trusted.iter().map(|url| url.origin()).collect(),
             token: address.token.clone(),
@@ -146,37 +201,67 @@ impl Site {
     }
 
     /// A successful answer of at most `limit` bytes.
-    pub async fn get(&self, url: &str, accept: &str, limit: usize) -> io::Result<Response<Vec<u8>>> {
+    pub async fn get(
+        &self,
+        url: &str,
+        accept: &str,
+        limit: usize,
+    ) -> io::Result<Response<Vec<u8>>> {
         let mut url = web_url(url)?;
         for _ in 0..=MOST_REDIRECTS {
-            let target =
-                format!("{}{}", url.origin().ascii_serialization(), &url[Position::BeforePath..Position::AfterQuery]);
+            let target = format!(
+                "{}{}",
+                url.origin().ascii_serialization(),
+                &url[Position::BeforePath..Position::AfterQuery]
+            );
             let mut request = Request::get(target).header(ACCEPT, accept);
-            if let Some((name, value)) = self.credentials.as_ref().filter(|_| self.trusted.contains(&url.origin())) {
+            if let Some((name, value)) = self
+                .credentials
+                .as_ref()
+                .filter(|_| self.trusted.contains(&url.origin()))
+            {
                 request = request.header(name, value);
             }
-            let answer = self.client.send(&request.body(Bytes::new()).map_err(io::Error::other)?, limit).await?;
+            let answer = self
+                .client
+                .send(
+                    &request.body(Bytes::new()).map_err(io::Error::other)?,
+                    limit,
+                )
+                .await?;
             if answer.status().is_success() {
                 return Ok(answer);
             }
-            let location = refusal::header(&answer, LOCATION.as_str()).filter(|_| answer.status().is_redirection());
+            let location = refusal::header(&answer, LOCATION.as_str())
+                .filter(|_| answer.status().is_redirection());
             let Some(next) = location.and_then(|location| url.join(location).ok()) else {
                 return Err(self.refused(&url, &answer));
             };
             if next.scheme() != "https" && next.scheme() != url.scheme() {
-                return Err(io::Error::other("the server redirects to an address without TLS, which is not followed"));
+                return Err(io::Error::other(
+                    "the server redirects to an address without TLS, which is not followed",
+                ));
             }
             url = next;
         }
-        Err(io::Error::other(format!("the server redirects more than {MOST_REDIRECTS} times")))
+        Err(io::Error::other(format!(
+            "the server redirects more than {MOST_REDIRECTS} times"
+        )))
     }
 
     fn refused(&self, url: &Url, answer: &Response<Vec<u8>>) -> io::Error {
         let values: Vec<_> = url.query_pairs().map(|(_, value)| value).collect();
         let token = self.token.as_ref().map(ExposeSecret::expose_secret);
-        let sent = self.credentials.as_ref().and_then(|(_, value)| value.to_str().ok());
-        let secrets =
-            values.iter().map(AsRef::as_ref).filter(|value: &&str| value.len() >= 16).chain(sent).chain(token);
+        let sent = self
+            .credentials
+            .as_ref()
+            .and_then(|(_, value)| value.to_str().ok());
+        let secrets = values
+            .iter()
+            .map(AsRef::as_ref)
+            .filter(|value: &&str| value.len() >= 16)
+            .chain(sent)
+            .chain(token);
         let advice = match (answer.status().as_u16(), token) {
             _ if refusal::wait(answer).is_some() => refusal::later(answer),
             (401 | 403, Some(_)) => "Check the token, and that it may read this.".into(),
@@ -184,8 +269,13 @@ impl Site {
             (_, Some(_)) => "Check each part of the URL, and that the token may read this.".into(),
             (_, None) => "Check each part of the URL. What is private needs a token.".into(),
         };
-        let reason = refusal::reason(answer, secrets).map(|reason| format!(" ({reason})")).unwrap_or_default();
+        let reason = refusal::reason(answer, secrets)
+            .map(|reason| format!(" ({reason})"))
+            .unwrap_or_default();
         let server = &url[Position::BeforeHost..Position::AfterPort];
-        io::Error::other(format!("{server} answered {}{reason}.\n{advice}", answer.status()))
+        io::Error::other(format!(
+            "{server} answered {}{reason}.\n{advice}",
+            answer.status()
+        ))
     }
 }

@@ -15,7 +15,14 @@ use crate::source::Content;
 pub(super) async fn open(address: &Address, options: &RemoteOptions) -> io::Result<Folder> {
     let site = Site::new(address, options, Login::Basic, &[&address.url])?;
     // GitHub serves a release's file, and not a description of it, only when the first type is asked for.
-    let bytes = site.get(address.url.as_str(), "application/octet-stream, */*", MOST_BYTES).await?.into_body();
+    let bytes = site
+        .get(
+            address.url.as_str(),
+            "application/octet-stream, */*",
+            MOST_BYTES,
+        )
+        .await?
+        .into_body();
     let folder = archive::parts(address.fragment().unwrap_or_default().as_bytes());
     let members = spawn_blocking(move || find(&bytes, &folder)).await??;
     let mut listing = Listing::default();
@@ -25,12 +32,22 @@ pub(super) async fn open(address: &Address, options: &RemoteOptions) -> io::Resu
             Member::Link(Some(target)) => members.get(target).unwrap_or(member),
             _ => member,
         };
-        listing.add(name, Listed { is_link: matches!(member, Member::Link(_)), ..Listed::default() })?;
+        listing.add(
+            name,
+            Listed {
+                is_link: matches!(member, Member::Link(_)),
+                ..Listed::default()
+            },
+        )?;
         if let Member::File(content) = member {
             files.insert(name.clone(), content.clone());
         }
     }
-    Ok(Folder { listing, origin: Box::new(Unpacked(files)), commit: None })
+    Ok(Folder {
+        listing,
+        origin: Box::new(Unpacked(files)),
+        commit: None,
+    })
 }
 
 /// Looks for `folder` at the root, and then inside the one folder that holds everything, if there is one.
@@ -54,7 +71,11 @@ fn find(bytes: &[u8], folder: &[String]) -> io::Result<HashMap<String, Member>> 
     }
     Err(io::Error::other(format!(
         "the archive has no files {}.\nName the folder of the migrations after a #, as in app.tar.gz#db/migrations.",
-        if folder.is_empty() { "at its top".into() } else { format!("in {}", folder.join("/")) }
+        if folder.is_empty() {
+            "at its top".into()
+        } else {
+            format!("in {}", folder.join("/"))
+        }
     )))
 }
 
@@ -63,6 +84,9 @@ struct Unpacked(HashMap<String, Content>);
 #[async_trait]
 impl Origin for Unpacked {
     async fn download(&self, name: &str) -> io::Result<Content> {
-        self.0.get(name).cloned().ok_or_else(|| io::ErrorKind::NotFound.into())
+        self.0
+            .get(name)
+            .cloned()
+            .ok_or_else(|| io::ErrorKind::NotFound.into())
     }
 }

@@ -1,6 +1,13 @@
 //! Files in a bucket, on a git host or in an archive. Nothing is written to disk.
 
-#![cfg_attr(not(feature = "sources"), allow(dead_code, unused, reason = "each scheme uses a part of what they share"))]
+#![cfg_attr(
+    not(feature = "sources"),
+    allow(
+        dead_code,
+        unused,
+        reason = "each scheme uses a part of what they share"
+    )
+)]
 
 mod address;
 #[cfg(any(feature = "git-host", feature = "https"))]
@@ -57,19 +64,28 @@ pub struct RemoteOptions {
 impl RemoteOptions {
     /// The first of these variables that is set and not empty.
     fn variable(&self, names: &[&str]) -> Option<&str> {
-        names.iter().find_map(|name| self.variables.get(*name).filter(|value| !value.is_empty())).map(String::as_str)
+        names
+            .iter()
+            .find_map(|name| self.variables.get(*name).filter(|value| !value.is_empty()))
+            .map(String::as_str)
     }
 }
 
 impl Default for RemoteOptions {
     fn default() -> Self {
-        Self { variables: HashMap::new(), token: None, timeout: Duration::from_secs(60) }
+        Self {
+            variables: HashMap::new(),
+            token: None,
+            timeout: Duration::from_secs(60),
+        }
     }
 }
 
 impl fmt::Debug for RemoteOptions {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("RemoteOptions").field("timeout", &self.timeout).finish_non_exhaustive()
+        f.debug_struct("RemoteOptions")
+            .field("timeout", &self.timeout)
+            .finish_non_exhaustive()
     }
 }
 
@@ -113,11 +129,25 @@ impl Remote {
             "https" => https::open(&address, options).await,
             #[cfg(feature = "s3")]
             "s3" => s3::open(&address, options).await,
-            scheme => return Err(Error::Settings(format!("this build of Dunlin has no {scheme}:// source"))),
+            scheme => {
+                return Err(Error::Settings(format!(
+                    "this build of Dunlin has no {scheme}:// source"
+                )));
+            }
         };
-        let folder = folder.map_err(|cause| Error::Remote { location: location.clone(), cause })?;
-        let commit = folder.commit.as_ref().map(|commit| format!(" (commit {commit})")).unwrap_or_default();
-        Ok(Self { location: location + &commit, cache: Cache::new(folder) })
+        let folder = folder.map_err(|cause| Error::Remote {
+            location: location.clone(),
+            cause,
+        })?;
+        let commit = folder
+            .commit
+            .as_ref()
+            .map(|commit| format!(" (commit {commit})"))
+            .unwrap_or_default();
+        Ok(Self {
+            location: location + &commit,
+            cache: Cache::new(folder),
+        })
     }
 }
 
@@ -184,10 +214,14 @@ trait Origin: Send + Sync {
 }
 
 fn too_many_files() -> io::Error {
-    let message = format!("it holds more than {MOST_FILES} files. Check that it is the right folder.");
+    let message =
+        format!("it holds more than {MOST_FILES} files. Check that it is the right folder.");
     io::Error::new(io::ErrorKind::FileTooLarge, message)
 }
 
 fn too_large(what: &str, limit: usize) -> io::Error {
-    io::Error::new(io::ErrorKind::FileTooLarge, format!("{what} larger than the limit of {} MiB", limit >> 20))
+    io::Error::new(
+        io::ErrorKind::FileTooLarge,
+        format!("{what} larger than the limit of {} MiB", limit >> 20),
+    )
 }

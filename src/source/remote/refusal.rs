@@ -15,7 +15,13 @@ pub(super) fn header<'a>(answer: &'a Answer, name: &str) -> Option<&'a str> {
 
 /// How long the server asks to be left alone, if it is worth asking again.
 pub(super) fn wait(answer: &Answer) -> Option<Duration> {
-    let seconds = |name| header(answer, name)?.trim().parse().ok().map(Duration::from_secs);
+    let seconds = |name| {
+        header(answer, name)?
+            .trim()
+            .parse()
+            .ok()
+            .map(Duration::from_secs)
+    };
     let is_used_up = header(answer, "x-ratelimit-remaining") == Some("0");
     let reset = seconds("x-ratelimit-reset").filter(|_| is_used_up);
     let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
@@ -38,7 +44,10 @@ pub(super) fn later(answer: &Answer) -> String {
 }
 
 /// The server's own words. Nothing else of the body is shown: S3's repeats the request's session token.
-pub(super) fn reason<'a>(answer: &Answer, secrets: impl IntoIterator<Item = &'a str>) -> Option<String> {
+pub(super) fn reason<'a>(
+    answer: &Answer,
+    secrets: impl IntoIterator<Item = &'a str>,
+) -> Option<String> {
     const LONGEST: usize = 300;
     let body = String::from_utf8_lossy(answer.body());
     let element = |name| Some(body.split_once(&format!("<{name}>"))?.1.split_once('<')?.0);
@@ -47,11 +56,22 @@ pub(super) fn reason<'a>(answer: &Answer, secrets: impl IntoIterator<Item = &'a 
             .into_iter()
             .find_map(|path| json.pointer(path)?.as_str())?
             .to_owned(),
-        Err(_) => [element("Code")?].into_iter().chain(element("Message")).collect::<Vec<_>>().join(": "),
+        Err(_) => [element("Code")?]
+            .into_iter()
+            .chain(element("Message"))
+            .collect::<Vec<_>>()
+            .join(": "),
     };
     let words = secrets
         .into_iter()
         .filter(|secret| !secret.is_empty())
         .fold(words, |words, secret| words.replace(secret, "***"));
-    Some(words.trim_end_matches('.').chars().filter(|c| !c.is_control()).take(LONGEST).collect())
+    Some(
+        words
+            .trim_end_matches('.')
+            .chars()
+            .filter(|c| !c.is_control())
+            .take(LONGEST)
+            .collect(),
+    )
 }

@@ -30,7 +30,8 @@ pub(crate) fn may_have_body(words: &Words<'_>) -> bool {
 /// Whether the statement is a block, which MariaDB runs outside routines too.
 pub(crate) fn is_compound(words: &Words<'_>) -> bool {
     let mut after = words.clone();
-    let is_transaction = after.eat_any(&["begin work", "begin"]) && (after.is_empty() || after.starts_with_any(&[";"]));
+    let is_transaction = after.eat_any(&["begin work", "begin"])
+        && (after.is_empty() || after.starts_with_any(&[";"]));
     (words.starts_with_any(OPENERS) && !is_transaction) || eat_label(&mut words.clone())
 }
 
@@ -75,7 +76,17 @@ fn eat_header(words: &mut Words<'_>) -> bool {
         return false;
     }
     if words.eat("definer") {
-        stop_at(words, &["procedure", "function", "aggregate", "trigger", "event", "view"]);
+        stop_at(
+            words,
+            &[
+                "procedure",
+                "function",
+                "aggregate",
+                "trigger",
+                "event",
+                "view",
+            ],
+        );
     }
     if words.eat("procedure") {
         let has_parameters = stop_at(words, &["("]) && eat_brackets(words);
@@ -83,9 +94,12 @@ fn eat_header(words: &mut Words<'_>) -> bool {
         has_parameters
     } else if words.eat_any(&["function", "aggregate function"]) {
         // A function's body is a block or a RETURN, which tells it from whatever the type and the rest hold.
-        stop_at(words, &["("]) && eat_brackets(words) && stop_at(words, &[OPENERS, &["return"]].concat())
+        stop_at(words, &["("])
+            && eat_brackets(words)
+            && stop_at(words, &[OPENERS, &["return"]].concat())
     } else if words.eat("trigger") {
-        pass(words, &["for each row"]) && (!words.eat_any(&["follows", "precedes"]) || words.next().is_some())
+        pass(words, &["for each row"])
+            && (!words.eat_any(&["follows", "precedes"]) || words.next().is_some())
     } else {
         words.eat("event") && pass(words, &["do"])
     }
@@ -93,7 +107,8 @@ fn eat_header(words: &mut Words<'_>) -> bool {
 
 fn eat_label(words: &mut Words<'_>) -> bool {
     let mut ahead = words.clone();
-    let found = ahead.next().is_some_and(|token| token.is_name()) && ahead.eat(":") && !ahead.eat("=");
+    let found =
+        ahead.next().is_some_and(|token| token.is_name()) && ahead.eat(":") && !ahead.eat("=");
     if found {
         *words = ahead;
     }

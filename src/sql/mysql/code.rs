@@ -6,7 +6,9 @@ use super::{is_compound, system_assignments, without_settings};
 use crate::sql::{Kind, Statement, Token, Words};
 
 /// What stands before a statement in a body.
-const BEFORE_A_STATEMENT: &[&str] = &[";", "atomic", "begin", "do", "else", "loop", "repeat", "row", "then"];
+const BEFORE_A_STATEMENT: &[&str] = &[
+    ";", "atomic", "begin", "do", "else", "loop", "repeat", "row", "then",
+];
 
 #[derive(Clone, Default)]
 pub(crate) struct Code {
@@ -25,7 +27,10 @@ impl Code {
     /// Adds what the statement keeps for later, or runs out of sight.
     pub fn read(&mut self, statement: &Statement) {
         let words = without_settings(statement.words());
-        if defined_routine(words.clone()).is_some() || is_compound(&words) || words.starts_with_any(&["call"]) {
+        if defined_routine(words.clone()).is_some()
+            || is_compound(&words)
+            || words.starts_with_any(&["call"])
+        {
             self.read_sql(words.clone());
         } else if !words.starts_with_any(&["set", "select", "prepare", "execute"]) {
             return;
@@ -38,7 +43,8 @@ impl Code {
     }
 
     fn read_sql(&mut self, mut words: Words<'_>) {
-        self.reads.extend(results_read(words.clone()).into_iter().map(String::from));
+        self.reads
+            .extend(results_read(words.clone()).into_iter().map(String::from));
         let mut assigned = BTreeSet::new();
         // Parameters and local variables are named before they are set.
         let mut named = BTreeSet::from(["new".to_owned()]);
@@ -47,25 +53,38 @@ impl Code {
             let here = words.clone();
             let Some(token) = words.next() else { return };
             // A string that starts with a space continues another.
-            let is_first = previous.map_or(token.start == 0, |word| BEFORE_A_STATEMENT.iter().any(|it| word.is(it)));
-            let is_whole_body = previous.is_some_and(|word| word.is(")")) && !named.contains("update");
+            let is_first = previous.map_or(token.start == 0, |word| {
+                BEFORE_A_STATEMENT.iter().any(|it| word.is(it))
+            });
+            let is_whole_body =
+                previous.is_some_and(|word| word.is(")")) && !named.contains("update");
             if token.is("set") && (is_first || is_whole_body) {
                 let assignments = system_assignments(here);
-                self.changes_settings |= assignments.iter().any(|it| it.has_prefix || !named.contains(&it.name));
+                self.changes_settings |= assignments
+                    .iter()
+                    .any(|it| it.has_prefix || !named.contains(&it.name));
             } else if token.is("use") && is_first {
                 self.changes_settings = true;
             } else if token.is("call") {
                 self.calls.insert(last_name(words.clone()));
-            } else if token.is("temporary") && !previous.is_some_and(|word| word.is("drop")) && words.eat("table") {
+            } else if token.is("temporary")
+                && !previous.is_some_and(|word| word.is("drop"))
+                && words.eat("table")
+            {
                 words.eat("if not exists");
                 self.leaves.insert(last_name(words.clone()));
             } else if token.is("@") && words.eat("@") {
                 words.next();
             } else if token.is("@") {
-                let name = words.next().map(|name| name.unquoted().to_lowercase()).unwrap_or_default();
+                let name = words
+                    .next()
+                    .map(|name| name.unquoted().to_lowercase())
+                    .unwrap_or_default();
                 let variable = format!("@{name}");
                 // An account or an address, as in `root`@`localhost`.
-                if previous.is_some_and(|word| word.end() == token.start && (word.is_name() || word.is_string())) {
+                if previous.is_some_and(|word| {
+                    word.end() == token.start && (word.is_name() || word.is_string())
+                }) {
                     continue;
                 }
                 let is_target = previous.is_some_and(|word| word.is("set") || word.is("into"));
@@ -86,7 +105,11 @@ impl Code {
 /// Whether the variable stands before the next semicolon.
 fn names_variable(mut words: Words<'_>, name: &str) -> bool {
     while let Some(token) = words.next_unless(";") {
-        if token.is("@") && words.next().is_some_and(|next| next.unquoted().eq_ignore_ascii_case(name)) {
+        if token.is("@")
+            && words
+                .next()
+                .is_some_and(|next| next.unquoted().eq_ignore_ascii_case(name))
+        {
             return true;
         }
     }
@@ -95,7 +118,8 @@ fn names_variable(mut words: Words<'_>, name: &str) -> bool {
 
 fn last_name(mut words: Words<'_>) -> String {
     let name = words.dotted_name().and_then(|parts| parts.last().copied());
-    name.map(|name| name.unquoted().to_lowercase()).unwrap_or_default()
+    name.map(|name| name.unquoted().to_lowercase())
+        .unwrap_or_default()
 }
 
 /// The name of the routine or trigger that the statement creates, and whether it runs without a `CALL`.
@@ -103,7 +127,17 @@ pub(crate) fn defined_routine(mut words: Words<'_>) -> Option<(String, bool)> {
     if !words.eat("create") {
         return None;
     }
-    let kinds = ["procedure", "function", "trigger", "package", "table", "view", "index", "event", "user"];
+    let kinds = [
+        "procedure",
+        "function",
+        "trigger",
+        "package",
+        "table",
+        "view",
+        "index",
+        "event",
+        "user",
+    ];
     let kind = words.find(|token| kinds.iter().any(|kind| token.is(kind)))?;
     words.eat("if not exists");
     let has_code = kinds[..4].iter().any(|name| kind.is(name));
@@ -113,8 +147,14 @@ pub(crate) fn defined_routine(mut words: Words<'_>) -> Option<(String, bool)> {
 /// Whether the statement may fire a trigger or call a stored function.
 pub(crate) fn may_run_routines(statement: &Statement) -> bool {
     let words = without_settings(statement.words());
-    let evaluates = ["(", "delete", "do", "insert", "load", "replace", "select", "set", "update", "with"];
-    let fills_table = words.starts_with_any(&["create table", "create temporary", "create or replace table"]);
+    let evaluates = [
+        "(", "delete", "do", "insert", "load", "replace", "select", "set", "update", "with",
+    ];
+    let fills_table = words.starts_with_any(&[
+        "create table",
+        "create temporary",
+        "create or replace table",
+    ]);
     let is_known = statement.kind == Kind::Setting || statement.kind == Kind::Session;
     !is_known && (words.starts_with_any(&evaluates) || (fills_table && words.contains("select")))
 }
@@ -123,10 +163,14 @@ pub(crate) fn may_run_routines(statement: &Statement) -> bool {
 pub(crate) fn results_read(mut words: Words<'_>) -> Vec<&'static str> {
     let mut functions = Vec::new();
     while let Some(token) = words.next() {
-        let is_identity = token.is("@") && words.eat_any(&["@ identity", "@ session . identity", "@ local . identity"]);
+        let is_identity = token.is("@")
+            && words.eat_any(&["@ identity", "@ session . identity", "@ local . identity"]);
         if is_identity || token.is("last_insert_id") {
             functions.push("last_insert_id");
-        } else if token.is("lastval") || token.is("currval") || (token.is("previous") && words.eat("value")) {
+        } else if token.is("lastval")
+            || token.is("currval")
+            || (token.is("previous") && words.eat("value"))
+        {
             functions.push("lastval");
         } else if token.is("found_rows") {
             functions.push("found_rows");

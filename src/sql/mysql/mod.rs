@@ -11,7 +11,9 @@ mod variables;
 pub(crate) use body::{is_compound, may_have_body, terminator};
 pub(crate) use code::{may_run_routines, results_read};
 #[cfg(feature = "mysql")]
-pub(crate) use survey::{Survey, asks_for_wide_results, locks_tables, names_other_engine, reads_session_values};
+pub(crate) use survey::{
+    Survey, asks_for_wide_results, locks_tables, names_other_engine, reads_session_values,
+};
 pub(crate) use unseen::Unseen;
 use variables::system_assignments;
 pub(crate) use variables::{Variables, always_assigns};
@@ -82,9 +84,21 @@ const READING: &[&str] = &[
 ];
 
 /// `SET` statements that do more than change the session.
-const LASTING: &[&str] = &["set password", "set default role", "set statement", "set resource group"];
+const LASTING: &[&str] = &[
+    "set password",
+    "set default role",
+    "set statement",
+    "set resource group",
+];
 
-const CONTROL: &[&str] = &["begin", "start transaction", "commit", "rollback", "savepoint", "release savepoint"];
+const CONTROL: &[&str] = &[
+    "begin",
+    "start transaction",
+    "commit",
+    "rollback",
+    "savepoint",
+    "release savepoint",
+];
 
 /// What gives another value each time, without looking like a call.
 const VARYING: &[&str] = &[
@@ -105,28 +119,49 @@ const VARYING: &[&str] = &[
 ];
 
 /// System variables whose value a later statement uses up.
-const USED_UP: &[&str] =
-    &["gtid_next", "gtid_seq_no", "identity", "insert_id", "last_insert_id", "rand_seed1", "rand_seed2"];
+const USED_UP: &[&str] = &[
+    "gtid_next",
+    "gtid_seq_no",
+    "identity",
+    "insert_id",
+    "last_insert_id",
+    "rand_seed1",
+    "rand_seed2",
+];
 
 /// Set as `@@name`, these last for the next transaction only.
-const OF_A_TRANSACTION: &[&str] = &["transaction_isolation", "transaction_read_only", "tx_isolation", "tx_read_only"];
+const OF_A_TRANSACTION: &[&str] = &[
+    "transaction_isolation",
+    "transaction_read_only",
+    "tx_isolation",
+    "tx_read_only",
+];
 
 pub(super) fn classify(words: Words<'_>) -> Kind {
     if is_compound(&words)
-        || words.starts_with_any(&["create procedure", "create function", "create trigger", "create definer"])
+        || words.starts_with_any(&[
+            "create procedure",
+            "create function",
+            "create trigger",
+            "create definer",
+        ])
     {
         Kind::Alone
     } else if reads_last_result(&words) {
         Kind::ReadsLastResult
     } else if words.starts_with_any(CONTROL) {
         Kind::Control
-    } else if words.starts_with_any(&["lock table", "lock tables", "unlock table", "unlock tables"]) {
+    } else if words.starts_with_any(&["lock table", "lock tables", "unlock table", "unlock tables"])
+    {
         Kind::TableLock
     } else if words.starts_with_any(&["use"]) {
         Kind::Setting
     } else if words.starts_with_any(&["prepare", "deallocate", "drop prepare", "set transaction"]) {
         Kind::Session
-    } else if words.starts_with_any(&["set"]) && !words.starts_with_any(LASTING) && !is_global(&words) {
+    } else if words.starts_with_any(&["set"])
+        && !words.starts_with_any(LASTING)
+        && !is_global(&words)
+    {
         classify_set(&words)
     } else if words.starts_with_any(&["select"])
         && !Variables::of(words.clone()).written.is_empty()
@@ -143,7 +178,11 @@ pub(super) fn classify(words: Words<'_>) -> Kind {
 /// The statement that MariaDB's `SET STATEMENT ... FOR` runs, or else the whole.
 pub(crate) fn without_settings(words: Words<'_>) -> Words<'_> {
     let mut inner = words.clone();
-    if inner.eat("set statement") && body::pass(&mut inner, &["for"]) { inner } else { words }
+    if inner.eat("set statement") && body::pass(&mut inner, &["for"]) {
+        inner
+    } else {
+        words
+    }
 }
 
 pub(crate) fn runs_unseen_statements(words: &Words<'_>) -> bool {
@@ -153,7 +192,10 @@ pub(crate) fn runs_unseen_statements(words: &Words<'_>) -> bool {
 
 /// Whether it is a `SET` of one of the session's system variables.
 pub(crate) fn sets_session(words: &Words<'_>) -> bool {
-    !words.starts_with_any(LASTING) && system_assignments(words.clone()).iter().any(|assignment| !assignment.is_global)
+    !words.starts_with_any(LASTING)
+        && system_assignments(words.clone())
+            .iter()
+            .any(|assignment| !assignment.is_global)
 }
 
 fn classify_set(words: &Words<'_>) -> Kind {
@@ -161,7 +203,10 @@ fn classify_set(words: &Words<'_>) -> Kind {
         let name = assignment.name.as_str();
         USED_UP.contains(&name) || (assignment.is_bare && OF_A_TRANSACTION.contains(&name))
     });
-    if !is_used_up && calls_only(words, &[CONSTANT]) && !VARYING.iter().any(|phrase| words.contains(phrase)) {
+    if !is_used_up
+        && calls_only(words, &[CONSTANT])
+        && !VARYING.iter().any(|phrase| words.contains(phrase))
+    {
         Kind::Setting
     } else if only_reads(words) {
         Kind::Session
@@ -172,7 +217,15 @@ fn classify_set(words: &Words<'_>) -> Kind {
 
 /// Whether the statement asks about the one before it, or nothing may run between the two.
 fn reads_last_result(words: &Words<'_>) -> bool {
-    let starts = ["show warnings", "show errors", "show count", "get", "xa prepare", "xa commit", "xa rollback"];
+    let starts = [
+        "show warnings",
+        "show errors",
+        "show count",
+        "get",
+        "xa prepare",
+        "xa commit",
+        "xa rollback",
+    ];
     let asks = ["row_count", "found_rows", "warning_count", "error_count"];
     let mut rest = words.clone();
     let mut previous = "";
@@ -188,9 +241,11 @@ fn reads_last_result(words: &Words<'_>) -> bool {
 }
 
 fn is_global(words: &Words<'_>) -> bool {
-    ["global", "persist", "persist_only"]
-        .iter()
-        .any(|scope| ["set", ",", "set @ @", ", @ @"].iter().any(|before| words.contains(&format!("{before} {scope}"))))
+    ["global", "persist", "persist_only"].iter().any(|scope| {
+        ["set", ",", "set @ @", ", @ @"]
+            .iter()
+            .any(|before| words.contains(&format!("{before} {scope}")))
+    })
 }
 
 fn only_reads(words: &Words<'_>) -> bool {
@@ -198,6 +253,9 @@ fn only_reads(words: &Words<'_>) -> bool {
 }
 
 fn calls_only(words: &Words<'_>, known: &[&[&str]]) -> bool {
-    let mut calls = words.clone().zip(words.clone().skip(1)).filter(|(name, next)| name.is_name() && next.is("("));
+    let mut calls = words
+        .clone()
+        .zip(words.clone().skip(1))
+        .filter(|(name, next)| name.is_name() && next.is("("));
     calls.all(|(name, _)| known.iter().copied().flatten().any(|known| name.is(known)))
 }

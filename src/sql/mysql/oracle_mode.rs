@@ -20,7 +20,10 @@ pub(crate) fn may_have_body(words: &Words<'_>) -> bool {
 
 /// The semicolon that ends the statement.
 pub(crate) fn terminator(mut words: Words<'_>) -> Option<Token<'_>> {
-    if !is_compound(&words) && !words.starts_with_any(&["declare", "< <"]) && !eat_header(&mut words) {
+    if !is_compound(&words)
+        && !words.starts_with_any(&["declare", "< <"])
+        && !eat_header(&mut words)
+    {
         return words.find(|token| token.is(";"));
     }
     let mut blocks = Vec::new();
@@ -47,7 +50,8 @@ fn eat_header(words: &mut Words<'_>) -> bool {
         stop_at(words, &[ROUTINES, &["trigger", "event", "view"]].concat());
     }
     if words.eat("trigger") {
-        pass(words, &["for each row"]) && (!words.eat_any(&["follows", "precedes"]) || words.next().is_some())
+        pass(words, &["for each row"])
+            && (!words.eat_any(&["follows", "precedes"]) || words.next().is_some())
     } else if words.eat("event") {
         pass(words, &["do"])
     } else {

@@ -91,8 +91,13 @@ const ORDINARY_VARIABLES: &[&str] = &[
 ];
 
 /// Where a session can see its own transaction and statements, ours among them.
-const INTROSPECTION: &[&str] =
-    &["innodb_trx", "performance_schema", "processlist", "session_status", "session_variables"];
+const INTROSPECTION: &[&str] = &[
+    "innodb_trx",
+    "performance_schema",
+    "processlist",
+    "session_status",
+    "session_variables",
+];
 
 /// Databases that hold no rows of their own.
 const VIRTUAL: &[&str] = &["information_schema", "performance_schema", "sys"];
@@ -131,30 +136,40 @@ impl Survey {
                 has_variables = true;
                 if rest.eat("@") {
                     rest.eat_any(&["session .", "local .", "global ."]);
-                    let name = rest.next().map(|name| name.unquoted().to_lowercase()).unwrap_or_default();
+                    let name = rest
+                        .next()
+                        .map(|name| name.unquoted().to_lowercase())
+                        .unwrap_or_default();
                     self.read_system_variable(&name, statement);
                 }
             } else if token.is_name() {
                 let name = token.unquoted();
-                names_ours |= our_tables.iter().any(|table| table.eq_ignore_ascii_case(name));
-                self.is_unusual |= INTROSPECTION.iter().any(|table| table.eq_ignore_ascii_case(name));
+                names_ours |= our_tables
+                    .iter()
+                    .any(|table| table.eq_ignore_ascii_case(name));
+                self.is_unusual |= INTROSPECTION
+                    .iter()
+                    .any(|table| table.eq_ignore_ascii_case(name));
             }
         }
         for assignment in system_assignments(words.clone()) {
             self.read_system_variable(&assignment.name, statement);
         }
 
-        let is_temporary = words.starts_with_any(&["create temporary", "create or replace temporary"]);
+        let is_temporary =
+            words.starts_with_any(&["create temporary", "create or replace temporary"]);
         self.is_unusual |= names_ours || !is_ordinary(statement);
         // Dropping the last locked table ends LOCK TABLES, but not if ours are locked too.
-        self.is_unusual |= self.holds_table_locks && words.starts_with_any(&["drop table", "drop tables"]);
+        self.is_unusual |=
+            self.holds_table_locks && words.starts_with_any(&["drop table", "drop tables"]);
         self.holds_table_locks = locks_tables(statement).unwrap_or(self.holds_table_locks);
         if !words.starts_with_any(&["call", "create"]) {
             self.code.read(statement);
         }
         self.shadows_our_tables |= names_ours && is_temporary;
         self.groups_statements |= matches!(statement.kind, Kind::Control | Kind::TableLock);
-        self.names_other_engine |= statement.kind != Kind::Plain && names_other_engine(words.clone());
+        self.names_other_engine |=
+            statement.kind != Kind::Plain && names_other_engine(words.clone());
         self.read_databases(words.clone());
 
         let leaves_state = is_temporary
@@ -180,12 +195,17 @@ impl Survey {
     fn read_databases(&mut self, mut words: Words<'_>) {
         let is_use = words.eat("use");
         while let Some(token) = words.next() {
-            if ["values", "value", "set", "select", "where", "on"].iter().any(|keyword| token.is(keyword)) {
+            if ["values", "value", "set", "select", "where", "on"]
+                .iter()
+                .any(|keyword| token.is(keyword))
+            {
                 break;
             }
             let name = token.unquoted();
             let is_number = name.bytes().all(|byte| byte.is_ascii_digit());
-            let is_virtual = VIRTUAL.iter().any(|database| database.eq_ignore_ascii_case(name));
+            let is_virtual = VIRTUAL
+                .iter()
+                .any(|database| database.eq_ignore_ascii_case(name));
             if (is_use || words.starts_with_any(&["."])) && !is_number && !is_virtual {
                 self.databases.insert(name.to_owned());
             }
@@ -198,7 +218,11 @@ fn is_ordinary(statement: &Statement) -> bool {
     match statement.kind {
         Kind::ReadsLastResult => false,
         Kind::Control => !words.contains("read only"),
-        _ => words.starts_with_any(ORDINARY_STATEMENTS) || words.starts_with_any(&["set"]) || is_compound(&words),
+        _ => {
+            words.starts_with_any(ORDINARY_STATEMENTS)
+                || words.starts_with_any(&["set"])
+                || is_compound(&words)
+        }
     }
 }
 
@@ -215,7 +239,8 @@ fn computes_variables(statement: &Statement) -> bool {
 /// Whether the statement uses a value that any earlier one may have set, through a trigger or a function.
 pub(crate) fn reads_session_values(statement: &Statement) -> bool {
     let words = statement.words();
-    let reads_variables = statement.kind != Kind::Setting && !Variables::of(words.clone()).read.is_empty();
+    let reads_variables =
+        statement.kind != Kind::Setting && !Variables::of(words.clone()).read.is_empty();
     let mut code = Code::default();
     code.read(statement);
     reads_variables || !code.reads.is_empty() || !results_read(words).is_empty()
@@ -235,7 +260,10 @@ pub(crate) fn asks_for_wide_results(mut words: Words<'_>) -> bool {
     if !words.eat("set") || !words.seek("character_set_results =") {
         return false;
     }
-    let name = words.next().map(|name| name.unquoted().to_lowercase()).unwrap_or_default();
+    let name = words
+        .next()
+        .map(|name| name.unquoted().to_lowercase())
+        .unwrap_or_default();
     ["ucs2", "utf16", "utf16le", "utf32"].contains(&name.as_str())
 }
 
@@ -244,7 +272,10 @@ pub(crate) fn names_other_engine(mut words: Words<'_>) -> bool {
     while let Some(token) = words.next() {
         if token.is("engine") || token.is("default_storage_engine") {
             words.eat("=");
-            if !words.next().is_some_and(|engine| engine.unquoted().eq_ignore_ascii_case("innodb")) {
+            if !words
+                .next()
+                .is_some_and(|engine| engine.unquoted().eq_ignore_ascii_case("innodb"))
+            {
                 return true;
             }
         }

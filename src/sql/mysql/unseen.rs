@@ -24,7 +24,8 @@ impl Unseen {
             self.routines.insert(name);
             self.has_triggers |= is_implicit;
         }
-        let runs = runs_unseen_statements(&words) || (self.has_triggers && may_run_routines(statement));
+        let runs =
+            runs_unseen_statements(&words) || (self.has_triggers && may_run_routines(statement));
         runs.then(|| self.code.clone())
     }
 

@@ -29,9 +29,13 @@ impl Variables {
         let mut depth = 0_usize;
         while let Some(token) = words.next() {
             let is_system = token.is("@") && words.eat("@");
-            let name = (token.is("@") && !is_system).then(|| words.next()).flatten();
+            let name = (token.is("@") && !is_system)
+                .then(|| words.next())
+                .flatten();
             match name.map(|name| format!("@{}", name.unquoted().to_lowercase())) {
-                Some(name) if at_target || in_list || words.starts_with_any(&[": ="]) => found.written.push(name),
+                Some(name) if at_target || in_list || words.starts_with_any(&[": ="]) => {
+                    found.written.push(name)
+                }
                 Some(name) => {
                     // A procedure may write to any variable that it is given.
                     found.written.extend(is_call.then(|| name.clone()));
@@ -40,7 +44,8 @@ impl Variables {
                 None => {
                     found.sets_system |= at_target;
                     in_list = token.is("into") || (in_list && token.is(","));
-                    depth = (depth + usize::from(token.is("("))).saturating_sub(usize::from(token.is(")")));
+                    depth = (depth + usize::from(token.is("(")))
+                        .saturating_sub(usize::from(token.is(")")));
                 }
             }
             at_target = is_set && depth == 0 && token.is(",");
@@ -55,11 +60,14 @@ pub(crate) fn always_assigns(mut words: Words<'_>) -> bool {
         return words.eat("set") && !words.eat("statement");
     }
     let has_any = |phrases: &[&str]| phrases.iter().any(|phrase| words.contains(phrase));
-    let aggregates = has_any(&["count (", "group_concat (", "max (", "min (", "sum ("]) && !has_any(&["select"]);
+    let aggregates =
+        has_any(&["count (", "group_concat (", "max (", "min (", "sum ("]) && !has_any(&["select"]);
     let mut depth = 0_usize;
     for token in words {
         depth = (depth + usize::from(token.is("("))).saturating_sub(usize::from(token.is(")")));
-        let filters = ["group", "having", "limit", "over"].iter().any(|word| token.is(word));
+        let filters = ["group", "having", "limit", "over"]
+            .iter()
+            .any(|word| token.is(word));
         if depth == 0 && (filters || (!aggregates && (token.is("from") || token.is("where")))) {
             return false;
         }

@@ -7,7 +7,9 @@ use std::collections::BTreeSet;
 use crate::sql::{Statement, Words};
 
 const DEFINITIONS: &[&str] = &["create", "alter", "drop", "comment", "grant", "revoke"];
-const ROW_CHANGES: &[&str] = &["insert", "update", "delete", "merge", "with", "truncate", "copy"];
+const ROW_CHANGES: &[&str] = &[
+    "insert", "update", "delete", "merge", "with", "truncate", "copy",
+];
 
 /// Definitions that run scripts, or can take away tables or privileges that a record needs.
 const SWEEPING: &[&str] = &[
@@ -22,14 +24,30 @@ const SWEEPING: &[&str] = &[
 ];
 
 /// Statements whose effect on the session outlives a rollback.
-const NOT_TRANSACTIONAL: &[&str] = &["prepare", "deallocate", "fetch", "move", "close", "load", "discard"];
+const NOT_TRANSACTIONAL: &[&str] = &[
+    "prepare",
+    "deallocate",
+    "fetch",
+    "move",
+    "close",
+    "load",
+    "discard",
+];
 
 /// Signs of something that lasts for one transaction.
-const TRANSACTION_SCOPED: &[&str] =
-    &["set local", "set_config", "set constraints", "set transaction", "on commit", "deferred", "_xact_"];
+const TRANSACTION_SCOPED: &[&str] = &[
+    "set local",
+    "set_config",
+    "set constraints",
+    "set transaction",
+    "on commit",
+    "deferred",
+    "_xact_",
+];
 
 /// The conditions by which a handler can catch a cancellation. `WHEN others` does not.
-pub(crate) const CANCEL_CONDITIONS: [&str; 3] = ["query_canceled", "operator_intervention", "57014"];
+pub(crate) const CANCEL_CONDITIONS: [&str; 3] =
+    ["query_canceled", "operator_intervention", "57014"];
 
 /// How far a statement's effects can go.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -76,16 +94,21 @@ impl Effects {
         let text = statement.text.to_ascii_lowercase();
         self.reach = self.reach.max(reach(&words, &text));
         self.forbids_retry |= words.starts_with_any(NOT_TRANSACTIONAL)
-            || (words.starts_with_any(&["copy"]) && (words.contains("to") || words.contains("program")))
+            || (words.starts_with_any(&["copy"])
+                && (words.contains("to") || words.contains("program")))
             || text.contains("dblink")
-            || CANCEL_CONDITIONS.iter().any(|condition| text.contains(condition));
+            || CANCEL_CONDITIONS
+                .iter()
+                .any(|condition| text.contains(condition));
         self.seeds_random |= text.contains("setseed") || words.starts_with_any(&["set seed"]);
         self.takes_advisory_lock |= text.contains("advisory_lock");
         self.prepares |= text.contains("prepare");
         self.publishes |= self.reach == Reach::Session && text.contains("publication");
         self.hidden_state = self.hidden_state.or(hidden_state(&text));
         self.needs_one_transaction |= words.starts_with_any(&["lock", "declare"])
-            || TRANSACTION_SCOPED.iter().any(|phrase| text.contains(phrase));
+            || TRANSACTION_SCOPED
+                .iter()
+                .any(|phrase| text.contains(phrase));
         for name in assigned_names(&text.replace('"', "")) {
             match name {
                 "lock_timeout" => self.sets_lock_timeout = true,
@@ -105,7 +128,11 @@ fn reach(words: &Words<'_>, text: &str) -> Reach {
         Reach::Rows
     } else if !words.starts_with_any(DEFINITIONS) {
         Reach::Session
-    } else if words.clone().any(|word| ["as", "temp", "temporary", "pg_temp"].iter().any(|known| word.is(known))) {
+    } else if words.clone().any(|word| {
+        ["as", "temp", "temporary", "pg_temp"]
+            .iter()
+            .any(|known| word.is(known))
+    }) {
         Reach::Rows
     } else {
         Reach::Schema
@@ -113,13 +140,21 @@ fn reach(words: &Words<'_>, text: &str) -> Reach {
 }
 
 fn hidden_state(text: &str) -> Option<&'static str> {
-    let alters_defaults = ["alter database", "alter role", "alter user"].iter().any(|start| text.contains(start));
+    let alters_defaults = ["alter database", "alter role", "alter user"]
+        .iter()
+        .any(|start| text.contains(start));
     if alters_defaults && !assigned_names(text).is_empty() {
         return Some("the settings from before an ALTER DATABASE or ALTER ROLE");
     }
-    let mut first_arguments = text.split("set_config(").skip(1).filter_map(|rest| rest.split(',').next());
-    let is_constant = |argument: &str| argument.trim().ends_with('\'') && !argument.contains(['|', '(']);
-    first_arguments.any(|argument| !is_constant(argument)).then_some("a setting whose name was computed")
+    let mut first_arguments = text
+        .split("set_config(")
+        .skip(1)
+        .filter_map(|rest| rest.split(',').next());
+    let is_constant =
+        |argument: &str| argument.trim().ends_with('\'') && !argument.contains(['|', '(']);
+    first_arguments
+        .any(|argument| !is_constant(argument))
+        .then_some("a setting whose name was computed")
 }
 
 /// The names after `SET`, `RESET` and `set_config`, also inside strings, since a routine's body is one.
@@ -128,16 +163,28 @@ fn assigned_names(text: &str) -> Vec<&str> {
         return Vec::new();
     }
     let is_part_of_name = |c: char| c.is_alphanumeric() || c == '_' || c == '.';
-    let words = text.split(|c| !is_part_of_name(c)).filter(|word| !["", "local", "session", "e"].contains(word));
-    let assigns = |word: &str| ["set", "reset", "set_config", "pg_catalog.set_config"].contains(&word);
-    words.clone().zip(words.skip(1)).filter(|(word, _)| assigns(word)).map(|(_, name)| name).collect()
+    let words = text
+        .split(|c| !is_part_of_name(c))
+        .filter(|word| !["", "local", "session", "e"].contains(word));
+    let assigns =
+        |word: &str| ["set", "reset", "set_config", "pg_catalog.set_config"].contains(&word);
+    words
+        .clone()
+        .zip(words.skip(1))
+        .filter(|(word, _)| assigns(word))
+        .map(|(_, name)| name)
+        .collect()
 }
 
 /// Whether the transaction is sure to have its snapshot after this statement.
 pub(crate) fn takes_snapshot(words: &Words<'_>) -> bool {
-    [DEFINITIONS, ROW_CHANGES, &["select", "do", "call", "analyze", "refresh"]]
-        .iter()
-        .any(|starts| words.starts_with_any(starts))
+    [
+        DEFINITIONS,
+        ROW_CHANGES,
+        &["select", "do", "call", "analyze", "refresh"],
+    ]
+    .iter()
+    .any(|starts| words.starts_with_any(starts))
 }
 
 #[cfg(test)]
@@ -157,7 +204,10 @@ mod tests {
             ("CREATE TEMP TABLE t ()", Reach::Rows),
             ("CREATE TABLE t AS TABLE u", Reach::Rows),
             ("UPDATE t SET n = 1", Reach::Rows),
-            ("INSERT INTO t SELECT set_config('role', 'r', true)", Reach::Session),
+            (
+                "INSERT INTO t SELECT set_config('role', 'r', true)",
+                Reach::Session,
+            ),
             ("DROP SCHEMA s CASCADE", Reach::Session),
             ("SELECT f()", Reach::Session),
             ("SECURITY LABEL ON TABLE t IS 'x'", Reach::Session),
@@ -168,13 +218,21 @@ mod tests {
 
     #[test]
     fn settings_are_found_inside_bodies_and_not_among_columns() {
-        let block =
-            effects("DO $$ BEGIN EXECUTE 'SET LOCAL Lock_Timeout = 1'; PERFORM set_config('a.b', '', false); END $$");
+        let block = effects(
+            "DO $$ BEGIN EXECUTE 'SET LOCAL Lock_Timeout = 1'; PERFORM set_config('a.b', '', false); END $$",
+        );
         assert!(block.sets_lock_timeout);
         assert_eq!(Vec::from_iter(&block.custom_settings), ["a.b"]);
         assert!(!effects("ALTER TABLE t ADD lock_timeout int").sets_lock_timeout);
-        assert_eq!(Vec::from_iter(effects(r#"SET app."user" = 1"#).custom_settings), ["app.user"]);
+        assert_eq!(
+            Vec::from_iter(effects(r#"SET app."user" = 1"#).custom_settings),
+            ["app.user"]
+        );
         assert_eq!(block.hidden_state, None);
-        assert!(effects("SELECT set_config('app.' || k, '', false) FROM t").hidden_state.is_some());
+        assert!(
+            effects("SELECT set_config('app.' || k, '', false) FROM t")
+                .hidden_state
+                .is_some()
+        );
     }
 }

@@ -22,10 +22,13 @@ impl Routine {
         let mut previous = ";";
         let mut has_handler = false;
         while let Some(word) = words.next() {
-            let starts_statement = BEFORE_A_STATEMENT.iter().any(|before| previous.eq_ignore_ascii_case(before));
+            let starts_statement = BEFORE_A_STATEMENT
+                .iter()
+                .any(|before| previous.eq_ignore_ascii_case(before));
             has_handler |= word.is("exception") && words.starts_with_any(&["when"]);
             if word.is("commit") || (word.is("rollback") && !has_handler) {
-                routine.commits |= starts_statement && words.starts_with_any(&[";", "and chain", "and no chain"]);
+                routine.commits |=
+                    starts_statement && words.starts_with_any(&[";", "and chain", "and no chain"]);
                 // As in PL/Python's `plpy.commit()`.
                 routine.commits |= previous == "." && words.starts_with_any(&["( )"]);
             } else if word.is("spi_commit") || word.is("spi_rollback") {
@@ -36,8 +39,8 @@ impl Routine {
                 let sql = strings(Words::new(word.text, Dialect::Postgres.into()));
                 routine.sets |= starts_with_setting(Words::new(&sql, Dialect::Postgres.into()));
             }
-            routine.sets |=
-                BEFORE_A_STATEMENT.iter().any(|before| word.is(before)) && starts_with_setting(words.clone());
+            routine.sets |= BEFORE_A_STATEMENT.iter().any(|before| word.is(before))
+                && starts_with_setting(words.clone());
             previous = word.text;
         }
         routine
@@ -46,7 +49,10 @@ impl Routine {
     /// What a `DO` or a `CALL` runs. `None` for any other statement.
     pub fn run_by(mut words: Words<'_>) -> Option<Self> {
         if words.eat("call") {
-            return Some(Self { calls: Vec::from_iter(procedure_name(&mut words)), ..Self::default() });
+            return Some(Self {
+                calls: Vec::from_iter(procedure_name(&mut words)),
+                ..Self::default()
+            });
         }
         words.eat("do").then(|| Self::of_body(&strings(words)))
     }
@@ -80,20 +86,27 @@ impl Routine {
 }
 
 fn starts_with_setting(words: Words<'_>) -> bool {
-    words.starts_with_any(&["set", "reset"]) && !words.starts_with_any(&["set local", "set constraints"])
+    words.starts_with_any(&["set", "reset"])
+        && !words.starts_with_any(&["set local", "set constraints"])
 }
 
 fn procedure_name(words: &mut Words<'_>) -> Option<String> {
     let name = words.dotted_name()?.pop()?;
-    Some(if name.text.starts_with('"') { name.unquoted().replace("\"\"", "\"") } else { name.text.to_lowercase() })
+    Some(if name.text.starts_with('"') {
+        name.unquoted().replace("\"\"", "\"")
+    } else {
+        name.text.to_lowercase()
+    })
 }
 
 /// The contents of a statement's strings, one of which is its body.
 fn strings(words: Words<'_>) -> String {
-    let contents = words.filter(|token| token.is_string()).map(|token| match token.dollar_tag() {
-        Some(tag) => token.text[tag.len()..token.text.len() - tag.len()].to_owned(),
-        None => token.unquoted().trim_start_matches('\'').replace("''", "'"),
-    });
+    let contents = words
+        .filter(|token| token.is_string())
+        .map(|token| match token.dollar_tag() {
+            Some(tag) => token.text[tag.len()..token.text.len() - tag.len()].to_owned(),
+            None => token.unquoted().trim_start_matches('\'').replace("''", "'"),
+        });
     contents.collect::<Vec<_>>().join("\n;")
 }
 
@@ -114,16 +127,34 @@ mod tests {
         ]
         .map(|text| Routine::created_by(words(text)).unwrap());
         for (text, ends) in [
-            ("DO $$ BEGIN IF true THEN ROLLBACK AND CHAIN; END IF; END $$", true),
+            (
+                "DO $$ BEGIN IF true THEN ROLLBACK AND CHAIN; END IF; END $$",
+                true,
+            ),
             ("DO $$ plpy.commit() $$ LANGUAGE plpython3u", true),
             ("DO $$ BEGIN CALL batch(); END $$", true),
             ("CALL outer_one()", true),
             ("CALL quiet()", false),
-            ("DO $$ BEGIN NULL; EXCEPTION WHEN others THEN ROLLBACK; RAISE; END $$", false),
-            ("DO $$ BEGIN CREATE TEMP TABLE t () ON COMMIT DROP; /* COMMIT; */ RAISE NOTICE 'commit;'; END $$", false),
-            ("DO $$ BEGIN UPDATE t SET a = CASE WHEN b THEN commit END; END $$", false),
+            (
+                "DO $$ BEGIN NULL; EXCEPTION WHEN others THEN ROLLBACK; RAISE; END $$",
+                false,
+            ),
+            (
+                "DO $$ BEGIN CREATE TEMP TABLE t () ON COMMIT DROP; /* COMMIT; */ RAISE NOTICE 'commit;'; END $$",
+                false,
+            ),
+            (
+                "DO $$ BEGIN UPDATE t SET a = CASE WHEN b THEN commit END; END $$",
+                false,
+            ),
         ] {
-            assert_eq!(Routine::run_by(words(text)).unwrap().ends_transaction(&procedures), ends, "{text}");
+            assert_eq!(
+                Routine::run_by(words(text))
+                    .unwrap()
+                    .ends_transaction(&procedures),
+                ends,
+                "{text}"
+            );
         }
     }
 }

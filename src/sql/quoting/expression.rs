@@ -34,10 +34,16 @@ impl Values<'_> {
             [charset, text] if charset.text.starts_with('_') => literal(text),
             [at, name] if at.is("@") => self.variables.get(&variable(name)).cloned(),
             [select, inner @ ..] if select.is("select") => self.evaluate(inner, depth + 1),
-            [open, inner @ .., close] if open.is("(") && close.is(")") => self.evaluate(inner, depth + 1),
-            [schema, dot, call @ ..] if schema.is("sys") && dot.is(".") => self.evaluate(call, depth + 1),
+            [open, inner @ .., close] if open.is("(") && close.is(")") => {
+                self.evaluate(inner, depth + 1)
+            }
+            [schema, dot, call @ ..] if schema.is("sys") && dot.is(".") => {
+                self.evaluate(call, depth + 1)
+            }
             [function, open, list @ .., close] if open.is("(") && close.is(")") => {
-                let arguments: Vec<_> = items(list).map(|argument| self.evaluate(argument, depth + 1)).collect();
+                let arguments: Vec<_> = items(list)
+                    .map(|argument| self.evaluate(argument, depth + 1))
+                    .collect();
                 call(&function.text.to_ascii_lowercase(), &arguments)
             }
             _ => self.setting(expression),
@@ -49,10 +55,15 @@ impl Values<'_> {
         let (scope, name) = system_variable(expression)?;
         let is_global = scope.eq_ignore_ascii_case("global");
         if name.is("sql_mode") {
-            let mode = if is_global { self.syntax.default_mode } else { known_mode(self.syntax) };
+            let mode = if is_global {
+                self.syntax.default_mode
+            } else {
+                known_mode(self.syntax)
+            };
             return mode.map(Mode::list);
         }
-        (name.is("character_set_client") && !is_global).then(|| self.syntax.charset.example().to_owned())
+        (name.is("character_set_client") && !is_global)
+            .then(|| self.syntax.charset.example().to_owned())
     }
 }
 
@@ -91,7 +102,9 @@ fn replace(list: &str, old: &str, new: &str) -> Option<String> {
     if Mode::parse(new) != Mode::EMPTY {
         return None;
     }
-    let is_affected = old.split(',').any(|part| !part.is_empty() && list.contains(part));
+    let is_affected = old
+        .split(',')
+        .any(|part| !part.is_empty() && list.contains(part));
     if !is_affected {
         return Some(list.to_owned());
     }

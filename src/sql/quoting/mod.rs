@@ -46,7 +46,10 @@ impl Quoting {
 
     /// What the next file is read by, if this one ends here.
     pub fn syntax_after(&self) -> Syntax {
-        let syntax = Syntax { is_raw: false, ..self.syntax };
+        let syntax = Syntax {
+            is_raw: false,
+            ..self.syntax
+        };
         match &self.session {
             Session::Postgres(session) => session.at_end(syntax),
             Session::MySql(_) | Session::Fixed => syntax,
@@ -60,12 +63,27 @@ impl Quoting {
             Session::Postgres(session) if !session.reads_by(self.syntax) => {
                 (&[Mode::EMPTY, Mode::NO_BACKSLASH_ESCAPES], postgres::DOUBT)
             }
-            Session::MySql(_) if !self.syntax.is_certain => {
-                (&[Mode::EMPTY, Mode::NO_BACKSLASH_ESCAPES, Mode::ANSI_QUOTES, BOTH], mysql::DOUBT)
-            }
+            Session::MySql(_) if !self.syntax.is_certain => (
+                &[
+                    Mode::EMPTY,
+                    Mode::NO_BACKSLASH_ESCAPES,
+                    Mode::ANSI_QUOTES,
+                    BOTH,
+                ],
+                mysql::DOUBT,
+            ),
             _ => return None,
         };
-        Some((modes.iter().map(|&mode| Syntax { mode, ..self.syntax }).collect(), problem))
+        Some((
+            modes
+                .iter()
+                .map(|&mode| Syntax {
+                    mode,
+                    ..self.syntax
+                })
+                .collect(),
+            problem,
+        ))
     }
 }
 

@@ -31,12 +31,15 @@ type Assignment = (Target, Option<String>);
 
 impl Session {
     pub fn follow(&mut self, statement: &Statement, syntax: &mut Syntax) {
-        if statement.kind == Kind::Encoding || (statement.kind == Kind::Plain && !statement.text.contains(":=")) {
+        if statement.kind == Kind::Encoding
+            || (statement.kind == Kind::Plain && !statement.text.contains(":="))
+        {
             return;
         }
         let words = statement.words();
         if words.starts_with_any(&["set", "select", "prepare", "execute"]) {
-            let names_mode = |token: Token<'_>| token.text.to_ascii_lowercase().contains("sql_mode");
+            let names_mode =
+                |token: Token<'_>| token.text.to_ascii_lowercase().contains("sql_mode");
             self.has_quoted_mode |= words.clone().filter(Token::is_string).any(names_mode);
         }
         if self.has_quoted_mode && words.starts_with_any(&["execute"]) {
@@ -55,7 +58,9 @@ impl Session {
                 Target::User(name) => self.variables.extend(value.map(|value| (name, value))),
                 Target::Mode => set_mode(syntax, value.as_deref().map(Mode::parse)),
                 Target::GlobalMode => syntax.default_mode = value.as_deref().map(Mode::parse),
-                Target::Charset => syntax.charset = value.as_deref().map_or(Charset::Other, Charset::named),
+                Target::Charset => {
+                    syntax.charset = value.as_deref().map_or(Charset::Other, Charset::named)
+                }
             }
         }
     }
@@ -65,7 +70,10 @@ impl Session {
         if !words.starts_with_any(&["set", "select"]) || words.starts_with_any(&["set statement"]) {
             return Vec::new();
         }
-        let values = Values { syntax: statement.syntax, variables: &self.variables };
+        let values = Values {
+            syntax: statement.syntax,
+            variables: &self.variables,
+        };
         let tokens: Vec<_> = tokens_that_run(statement).collect();
         match &tokens[..] {
             [first, list @ ..] if first.is("set") => set(list, &values),
@@ -85,7 +93,11 @@ fn tokens_that_run(statement: &Statement) -> impl Iterator<Item = Token<'_>> {
     let mut is_skipped = false;
     Lexer::new(&statement.text, statement.syntax).filter(move |token| {
         if token.class == Class::Condition {
-            is_skipped = token.text != "*/" && statement.syntax.server.is_some_and(|server| !server.runs(token.text));
+            is_skipped = token.text != "*/"
+                && statement
+                    .syntax
+                    .server
+                    .is_some_and(|server| !server.runs(token.text));
         }
         !is_skipped && !token.is_blank() && token.class != Class::Condition
     })
@@ -108,7 +120,9 @@ fn set(list: &[Token<'_>], values: &Values<'_>) -> Vec<Assignment> {
             scope = first.text;
             item = &item[1..];
         }
-        let Some(equals) = item.iter().position(|token| token.is("=")) else { continue };
+        let Some(equals) = item.iter().position(|token| token.is("=")) else {
+            continue;
+        };
         let value = &item[equals + 1..];
         let target = match &item[..equals] {
             [name @ .., colon] if colon.is(":") => target(name, scope),
@@ -116,10 +130,14 @@ fn set(list: &[Token<'_>], values: &Values<'_>) -> Vec<Assignment> {
         };
         let Some(target) = target else { continue };
         let value = match (&target, value) {
-            (Target::Mode, [word]) if word.is("default") => values.syntax.default_mode.map(Mode::list),
+            (Target::Mode, [word]) if word.is("default") => {
+                values.syntax.default_mode.map(Mode::list)
+            }
             (Target::GlobalMode, [word]) if word.is("default") => Some(String::new()),
             (Target::User(_), _) => values.of(value),
-            (_, [word]) if word.is_name() && !word.text.starts_with(|c: char| c.is_ascii_digit()) => {
+            (_, [word])
+                if word.is_name() && !word.text.starts_with(|c: char| c.is_ascii_digit()) =>
+            {
                 Some(word.unquoted().to_owned())
             }
             _ => values.of(value),
@@ -132,7 +150,11 @@ fn set(list: &[Token<'_>], values: &Values<'_>) -> Vec<Assignment> {
 fn declared_charset<'a>(item: &[Token<'a>]) -> Option<Token<'a>> {
     match item {
         [first, name, ..] if first.is("names") || first.is("charset") => Some(*name),
-        [first, second, name] if (first.is("character") || first.is("char")) && second.is("set") => Some(*name),
+        [first, second, name]
+            if (first.is("character") || first.is("char")) && second.is("set") =>
+        {
+            Some(*name)
+        }
         _ => None,
     }
 }
@@ -143,7 +165,10 @@ fn target(name: &[Token<'_>], scope: &str) -> Option<Target> {
         [name] => (scope, name),
         _ => expression::system_variable(name)?,
     };
-    match (scope.to_ascii_lowercase().as_str(), name.unquoted().to_ascii_lowercase().as_str()) {
+    match (
+        scope.to_ascii_lowercase().as_str(),
+        name.unquoted().to_ascii_lowercase().as_str(),
+    ) {
         ("session" | "local", "sql_mode") => Some(Target::Mode),
         ("global" | "persist", "sql_mode") => Some(Target::GlobalMode),
         ("session" | "local", "character_set_client") => Some(Target::Charset),
@@ -153,7 +178,12 @@ fn target(name: &[Token<'_>], scope: &str) -> Option<Target> {
 
 /// Whether all that the statement does is to say that the text which follows is not UTF-8.
 pub(in crate::sql) fn declares_legacy_text(mut words: Words<'_>) -> bool {
-    words.eat_any(&["set names", "set character set", "set charset", "set character_set_client ="])
-        && words.next().is_some_and(|name| !name.is("@") && !name.unquoted().to_ascii_lowercase().starts_with("utf8"))
-        && !words.contains(",")
+    words.eat_any(&[
+        "set names",
+        "set character set",
+        "set charset",
+        "set character_set_client =",
+    ]) && words.next().is_some_and(|name| {
+        !name.is("@") && !name.unquoted().to_ascii_lowercase().starts_with("utf8")
+    }) && !words.contains(",")
 }

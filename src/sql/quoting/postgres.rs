@@ -26,7 +26,10 @@ struct Value {
 
 impl Value {
     fn of(mode: Option<Mode>) -> Self {
-        Self { lasting: mode, current: mode }
+        Self {
+            lasting: mode,
+            current: mode,
+        }
     }
 }
 
@@ -122,7 +125,11 @@ impl Session {
             self.savepoints.push((name, self.value));
             return;
         }
-        let Some(at) = self.savepoints.iter().rposition(|(known, _)| *known == name) else {
+        let Some(at) = self
+            .savepoints
+            .iter()
+            .rposition(|(known, _)| *known == name)
+        else {
             return;
         };
         if words.starts_with_any(&["release"]) {
@@ -146,10 +153,13 @@ fn change(mut words: Words<'_>, default: Option<Mode>) -> Option<Change> {
     }
     let may_change = words.starts_with_any(&["select", "with", "do", "update"])
         && words.mentions(NAME)
-        && (Routine::run_by(words.clone()).is_some_and(|block| block.sets || words.mentions("local"))
+        && (Routine::run_by(words.clone())
+            .is_some_and(|block| block.sets || words.mentions("local"))
             || words.mentions("set_config")
             || words.mentions("pg_settings"))
-        && ["set_config", "set", "reset"].iter().any(|word| words.mentions(word));
+        && ["set_config", "set", "reset"]
+            .iter()
+            .any(|word| words.mentions(word));
     may_change.then(|| constant_set_config(words).unwrap_or(Change::Set(None)))
 }
 
@@ -167,7 +177,11 @@ fn set(mut words: Words<'_>, default: Option<Mode>) -> Option<Change> {
     } else {
         words.next().and_then(mode_of)
     };
-    Some(if is_local { Change::SetLocal(mode) } else { Change::Set(mode) })
+    Some(if is_local {
+        Change::SetLocal(mode)
+    } else {
+        Change::Set(mode)
+    })
 }
 
 fn constant_set_config(mut words: Words<'_>) -> Option<Change> {
@@ -186,7 +200,11 @@ fn constant_set_config(mut words: Words<'_>) -> Option<Change> {
     {
         return None;
     }
-    Some(if is_local { Change::SetLocal(mode) } else { Change::Set(mode) })
+    Some(if is_local {
+        Change::SetLocal(mode)
+    } else {
+        Change::Set(mode)
+    })
 }
 
 fn is_the_name(token: Token<'_>) -> bool {

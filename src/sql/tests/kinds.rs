@@ -14,20 +14,67 @@ fn postgres_statements_are_classified() {
     check(
         Dialect::Postgres,
         &[
-            (Kind::Begin, &["BEGIN", "begin /* now */ work", "START TRANSACTION"]),
-            (Kind::BeginWith, &["BEGIN ISOLATION LEVEL SERIALIZABLE", "BEGIN CREATE TABLE forgot_semicolon ()"]),
-            (Kind::End { commit: true, chain: false }, &["COMMIT", "END TRANSACTION", "COMMIT AND NO CHAIN"]),
-            (Kind::End { commit: false, chain: true }, &["ABORT WORK AND CHAIN"]),
+            (
+                Kind::Begin,
+                &["BEGIN", "begin /* now */ work", "START TRANSACTION"],
+            ),
+            (
+                Kind::BeginWith,
+                &[
+                    "BEGIN ISOLATION LEVEL SERIALIZABLE",
+                    "BEGIN CREATE TABLE forgot_semicolon ()",
+                ],
+            ),
+            (
+                Kind::End {
+                    commit: true,
+                    chain: false,
+                },
+                &["COMMIT", "END TRANSACTION", "COMMIT AND NO CHAIN"],
+            ),
+            (
+                Kind::End {
+                    commit: false,
+                    chain: true,
+                },
+                &["ABORT WORK AND CHAIN"],
+            ),
             (Kind::Characteristics, &["SET TRANSACTION READ WRITE"]),
-            (Kind::Setting, &["SET ROLE a", "SET SESSION a.b TO 1", "RESET ALL", "SELECT set_config('a', 'b', false)"]),
-            (Kind::BlankPath, &["SELECT pg_catalog.set_config('search_path', '', false)", "SET search_path = ''"]),
-            (Kind::Setting, &["SET client_encoding = 'LATIN1'", "SET NAMES 'WIN1252'"]),
-            (Kind::Copy, &["COPY a.b (c, d) FROM STDIN WITH (FORMAT csv)"]),
+            (
+                Kind::Setting,
+                &[
+                    "SET ROLE a",
+                    "SET SESSION a.b TO 1",
+                    "RESET ALL",
+                    "SELECT set_config('a', 'b', false)",
+                ],
+            ),
+            (
+                Kind::BlankPath,
+                &[
+                    "SELECT pg_catalog.set_config('search_path', '', false)",
+                    "SET search_path = ''",
+                ],
+            ),
+            (
+                Kind::Setting,
+                &["SET client_encoding = 'LATIN1'", "SET NAMES 'WIN1252'"],
+            ),
+            (
+                Kind::Copy,
+                &["COPY a.b (c, d) FROM STDIN WITH (FORMAT csv)"],
+            ),
             (
                 Kind::Alone,
-                &["create unique index concurrently on t (a)", "ALTER TABLE t DETACH PARTITION p CONCURRENTLY"],
+                &[
+                    "create unique index concurrently on t (a)",
+                    "ALTER TABLE t DETACH PARTITION p CONCURRENTLY",
+                ],
             ),
-            (Kind::Upkeep, &["VACUUM t", "REINDEX (VERBOSE) INDEX CONCURRENTLY i"]),
+            (
+                Kind::Upkeep,
+                &["VACUUM t", "REINDEX (VERBOSE) INDEX CONCURRENTLY i"],
+            ),
             (
                 Kind::Plain,
                 &[
@@ -54,14 +101,26 @@ fn sqlite_statements_are_classified() {
             (Kind::Begin, &["BEGIN", "BEGIN EXCLUSIVE TRANSACTION"]),
             (
                 Kind::ForeignKeys(false),
-                &["PRAGMA foreign_keys=OFF", "pragma main.foreign_keys = 0", "PRAGMA foreign_keys('no')"],
+                &[
+                    "PRAGMA foreign_keys=OFF",
+                    "pragma main.foreign_keys = 0",
+                    "PRAGMA foreign_keys('no')",
+                ],
             ),
-            (Kind::ForeignKeys(true), &["PRAGMA foreign_keys = true", "PRAGMA \"foreign_keys\"(1)"]),
+            (
+                Kind::ForeignKeys(true),
+                &["PRAGMA foreign_keys = true", "PRAGMA \"foreign_keys\"(1)"],
+            ),
             (Kind::Setting, &["PRAGMA legacy_alter_table = ON"]),
             (Kind::Upkeep, &["VACUUM", "PRAGMA journal_mode = WAL"]),
             (
                 Kind::Plain,
-                &["PRAGMA foreign_keys", "PRAGMA foreign_key_check", "PRAGMA user_version = 3", "ROLLBACK TO a"],
+                &[
+                    "PRAGMA foreign_keys",
+                    "PRAGMA foreign_key_check",
+                    "PRAGMA user_version = 3",
+                    "ROLLBACK TO a",
+                ],
             ),
         ],
     );
@@ -72,7 +131,10 @@ fn mysql_statements_are_classified() {
     check(
         Dialect::MySql,
         &[
-            (Kind::Control, &["BEGIN", "START TRANSACTION READ ONLY", "ROLLBACK TO a"]),
+            (
+                Kind::Control,
+                &["BEGIN", "START TRANSACTION READ ONLY", "ROLLBACK TO a"],
+            ),
             (
                 Kind::Setting,
                 &[
@@ -95,9 +157,16 @@ fn mysql_statements_are_classified() {
             (Kind::TableLock, &["LOCK TABLES a WRITE", "UNLOCK TABLES"]),
             (
                 Kind::ReadsLastResult,
-                &["SET @n = ROW_COUNT()", "INSERT INTO t VALUES (@@warning_count)", "SHOW WARNINGS"],
+                &[
+                    "SET @n = ROW_COUNT()",
+                    "INSERT INTO t VALUES (@@warning_count)",
+                    "SHOW WARNINGS",
+                ],
             ),
-            (Kind::Plain, &["INSERT INTO t (row_count) VALUES (1)", "UPDATE t SET a = 1"]),
+            (
+                Kind::Plain,
+                &["INSERT INTO t (row_count) VALUES (1)", "UPDATE t SET a = 1"],
+            ),
             (
                 Kind::Alone,
                 &[

@@ -4,13 +4,20 @@ use proptest::sample::select;
 use crate::sql::lookahead::Lookahead;
 use crate::sql::{Dialect, Lexer, Position};
 
-const DIALECTS: &[Dialect] = &[Dialect::Postgres, Dialect::MySql, Dialect::Sqlite, Dialect::ClickHouse];
+const DIALECTS: &[Dialect] = &[
+    Dialect::Postgres,
+    Dialect::MySql,
+    Dialect::Sqlite,
+    Dialect::ClickHouse,
+];
 
-const FRAGMENTS: &[&str] =
-    &["'", "''", "E'", "\"", "`", "\\", "$a$", " AS ", "-- ", "/*", "*/", "\n", " ", "é", "x", ";"];
+const FRAGMENTS: &[&str] = &[
+    "'", "''", "E'", "\"", "`", "\\", "$a$", " AS ", "-- ", "/*", "*/", "\n", " ", "é", "x", ";",
+];
 
 fn fragment() -> impl Strategy<Value = String> {
-    (select(FRAGMENTS), select(&[1_usize, 1, 1, 701][..])).prop_map(|(fragment, times)| fragment.repeat(times))
+    (select(FRAGMENTS), select(&[1_usize, 1, 1, 701][..]))
+        .prop_map(|(fragment, times)| fragment.repeat(times))
 }
 
 proptest! {

@@ -19,7 +19,9 @@ fn items_by(text: &str, dialect: Dialect, step: usize) -> Result<Vec<Item>, Malf
         }
         while let Some(item) = splitter.next_item()? {
             match (items.last_mut(), item) {
-                (Some(Item::Rows(rows)), Item::Rows(more)) => *rows = format!("{rows}{more}").into(),
+                (Some(Item::Rows(rows)), Item::Rows(more)) => {
+                    *rows = format!("{rows}{more}").into()
+                }
                 (_, item) => items.push(item),
             }
         }
@@ -32,6 +34,16 @@ fn items(text: &str, dialect: Dialect) -> Result<Vec<Item>, Malformed> {
 }
 
 pub(super) fn statements(text: &str, dialect: Dialect) -> Vec<Statement> {
-    let statement = |item| if let Item::Statement(statement) = item { Some(statement) } else { None };
-    items(text, dialect).unwrap().into_iter().filter_map(statement).collect()
+    let statement = |item| {
+        if let Item::Statement(statement) = item {
+            Some(statement)
+        } else {
+            None
+        }
+    };
+    items(text, dialect)
+        .unwrap()
+        .into_iter()
+        .filter_map(statement)
+        .collect()
 }

@@ -72,8 +72,16 @@ const WHOLE: &[(Dialect, &[&str])] = &[
     ),
 ];
 
-const GAPS: &[&str] =
-    &[";", ";\n", " ;\r\n", "; -- it's; a note\n", "\n-- note\n;", ";/* ' ; */", ";;\n\n", ";\n\u{feff}"];
+const GAPS: &[&str] = &[
+    ";",
+    ";\n",
+    " ;\r\n",
+    "; -- it's; a note\n",
+    "\n-- note\n;",
+    ";/* ' ; */",
+    ";;\n\n",
+    ";\n\u{feff}",
+];
 
 const FRAGMENTS: &[&str] = &[
     ";",
@@ -122,12 +130,19 @@ const FRAGMENTS: &[&str] = &[
 ];
 
 fn texts(text: &str, dialect: Dialect) -> Vec<String> {
-    statements(text, dialect).iter().map(|statement| statement.text.to_string()).collect()
+    statements(text, dialect)
+        .iter()
+        .map(|statement| statement.text.to_string())
+        .collect()
 }
 
 fn file() -> impl Strategy<Value = (Dialect, Vec<(&'static str, &'static str)>)> {
-    select(WHOLE)
-        .prop_flat_map(|(dialect, whole)| (Just(dialect), prop::collection::vec((select(whole), select(GAPS)), 0..6)))
+    select(WHOLE).prop_flat_map(|(dialect, whole)| {
+        (
+            Just(dialect),
+            prop::collection::vec((select(whole), select(GAPS)), 0..6),
+        )
+    })
 }
 
 proptest! {
@@ -168,24 +183,39 @@ proptest! {
 #[test]
 fn blank_files_and_a_last_comment_hold_no_statement() {
     for (dialect, _) in WHOLE {
-        assert!(texts("", *dialect).is_empty() && texts("-- nothing\n/* ; */ ;", *dialect).is_empty());
-        assert_eq!(texts("SELECT 1; SELECT 2 -- end", *dialect), ["SELECT 1", "SELECT 2"]);
+        assert!(
+            texts("", *dialect).is_empty() && texts("-- nothing\n/* ; */ ;", *dialect).is_empty()
+        );
+        assert_eq!(
+            texts("SELECT 1; SELECT 2 -- end", *dialect),
+            ["SELECT 1", "SELECT 2"]
+        );
     }
 }
 
 #[test]
 fn backslashes_escape_once_the_file_says_so() {
     let setting = "SET standard_conforming_strings = off";
-    assert_eq!(texts(&format!("{setting}; SELECT 'a\\';b'"), Postgres), [setting, "SELECT 'a\\';b'"]);
+    assert_eq!(
+        texts(&format!("{setting}; SELECT 'a\\';b'"), Postgres),
+        [setting, "SELECT 'a\\';b'"]
+    );
 }
 
 #[test]
 fn delimiter_replaces_the_semicolon_in_bodies() {
     let text = "/*M!999999\\- sandbox */\ndelimiter $$\nDROP PROCEDURE p; CREATE PACKAGE p AS x; END$$ BEGIN$$\n\
                 DELIMITER ;; -- dump\nCREATE PROCEDURE q() BEGIN SELECT ';;'; END ;;\nDELIMITER ;\nSELECT 1; SELECT 2";
-    let wanted =
-        ["DROP PROCEDURE p", "CREATE PACKAGE p AS x; END", "BEGIN", "CREATE PROCEDURE q() BEGIN SELECT ';;'; END"];
-    assert_eq!(texts(text, MySql), [&wanted[..], &["SELECT 1", "SELECT 2"]].concat());
+    let wanted = [
+        "DROP PROCEDURE p",
+        "CREATE PACKAGE p AS x; END",
+        "BEGIN",
+        "CREATE PROCEDURE q() BEGIN SELECT ';;'; END",
+    ];
+    assert_eq!(
+        texts(text, MySql),
+        [&wanted[..], &["SELECT 1", "SELECT 2"]].concat()
+    );
 }
 
 #[test]
@@ -198,14 +228,23 @@ fn sql_mode_decides_about_backslashes_until_it_is_restored() {
 fn raw_rows_end_at_a_semicolon_that_ends_a_line_or_at_an_empty_line() {
     let csv = "INSERT INTO t FORMAT CSV\nit's; a,\"b;\n\nc\"";
     let tsv = "INSERT INTO t FORMAT TSV\n\"a\n";
-    assert_eq!(texts(&format!("{csv};\n{tsv}\nSELECT 1; {csv};"), ClickHouse), [csv, tsv, "SELECT 1", csv]);
+    assert_eq!(
+        texts(&format!("{csv};\n{tsv}\nSELECT 1; {csv};"), ClickHouse),
+        [csv, tsv, "SELECT 1", csv]
+    );
 }
 
 #[test]
 fn copy_rows_are_data_and_restrict_lines_are_skipped() {
     let text = "\\restrict k\nCOPY t FROM stdin; -- rows\nit's; $$\n\\restrict x\n\\.\nSELECT 1;\n\\unrestrict k";
     let found = items(text, Postgres).unwrap();
-    assert_eq!(found[1..3], [Item::Rows("it's; $$\n\\restrict x\n".into()), Item::EndOfRows]);
+    assert_eq!(
+        found[1..3],
+        [
+            Item::Rows("it's; $$\n\\restrict x\n".into()),
+            Item::EndOfRows
+        ]
+    );
     assert_eq!(texts(text, Postgres), ["COPY t FROM stdin", "SELECT 1"]);
 }
 
@@ -215,7 +254,12 @@ fn malformed_text_is_refused_with_its_place() {
         ("SELECT 1;\nSELECT 'é', 'open;", 2, 13, "string"),
         ("SELECT $a$ $b$", 1, 8, "string"),
         ("SELECT 1; /* /* */", 1, 11, "comment"),
-        ("SELECT 1;\n\\connect other secret", 2, 1, "\\connect is a psql command"),
+        (
+            "SELECT 1;\n\\connect other secret",
+            2,
+            1,
+            "\\connect is a psql command",
+        ),
         ("\nCOPY t FROM stdin;\n1\n", 2, 1, "never end"),
         ("COPY t FROM stdin; SELECT 1;\n\\.", 1, 19, "next line"),
         ("COPY t TO stdout", 1, 1, "nowhere to write"),
@@ -229,9 +273,15 @@ fn malformed_text_is_refused_with_its_place() {
 
 #[test]
 fn semicolons_in_slash_comments_input_rows_and_prefixed_routines_end_nothing() {
-    assert_eq!(texts("SELECT 1 // it's; DROP TABLE t\n; SELECT 2", ClickHouse), ["SELECT 1", "SELECT 2"]);
+    assert_eq!(
+        texts("SELECT 1 // it's; DROP TABLE t\n; SELECT 2", ClickHouse),
+        ["SELECT 1", "SELECT 2"]
+    );
     let input = "INSERT INTO t SELECT * FROM input('s String') FORMAT CSV\nit's; a";
-    assert_eq!(texts(&format!("{input};\nSELECT 2"), ClickHouse), [input, "SELECT 2"]);
+    assert_eq!(
+        texts(&format!("{input};\nSELECT 2"), ClickHouse),
+        [input, "SELECT 2"]
+    );
     let routine = "SET STATEMENT sql_mode = '' FOR CREATE PROCEDURE z() BEGIN DO 1; END";
     assert_eq!(texts(&format!("{routine}; DO 2"), MySql), [routine, "DO 2"]);
 }

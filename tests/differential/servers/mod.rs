@@ -10,8 +10,12 @@ use crate::case::Route;
 use crate::support::mysql::Flavor;
 
 /// The tools' tables and Dunlin's, which dumps leave out.
-const BOOKKEEPING: [&str; 4] =
-    ["schema_migrations", "schema_migrations_history", "goose_db_version", "goose_db_version_history"];
+const BOOKKEEPING: [&str; 4] = [
+    "schema_migrations",
+    "schema_migrations_history",
+    "goose_db_version",
+    "goose_db_version_history",
+];
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Engine {
@@ -92,5 +96,8 @@ pub trait Connection: Send {
 }
 
 fn runtime() -> Runtime {
-    Builder::new_current_thread().enable_all().build().expect("a runtime")
+    Builder::new_current_thread()
+        .enable_all()
+        .build()
+        .expect("a runtime")
 }

@@ -21,7 +21,11 @@ pub struct MySql {
 
 fn options(flavor: Flavor) -> &'static [&'static str] {
     match flavor {
-        Flavor::MySql => &["--innodb-doublewrite=OFF", "--innodb-log-writer-threads=OFF", "--performance-schema=ON"],
+        Flavor::MySql => &[
+            "--innodb-doublewrite=OFF",
+            "--innodb-log-writer-threads=OFF",
+            "--performance-schema=ON",
+        ],
         Flavor::MariaDb => &["--innodb-doublewrite=OFF"],
     }
 }
@@ -31,7 +35,12 @@ impl MySql {
         let server = mysql::Server::running_of(flavor, options(flavor));
         let mut admin = Session::open(server.port(), None);
         admin.must("CREATE ROLE deputy; GRANT deputy TO CURRENT_USER");
-        Self { admin, server, flavor, has_other_database: false }
+        Self {
+            admin,
+            server,
+            flavor,
+            has_other_database: false,
+        }
     }
 }
 
@@ -70,12 +79,14 @@ impl Server for MySql {
         let for_table = "SELECT 1 FROM information_schema.processlist WHERE state = 'Waiting for table metadata lock'";
         // `innodb_trx` is a cache, which is not refreshed while it is being polled.
         let for_row = "SHOW GLOBAL STATUS WHERE variable_name = 'Innodb_row_lock_current_waits' AND value = 1";
-        [for_table, for_row].iter().any(|query| match self.admin.column(query) {
-            Ok(rows) => !rows.is_empty(),
-            // MySQL cannot list the sessions while one of them runs a statement with raw bytes.
-            Err(error) if error.contains("Cannot convert string") => false,
-            Err(error) => panic!("cannot read the waits: {error}"),
-        })
+        [for_table, for_row]
+            .iter()
+            .any(|query| match self.admin.column(query) {
+                Ok(rows) => !rows.is_empty(),
+                // MySQL cannot list the sessions while one of them runs a statement with raw bytes.
+                Err(error) if error.contains("Cannot convert string") => false,
+                Err(error) => panic!("cannot read the waits: {error}"),
+            })
     }
 
     fn crash_and_restart(&mut self) {
@@ -86,7 +97,12 @@ impl Server for MySql {
 
     fn dump(&mut self) -> String {
         let ignored = BOOKKEEPING.map(|table| format!("--ignore-table=app.{table}"));
-        let mut options = vec!["--compact", "--skip-extended-insert", "--hex-blob", "--routines"];
+        let mut options = vec![
+            "--compact",
+            "--skip-extended-insert",
+            "--hex-blob",
+            "--routines",
+        ];
         options.extend(["--skip-lock-tables", "--no-tablespaces"]);
         options.extend(ignored.iter().map(String::as_str));
         if self.flavor == Flavor::MySql {
@@ -107,23 +123,37 @@ struct Session {
 
 impl Session {
     fn open(port: u16, database: Option<&str>) -> Self {
-        let address = OptsBuilder::default().ip_or_hostname("127.0.0.1").tcp_port(port).prefer_socket(false);
-        let options = address.user(Some("app")).pass(Some("app")).db_name(database);
+        let address = OptsBuilder::default()
+            .ip_or_hostname("127.0.0.1")
+            .tcp_port(port)
+            .prefer_socket(false);
+        let options = address
+            .user(Some("app"))
+            .pass(Some("app"))
+            .db_name(database);
         let runtime = runtime();
         let connection = runtime.block_on(Conn::new(options)).expect("a connection");
-        Self { connection: Some(connection), runtime }
+        Self {
+            connection: Some(connection),
+            runtime,
+        }
     }
 }
 
 impl Connection for Session {
     fn send(&mut self, message: &[u8]) -> Result<(), String> {
         let connection = self.connection.as_mut().expect("an open connection");
-        self.runtime.block_on(read_every_result(connection, message)).map_err(|error| error.to_string())
+        self.runtime
+            .block_on(read_every_result(connection, message))
+            .map_err(|error| error.to_string())
     }
 
     fn column(&mut self, query: &str) -> Result<Vec<String>, String> {
         let connection = self.connection.as_mut().expect("an open connection");
-        let rows: Vec<Row> = self.runtime.block_on(connection.query(query)).map_err(|error| error.to_string())?;
+        let rows: Vec<Row> = self
+            .runtime
+            .block_on(connection.query(query))
+            .map_err(|error| error.to_string())?;
         Ok(rows.iter().filter_map(|row| row.get(0)).collect())
     }
 }

@@ -40,10 +40,19 @@ impl Postgres {
     pub fn start() -> Self {
         let server = postgres::Server::running(&SETTINGS);
         // `deputy` may do what the owner may. `guest` may not, nor use PL/pgSQL.
-        server.sql(&format!("CREATE ROLE deputy IN ROLE {USER}; CREATE ROLE guest"));
+        server.sql(&format!(
+            "CREATE ROLE deputy IN ROLE {USER}; CREATE ROLE guest"
+        ));
         let admin = create_database(server.port());
         let database = Database::absent(&server, "app");
-        Self { session_pooler: None, transaction_pooler: None, admin, database, server, uses: 0 }
+        Self {
+            session_pooler: None,
+            transaction_pooler: None,
+            admin,
+            database,
+            server,
+            uses: 0,
+        }
     }
 }
 
@@ -60,8 +69,12 @@ impl Server for Postgres {
     fn reset(&mut self, setup: &[&str]) {
         let end_others = "SELECT pg_terminate_backend(pid) FROM pg_stat_get_activity(NULL)
                           WHERE backend_type = 'client backend' AND pid <> pg_backend_pid()";
-        wait::until("other sessions have ended", || self.admin.column(end_others) == Ok(Vec::new()));
-        let original = self.admin.column("SELECT 1 FROM pg_extension WHERE extname = 'plpgsql' AND oid < 16384");
+        wait::until("other sessions have ended", || {
+            self.admin.column(end_others) == Ok(Vec::new())
+        });
+        let original = self
+            .admin
+            .column("SELECT 1 FROM pg_extension WHERE extname = 'plpgsql' AND oid < 16384");
         self.uses += 1;
         if self.uses > USES_OF_A_DATABASE || original == Ok(Vec::new()) {
             self.admin = create_database(self.server.port());
@@ -80,7 +93,9 @@ impl Server for Postgres {
             Route::SessionPooler => (&mut self.session_pooler, "session"),
             Route::TransactionPooler => (&mut self.transaction_pooler, "transaction"),
         };
-        let port = pooler.get_or_insert_with(|| Pooler::in_mode(&self.database, BACKENDS, mode)).port();
+        let port = pooler
+            .get_or_insert_with(|| Pooler::in_mode(&self.database, BACKENDS, mode))
+            .port();
         wait::until("the pool is full", || fill_pool(port).is_ok());
         port
     }
@@ -107,7 +122,10 @@ impl Server for Postgres {
     }
 
     fn dump(&mut self) -> String {
-        let tables = ["--exclude-table=public.schema_migrations*", "--exclude-table=public.goose_db_version*"];
+        let tables = [
+            "--exclude-table=public.schema_migrations*",
+            "--exclude-table=public.goose_db_version*",
+        ];
         // The grammar makes neither, and looking for them is a third of the dump's work.
         let unused = ["--no-comments", "--no-security-labels"];
         self.server.dump("app", &[tables, unused].concat())
@@ -122,7 +140,9 @@ fn fill_pool(port: u16) -> Result<(), String> {
         session.send(b"BEGIN")?;
         sessions.push(session);
     }
-    sessions.iter_mut().try_for_each(|session| session.send(b"COMMIT"))
+    sessions
+        .iter_mut()
+        .try_for_each(|session| session.send(b"COMMIT"))
 }
 
 struct Session {
@@ -134,9 +154,15 @@ impl Session {
     fn open(port: u16, database: &str) -> Result<Self, String> {
         let runtime = runtime();
         let client = runtime.block_on(async {
-            let stream = TcpStream::connect((Ipv4Addr::LOCALHOST, port)).await.map_err(|error| error.to_string())?;
+            let stream = TcpStream::connect((Ipv4Addr::LOCALHOST, port))
+                .await
+                .map_err(|error| error.to_string())?;
             stream.set_nodelay(true).expect("TCP_NODELAY");
-            let login = Config::new().user(USER).dbname(database).connect_raw(stream, NoTls).await;
+            let login = Config::new()
+                .user(USER)
+                .dbname(database)
+                .connect_raw(stream, NoTls)
+                .await;
             let (client, connection) = login.map_err(message)?;
             tokio::spawn(connection);
             Ok::<_, String>(client)
@@ -148,12 +174,18 @@ impl Session {
 impl Connection for Session {
     fn send(&mut self, text: &[u8]) -> Result<(), String> {
         let text = str::from_utf8(text).expect("the PostgreSQL grammar writes UTF-8");
-        self.runtime.block_on(self.client.batch_execute(text)).map_err(message)
+        self.runtime
+            .block_on(self.client.batch_execute(text))
+            .map_err(message)
     }
 
     fn column(&mut self, query: &str) -> Result<Vec<String>, String> {
         let mut values = Vec::new();
-        for answer in self.runtime.block_on(self.client.simple_query(query)).map_err(message)? {
+        for answer in self
+            .runtime
+            .block_on(self.client.simple_query(query))
+            .map_err(message)?
+        {
             if let SimpleQueryMessage::Row(row) = answer {
                 values.push(row.get(0).unwrap_or_default().to_owned());
             }

@@ -15,21 +15,28 @@ pub struct Sqlite {
 
 impl Sqlite {
     pub fn new() -> Self {
-        Self { database: Database::new() }
+        Self {
+            database: Database::new(),
+        }
     }
 }
 
 impl Server for Sqlite {
     fn reset(&mut self, setup: &[&str]) {
         self.database = Database::new();
-        self.connect().must(&format!("BEGIN; {}; COMMIT", setup.join(";")));
+        self.connect()
+            .must(&format!("BEGIN; {}; COMMIT", setup.join(";")));
     }
 
     fn connect(&self) -> Box<dyn Connection> {
         let connection = rusqlite::Connection::open(self.database.path()).expect("a file of ours");
-        connection.busy_timeout(Duration::from_secs(60)).expect("a setting");
+        connection
+            .busy_timeout(Duration::from_secs(60))
+            .expect("a setting");
         // The bundled library has them on, and Go's drivers off.
-        connection.pragma_update(None, "foreign_keys", false).expect("a setting");
+        connection
+            .pragma_update(None, "foreign_keys", false)
+            .expect("a setting");
         Box::new(connection)
     }
 
@@ -58,12 +65,20 @@ impl Server for Sqlite {
 
     fn dump(&mut self) -> String {
         // `.dump` cannot leave tables out.
-        self.connect().must(&BOOKKEEPING.map(|table| format!("DROP TABLE IF EXISTS {table};")).concat());
+        self.connect().must(
+            &BOOKKEEPING
+                .map(|table| format!("DROP TABLE IF EXISTS {table};"))
+                .concat(),
+        );
         let header = self.column(
             "SELECT json_array(user_version, application_id, journal_mode)
                                   FROM pragma_user_version, pragma_application_id, pragma_journal_mode",
         );
-        format!("{}\n{}", header.expect("the header").concat(), self.database.sql(".dump"))
+        format!(
+            "{}\n{}",
+            header.expect("the header").concat(),
+            self.database.sql(".dump")
+        )
     }
 }
 
@@ -74,7 +89,11 @@ impl Connection for rusqlite::Connection {
     }
 
     fn column(&mut self, query: &str) -> Result<Vec<String>, String> {
-        let read = || self.prepare(query)?.query_map([], |row| row.get(0).map(text))?.collect::<Result<Vec<_>, _>>();
+        let read = || {
+            self.prepare(query)?
+                .query_map([], |row| row.get(0).map(text))?
+                .collect::<Result<Vec<_>, _>>()
+        };
         read().map_err(|error| error.to_string())
     }
 }

@@ -20,7 +20,10 @@ fn alternate([a, b]: &[Database; 2]) {
     job.url(b.url()).succeeds("up 1").ran("2/u");
     job.succeeds("up").ran("3/u");
     job.url(b.url()).succeeds("up").says("no change");
-    assert_eq!([marks(a), marks(b), a.version(), b.version()], ["1 3", "2", "3", "3"]);
+    assert_eq!(
+        [marks(a), marks(b), a.version(), b.version()],
+        ["1 3", "2", "3", "3"]
+    );
 }
 
 #[test]
@@ -30,7 +33,12 @@ fn job_may_land_on_either_replica() {
 
 #[test]
 fn job_may_land_on_either_shard_even_if_each_has_its_own_version_table() {
-    let engine = |db: &Database| format!("ReplicatedMergeTree('/{}/{{shard}}', '{{replica}}')", db.name());
+    let engine = |db: &Database| {
+        format!(
+            "ReplicatedMergeTree('/{}/{{shard}}', '{{replica}}')",
+            db.name()
+        )
+    };
     alternate(&nodes(Cluster::SHARDS).map(|db| db.with("x-migrations-table-engine", &engine(&db))));
 }
 
@@ -50,8 +58,17 @@ fn golang_migrates_unreplicated_table_is_carried_to_the_other_node() {
 fn eight_runners_over_two_nodes_apply_each_file_once() {
     let nodes = nodes(Cluster::REPLICAS);
     let job = marking(&nodes[0], 5);
-    let runners: Vec<_> = nodes.iter().cycle().take(8).map(|db| job.url(db.url()).start("up")).collect();
-    let steps: usize = runners.into_iter().map(Running::succeeds).map(|outcome| outcome.steps().len()).sum();
+    let runners: Vec<_> = nodes
+        .iter()
+        .cycle()
+        .take(8)
+        .map(|db| job.url(db.url()).start("up"))
+        .collect();
+    let steps: usize = runners
+        .into_iter()
+        .map(Running::succeeds)
+        .map(|outcome| outcome.steps().len())
+        .sum();
     let both = format!("{} {}", marks(&nodes[0]), marks(&nodes[1]));
     let mut both: Vec<_> = both.split_whitespace().collect();
     both.sort_unstable();
@@ -83,9 +100,15 @@ fn statement_waits_until_its_record_is_on_both_replicas() {
     b.sql(&format!("SYSTEM STOP {queue}"));
 
     let mut running = job.start("up");
-    let waiting = format!("query LIKE 'INSERT INTO `{}`.%history%' AND elapsed > 0.5", a.name());
-    running
-        .until("the record waited", |_| a.sql(&format!("SELECT count() FROM system.processes WHERE {waiting}")) == "1");
+    let waiting = format!(
+        "query LIKE 'INSERT INTO `{}`.%history%' AND elapsed > 0.5",
+        a.name()
+    );
+    running.until("the record waited", |_| {
+        a.sql(&format!(
+            "SELECT count() FROM system.processes WHERE {waiting}"
+        )) == "1"
+    });
     assert_eq!(marks(&a), "1");
     b.sql(&format!("SYSTEM START {queue}"));
     running.succeeds().ran("2/u");
@@ -96,7 +119,11 @@ fn node_without_our_tables_joins_before_anything_runs() {
     let [a, b] = nodes(Cluster::REPLICAS);
     let job = marking(&a, 2);
     job.succeeds("up 1");
-    for table in ["schema_migrations", "schema_migrations_history", "schema_migrations_lock"] {
+    for table in [
+        "schema_migrations",
+        "schema_migrations_history",
+        "schema_migrations_lock",
+    ] {
         b.sql(&format!("DROP TABLE {table}"));
     }
     job.url(b.url()).succeeds("up").ran("2/u");
@@ -106,27 +133,51 @@ fn node_without_our_tables_joins_before_anything_runs() {
 #[test]
 fn statement_that_times_out_in_the_clusters_queue_is_not_sent_again() {
     let [a, b] = Cluster::shared().database();
-    let create = format!("CREATE TABLE {}.t ON CLUSTER {} (n Int8) ENGINE = Log", a.name(), Cluster::INCOMPLETE);
-    let job = Job::on(&a).file("1_a.up.sql", format!("SET distributed_ddl_task_timeout = 1; {create}"));
-    job.fails("up").says("(159)").says("stays in the cluster's queue").says("may have taken effect");
+    let create = format!(
+        "CREATE TABLE {}.t ON CLUSTER {} (n Int8) ENGINE = Log",
+        a.name(),
+        Cluster::INCOMPLETE
+    );
+    let job = Job::on(&a).file(
+        "1_a.up.sql",
+        format!("SET distributed_ddl_task_timeout = 1; {create}"),
+    );
+    job.fails("up")
+        .says("(159)")
+        .says("stays in the cluster's queue")
+        .says("may have taken effect");
     job.fails("up").says("resume --skip");
-    wait::until("both nodes have the table", || a.tables() == "t" && b.tables() == "t");
+    wait::until("both nodes have the table", || {
+        a.tables() == "t" && b.tables() == "t"
+    });
     let queued = "SELECT count() FROM system.zookeeper WHERE path = '/clickhouse/task_queue/ddl'";
-    assert_eq!(a.sql(&format!("{queued} AND position(value, '{}.t ') > 0", a.name())), "1");
+    assert_eq!(
+        a.sql(&format!(
+            "{queued} AND position(value, '{}.t ') > 0",
+            a.name()
+        )),
+        "1"
+    );
     job.succeeds("resume --skip");
     assert_eq!(a.version(), "1");
 }
 
 #[test]
 fn database_is_created_and_emptied_on_every_node_whatever_its_name() {
-    let [a, b] = Cluster::shared()
-        .absent_database(AWKWARD)
-        .map(|db| db.with("x-cluster-name", Cluster::REPLICAS).with("x-migrations-table", AWKWARD));
+    let [a, b] = Cluster::shared().absent_database(AWKWARD).map(|db| {
+        db.with("x-cluster-name", Cluster::REPLICAS)
+            .with("x-migrations-table", AWKWARD)
+    });
     let job = Job::on(&a).file("1_a.up.sql", MARKS);
     job.succeeds("up --create-database").ran("1/u");
     assert_eq!(job.url(b.url()).succeeds("version").stdout, "1\n");
     job.succeeds("drop -f");
     assert!(a.all_tables().is_empty() && b.all_tables().is_empty());
 
-    job.url(b.with("x-cluster-name", AWKWARD.replace("{g}", "").as_str()).url()).fails("up").says("not found");
+    job.url(
+        b.with("x-cluster-name", AWKWARD.replace("{g}", "").as_str())
+            .url(),
+    )
+    .fails("up")
+    .says("not found");
 }

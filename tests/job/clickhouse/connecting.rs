@@ -10,9 +10,10 @@ on_each_transport!(unknown_parameter_is_named_and_a_wrong_value_stops_before_the
 
 #[test]
 fn login_may_be_in_the_url_in_its_query_or_in_variables() {
-    for (transport, scheme, protocol) in
-        [(Transport::Http, "clickhouse+http", "http"), (Transport::Native, "clickhouse", "native")]
-    {
+    for (transport, scheme, protocol) in [
+        (Transport::Http, "clickhouse+http", "http"),
+        (Transport::Native, "clickhouse", "native"),
+    ] {
         let db = Database::new(transport);
         let name = db.name();
         let port = db.port(transport);
@@ -27,7 +28,10 @@ fn login_may_be_in_the_url_in_its_query_or_in_variables() {
             ("DB_USER", "app"),
             ("DB_PASSWORD", users::PASSWORD),
             ("DB_PARAMS", &format!("protocol={protocol}")),
-            ("MIGRATIONS_DIR", &job.path("migrations").display().to_string()),
+            (
+                "MIGRATIONS_DIR",
+                &job.path("migrations").display().to_string(),
+            ),
         ];
         for variant in [
             job.url(format!("{scheme}://app:{password}@127.0.0.1:{port}/{name}")),
@@ -40,13 +44,24 @@ fn login_may_be_in_the_url_in_its_query_or_in_variables() {
             outcome.says(&format!("clickhouse app@127.0.0.1:{port}/{name}")).never_says("cret").never_says("warning");
         }
         assert_eq!(
-            (marks(&db), db.sql("SELECT DISTINCT run_user FROM schema_migrations_history")),
+            (
+                marks(&db),
+                db.sql("SELECT DISTINCT run_user FROM schema_migrations_history")
+            ),
             ("1 2 3".into(), "app".into())
         );
 
         let wrong = job.url(format!("{scheme}://app:s3cret@127.0.0.1:{port}/{name}"));
-        let refusal = if db.is_current() { "password is incorrect" } else { "Wrong password" };
-        wrong.fails("up").says("cannot connect").says(refusal).never_says("cret");
+        let refusal = if db.is_current() {
+            "password is incorrect"
+        } else {
+            "Wrong password"
+        };
+        wrong
+            .fails("up")
+            .says("cannot connect")
+            .says(refusal)
+            .never_says("cret");
     }
 }
 
@@ -56,10 +71,17 @@ fn wrong_protocol_for_the_port_is_named_without_waiting() {
     let job = Job::unconfigured().env("DB_TIMEOUT", 600);
     let http = server.port(Transport::Http);
     let native = server.port(Transport::Native);
-    job.url(format!("clickhouse://127.0.0.1:{http}")).fails("version").says("speaks HTTP").says("clickhouse+http://");
-    job.url(format!("clickhouse+http://127.0.0.1:{native}")).fails("version").says("speaks the native protocol");
-    for url in [format!("clickhouse://127.0.0.1:{native}?secure=true"), format!("clickhouse+https://127.0.0.1:{http}")]
-    {
+    job.url(format!("clickhouse://127.0.0.1:{http}"))
+        .fails("version")
+        .says("speaks HTTP")
+        .says("clickhouse+http://");
+    job.url(format!("clickhouse+http://127.0.0.1:{native}"))
+        .fails("version")
+        .says("speaks the native protocol");
+    for url in [
+        format!("clickhouse://127.0.0.1:{native}?secure=true"),
+        format!("clickhouse+https://127.0.0.1:{http}"),
+    ] {
         job.url(url).fails("version").says("has no TLS");
     }
 }
@@ -81,17 +103,26 @@ fn alternative_host_answers_for_one_that_is_down() {
 fn unknown_parameter_is_named_and_a_wrong_value_stops_before_the_run(db: &Database) {
     db.sql(MARKS);
     let job = marking(db, 1);
-    job.url(db.url_with("max_block_size=many")).fails("up").says("the URL's settings");
+    job.url(db.url_with("max_block_size=many"))
+        .fails("up")
+        .says("the URL's settings");
     assert_eq!(db.version(), "none");
-    job.url(db.url_with("nosuch=1&x-nosuch=2")).succeeds("up").says("parameter nosuch").says("parameter x-nosuch");
+    job.url(db.url_with("nosuch=1&x-nosuch=2"))
+        .succeeds("up")
+        .says("parameter nosuch")
+        .says("parameter x-nosuch");
 }
 
 #[test]
 fn job_waits_for_the_server_and_a_crash_leaves_the_statement_in_doubt() {
     let server = Server::stopped();
     let both = [Transport::Http, Transport::Native].map(|transport| {
-        let db = Database::absent(server.clone(), transport, &format!("{transport:?}")).with("x-lock-lease", "2");
-        let job = Job::on(&db).file("1_a.up.sql", format!("{MARKS}; {}", slow_mark(&db, 1, 6000)));
+        let db = Database::absent(server.clone(), transport, &format!("{transport:?}"))
+            .with("x-lock-lease", "2");
+        let job = Job::on(&db).file(
+            "1_a.up.sql",
+            format!("{MARKS}; {}", slow_mark(&db, 1, 6000)),
+        );
         let mut running = job.start("up --create-database");
         running.until_it_says("refused");
         (db, running)
@@ -104,6 +135,9 @@ fn job_waits_for_the_server_and_a_crash_leaves_the_statement_in_doubt() {
     server.crash();
     server.start("");
     for running in both {
-        running.fails().says("INSERT INTO marks").says("resume --retry");
+        running
+            .fails()
+            .says("INSERT INTO marks")
+            .says("resume --retry");
     }
 }

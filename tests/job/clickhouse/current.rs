@@ -17,8 +17,13 @@ on_each_transport!(current:
 /// chdb has no replicas, so the `ALTER` raises a lagging replica's error itself until `caught_up` has a row.
 fn alter_that_meets_a_lag(db: &Database, line: &str) -> (Job, Running) {
     db.sql("CREATE TABLE caught_up (n Int8) ENGINE = Log");
-    let lag = format!("SELECT throwIf(count() = 0, 'lag', toInt32(517)) FROM {}.caught_up", db.name());
-    let text = format!("{MARKS}; INSERT INTO marks VALUES (0), (1); ALTER TABLE marks DELETE WHERE n = ({lag})");
+    let lag = format!(
+        "SELECT throwIf(count() = 0, 'lag', toInt32(517)) FROM {}.caught_up",
+        db.name()
+    );
+    let text = format!(
+        "{MARKS}; INSERT INTO marks VALUES (0), (1); ALTER TABLE marks DELETE WHERE n = ({lag})"
+    );
     let db = db.with("mutations_sync", "1");
     let job = Job::on(&db).file("1_a.up.sql", text);
     let mut running = job.start(line);
@@ -46,14 +51,23 @@ fn stop_while_the_replica_lags_leaves_no_doubt(db: &Database) {
 fn user_who_may_create_no_tables_migrates_with_one_warning(db: &Database) {
     db.sql(MARKS);
     db.sql("CREATE TABLE schema_migrations (version Int64, dirty UInt8, sequence UInt64) ENGINE = TinyLog");
-    marking(&db.with("username", users::WRITER), 2).succeeds("up").ran("1/u 2/u").says_once("warning").says("no lock");
+    marking(&db.with("username", users::WRITER), 2)
+        .succeeds("up")
+        .ran("1/u 2/u")
+        .says_once("warning")
+        .says("no lock");
     assert_eq!((db.version(), marks(db)), ("2".into(), "1 2".into()));
 }
 
 fn failed_mutation_is_in_doubt_when_the_url_waits_for_it(db: &Database) {
     let db = db.with("mutations_sync", "2");
-    let text = format!("{MARKS}; INSERT INTO marks VALUES (1); ALTER TABLE marks DELETE WHERE throwIf(n = 1);");
-    Job::on(&db).file("1_a.up.sql", text).fails("up").says("statement 3 may have taken effect");
+    let text = format!(
+        "{MARKS}; INSERT INTO marks VALUES (1); ALTER TABLE marks DELETE WHERE throwIf(n = 1);"
+    );
+    Job::on(&db)
+        .file("1_a.up.sql", text)
+        .fails("up")
+        .says("statement 3 may have taken effect");
 }
 
 fn drop_removes_dictionaries_before_what_they_read(db: &Database) {
@@ -75,5 +89,8 @@ fn rows_land_in_any_text_format_and_at_any_size(db: &Database) {
         values.join(",")
     );
     Job::on(db).file("1_a.up.sql", text).succeeds("up");
-    assert_eq!(db.sql("SELECT count(), uniqExact(n), min(n), max(n) FROM marks"), "100000|100000|1|100000");
+    assert_eq!(
+        db.sql("SELECT count(), uniqExact(n), min(n), max(n) FROM marks"),
+        "100000|100000|1|100000"
+    );
 }

@@ -15,17 +15,28 @@ on_each_transport!(
     file_names_stay_text,
 );
 
-on_each_transport!(statement_is_cancelled_when_the_grace_period_ends, statement_is_cancelled_at_its_time_limit);
+on_each_transport!(
+    statement_is_cancelled_when_the_grace_period_ends,
+    statement_is_cancelled_at_its_time_limit
+);
 
 fn failed_file_resumes_at_the_statement_that_failed(db: &Database) {
-    let file = |kind: &str| format!("{MARKS};\nINSERT INTO marks VALUES (1);\nCREATE TABLE b (i {kind}) ENGINE = Log;");
+    let file = |kind: &str| {
+        format!("{MARKS};\nINSERT INTO marks VALUES (1);\nCREATE TABLE b (i {kind}) ENGINE = Log;")
+    };
     let job = Job::on(db).file("1_a.up.sql", file("Nosuch"));
-    job.fails("up").says("line 3").says("Nosuch").says("2 of its 3 statements are applied");
+    job.fails("up")
+        .says("line 3")
+        .says("Nosuch")
+        .says("2 of its 3 statements are applied");
     assert_eq!(db.version(), "1 dirty");
 
     job.write("1_a.up.sql", file("Int8"));
     job.succeeds("up").ran("1/u");
-    assert_eq!((db.version(), db.tables(), marks(db)), ("1".into(), "b marks".into(), "1".into()));
+    assert_eq!(
+        (db.version(), db.tables(), marks(db)),
+        ("1".into(), "b marks".into(), "1".into())
+    );
 }
 
 fn half_done_insert_waits_for_a_verdict(db: &Database) {
@@ -36,17 +47,26 @@ fn half_done_insert_waits_for_a_verdict(db: &Database) {
          INSERT INTO marks SELECT number + throwIf(number = 50) FROM system.numbers LIMIT 99;
          INSERT INTO marks VALUES (100);",
     );
-    job.fails("up").says("statement 2 may have taken effect in part");
+    job.fails("up")
+        .says("statement 2 may have taken effect in part");
     let landed = marks(db);
     assert!(landed.starts_with("0 1 2"), "{landed}");
 
-    job.fails("up").says("throwIf(number = 50)").says("resume --skip");
+    job.fails("up")
+        .says("throwIf(number = 50)")
+        .says("resume --skip");
     job.succeeds("resume --skip");
-    assert_eq!((db.version(), marks(db)), ("1".into(), format!("{landed} 100")));
+    assert_eq!(
+        (db.version(), marks(db)),
+        ("1".into(), format!("{landed} 100"))
+    );
 }
 
 fn empty_and_comment_only_files_move_the_version(db: &Database) {
-    let job = Job::on(db).file("1_a.up.sql", "").file("2_b.up.sql", "-- nothing").file("3_c.up.sql", "/* ; */ ;\n");
+    let job = Job::on(db)
+        .file("1_a.up.sql", "")
+        .file("2_b.up.sql", "-- nothing")
+        .file("3_c.up.sql", "/* ; */ ;\n");
     job.succeeds("up").ran("1/u 2/u 3/u");
     assert_eq!(db.version(), "3");
 }
@@ -55,14 +75,18 @@ fn statements_are_split_outside_strings_names_and_comments(db: &Database) {
     let text = "SELECT 'a;b'; CREATE TABLE `t;` (s String) ENGINE = Log; /* ; */
                 INSERT INTO `t;` VALUES ('x;y?'), ('it\\'s; {a:b}'); SELECT 2; -- end";
     Job::on(db).file("1_a.up.sql", text).succeeds("up");
-    assert_eq!(db.sql("SELECT s FROM `t;` ORDER BY s FORMAT TSVRaw"), "it's; {a:b}\nx;y?");
+    assert_eq!(
+        db.sql("SELECT s FROM `t;` ORDER BY s FORMAT TSVRaw"),
+        "it's; {a:b}\nx;y?"
+    );
 }
 
 fn set_and_use_hold_across_statements_files_and_resumption(db: &Database) {
     let other = format!("{}_other", db.name());
-    let note =
-        "INSERT INTO marks SELECT toInt32(value) FROM system.settings WHERE name IN ('max_block_size', 'priority');";
-    let first = |last: &str| format!("CREATE DATABASE {other}; USE {other}; SET max_block_size = 77; {MARKS}; {last}");
+    let note = "INSERT INTO marks SELECT toInt32(value) FROM system.settings WHERE name IN ('max_block_size', 'priority');";
+    let first = |last: &str| {
+        format!("CREATE DATABASE {other}; USE {other}; SET max_block_size = 77; {MARKS}; {last}")
+    };
     let job = Job::on(&db.with("max_block_size", "55").with("priority", "3"));
     job.write("1_a.up.sql", first("DROP TABLE nosuch;"));
     job.write("2_b.up.sql", note);
@@ -70,13 +94,25 @@ fn set_and_use_hold_across_statements_files_and_resumption(db: &Database) {
 
     job.write("1_a.up.sql", first(note));
     job.succeeds("up").ran("1/u 2/u");
-    assert_eq!(db.sql(&format!("SELECT n FROM {other}.marks ORDER BY n")), "3\n3\n77\n77");
-    assert_eq!((db.version(), db.sql(&format!("SHOW TABLES FROM {other}"))), ("2".into(), "marks".into()));
+    assert_eq!(
+        db.sql(&format!("SELECT n FROM {other}.marks ORDER BY n")),
+        "3\n3\n77\n77"
+    );
+    assert_eq!(
+        (db.version(), db.sql(&format!("SHOW TABLES FROM {other}"))),
+        ("2".into(), "marks".into())
+    );
 }
 
 fn syntax_error_is_shown_at_its_place(db: &Database) {
-    let job = Job::on(db).file("1_a.up.sql", "-- é\nCREATE TABLE `é` (a Int8)) ENGINE = Log;");
-    job.fails("up").says("line 2, column 26").says("(62)").says("Nothing from this file was applied");
+    let job = Job::on(db).file(
+        "1_a.up.sql",
+        "-- é\nCREATE TABLE `é` (a Int8)) ENGINE = Log;",
+    );
+    job.fails("up")
+        .says("line 2, column 26")
+        .says("(62)")
+        .says("Nothing from this file was applied");
     assert_eq!(db.version(), "none");
 }
 
@@ -84,7 +120,10 @@ fn file_names_stay_text(db: &Database) {
     let job = Job::on(db).file(&format!("1_{AWKWARD}.up.sql"), MARKS);
     job.succeeds("up").ran("1/u");
     job.succeeds("up").says("no change").never_says("warning");
-    assert_eq!(db.sql("SELECT name FROM schema_migrations_history FINAL FORMAT TSVRaw"), AWKWARD);
+    assert_eq!(
+        db.sql("SELECT name FROM schema_migrations_history FINAL FORMAT TSVRaw"),
+        AWKWARD
+    );
 }
 
 fn statement_is_cancelled_when_the_grace_period_ends(db: &Database) {
@@ -104,7 +143,8 @@ fn statement_is_cancelled_when_the_grace_period_ends(db: &Database) {
 
 fn statement_is_cancelled_at_its_time_limit(db: &Database) {
     db.sql(MARKS);
-    let job = Job::on(&db.with("x-statement-timeout", "200")).file("1_a.up.sql", slow_mark(db, 1, 6000));
+    let job =
+        Job::on(&db.with("x-statement-timeout", "200")).file("1_a.up.sql", slow_mark(db, 1, 6000));
     job.fails("up").says("x-statement-timeout of 200 ms");
     // A current server's query log says that it wrote nothing.
     let version = if db.is_current() { "none" } else { "1 dirty" };

@@ -19,7 +19,10 @@ fn round(signal: &str, transport: Transport, random: &mut Random) -> Option<bool
     let db = Database::new(transport).with("x-lock-lease", "2");
     db.sql("CREATE TABLE marks (n Int32) ENGINE = Log");
     let job = (1..=FILES).fold(Job::on(&db), |job, n| {
-        job.file(&format!("{n}_a.up.sql"), format!("INSERT INTO marks VALUES ({n}1);\nINSERT INTO marks SELECT {n}2;"))
+        job.file(
+            &format!("{n}_a.up.sql"),
+            format!("INSERT INTO marks VALUES ({n}1);\nINSERT INTO marks SELECT {n}2;"),
+        )
     });
     let files = random.below(FILES);
     let pause = random.below(30_000);
@@ -40,14 +43,32 @@ fn round(signal: &str, transport: Transport, random: &mut Random) -> Option<bool
     let in_doubt = !second.status.unwrap().success();
     if in_doubt {
         // As an operator would: look for the effect of the statement that is shown.
-        let shown = second.stderr.split_once("INSERT INTO marks ").unwrap_or_else(|| panic!("{story}")).1;
-        let n: String = shown.lines().next().unwrap().chars().filter(char::is_ascii_digit).collect();
+        let shown = second
+            .stderr
+            .split_once("INSERT INTO marks ")
+            .unwrap_or_else(|| panic!("{story}"))
+            .1;
+        let n: String = shown
+            .lines()
+            .next()
+            .unwrap()
+            .chars()
+            .filter(char::is_ascii_digit)
+            .collect();
         let has_landed = marks(&db).split(' ').any(|mark| mark == n);
-        job.succeeds(if has_landed { "resume --skip" } else { "resume --retry" });
+        job.succeeds(if has_landed {
+            "resume --skip"
+        } else {
+            "resume --retry"
+        });
         job.succeeds("up");
     }
     let each_once: Vec<_> = (1..=FILES).map(|n| format!("{n}1 {n}2")).collect();
-    assert_eq!((db.version(), marks(&db)), (FILES.to_string(), each_once.join(" ")), "{story}");
+    assert_eq!(
+        (db.version(), marks(&db)),
+        (FILES.to_string(), each_once.join(" ")),
+        "{story}"
+    );
     (!first.status.unwrap().success()).then_some(in_doubt)
 }
 
@@ -62,12 +83,24 @@ fn left_in_doubt(signal: &str, seed: u64) -> usize {
         rounds.take(runs_in_a_lane).collect::<Vec<_>>()
     };
     let rounds: Vec<_> = thread::scope(|scope| {
-        let lanes: Vec<_> = (0..LANES).map(|number| scope.spawn(move || lane(number))).collect();
-        lanes.into_iter().flat_map(|lane| lane.join().unwrap()).collect()
+        let lanes: Vec<_> = (0..LANES)
+            .map(|number| scope.spawn(move || lane(number)))
+            .collect();
+        lanes
+            .into_iter()
+            .flat_map(|lane| lane.join().unwrap())
+            .collect()
     });
-    assert_eq!(rounds.len(), LANES as usize * runs_in_a_lane, "too few runs were cut short");
+    assert_eq!(
+        rounds.len(),
+        LANES as usize * runs_in_a_lane,
+        "too few runs were cut short"
+    );
     let in_doubt = rounds.iter().filter(|&&in_doubt| in_doubt).count();
-    println!("SIG{signal}: {} runs cut short, {in_doubt} of them with a statement in doubt", rounds.len());
+    println!(
+        "SIG{signal}: {} runs cut short, {in_doubt} of them with a statement in doubt",
+        rounds.len()
+    );
     in_doubt
 }
 

@@ -17,7 +17,13 @@ on_each_transport!(
 fn eight_runners_apply_each_file_once(db: &Database) {
     db.sql(MARKS);
     let outcomes = marking(db, 5).race(8, "up");
-    assert_eq!(outcomes.iter().map(|outcome| outcome.steps().len()).sum::<usize>(), 5);
+    assert_eq!(
+        outcomes
+            .iter()
+            .map(|outcome| outcome.steps().len())
+            .sum::<usize>(),
+        5
+    );
     assert_eq!((db.version(), marks(db)), ("5".into(), "1 2 3 4 5".into()));
 }
 
@@ -35,8 +41,13 @@ fn live_runner_keeps_its_lease_through_a_long_statement(db: &Database) {
     let expiry = db.sql("SELECT max(expires_at) FROM schema_migrations_lock");
     let has_passed = || db.sql(&format!("SELECT toUInt32(now()) > {expiry} + 1")) == "1";
     running.until("its first lease would have run out", |_| has_passed());
-    job.fails("up -lock-timeout 1").says("can't acquire database lock").says("held by a runner on");
-    assert_eq!(db.sql("SELECT uniqExact(owner) FROM schema_migrations_lock"), "1");
+    job.fails("up -lock-timeout 1")
+        .says("can't acquire database lock")
+        .says("held by a runner on");
+    assert_eq!(
+        db.sql("SELECT uniqExact(owner) FROM schema_migrations_lock"),
+        "1"
+    );
     running.signal("TERM");
     running.signal("INT");
     running.fails();
@@ -47,7 +58,9 @@ fn killed_runners_lease_frees_itself_once_its_statement_has_ended(db: &Database)
     drop(running);
     let mut waiting = None;
     wait::until("the lease ran out", || {
-        waiting.insert(job.fails("resume --skip -lock-timeout 1")).has("a statement that outlived its runner")
+        waiting
+            .insert(job.fails("resume --skip -lock-timeout 1"))
+            .has("a statement that outlived its runner")
     });
     let message = waiting.unwrap().stderr;
     let kill = &message[message.find("KILL QUERY").unwrap()..message.find(" ends it").unwrap()];
@@ -60,11 +73,17 @@ fn killed_runners_lease_frees_itself_once_its_statement_has_ended(db: &Database)
 }
 
 fn runner_that_was_frozen_past_its_lease_runs_nothing_more(db: &Database) {
-    let (job, frozen) = holder(db, &format!("{} INSERT INTO marks VALUES (11);", slow_mark(db, 1, 20)));
+    let (job, frozen) = holder(
+        db,
+        &format!("{} INSERT INTO marks VALUES (11);", slow_mark(db, 1, 20)),
+    );
     frozen.signal("STOP");
     job.succeeds("resume --skip");
     job.succeeds("up");
     frozen.signal("CONT");
-    frozen.succeeds().says("another runner has taken it").ran("");
+    frozen
+        .succeeds()
+        .says("another runner has taken it")
+        .ran("");
     assert_eq!((db.version(), marks(db)), ("2".into(), "1 2 11".into()));
 }

@@ -46,8 +46,12 @@ pub const UNHEEDING: &str = "SET interactive_delay = 3600000000;";
 
 /// Files 1 to `files`, of which file N puts N into `marks`.
 pub fn marking(db: &Database, files: u32) -> Job {
-    (1..=files)
-        .fold(Job::on(db), |job, n| job.file(&format!("{n}_mark.up.sql"), format!("INSERT INTO marks VALUES ({n});")))
+    (1..=files).fold(Job::on(db), |job, n| {
+        job.file(
+            &format!("{n}_mark.up.sql"),
+            format!("INSERT INTO marks VALUES ({n});"),
+        )
+    })
 }
 
 pub fn marks(db: &Database) -> String {

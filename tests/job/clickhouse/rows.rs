@@ -43,35 +43,62 @@ fn results_of_queries_are_discarded(db: &Database) {
         "SELECT number, [[toString(number)], []], (1.5, toNullable('a'), NULL), now(), today(), generateUUIDv4(),
                  toFixedString('a', 3), toDecimal64(1, 2), CAST('a' AS Enum16('a' = 1)), count()
                  FROM numbers(3) GROUP BY number WITH TOTALS";
-    Job::on(db).file("1_a.up.sql", format!("{query}; SHOW TABLES; {MARKS}")).succeeds("up");
+    Job::on(db)
+        .file("1_a.up.sql", format!("{query}; SHOW TABLES; {MARKS}"))
+        .succeeds("up");
     assert_eq!(db.tables(), "marks");
 }
 
 fn rows_from_a_local_file_are_refused_before_the_run(db: &Database) {
-    let job =
-        Job::on(db).file("1_a.up.sql", MARKS).file("2_b.up.sql", "INSERT INTO marks FROM INFILE 'a.csv' FORMAT CSV");
-    job.fails("up").says("2_b.up.sql cannot be run").says("INFILE");
+    let job = Job::on(db).file("1_a.up.sql", MARKS).file(
+        "2_b.up.sql",
+        "INSERT INTO marks FROM INFILE 'a.csv' FORMAT CSV",
+    );
+    job.fails("up")
+        .says("2_b.up.sql cannot be run")
+        .says("INFILE");
     assert_eq!(db.tables(), "");
 }
 
 #[test]
 fn rows_that_only_http_can_carry_are_refused_on_an_old_native_port() {
-    let values = |count: u32| format!("VALUES {}", (1..=count).map(|n| format!("({n})")).collect::<Vec<_>>().join(","));
-    for (rows, count) in
-        [("FORMAT CSV\n1\n2".into(), "2"), ("FORMAT JSONEachRow {\"n\": 1}".into(), "1"), (values(2001), "2001")]
-    {
+    let values = |count: u32| {
+        format!(
+            "VALUES {}",
+            (1..=count)
+                .map(|n| format!("({n})"))
+                .collect::<Vec<_>>()
+                .join(",")
+        )
+    };
+    for (rows, count) in [
+        ("FORMAT CSV\n1\n2".into(), "2"),
+        ("FORMAT JSONEachRow {\"n\": 1}".into(), "1"),
+        (values(2001), "2001"),
+    ] {
         let native = Database::packaged(Transport::Native);
         let http = Database::packaged(Transport::Http);
-        let job =
-            Job::on(&native).file("1_a.up.sql", MARKS).file("2_b.up.sql", format!("\nINSERT INTO marks {rows};\n"));
-        job.fails("up").says("2_b.up.sql cannot be run: see line 2").says("clickhouse+http://127.0.0.1:8123");
-        assert_eq!((native.tables(), native.version()), (String::new(), "none".into()));
+        let job = Job::on(&native)
+            .file("1_a.up.sql", MARKS)
+            .file("2_b.up.sql", format!("\nINSERT INTO marks {rows};\n"));
+        job.fails("up")
+            .says("2_b.up.sql cannot be run: see line 2")
+            .says("clickhouse+http://127.0.0.1:8123");
+        assert_eq!(
+            (native.tables(), native.version()),
+            (String::new(), "none".into())
+        );
 
         job.url(http.url()).succeeds("up");
         assert_eq!(http.sql("SELECT count() FROM marks"), count);
     }
     let native = Database::packaged(Transport::Native);
-    Job::on(&native).file("1_a.up.sql", format!("{MARKS}; INSERT INTO marks {}", values(2000))).succeeds("up");
+    Job::on(&native)
+        .file(
+            "1_a.up.sql",
+            format!("{MARKS}; INSERT INTO marks {}", values(2000)),
+        )
+        .succeeds("up");
     assert_eq!(native.sql("SELECT uniqExact(n) FROM marks"), "2000");
 }
 
@@ -79,6 +106,9 @@ fn rows_that_only_http_can_carry_are_refused_on_an_old_native_port() {
 fn rows_for_the_input_function_are_refused_on_the_native_port() {
     let db = Database::new(Transport::Native);
     let insert = "INSERT INTO marks SELECT n FROM input('n Int32') FORMAT Values (1)";
-    Job::on(&db).file("1_a.up.sql", format!("{MARKS}; {insert}")).fails("up").says("cannot carry rows for input()");
+    Job::on(&db)
+        .file("1_a.up.sql", format!("{MARKS}; {insert}"))
+        .fails("up")
+        .says("cannot carry rows for input()");
     assert_eq!(db.tables(), "");
 }

@@ -27,7 +27,13 @@ fn create_version_table(db: &Database, version: &str, engine: &str) {
 fn golang_migrates_table_is_taken_up_whatever_its_engine(db: &Database) {
     db.sql(MARKS);
     let job = marking(db, 2);
-    for engine in ["TinyLog", "Log", "Memory", "MergeTree ORDER BY sequence", "ReplacingMergeTree ORDER BY version"] {
+    for engine in [
+        "TinyLog",
+        "Log",
+        "Memory",
+        "MergeTree ORDER BY sequence",
+        "ReplacingMergeTree ORDER BY version",
+    ] {
         create_version_table(db, "Int64", engine);
         // Written by a machine whose clock is a century ahead.
         db.sql("INSERT INTO schema_migrations VALUES (1, 1, 5000000000000000000), (1, 0, 5000000000000000001)");
@@ -48,7 +54,10 @@ fn narrow_version_column_holds_no_version_and_refuses_a_wide_one(db: &Database) 
     job.fails("version").says("no migration");
 
     job.write("20260101000000_wide.up.sql", "INSERT INTO marks VALUES (2)");
-    job.fails("up").ran("1/u").says("does not fit").says("Int64");
+    job.fails("up")
+        .ran("1/u")
+        .says("does not fit")
+        .says("Int64");
     assert_eq!((db.version(), marks(db)), ("1".into(), "1 1".into()));
 }
 
@@ -57,7 +66,10 @@ fn dirty_flag_of_another_tool_stops_the_run(db: &Database) {
     let job = marking(db, 3);
     job.succeeds("up 1");
     db.sql("INSERT INTO schema_migrations SELECT 2, 1, max(sequence) + 1 FROM schema_migrations");
-    job.fails("up").says("Dirty database version 2").says("force 1").says("force 2");
+    job.fails("up")
+        .says("Dirty database version 2")
+        .says("force 1")
+        .says("force 2");
     job.succeeds("force 2");
     job.succeeds("up").ran("3/u");
 }
@@ -94,8 +106,14 @@ fn engine_may_have_arguments(db: &Database) {
         ),
         ("c", "MergeTree() ORDER BY version", "ORDER BY version"),
     ] {
-        Job::on(&db.with("x-migrations-table", table).with("x-migrations-table-engine", engine)).succeeds("force 1");
-        let definition = db.sql(&format!("SHOW CREATE TABLE {table}")).replace("\\n", " ");
+        Job::on(
+            &db.with("x-migrations-table", table)
+                .with("x-migrations-table-engine", engine),
+        )
+        .succeeds("force 1");
+        let definition = db
+            .sql(&format!("SHOW CREATE TABLE {table}"))
+            .replace("\\n", " ");
         assert!(definition.contains(wanted), "{definition}");
     }
 }
@@ -103,15 +121,23 @@ fn engine_may_have_arguments(db: &Database) {
 fn names_of_databases_and_tables_stay_text(db: &Database) {
     let data = db.beside(&format!("{} {AWKWARD}", db.name()));
     let records = db.beside(&format!("{}; '", db.name()));
-    let job =
-        Job::on(&data.with("x-migrations-table", &format!("{}.{AWKWARD}", records.name()))).file("1_a.up.sql", MARKS);
-    job.fails("up").says("does not exist").says("--create-database");
+    let job = Job::on(&data.with(
+        "x-migrations-table",
+        &format!("{}.{AWKWARD}", records.name()),
+    ))
+    .file("1_a.up.sql", MARKS);
+    job.fails("up")
+        .says("does not exist")
+        .says("--create-database");
     job.race(2, "up --create-database");
     job.succeeds("up").says("no change");
     assert_eq!(data.tables(), "marks");
     let ours =
         records.sql("SELECT name FROM system.tables WHERE database = currentDatabase() ORDER BY name FORMAT TSVRaw");
-    assert_eq!(ours, format!("{AWKWARD}\n{AWKWARD}_history\n{AWKWARD}_lock"));
+    assert_eq!(
+        ours,
+        format!("{AWKWARD}\n{AWKWARD}_history\n{AWKWARD}_lock")
+    );
 
     job.succeeds("drop -f");
     assert!(data.all_tables().is_empty() && records.all_tables().is_empty());
@@ -119,7 +145,10 @@ fn names_of_databases_and_tables_stay_text(db: &Database) {
 
 fn table_of_another_tool_is_refused(db: &Database) {
     db.sql("CREATE TABLE schema_migrations (version String, applied UInt8) ENGINE = Log");
-    marking(db, 1).fails("up").says("not a golang-migrate version table").says("x-migrations-table");
+    marking(db, 1)
+        .fails("up")
+        .says("not a golang-migrate version table")
+        .says("x-migrations-table");
 }
 
 fn reading_creates_nothing(db: &Database) {
@@ -137,7 +166,10 @@ fn drop_removes_everything(db: &Database) {
         ),
     );
     job.succeeds("up");
-    job.succeeds("drop -f").says("view v;").says("materialized view z").says("table marks");
+    job.succeeds("drop -f")
+        .says("view v;")
+        .says("materialized view z")
+        .says("table marks");
     assert_eq!(db.all_tables(), [""; 0]);
     job.succeeds("up").ran("1/u");
 }

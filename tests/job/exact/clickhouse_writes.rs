@@ -16,9 +16,13 @@ on_each_transport!(current:
     rows_are_in_doubt_when_the_file_turns_the_query_log_off,
 );
 
-on_each_transport!(value_that_an_enum_lacks_leaves_no_doubt, table_that_could_not_be_filled_is_never_taken_for_full);
+on_each_transport!(
+    value_that_an_enum_lacks_leaves_no_doubt,
+    table_that_could_not_be_filled_is_never_taken_for_full
+);
 
-const SMALL_BLOCKS: &str = "SET max_block_size = 10, min_insert_block_size_rows = 1, max_threads = 1;";
+const SMALL_BLOCKS: &str =
+    "SET max_block_size = 10, min_insert_block_size_rows = 1, max_threads = 1;";
 
 const NOTHING: &str = "Nothing from this file was applied";
 
@@ -33,7 +37,11 @@ fn create_source(db: &Database) {
 
 /// One user may read the query log, and the other may not.
 fn both_users(db: &Database) -> [Database; 2] {
-    [db.with("x-migrations-table", "a"), db.with("x-migrations-table", "b").with("username", users::OWNER)]
+    [
+        db.with("x-migrations-table", "a"),
+        db.with("x-migrations-table", "b")
+            .with("username", users::OWNER),
+    ]
 }
 
 fn rows_written_before_a_type_error_are_not_written_again(db: &Database) {
@@ -42,7 +50,9 @@ fn rows_written_before_a_type_error_are_not_written_again(db: &Database) {
     for user in both_users(db) {
         let text = format!("{SMALL_BLOCKS} INSERT INTO marks SELECT d + 1 FROM source");
         let job = Job::on(&user).file("1_a.up.sql", text);
-        job.fails("up").says("(43)").says("may have taken effect in part");
+        job.fails("up")
+            .says("(43)")
+            .says("may have taken effect in part");
         let landed = marks(db);
         assert!(landed.starts_with("1 2 3"), "{landed}");
 
@@ -56,7 +66,9 @@ fn update_that_changed_rows_before_a_type_error_is_not_run_again(db: &Database) 
     create_source(db);
     let text = format!("{SMALL_BLOCKS} UPDATE source SET n = n + 1 WHERE d + 1 > 0");
     let job = Job::on(db).file("1_a.up.sql", text);
-    job.fails("up").says("(43)").says("may have taken effect in part");
+    job.fails("up")
+        .says("(43)")
+        .says("may have taken effect in part");
     job.fails("up").says("resume --retry");
     assert_eq!(db.sql("SELECT max(n) FROM source"), "1");
 }
@@ -66,14 +78,19 @@ fn rows_that_a_view_refused_are_in_doubt(db: &Database) {
     db.sql("CREATE MATERIALIZED VIEW v ENGINE = Log AS SELECT toInt32(s) AS n FROM t");
     for user in both_users(db) {
         let job = Job::on(&user).file("1_a.up.sql", "INSERT INTO t VALUES ('x')");
-        job.fails("up").says("(6)").says("may have taken effect in part");
+        job.fails("up")
+            .says("(6)")
+            .says("may have taken effect in part");
     }
 }
 
 fn insert_that_failed_before_its_first_row_leaves_no_doubt(db: &Database) {
     db.sql(MARKS);
     let job = Job::on(db);
-    for query in ["SELECT throwIf(number = 2) FROM numbers(3)", "SELECT toInt32(hex(number)) FROM numbers(11)"] {
+    for query in [
+        "SELECT throwIf(number = 2) FROM numbers(3)",
+        "SELECT toInt32(hex(number)) FROM numbers(11)",
+    ] {
         job.write("1_a.up.sql", format!("INSERT INTO marks {query}"));
         job.fails("up").says(NOTHING);
     }
@@ -83,7 +100,13 @@ fn insert_that_failed_before_its_first_row_leaves_no_doubt(db: &Database) {
 fn insert_that_cannot_be_planned_leaves_no_doubt_without_the_query_log(db: &Database) {
     db.sql(MARKS);
     let job = Job::on(&db.with("username", users::OWNER));
-    for insert in ["marks SELECT nosuch", "marks SELECT 1, 2", "nosuch VALUES (1)", "marks (x) VALUES (1)", "marks ("] {
+    for insert in [
+        "marks SELECT nosuch",
+        "marks SELECT 1, 2",
+        "nosuch VALUES (1)",
+        "marks (x) VALUES (1)",
+        "marks (",
+    ] {
         job.write("1_a.up.sql", format!("INSERT INTO {insert}"));
         job.fails("up").says(NOTHING);
     }
@@ -93,9 +116,11 @@ fn insert_that_cannot_be_planned_leaves_no_doubt_without_the_query_log(db: &Data
 fn mistake_in_an_update_leaves_no_doubt(db: &Database) {
     create_source(db);
     let job = Job::on(db);
-    for change in
-        ["UPDATE source SET n = x WHERE 1", "ALTER TABLE source UPDATE n = x WHERE 1", "DELETE FROM x WHERE 1"]
-    {
+    for change in [
+        "UPDATE source SET n = x WHERE 1",
+        "ALTER TABLE source UPDATE n = x WHERE 1",
+        "DELETE FROM x WHERE 1",
+    ] {
         job.write("1_a.up.sql", change);
         job.fails("up").says(NOTHING);
     }
@@ -103,21 +128,35 @@ fn mistake_in_an_update_leaves_no_doubt(db: &Database) {
 
 fn table_that_could_not_be_filled_and_is_gone_leaves_no_doubt(db: &Database) {
     create_source(db);
-    let text = format!("{SMALL_BLOCKS} CREATE TABLE copy ENGINE = Memory AS SELECT toInt32(d + 1) AS n FROM source");
-    Job::on(&db.with("username", users::OWNER)).file("1_a.up.sql", text).fails("up").says("(43)").says(NOTHING);
+    let text = format!(
+        "{SMALL_BLOCKS} CREATE TABLE copy ENGINE = Memory AS SELECT toInt32(d + 1) AS n FROM source"
+    );
+    Job::on(&db.with("username", users::OWNER))
+        .file("1_a.up.sql", text)
+        .fails("up")
+        .says("(43)")
+        .says(NOTHING);
     assert_eq!(db.tables(), "source");
 }
 
 fn rows_are_in_doubt_when_the_file_turns_the_query_log_off(db: &Database) {
     create_source(db);
     db.sql(MARKS);
-    let text = format!("{SMALL_BLOCKS} SET log_queries = 0; INSERT INTO marks SELECT d + 1 FROM source");
-    Job::on(db).file("1_a.up.sql", text).fails("up").says("may have taken effect in part");
+    let text =
+        format!("{SMALL_BLOCKS} SET log_queries = 0; INSERT INTO marks SELECT d + 1 FROM source");
+    Job::on(db)
+        .file("1_a.up.sql", text)
+        .fails("up")
+        .says("may have taken effect in part");
 }
 
 fn value_that_an_enum_lacks_leaves_no_doubt(db: &Database) {
     db.sql("CREATE TABLE t (kind Enum8('a' = 1)) ENGINE = Log");
-    let users = if db.is_current() { both_users(db).to_vec() } else { vec![db.clone()] };
+    let users = if db.is_current() {
+        both_users(db).to_vec()
+    } else {
+        vec![db.clone()]
+    };
     for user in users {
         let job = Job::on(&user).file("1_a.up.sql", "INSERT INTO t VALUES ('a'), ('b')");
         job.fails("up").says("Unknown element").says(NOTHING);

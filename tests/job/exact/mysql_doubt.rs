@@ -32,7 +32,9 @@ fn cancellation_that_a_handler_catches_is_no_success() {
 
 #[test]
 fn dropping_the_last_locked_table_ends_the_lock() {
-    let (db, job) = with_file("CREATE TABLE u (n int); LOCK TABLES u WRITE; DROP TABLE u; INSERT INTO t VALUES (1)");
+    let (db, job) = with_file(
+        "CREATE TABLE u (n int); LOCK TABLES u WRITE; DROP TABLE u; INSERT INTO t VALUES (1)",
+    );
     job.succeeds("up");
     assert_eq!(rows(&db), "1");
 }

@@ -19,7 +19,11 @@ fn rows(db: &Database) -> String {
 #[test]
 fn savepoint_outside_a_transaction_opens_one() {
     for opening in [NO_TRANSACTION, "VACUUM;"] {
-        for (ending, wanted) in [("RELEASE a;", "1 3 4"), ("COMMIT;", "1 3 4"), ("ROLLBACK;", "4")] {
+        for (ending, wanted) in [
+            ("RELEASE a;", "1 3 4"),
+            ("COMMIT;", "1 3 4"),
+            ("ROLLBACK;", "4"),
+        ] {
             let db = with_table();
             let text = format!(
                 "{opening}SAVEPOINT a; INSERT INTO t VALUES (1); SAVEPOINT b; INSERT INTO t VALUES (2); ROLLBACK TO b;
@@ -67,7 +71,11 @@ fn foreign_key_pragma_outside_a_transaction_reaches_the_next_file() {
     ] {
         let db = with_table();
         let job = Job::on(&db).file("1_a.up.sql", &first);
-        job.file("2_b.up.sql", "INSERT INTO t SELECT * FROM pragma_foreign_keys;").succeeds("up");
+        job.file(
+            "2_b.up.sql",
+            "INSERT INTO t SELECT * FROM pragma_foreign_keys;",
+        )
+        .succeeds("up");
         assert_eq!(rows(&db), seen, "{first}");
     }
 }
@@ -83,13 +91,18 @@ fn family(foreign_keys: &str) -> (Database, Job) {
     (db, job)
 }
 
-const REBUILD: &str = "PRAGMA foreign_keys = OFF; CREATE TABLE q (id int PRIMARY KEY); INSERT INTO q SELECT * FROM p;
+const REBUILD: &str =
+    "PRAGMA foreign_keys = OFF; CREATE TABLE q (id int PRIMARY KEY); INSERT INTO q SELECT * FROM p;
     DROP TABLE p; ALTER TABLE q RENAME TO p; PRAGMA foreign_keys = ON;";
 
 #[test]
 fn delete_before_a_rebuild_still_cascades() {
     let (db, job) = family("on");
-    job.file("1_a.up.sql", format!("DELETE FROM p WHERE id = 1; {REBUILD}")).succeeds("up");
+    job.file(
+        "1_a.up.sql",
+        format!("DELETE FROM p WHERE id = 1; {REBUILD}"),
+    )
+    .succeeds("up");
     assert_eq!(rows(&db), "2");
 }
 

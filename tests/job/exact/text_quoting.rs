@@ -34,9 +34,17 @@ fn mysql_database(flavor: Flavor) -> mysql::Database {
 
 #[test]
 fn postgres_reset_reaches_the_next_file() {
-    for reset in ["RESET standard_conforming_strings", "RESET ALL", "DISCARD ALL"] {
+    for reset in [
+        "RESET standard_conforming_strings",
+        "RESET ALL",
+        "DISCARD ALL",
+    ] {
         let db = postgres::Database::new();
-        let files = ["SET standard_conforming_strings = off", reset, PLAIN_BACKSLASH];
+        let files = [
+            "SET standard_conforming_strings = off",
+            reset,
+            PLAIN_BACKSLASH,
+        ];
         assert_eq!(values_after(&db, db.url(), &files), r"c:\ d;", "{reset}");
     }
 }
@@ -50,10 +58,20 @@ fn postgres_reset_reaches_the_rest_of_its_file() {
 
 #[test]
 fn postgres_default_is_what_the_session_started_with() {
-    for reset in ["SET standard_conforming_strings TO DEFAULT", "RESET standard_conforming_strings"] {
+    for reset in [
+        "SET standard_conforming_strings TO DEFAULT",
+        "RESET standard_conforming_strings",
+    ] {
         let db = postgres::Database::new();
-        db.sql(&format!("ALTER DATABASE {} SET standard_conforming_strings = off", db.name()));
-        let files = ["SET standard_conforming_strings = on", reset, ESCAPING_BACKSLASH];
+        db.sql(&format!(
+            "ALTER DATABASE {} SET standard_conforming_strings = off",
+            db.name()
+        ));
+        let files = [
+            "SET standard_conforming_strings = on",
+            reset,
+            ESCAPING_BACKSLASH,
+        ];
         assert_eq!(values_after(&db, db.url(), &files), "c'; d;", "{reset}");
     }
 }
@@ -66,7 +84,11 @@ fn postgres_setting_that_does_not_last_is_forgotten() {
         "BEGIN; SET LOCAL standard_conforming_strings = off; COMMIT;",
     ] {
         let db = postgres::Database::new();
-        assert_eq!(values_after(&db, db.url(), &[text, PLAIN_BACKSLASH]), r"c:\ d;", "{text}");
+        assert_eq!(
+            values_after(&db, db.url(), &[text, PLAIN_BACKSLASH]),
+            r"c:\ d;",
+            "{text}"
+        );
     }
 }
 
@@ -74,9 +96,15 @@ fn postgres_setting_that_does_not_last_is_forgotten() {
 fn postgres_setting_that_cannot_be_known_is_refused_only_where_it_matters() {
     let db = postgres::Database::new();
     let job = Job::on(&db)
-        .file("1_a.up.sql", "CREATE TABLE t (s text); DO $$ BEGIN SET standard_conforming_strings = off; END $$;")
+        .file(
+            "1_a.up.sql",
+            "CREATE TABLE t (s text); DO $$ BEGIN SET standard_conforming_strings = off; END $$;",
+        )
         .file("2_b.up.sql", PLAIN_BACKSLASH);
-    job.fails("up").ran("").says("2_b.up.sql").says("depends on standard_conforming_strings");
+    job.fails("up")
+        .ran("")
+        .says("2_b.up.sql")
+        .says("depends on standard_conforming_strings");
     job.write("2_b.up.sql", r"INSERT INTO t VALUES (E'c:\\');");
     job.succeeds("up");
     assert_eq!(db.sql("TABLE t"), r"c:\");
@@ -87,10 +115,26 @@ fn mysql_mode_that_a_file_sets_is_followed() {
     let cases = [
         ("SET sql_mode = 'ANSI_QUOTES'", QUOTED_NAME, "c d;"),
         ("SET @@session.sql_mode := ansi", QUOTED_NAME, "c d;"),
-        ("SET @m = 'NO_BACKSLASH_ESCAPES'; SET sql_mode = @m", PLAIN_BACKSLASH, r"c:\ d;"),
-        ("SET @m = 'NO_BACKSLASH_ESCAPES'", ESCAPING_BACKSLASH, "c'; d;"),
-        ("SET @m = ''; SET @m = 'NO_BACKSLASH_ESCAPES', sql_mode = @m", ESCAPING_BACKSLASH, "c'; d;"),
-        ("SET sql_mode = 'ANSI'; SET sql_mode = REPLACE(@@sql_mode, 'ANSI_QUOTES', '')", QUOTED_NAME, "c d;"),
+        (
+            "SET @m = 'NO_BACKSLASH_ESCAPES'; SET sql_mode = @m",
+            PLAIN_BACKSLASH,
+            r"c:\ d;",
+        ),
+        (
+            "SET @m = 'NO_BACKSLASH_ESCAPES'",
+            ESCAPING_BACKSLASH,
+            "c'; d;",
+        ),
+        (
+            "SET @m = ''; SET @m = 'NO_BACKSLASH_ESCAPES', sql_mode = @m",
+            ESCAPING_BACKSLASH,
+            "c'; d;",
+        ),
+        (
+            "SET sql_mode = 'ANSI'; SET sql_mode = REPLACE(@@sql_mode, 'ANSI_QUOTES', '')",
+            QUOTED_NAME,
+            "c d;",
+        ),
         (
             "SET sql_mode = 'NO_BACKSLASH_ESCAPES'; SET sql_mode = CONCAT(@@sql_mode, ',STRICT_ALL_TABLES')",
             PLAIN_BACKSLASH,
@@ -107,7 +151,11 @@ fn mysql_mode_that_a_file_sets_is_followed() {
     for flavor in FLAVORS {
         for (setting, text, values) in cases {
             let db = mysql_database(flavor);
-            assert_eq!(values_after(&db, db.url(), &[setting, text]), values, "{flavor:?}: {setting}");
+            assert_eq!(
+                values_after(&db, db.url(), &[setting, text]),
+                values,
+                "{flavor:?}: {setting}"
+            );
         }
     }
 }
@@ -121,7 +169,12 @@ fn mysql_mode_of_the_url_or_the_server_is_followed() {
 
         let db = mysql::Database::on(&server);
         let url = db.url_with("sql_mode=NO_BACKSLASH_ESCAPES");
-        let files = [PLAIN_BACKSLASH, "SET sql_mode = DEFAULT", ESCAPING_BACKSLASH, QUOTED_NAME];
+        let files = [
+            PLAIN_BACKSLASH,
+            "SET sql_mode = DEFAULT",
+            ESCAPING_BACKSLASH,
+            QUOTED_NAME,
+        ];
         assert_eq!(values_after(&db, url, &files).split(' ').count(), 6);
     }
 }
@@ -131,7 +184,10 @@ fn mysql_version_comment_sets_the_mode_only_on_a_server_that_runs_it() {
     for (flavor, opening) in [(Flavor::MariaDb, "/*!80000"), (Flavor::MySql, "/*M!100100")] {
         let db = mysql_database(flavor);
         let setting = format!("SET @a = 1 {opening} , sql_mode = 'NO_BACKSLASH_ESCAPES' */");
-        assert_eq!(values_after(&db, db.url(), &[&setting, ESCAPING_BACKSLASH]), "c'; d;");
+        assert_eq!(
+            values_after(&db, db.url(), &[&setting, ESCAPING_BACKSLASH]),
+            "c'; d;"
+        );
     }
 }
 
@@ -139,8 +195,13 @@ fn mysql_version_comment_sets_the_mode_only_on_a_server_that_runs_it() {
 fn mysql_mode_that_cannot_be_known_is_refused_only_where_it_matters() {
     let db = mysql::Database::new();
     let setting = "CREATE TABLE t (s text); SET sql_mode = LOWER('NO_BACKSLASH_ESCAPES');";
-    let job = Job::on(&db).file("1_a.up.sql", setting).file("2_b.up.sql", ESCAPING_BACKSLASH);
-    job.fails("up").ran("").says("2_b.up.sql").says("depends on sql_mode");
+    let job = Job::on(&db)
+        .file("1_a.up.sql", setting)
+        .file("2_b.up.sql", ESCAPING_BACKSLASH);
+    job.fails("up")
+        .ran("")
+        .says("2_b.up.sql")
+        .says("depends on sql_mode");
     job.write("2_b.up.sql", "INSERT INTO t VALUES ('c'';')");
     job.succeeds("up");
     assert_eq!(db.sql("SELECT s FROM t"), "c';");
@@ -149,7 +210,8 @@ fn mysql_mode_that_cannot_be_known_is_refused_only_where_it_matters() {
 #[test]
 fn mariadb_reads_square_brackets_in_mssql_mode() {
     let db = mysql_database(Flavor::MariaDb);
-    let text = "SET sql_mode = MSSQL; INSERT INTO t SELECT 'c' AS [it's]];]; INSERT INTO t VALUES ('d;');";
+    let text =
+        "SET sql_mode = MSSQL; INSERT INTO t SELECT 'c' AS [it's]];]; INSERT INTO t VALUES ('d;');";
     assert_eq!(values_after(&db, db.url(), &[text]), "c d;");
 }
 
@@ -186,7 +248,10 @@ fn mysql_bodies_in_dollar_quotes_are_kept_whole() {
         CREATE PROCEDURE p() LANGUAGE JAVASCRIPT AS $js$ let y = '$$'; $js$ $$
         DELIMITER ;
         INSERT INTO t SELECT routine_definition FROM information_schema.routines WHERE routine_schema = DATABASE();";
-    assert_eq!(values_after(&db, db.url(), &[text]), " let x = 1; return x; // it's   let y = '$$'; ");
+    assert_eq!(
+        values_after(&db, db.url(), &[text]),
+        " let x = 1; return x; // it's   let y = '$$'; "
+    );
 }
 
 #[test]
@@ -203,7 +268,11 @@ fn dollar_signs_still_serve_in_mysql_names_and_delimiters() {
     }
     let db = mysql_database(Flavor::MariaDb);
     assert_eq!(
-        values_after(&db, db.url(), &["INSERT INTO t SELECT 'a' AS $x$; INSERT INTO t SELECT 'b' AS $x$"]),
+        values_after(
+            &db,
+            db.url(),
+            &["INSERT INTO t SELECT 'a' AS $x$; INSERT INTO t SELECT 'b' AS $x$"]
+        ),
         "a b"
     );
 }

@@ -9,8 +9,12 @@ use crate::support::{mysql, postgres, sqlite};
 #[test]
 fn postgres_databases_are_found_without_naming_one() {
     let db = postgres::Database::new();
-    let tenants = ["a", "b; 'c'"]
-        .map(|name| postgres::Database::absent(&postgres::Server::shared(), &format!("{}_{name}", db.name())));
+    let tenants = ["a", "b; 'c'"].map(|name| {
+        postgres::Database::absent(
+            &postgres::Server::shared(),
+            &format!("{}_{name}", db.name()),
+        )
+    });
     for tenant in &tenants {
         db.sql(&format!("CREATE DATABASE \"{}\"", tenant.name()));
         tenant.sql("CREATE SCHEMA s_1; CREATE SCHEMA s_2");
@@ -22,11 +26,17 @@ fn postgres_databases_are_found_without_naming_one() {
         .env("DB_USER", postgres::USER);
     let pattern = format!("--databases {}_*", db.name());
     job.succeeds(&format!("up {pattern}")).says("2 of 2");
-    job.succeeds(&format!("up {pattern} --schemas s_? --jobs 1")).says("4 of 4").says("_a/s_2: 1/u");
+    job.succeeds(&format!("up {pattern} --schemas s_? --jobs 1"))
+        .says("4 of 4")
+        .says("_a/s_2: 1/u");
     for tenant in &tenants {
-        assert_eq!(tenant.sql("SELECT count(*) FROM pg_tables WHERE tablename = 't1'"), "3");
+        assert_eq!(
+            tenant.sql("SELECT count(*) FROM pg_tables WHERE tablename = 't1'"),
+            "3"
+        );
     }
-    job.fails("up --databases template?").says("no database matches");
+    job.fails("up --databases template?")
+        .says("no database matches");
     assert_eq!(db.version(), "none");
 }
 
@@ -34,12 +44,23 @@ fn postgres_databases_are_found_without_naming_one() {
 fn mysql_databases_are_found_by_either_option() {
     let db = mysql::Database::new();
     let name = &db.name;
-    db.sql(&format!("CREATE DATABASE {name}_a; CREATE DATABASE `{name}_b-``c`"));
+    db.sql(&format!(
+        "CREATE DATABASE {name}_a; CREATE DATABASE `{name}_b-``c`"
+    ));
     let job = Job::on(&db).tables(1..=2);
-    job.succeeds(&format!("up 1 --databases {name}_*")).says("2 of 2");
-    job.url(db.url().replace(name, "")).succeeds(&format!("up --schemas {name}_*")).says("2 of 2");
-    assert_eq!(db.sql(&format!("SELECT version FROM `{name}_b-``c`.schema_migrations")), "2");
-    job.fails("status --databases mysql").says("no database matches");
+    job.succeeds(&format!("up 1 --databases {name}_*"))
+        .says("2 of 2");
+    job.url(db.url().replace(name, ""))
+        .succeeds(&format!("up --schemas {name}_*"))
+        .says("2 of 2");
+    assert_eq!(
+        db.sql(&format!(
+            "SELECT version FROM `{name}_b-``c`.schema_migrations"
+        )),
+        "2"
+    );
+    job.fails("status --databases mysql")
+        .says("no database matches");
     assert_eq!(db.version(), "none");
 }
 
@@ -48,16 +69,27 @@ fn clickhouse_databases_are_found() {
     for transport in [Transport::Native, Transport::Http] {
         let db = clickhouse::Database::new(transport);
         let tenants = ["a", "b-c"].map(|name| db.beside(&format!("{}_{name}", db.name())));
-        tenants.iter().for_each(|tenant| drop(db.sql(&format!("CREATE DATABASE `{}`", tenant.name()))));
-        Job::on(&db).tables([1]).succeeds(&format!("up --databases {}_*", db.name())).says("2 of 2");
-        assert_eq!([&tenants[0], &tenants[1], &db].map(TestDatabase::version), ["1", "1", "none"]);
+        tenants
+            .iter()
+            .for_each(|tenant| drop(db.sql(&format!("CREATE DATABASE `{}`", tenant.name()))));
+        Job::on(&db)
+            .tables([1])
+            .succeeds(&format!("up --databases {}_*", db.name()))
+            .says("2 of 2");
+        assert_eq!(
+            [&tenants[0], &tenants[1], &db].map(TestDatabase::version),
+            ["1", "1", "none"]
+        );
     }
 }
 
 #[test]
 fn sqlite_has_no_others_to_find() {
     let db = sqlite::Database::new();
-    Job::on(&db).tables([1]).fails("up --databases *").says("--targets");
+    Job::on(&db)
+        .tables([1])
+        .fails("up --databases *")
+        .says("--targets");
 }
 
 #[test]
@@ -70,7 +102,12 @@ fn targets_may_be_of_any_kind_and_one_that_is_down_does_not_stop_the_rest() {
     let down = format!("postgres://u:hush@127.0.0.1:{}/down", closed.number());
     job.put(
         "targets",
-        format!("\u{feff}# all\r\n{down}\r\n\r\n  {} # the shop\r\n'{}'\r\n{}", pg.url(), my.url(), file.url()),
+        format!(
+            "\u{feff}# all\r\n{down}\r\n\r\n  {} # the shop\r\n'{}'\r\n{}",
+            pg.url(),
+            my.url(),
+            file.url()
+        ),
     );
     job.fails("up --targets targets")
         .says("3 of 4 targets succeeded; 1 failed: postgres u@127.0.0.1")
@@ -101,7 +138,9 @@ fn faulty_list_is_refused_before_any_target_is_touched() {
         ("# none yet", "holds no URL"),
     ] {
         job.put("targets", text);
-        job.fails("up --targets targets").says(says).never_says("hush");
+        job.fails("up --targets targets")
+            .says(says)
+            .never_says("hush");
     }
     assert!(!job.path("a.db").exists());
 }

@@ -27,11 +27,17 @@ fn waiter_creates_nothing_and_ends_when_the_last_file_is_applied(db: &impl TestD
 fn deadline_names_what_is_lacking(db: &impl TestDatabase) {
     let job = Job::on(db).tables(1..=2);
     job.succeeds("up 1");
-    job.env("DB_TIMEOUT", "2").fails("wait --migrated").says("version 1, and lacks 2_t2").says("DB_TIMEOUT");
+    job.env("DB_TIMEOUT", "2")
+        .fails("wait --migrated")
+        .says("version 1, and lacks 2_t2")
+        .says("DB_TIMEOUT");
 }
 
 fn database_that_is_ahead_counts_as_migrated(db: &impl TestDatabase) {
-    let half = format!("-- dunlin:no-transaction\n{};\nSELEC 1;", db.create_table("half"));
+    let half = format!(
+        "-- dunlin:no-transaction\n{};\nSELEC 1;",
+        db.create_table("half")
+    );
     let newer = Job::on(db).tables(1..=2).file("3_half.up.sql", half);
     newer.fails("up");
     let older = Job::on(db).file("1_t1.up.sql", "SELECT 'edited';");
@@ -41,10 +47,15 @@ fn database_that_is_ahead_counts_as_migrated(db: &impl TestDatabase) {
 }
 
 fn unfinished_file_does_not_count(db: &impl TestDatabase) {
-    let half = format!("-- dunlin:no-transaction\n{};\nSELEC 1;", db.create_table("half"));
+    let half = format!(
+        "-- dunlin:no-transaction\n{};\nSELEC 1;",
+        db.create_table("half")
+    );
     let job = Job::on(db).file("1_half.up.sql", half);
     job.fails("up");
-    job.env("DB_TIMEOUT", "2").fails("wait --migrated").says("(dirty)");
+    job.env("DB_TIMEOUT", "2")
+        .fails("wait --migrated")
+        .says("(dirty)");
 }
 
 #[test]
@@ -57,7 +68,9 @@ fn waiter_outlasts_a_stopped_server_a_missing_database_and_a_restart() {
     plain.until_it_says("waiting for the database");
     migrated.until_it_says("waiting for the database");
     server.start(&[]);
-    job.env("DB_TIMEOUT", "500ms").fails("wait").says("does not exist");
+    job.env("DB_TIMEOUT", "500ms")
+        .fails("wait")
+        .says("does not exist");
     job.succeeds("up 1 --create-database").says("created");
     plain.succeeds();
     server.crash();
@@ -69,9 +82,14 @@ fn waiter_outlasts_a_stopped_server_a_missing_database_and_a_restart() {
 #[test]
 fn waiter_holds_no_lock_and_a_locked_table_does_not_outlast_its_deadline() {
     let db = postgres::Database::new();
-    let job = Job::on(&db).tables([1]).file("2_b.up.sql", format!("LOCK schema_migrations; {}", db.shut_gate()));
+    let job = Job::on(&db).tables([1]).file(
+        "2_b.up.sql",
+        format!("LOCK schema_migrations; {}", db.shut_gate()),
+    );
     let running = db.run_to_gate(&job, "up");
-    job.env("DB_TIMEOUT", "2").fails("wait --migrated").says("locked");
+    job.env("DB_TIMEOUT", "2")
+        .fails("wait --migrated")
+        .says("locked");
     let waiter = job.start("wait --migrated");
     db.open_gate();
     running.succeeds();

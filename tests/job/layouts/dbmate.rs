@@ -14,8 +14,16 @@ on_databases!([postgres, mysql, sqlite]:
 /// Runs the real dbmate on the job's files.
 fn dbmate(job: &Job, db: &impl TestDatabase, command: &str) -> String {
     let url = usual_url(&db.url());
-    let mut dbmate = process::tool(concat!(env!("CARGO_MANIFEST_DIR"), "/target/python/bin/dbmate"));
-    process::output(dbmate.args(["--no-dump-schema", "--url", &url, "-d"]).arg(job.path("migrations")).arg(command))
+    let mut dbmate = process::tool(concat!(
+        env!("CARGO_MANIFEST_DIR"),
+        "/target/python/bin/dbmate"
+    ));
+    process::output(
+        dbmate
+            .args(["--no-dump-schema", "--url", &url, "-d"])
+            .arg(job.path("migrations"))
+            .arg(command),
+    )
 }
 
 fn dbmate_and_dunlin_take_turns(db: &impl TestDatabase) {
@@ -38,25 +46,49 @@ fn dbmate_reads_a_table_that_dunlin_made(db: &impl TestDatabase) {
     let job = DBMATE.job(db, 1..=3);
     job.succeeds("up 2");
     dbmate(&job, db, "migrate");
-    assert_eq!((db.tables().as_str(), DBMATE.applied(db).as_str()), ("t1 t2 t3", "1 2 3"));
+    assert_eq!(
+        (db.tables().as_str(), DBMATE.applied(db).as_str()),
+        ("t1 t2 t3", "1 2 3")
+    );
 }
 
 fn every_section_runs_before_the_version_is_recorded(db: &impl TestDatabase) {
-    let section = |name| DBMATE.file(&format!("CREATE TABLE {name} (id int);"), &format!("DROP TABLE {name};"));
-    let job = Job::on(db).file("1_two.sql", section("a") + &DBMATE.file("SELECT 1 FROM absent;", ""));
+    let section = |name| {
+        DBMATE.file(
+            &format!("CREATE TABLE {name} (id int);"),
+            &format!("DROP TABLE {name};"),
+        )
+    };
+    let job = Job::on(db).file(
+        "1_two.sql",
+        section("a") + &DBMATE.file("SELECT 1 FROM absent;", ""),
+    );
     job.fails("up");
-    assert_eq!((db.tables().as_str(), DBMATE.applied(db).as_str()), ("a", ""));
+    assert_eq!(
+        (db.tables().as_str(), DBMATE.applied(db).as_str()),
+        ("a", "")
+    );
     job.write("1_two.sql", section("a") + &section("b"));
     job.succeeds("up");
-    assert_eq!((db.tables().as_str(), DBMATE.applied(db).as_str()), ("a b", "1"));
+    assert_eq!(
+        (db.tables().as_str(), DBMATE.applied(db).as_str()),
+        ("a b", "1")
+    );
     job.succeeds("down 1");
     assert_eq!(db.tables(), "");
 }
 
 fn its_table_is_not_mistaken_for_that_of_golang_migrate(db: &impl TestDatabase) {
     dbmate(&DBMATE.job(db, [1]), db, "migrate");
-    Job::on(db).tables([1, 2]).fails("up").says("schema_migrations").says("dbmate");
-    assert_eq!((db.tables().as_str(), DBMATE.applied(db).as_str()), ("t1", "1"));
+    Job::on(db)
+        .tables([1, 2])
+        .fails("up")
+        .says("schema_migrations")
+        .says("dbmate");
+    assert_eq!(
+        (db.tables().as_str(), DBMATE.applied(db).as_str()),
+        ("t1", "1")
+    );
 }
 
 #[test]
@@ -65,9 +97,15 @@ fn transaction_false_holds_for_its_own_section() {
     let text = "-- migrate:up\nCREATE TABLE a (id int);\n-- migrate:down\n\
                 -- migrate:up transaction:false\nCREATE INDEX CONCURRENTLY i ON a (id);\n-- migrate:down\n\
                 -- migrate:up\nCREATE TABLE b (id int);\nSELECT 1 / 0;\n-- migrate:down\n";
-    Job::on(&db).file("1_a.sql", text).fails("up").says("division by zero");
+    Job::on(&db)
+        .file("1_a.sql", text)
+        .fails("up")
+        .says("division by zero");
     assert_eq!(db.tables(), "a");
-    assert_eq!(db.sql("SELECT indisvalid FROM pg_index WHERE indexrelid = 'i'::regclass"), "t");
+    assert_eq!(
+        db.sql("SELECT indisvalid FROM pg_index WHERE indexrelid = 'i'::regclass"),
+        "t"
+    );
 }
 
 #[test]
@@ -82,6 +120,9 @@ fn file_without_a_down_section_is_not_reverted() {
 #[test]
 fn its_variable_names_the_table() {
     let db = sqlite::Database::new();
-    DBMATE.job(&db, [1]).env("DBMATE_MIGRATIONS_TABLE", "done").succeeds("up");
+    DBMATE
+        .job(&db, [1])
+        .env("DBMATE_MIGRATIONS_TABLE", "done")
+        .succeeds("up");
     assert_eq!(db.sql("SELECT version FROM done"), "001");
 }

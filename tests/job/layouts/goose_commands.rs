@@ -11,7 +11,9 @@ use crate::support::{mysql, postgres, sqlite};
 fn goose(db: &impl TestDatabase, driver: &str, string: &str) -> Job {
     let job = Job::unconfigured().called("goose");
     GOOSE.add(&job, db, 1..=3);
-    job.env("GOOSE_DRIVER", driver).env("GOOSE_DBSTRING", string).env("GOOSE_MIGRATION_DIR", "migrations")
+    job.env("GOOSE_DRIVER", driver)
+        .env("GOOSE_DBSTRING", string)
+        .env("GOOSE_MIGRATION_DIR", "migrations")
 }
 
 fn on_sqlite() -> (sqlite::Database, Job) {
@@ -45,10 +47,19 @@ fn each_command_moves_as_in_goose() {
 fn status_and_version_use_the_words_of_goose() {
     let (_db, job) = on_sqlite();
     assert!(job.succeeds("version").has("goose: version 0"));
-    assert!(job.succeeds("up-to 2").has("goose: successfully migrated database to version: 2"));
-    assert!(job.succeeds("up-to 2").has("goose: no migrations to run. current version: 2"));
+    assert!(
+        job.succeeds("up-to 2")
+            .has("goose: successfully migrated database to version: 2")
+    );
+    assert!(
+        job.succeeds("up-to 2")
+            .has("goose: no migrations to run. current version: 2")
+    );
     let status = job.succeeds("status");
-    assert!(status.has("Pending                  -- 003_t3.sql") && status.has(" -- 001_t1.sql"), "{status}");
+    assert!(
+        status.has("Pending                  -- 003_t3.sql") && status.has(" -- 001_t1.sql"),
+        "{status}"
+    );
 }
 
 #[test]
@@ -56,7 +67,10 @@ fn driver_and_string_may_be_arguments_of_a_subcommand() {
     let db = sqlite::Database::new();
     let job = Job::unconfigured();
     GOOSE.add(&job, &db, [1]);
-    job.succeeds(&format!("goose -dir migrations -table=done sqlite3 {} up", db.path().display()));
+    job.succeeds(&format!(
+        "goose -dir migrations -table=done sqlite3 {} up",
+        db.path().display()
+    ));
     assert_eq!(db.sql("SELECT version_id FROM done ORDER BY id"), "0\n1");
 }
 
@@ -64,12 +78,23 @@ fn driver_and_string_may_be_arguments_of_a_subcommand() {
 fn connection_strings_of_go_drivers_are_read() {
     let db = postgres::Database::new();
     let role = db.create_role("it's so", "SUPERUSER");
-    let string = format!(r"host=127.0.0.1 port = {} user={role} password='it\'s so' dbname={}", db.port(), db.name());
-    goose(&db, "postgres", &string).succeeds("up").never_says("s so");
+    let string = format!(
+        r"host=127.0.0.1 port = {} user={role} password='it\'s so' dbname={}",
+        db.port(),
+        db.name()
+    );
+    goose(&db, "postgres", &string)
+        .succeeds("up")
+        .never_says("s so");
     assert_eq!(db.tables(), "t1 t2 t3");
 
     let db = mysql::Database::new();
-    goose(&db, "mysql", db.url_with("parseTime=true").trim_start_matches("mysql://")).succeeds("up");
+    goose(
+        &db,
+        "mysql",
+        db.url_with("parseTime=true").trim_start_matches("mysql://"),
+    )
+    .succeeds("up");
     assert_eq!(db.tables(), "t1 t2 t3");
 }
 
@@ -79,7 +104,13 @@ fn variables_come_from_the_env_file() {
     let job = Job::unconfigured().called("goose");
     GOOSE.add(&job, &db, [1]);
     let path = db.path();
-    job.put("other.env", format!("GOOSE_DRIVER=sqlite3\nGOOSE_DBSTRING={}\nGOOSE_TABLE=done", path.display()));
+    job.put(
+        "other.env",
+        format!(
+            "GOOSE_DRIVER=sqlite3\nGOOSE_DBSTRING={}\nGOOSE_TABLE=done",
+            path.display()
+        ),
+    );
     job.succeeds("-env other.env -dir migrations up");
     assert_eq!(db.sql("SELECT max(version_id) FROM done"), "1");
     fs::rename(job.path("other.env"), job.path(".env")).unwrap();
@@ -116,7 +147,11 @@ fn fix_gives_timestamped_files_the_next_numbers() {
     job.succeeds("-s create next");
     job.succeeds("fix");
     job.succeeds("validate");
-    assert!(["004_next.sql", "00005_later.sql"].iter().all(|name| job.path("migrations").join(name).exists()));
+    assert!(
+        ["004_next.sql", "00005_later.sql"]
+            .iter()
+            .all(|name| job.path("migrations").join(name).exists())
+    );
     job.write("006_bad.sql", "-- +goose Up\n-- +goose StatementBegin\n");
     job.fails("validate").says("006_bad.sql");
 }
@@ -125,7 +160,9 @@ fn fix_gives_timestamped_files_the_next_numbers() {
 fn unknown_command_prints_the_usage() {
     let (_db, job) = on_sqlite();
     job.start("upp").exits(2).says("Usage: goose");
-    job.start("up password=hunter2").exits(2).never_says("hunter2");
+    job.start("up password=hunter2")
+        .exits(2)
+        .never_says("hunter2");
 }
 
 #[test]

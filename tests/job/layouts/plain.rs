@@ -11,7 +11,12 @@ on_all_databases!(
 );
 
 fn job(db: &impl TestDatabase) -> Job {
-    (1..=3).fold(Job::on(db), |job, n| job.file(&format!("2024010{n}_t{n}.sql"), db.create_table(&format!("t{n}"))))
+    (1..=3).fold(Job::on(db), |job, n| {
+        job.file(
+            &format!("2024010{n}_t{n}.sql"),
+            db.create_table(&format!("t{n}")),
+        )
+    })
 }
 
 /// Rows are `(version, applied, total, type)`.
@@ -25,9 +30,15 @@ fn left_by_atlas(db: &impl TestDatabase, table: &str, rows: &str) {
 
 fn files_go_up_once_and_never_down(db: &impl TestDatabase) {
     let job = job(db);
-    assert_eq!(job.race(8, "up").iter().flat_map(|run| run.steps()).count(), 3);
+    assert_eq!(
+        job.race(8, "up").iter().flat_map(|run| run.steps()).count(),
+        3
+    );
     job.fails("down 1").says("version 20240103 is forward-only");
-    assert_eq!((db.tables().as_str(), db.version().as_str()), ("t1 t2 t3", "20240103"));
+    assert_eq!(
+        (db.tables().as_str(), db.version().as_str()),
+        ("t1 t2 t3", "20240103")
+    );
 }
 
 fn revisions_of_atlas_are_adopted(db: &impl TestDatabase) {
@@ -40,7 +51,11 @@ fn revisions_of_atlas_are_adopted(db: &impl TestDatabase) {
 }
 
 fn revision_that_atlas_left_half_done_stops_the_run(db: &impl TestDatabase) {
-    left_by_atlas(db, "atlas_schema_revisions", "('20240101', 1, 1, 2), ('20240102', 1, 2, 2)");
+    left_by_atlas(
+        db,
+        "atlas_schema_revisions",
+        "('20240101', 1, 1, 2), ('20240102', 1, 2, 2)",
+    );
     let job = job(db);
     job.fails("up").says("20240102").says("force");
     assert_eq!(db.tables(), "atlas_schema_revisions");
@@ -52,16 +67,26 @@ fn revision_that_atlas_left_half_done_stops_the_run(db: &impl TestDatabase) {
 fn revisions_are_found_in_a_schema_of_their_own() {
     let db = postgres::Database::new();
     db.sql("CREATE SCHEMA atlas_schema_revisions");
-    left_by_atlas(&db, "atlas_schema_revisions.atlas_schema_revisions", "('20240101', 0, 0, 1)");
+    left_by_atlas(
+        &db,
+        "atlas_schema_revisions.atlas_schema_revisions",
+        "('20240101', 0, 0, 1)",
+    );
     job(&db).succeeds("up").ran("20240102/u 20240103/u");
 }
 
 #[test]
 fn directives_of_atlas_are_followed_or_refused() {
     let db = sqlite::Database::new();
-    let job = Job::on(&db).file("1_a.sql", "-- atlas:txmode none\n\nCREATE TABLE a (id int);\nSELECT 1 FROM absent;");
+    let job = Job::on(&db).file(
+        "1_a.sql",
+        "-- atlas:txmode none\n\nCREATE TABLE a (id int);\nSELECT 1 FROM absent;",
+    );
     job.fails("up");
     assert_eq!(db.tables(), "a");
     let other = sqlite::Database::new();
-    Job::on(&other).file("1_a.sql", "-- atlas:checkpoint\n\nSELECT 1;").fails("up").says("checkpoint");
+    Job::on(&other)
+        .file("1_a.sql", "-- atlas:checkpoint\n\nSELECT 1;")
+        .fails("up")
+        .says("checkpoint");
 }

@@ -23,7 +23,12 @@ on_databases!([postgres, sqlite]:
 
 fn error_at(url: &str, files: Memory) -> Error {
     let migrator = Migrator::new(url.parse().unwrap());
-    block_on(async move { migrator.migrate(&Migrations::load(files).await?, Goal::Up).await }).unwrap_err()
+    block_on(async move {
+        migrator
+            .migrate(&Migrations::load(files).await?, Goal::Up)
+            .await
+    })
+    .unwrap_err()
 }
 
 /// The variant matters too: programs that were written before `Problem` match on it.
@@ -52,7 +57,10 @@ fn dependents_that_stop_a_drop_are_told_apart(db: &impl TestDatabase) {
 fn another_tools_table_is_told_apart(db: &impl TestDatabase) {
     db.sql("CREATE TABLE schema_migrations (version varchar(128) PRIMARY KEY)");
     db.sql("INSERT INTO schema_migrations VALUES ('1')");
-    assert_unfit(&error_at(&db.url(), files(db)), Problem::ForeignVersionTable);
+    assert_unfit(
+        &error_at(&db.url(), files(db)),
+        Problem::ForeignVersionTable,
+    );
 }
 
 fn newer_and_damaged_histories_are_told_apart(db: &impl TestDatabase) {
@@ -66,7 +74,11 @@ fn newer_and_damaged_histories_are_told_apart(db: &impl TestDatabase) {
 fn servers_error_is_the_source_of_a_failed_migration(db: &impl TestDatabase) {
     db.sql("CREATE TABLE c (id int)");
     let error = error_at(&db.url(), files(db));
-    let source = error.source().unwrap().downcast_ref::<ServerError>().unwrap();
+    let source = error
+        .source()
+        .unwrap()
+        .downcast_ref::<ServerError>()
+        .unwrap();
     assert!(source.message.contains("already exists"), "{source}");
     assert_eq!(error.problem(), None);
 }
@@ -75,7 +87,10 @@ fn dirty_version_is_reported_without_commands(db: &impl TestDatabase) {
     db.sql("CREATE TABLE schema_migrations (version bigint PRIMARY KEY, dirty boolean NOT NULL)");
     db.sql("INSERT INTO schema_migrations VALUES (3, true)");
     let error = error_at(&db.url(), files(db));
-    assert!(matches!(error, Error::Refused(Refusal::Dirty { .. })), "{error:?}");
+    assert!(
+        matches!(error, Error::Refused(Refusal::Dirty { .. })),
+        "{error:?}"
+    );
     assert!(!error.to_string().contains("`force"), "{error}");
 }
 
@@ -92,14 +107,25 @@ fn files_that_differ_from_the_sum_are_told_apart() {
 #[test]
 fn io_error_is_the_source_of_a_missing_directory() {
     let parent = tempfile::tempdir().unwrap();
-    let error = block_on(Migrations::load(Directory::new(parent.path().join("absent")))).err().unwrap();
+    let error = block_on(Migrations::load(Directory::new(
+        parent.path().join("absent"),
+    )))
+    .err()
+    .unwrap();
     let source = error.source().unwrap().downcast_ref::<io::Error>().unwrap();
     assert_eq!(source.kind(), io::ErrorKind::NotFound);
 }
 
 #[test]
 fn bad_url_is_reported_without_variables() {
-    let error = "postgres://app:secret".parse::<dunlin::Target>().unwrap_err();
+    let error = "postgres://app:secret"
+        .parse::<dunlin::Target>()
+        .unwrap_err();
     assert!(matches!(error, Error::Settings(_)), "{error:?}");
-    assert!(error.to_string().ends_with("percent-encode the user and the password"), "{error}");
+    assert!(
+        error
+            .to_string()
+            .ends_with("percent-encode the user and the password"),
+        "{error}"
+    );
 }

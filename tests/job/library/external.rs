@@ -13,9 +13,14 @@ use crate::support::{mysql, postgres, sqlite};
 
 /// Fails on a file, and then applies the good ones.
 async fn fail_and_succeed(migrator: Migrator, files: Memory) {
-    let bad = Migrations::load(Memory::from_iter([("1_a.up.sql", "SELECT 1 FROM absent")])).await.unwrap();
+    let bad = Migrations::load(Memory::from_iter([("1_a.up.sql", "SELECT 1 FROM absent")]))
+        .await
+        .unwrap();
     migrator.migrate(&bad, Goal::Up).await.unwrap_err();
-    let report = migrator.migrate(&Migrations::load(files).await.unwrap(), Goal::Up).await.unwrap();
+    let report = migrator
+        .migrate(&Migrations::load(files).await.unwrap(), Goal::Up)
+        .await
+        .unwrap();
     assert_eq!(report.steps.len(), 2);
 }
 
@@ -26,9 +31,14 @@ fn another_runner(db: &impl TestDatabase) -> Job {
 
 async fn postgres_client(url: &str) -> Arc<tokio_postgres::Client> {
     let port = url::Url::parse(url).unwrap().port().unwrap();
-    let stream = tokio::net::TcpStream::connect(("127.0.0.1", port)).await.unwrap();
+    let stream = tokio::net::TcpStream::connect(("127.0.0.1", port))
+        .await
+        .unwrap();
     let config: tokio_postgres::Config = url.parse().unwrap();
-    let (client, connection) = config.connect_raw(stream, tokio_postgres::NoTls).await.unwrap();
+    let (client, connection) = config
+        .connect_raw(stream, tokio_postgres::NoTls)
+        .await
+        .unwrap();
     tokio::spawn(connection);
     Arc::new(client)
 }
@@ -36,7 +46,10 @@ async fn postgres_client(url: &str) -> Arc<tokio_postgres::Client> {
 #[test]
 fn file_that_commits_after_it_was_given_up_keeps_its_version() {
     let db = Arc::new(postgres::Database::new());
-    let files = Memory::from_iter([("1_a.up.sql", "CREATE TABLE a (id int)"), ("2_b.up.sql", db.shut_gate())]);
+    let files = Memory::from_iter([
+        ("1_a.up.sql", "CREATE TABLE a (id int)"),
+        ("2_b.up.sql", db.shut_gate()),
+    ]);
     let stop = Stop::default();
     let gate = Arc::clone(&db);
     block_on(async move {
@@ -55,7 +68,10 @@ fn file_that_commits_after_it_was_given_up_keeps_its_version() {
         gate.open_gate();
         client.batch_execute("SELECT 1").await.unwrap();
     });
-    assert_eq!((db.version().as_str(), db.tables().as_str()), ("2", "a passed"));
+    assert_eq!(
+        (db.version().as_str(), db.tables().as_str()),
+        ("2", "a passed")
+    );
 }
 
 #[test]
@@ -68,9 +84,15 @@ fn postgres_client_is_left_open_and_unlocked() {
         let client = postgres_client(&url).await;
         fail_and_succeed(Migrator::on_postgres(Arc::clone(&client)), files).await;
         other.succeeds("up").ran("4/u").never_says("waiting");
-        client.batch_execute("INSERT INTO a VALUES (1)").await.unwrap();
+        client
+            .batch_execute("INSERT INTO a VALUES (1)")
+            .await
+            .unwrap();
     });
-    assert_eq!((db.sql("SELECT id FROM a").as_str(), db.tables().as_str()), ("1", "a c t4"));
+    assert_eq!(
+        (db.sql("SELECT id FROM a").as_str(), db.tables().as_str()),
+        ("1", "a c t4")
+    );
 }
 
 #[test]
@@ -84,16 +106,30 @@ fn mysql_pool_is_left_open_and_unlocked() {
         let pool = mysql_async::Pool::new(url.as_str());
         fail_and_succeed(Migrator::on_mysql(pool.clone()), files).await;
         other.succeeds("up").ran("4/u").never_says("waiting");
-        pool.get_conn().await.unwrap().query_drop("INSERT INTO a VALUES (1)").await.unwrap();
+        pool.get_conn()
+            .await
+            .unwrap()
+            .query_drop("INSERT INTO a VALUES (1)")
+            .await
+            .unwrap();
     });
-    assert_eq!((db.sql("SELECT id FROM a").as_str(), db.tables().as_str()), ("1", "a c t4"));
+    assert_eq!(
+        (db.sql("SELECT id FROM a").as_str(), db.tables().as_str()),
+        ("1", "a c t4")
+    );
 }
 
 #[test]
 fn sqlite_connection_may_be_to_memory() {
     let connection = Arc::new(Mutex::new(rusqlite::Connection::open_in_memory().unwrap()));
-    block_on(fail_and_succeed(Migrator::on_sqlite(Arc::clone(&connection)), files(&sqlite::Database::new())));
+    block_on(fail_and_succeed(
+        Migrator::on_sqlite(Arc::clone(&connection)),
+        files(&sqlite::Database::new()),
+    ));
     let connection = connection.lock().unwrap();
     assert!(connection.is_autocommit());
-    assert_eq!(connection.execute("INSERT INTO c VALUES (1)", []).unwrap(), 1);
+    assert_eq!(
+        connection.execute("INSERT INTO c VALUES (1)", []).unwrap(),
+        1
+    );
 }

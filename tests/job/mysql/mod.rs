@@ -28,13 +28,16 @@ pub fn rows(db: &Database) -> String {
     db.sql("SELECT n FROM t ORDER BY n").replace('\n', " ")
 }
 
-pub const RUNNERS: &str = "information_schema.processlist WHERE db = DATABASE() AND host LIKE '127.0.0.1:%'";
+pub const RUNNERS: &str =
+    "information_schema.processlist WHERE db = DATABASE() AND host LIKE '127.0.0.1:%'";
 
 /// Ends the connection that is at the gate, which shows as such only while it sleeps.
 pub fn disconnect_at_gate(db: &Database) {
     let mut id = String::new();
     wait::until("a runner sleeps at the gate", || {
-        id = db.sql(&format!("SELECT id FROM {RUNNERS} AND state = 'User sleep'"));
+        id = db.sql(&format!(
+            "SELECT id FROM {RUNNERS} AND state = 'User sleep'"
+        ));
         !id.is_empty()
     });
     db.sql(&format!("KILL {id}"));
@@ -56,7 +59,9 @@ impl Gate for Database {
     }
 
     fn someone_is_at_the_gate(&self) -> bool {
-        self.sql(&format!("SELECT count(*) FROM {RUNNERS} AND state = 'User sleep'")) != "0"
+        self.sql(&format!(
+            "SELECT count(*) FROM {RUNNERS} AND state = 'User sleep'"
+        )) != "0"
     }
 
     fn open_gate(&self) {

@@ -11,10 +11,30 @@ use crate::support::mysql::Database;
 #[test]
 fn fixed_file_resumes_with_nothing_repeated_or_lost() {
     for (sql, after_failure, version, in_the_end) in [
-        ("CREATE TABLE a (i int); INSERT INTO t VALUES (1); BAD; INSERT INTO t VALUES (2)", "1", "1 dirty", "1 2 9"),
-        ("SET @a = 1; BAD; INSERT INTO t VALUES (@a)", "", "none", "1 9"),
-        ("BEGIN; INSERT INTO t VALUES (1); BAD; COMMIT", "", "none", "1 9"),
-        ("INSERT INTO t VALUES (1); BEGIN; INSERT INTO t VALUES (2); DO 0; BAD; COMMIT", "1", "1 dirty", "1 2 9"),
+        (
+            "CREATE TABLE a (i int); INSERT INTO t VALUES (1); BAD; INSERT INTO t VALUES (2)",
+            "1",
+            "1 dirty",
+            "1 2 9",
+        ),
+        (
+            "SET @a = 1; BAD; INSERT INTO t VALUES (@a)",
+            "",
+            "none",
+            "1 9",
+        ),
+        (
+            "BEGIN; INSERT INTO t VALUES (1); BAD; COMMIT",
+            "",
+            "none",
+            "1 9",
+        ),
+        (
+            "INSERT INTO t VALUES (1); BEGIN; INSERT INTO t VALUES (2); DO 0; BAD; COMMIT",
+            "1",
+            "1 dirty",
+            "1 2 9",
+        ),
         (
             "BEGIN; INSERT INTO t VALUES (1); CREATE TABLE a (i int); INSERT INTO t VALUES (2); BAD",
             "1 2",
@@ -27,8 +47,18 @@ fn fixed_file_resumes_with_nothing_repeated_or_lost() {
             "1 dirty",
             "1 2 9",
         ),
-        ("LOCK TABLES t READ; BEGIN; INSERT INTO t VALUES (1); COMMIT; BAD", "1", "1 dirty", "1 9"),
-        ("SET autocommit = 0; LOCK TABLES t WRITE; INSERT INTO t VALUES (1); BAD; UNLOCK TABLES", "", "none", "1 9"),
+        (
+            "LOCK TABLES t READ; BEGIN; INSERT INTO t VALUES (1); COMMIT; BAD",
+            "1",
+            "1 dirty",
+            "1 9",
+        ),
+        (
+            "SET autocommit = 0; LOCK TABLES t WRITE; INSERT INTO t VALUES (1); BAD; UNLOCK TABLES",
+            "",
+            "none",
+            "1 9",
+        ),
         (
             "SET @v = 5; LOCK TABLES t WRITE; INSERT INTO t VALUES (1); BAD; INSERT INTO t VALUES (@v)",
             "1",
@@ -44,19 +74,39 @@ fn fixed_file_resumes_with_nothing_repeated_or_lost() {
     ] {
         let (db, job) = with_file(&sql.replace("BAD", "INSERT INTO missing VALUES (9)"));
         job.fails("up").says("missing");
-        assert_eq!((rows(&db).as_str(), db.version().as_str()), (after_failure, version), "{sql}");
-        job.file("1_a.up.sql", sql.replace("BAD", "INSERT INTO t VALUES (9)")).succeeds("up");
-        assert_eq!((rows(&db).as_str(), db.version().as_str()), (in_the_end, "1"), "{sql}");
+        assert_eq!(
+            (rows(&db).as_str(), db.version().as_str()),
+            (after_failure, version),
+            "{sql}"
+        );
+        job.file("1_a.up.sql", sql.replace("BAD", "INSERT INTO t VALUES (9)"))
+            .succeeds("up");
+        assert_eq!(
+            (rows(&db).as_str(), db.version().as_str()),
+            (in_the_end, "1"),
+            "{sql}"
+        );
     }
 }
 
 /// A hundred inserts, one a line, of which number `at` is `odd`.
 fn inserts(at: usize, odd: &str) -> String {
-    (1..=100).map(|n| if n == at { format!("{odd};\n") } else { format!("INSERT INTO t VALUES ({n});\n") }).collect()
+    (1..=100)
+        .map(|n| {
+            if n == at {
+                format!("{odd};\n")
+            } else {
+                format!("INSERT INTO t VALUES ({n});\n")
+            }
+        })
+        .collect()
 }
 
 fn up_to(last: usize) -> String {
-    (1..=last).map(|n| n.to_string()).collect::<Vec<_>>().join(" ")
+    (1..=last)
+        .map(|n| n.to_string())
+        .collect::<Vec<_>>()
+        .join(" ")
 }
 
 #[test]
@@ -64,11 +114,17 @@ fn failure_among_many_inserts_is_placed_and_counted_exactly() {
     for at in [2, 3, 32, 33, 34, 99, 100] {
         let (db, job) = with_file(&inserts(at, "INSERT INTO t VALUES (1) nonsense"));
         let applied = format!("{} of its 100 statements", at - 1);
-        job.fails("up").says(&format!("line {at}, column 26")).says(&applied).never_says("SHOW WARNINGS");
+        job.fails("up")
+            .says(&format!("line {at}, column 26"))
+            .says(&applied)
+            .never_says("SHOW WARNINGS");
         assert_eq!(rows(&db), up_to(at - 1));
         job.write("1_a.up.sql", inserts(at, "INSERT INTO t VALUES (0), ('x')"));
         job.fails("up").says(&format!("line {at}")).says(&applied);
-        job.write("1_a.up.sql", inserts(at, &format!("INSERT IGNORE INTO t VALUES ('{at}x')")));
+        job.write(
+            "1_a.up.sql",
+            inserts(at, &format!("INSERT IGNORE INTO t VALUES ('{at}x')")),
+        );
         job.succeeds("up").says_once("Data truncated");
         assert_eq!((rows(&db), db.version()), (up_to(100), "1".into()));
     }
@@ -76,7 +132,10 @@ fn failure_among_many_inserts_is_placed_and_counted_exactly() {
 
 #[test]
 fn kill_among_many_inserts_repeats_none() {
-    let (db, job) = with_file(&inserts(50, "INSERT INTO t VALUES (49 + GET_LOCK(DATABASE(), 600))"));
+    let (db, job) = with_file(&inserts(
+        50,
+        "INSERT INTO t VALUES (49 + GET_LOCK(DATABASE(), 600))",
+    ));
     let mut holder = db.session();
     holder.sql("SELECT GET_LOCK(DATABASE(), 0)");
     let mut running = job.start("up");
@@ -101,11 +160,18 @@ fn transaction_that_a_failing_statement_committed_is_not_run_again() {
 fn use_is_replayed() {
     let db = Database::new();
     let other = Database::new();
-    let sql = format!("USE {}; CREATE TABLE a (i int); CREATE TABLE b (i nosuch)", other.name);
+    let sql = format!(
+        "USE {}; CREATE TABLE a (i int); CREATE TABLE b (i nosuch)",
+        other.name
+    );
     let job = Job::on(&db).file("1_a.up.sql", &sql);
     job.fails("up");
-    job.file("1_a.up.sql", sql.replace("nosuch", "int")).succeeds("up");
-    assert_eq!((other.all_tables().join(" "), db.version()), ("a b".into(), "1".into()));
+    job.file("1_a.up.sql", sql.replace("nosuch", "int"))
+        .succeeds("up");
+    assert_eq!(
+        (other.all_tables().join(" "), db.version()),
+        ("a b".into(), "1".into())
+    );
 }
 
 #[test]
@@ -113,7 +179,9 @@ fn variable_that_was_computed_earlier_stops_the_resume() {
     let sql = "SELECT COUNT(*) INTO @before FROM t;\nINSERT INTO t VALUES (5);\nINSERT INTO missing VALUES (@before)";
     let (db, job) = with_file(sql);
     job.fails("up");
-    job.file("1_a.up.sql", sql.replace("missing", "t")).fails("up").says("the variable @before, from line 1");
+    job.file("1_a.up.sql", sql.replace("missing", "t"))
+        .fails("up")
+        .says("the variable @before, from line 1");
     assert_eq!(rows(&db), "5");
 }
 
@@ -134,12 +202,27 @@ fn failure_that_may_have_left_something_is_in_doubt() {
 #[test]
 fn killed_schema_change_is_in_doubt_until_someone_says() {
     let (db, job) = with_file("");
-    let job =
-        job.file("1_a.up.sql", format!("INSERT INTO t VALUES (1);\n{}\nINSERT INTO t VALUES (2);", db.shut_gate()));
+    let job = job.file(
+        "1_a.up.sql",
+        format!(
+            "INSERT INTO t VALUES (1);\n{}\nINSERT INTO t VALUES (2);",
+            db.shut_gate()
+        ),
+    );
     db.kill_at_gate(&job, "up");
-    job.fails("up").says("Dirty database version 1").says("Statement 2, at line 2").says("CREATE TABLE passed");
-    job.succeeds(if db.tables().contains("passed") { "resume --skip" } else { "resume --retry" });
-    assert_eq!((rows(&db), db.tables(), db.version()), ("1 2".into(), "passed t".into(), "1".into()));
+    job.fails("up")
+        .says("Dirty database version 1")
+        .says("Statement 2, at line 2")
+        .says("CREATE TABLE passed");
+    job.succeeds(if db.tables().contains("passed") {
+        "resume --skip"
+    } else {
+        "resume --retry"
+    });
+    assert_eq!(
+        (rows(&db), db.tables(), db.version()),
+        ("1 2".into(), "passed t".into(), "1".into())
+    );
 }
 
 #[test]
@@ -166,7 +249,9 @@ fn statement_is_cancelled_after_the_grace_period_or_its_time_limit() {
     let running = db.run_to_gate(&job, "up --grace 0");
     running.signal("TERM");
     running.fails().says("stopped on request");
-    job.url(db.url_with("x-statement-timeout=200")).fails("up").says("x-statement-timeout");
+    job.url(db.url_with("x-statement-timeout=200"))
+        .fails("up")
+        .says("x-statement-timeout");
     db.open_gate();
     job.succeeds("up");
     assert_eq!(rows(&db), "1 2");

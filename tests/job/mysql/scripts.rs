@@ -50,8 +50,14 @@ fn bookkeeping_does_not_disturb_the_session() {
             "CREATE TABLE a (id serial) AUTO_INCREMENT = 40; INSERT INTO a VALUES (); INSERT INTO t VALUES (LAST_INSERT_ID())",
             "40",
         ),
-        ("INSERT INTO t VALUES (7), (8), (9); INSERT INTO t VALUES (ROW_COUNT())", "3 7 8 9"),
-        ("INSERT IGNORE INTO t VALUES ('x'), (9); SET @n = ROW_COUNT(); INSERT INTO t VALUES (@n)", "0 2 9"),
+        (
+            "INSERT INTO t VALUES (7), (8), (9); INSERT INTO t VALUES (ROW_COUNT())",
+            "3 7 8 9",
+        ),
+        (
+            "INSERT IGNORE INTO t VALUES ('x'), (9); SET @n = ROW_COUNT(); INSERT INTO t VALUES (@n)",
+            "0 2 9",
+        ),
         (
             "INSERT INTO t VALUES (7), (8); SELECT SQL_CALC_FOUND_ROWS n FROM t LIMIT 1; INSERT INTO t VALUES (FOUND_ROWS())",
             "2 7 8",
@@ -72,17 +78,43 @@ fn bookkeeping_does_not_disturb_the_session() {
             "SET autocommit = 0; INSERT INTO t VALUES (1); ROLLBACK; INSERT INTO t VALUES (2); COMMIT; INSERT INTO t VALUES (3)",
             "2 3",
         ),
-        ("BEGIN; INSERT INTO t VALUES (1); SAVEPOINT s; INSERT INTO t VALUES (2); ROLLBACK TO s; COMMIT", "1"),
-        ("START TRANSACTION; INSERT INTO t VALUES (1); DO 0; ROLLBACK", ""),
-        ("START TRANSACTION READ ONLY; SELECT * FROM t; COMMIT; INSERT INTO t VALUES (1)", "1"),
-        ("XA START 'x'; INSERT INTO t VALUES (1); XA END 'x'; XA PREPARE 'x'; XA COMMIT 'x'", "1"),
-        ("SET sql_safe_updates = 1, completion_type = 'CHAIN', sql_mode = 'ANSI'; INSERT INTO t VALUES (1)", "1"),
-        ("INSERT INTO t VALUES (1); USE information_schema; SELECT 1 FROM engines", "1"),
+        (
+            "BEGIN; INSERT INTO t VALUES (1); SAVEPOINT s; INSERT INTO t VALUES (2); ROLLBACK TO s; COMMIT",
+            "1",
+        ),
+        (
+            "START TRANSACTION; INSERT INTO t VALUES (1); DO 0; ROLLBACK",
+            "",
+        ),
+        (
+            "START TRANSACTION READ ONLY; SELECT * FROM t; COMMIT; INSERT INTO t VALUES (1)",
+            "1",
+        ),
+        (
+            "XA START 'x'; INSERT INTO t VALUES (1); XA END 'x'; XA PREPARE 'x'; XA COMMIT 'x'",
+            "1",
+        ),
+        (
+            "SET sql_safe_updates = 1, completion_type = 'CHAIN', sql_mode = 'ANSI'; INSERT INTO t VALUES (1)",
+            "1",
+        ),
+        (
+            "INSERT INTO t VALUES (1); USE information_schema; SELECT 1 FROM engines",
+            "1",
+        ),
     ] {
         let (db, job) = with_file(sql);
         job.file("2_b.up.sql", "DO 0").succeeds("up");
-        assert_eq!((rows(&db).as_str(), db.version().as_str()), (wanted, "2"), "{sql}");
-        assert_eq!(db.sql("SELECT GROUP_CONCAT(outcome) FROM schema_migrations_history"), "applied,applied", "{sql}");
+        assert_eq!(
+            (rows(&db).as_str(), db.version().as_str()),
+            (wanted, "2"),
+            "{sql}"
+        );
+        assert_eq!(
+            db.sql("SELECT GROUP_CONCAT(outcome) FROM schema_migrations_history"),
+            "applied,applied",
+            "{sql}"
+        );
     }
 }
 
@@ -91,7 +123,16 @@ fn dump_of_a_database_rebuilds_it() {
     let dump = |db: &Database| {
         let version = format!("--ignore-table={}.schema_migrations", db.name);
         let history = format!("{version}_history");
-        db.server.dump(&db.name, &["--routines", "--skip-comments", "--no-autocommit", &version, &history])
+        db.server.dump(
+            &db.name,
+            &[
+                "--routines",
+                "--skip-comments",
+                "--no-autocommit",
+                &version,
+                &history,
+            ],
+        )
     };
     let original = Database::new();
     let copy = Database::new();
@@ -102,15 +143,19 @@ fn dump_of_a_database_rebuilds_it() {
          CREATE TRIGGER g BEFORE INSERT ON a FOR EACH ROW BEGIN SET NEW.s = ';'; INSERT INTO b VALUES (2); END//
          CREATE PROCEDURE p() BEGIN SELECT 1; SELECT 2; END",
     );
-    Job::on(&copy).file("1_dump.up.sql", dump(&original)).succeeds("up");
+    Job::on(&copy)
+        .file("1_dump.up.sql", dump(&original))
+        .succeeds("up");
     assert_eq!(dump(&copy), dump(&original));
 }
 
 #[test]
 fn legacy_file_that_names_its_own_encoding_keeps_its_text() {
     let db = Database::new();
-    let job =
-        Job::on(&db).file("1_a.up.sql", b"/*!40101 SET NAMES latin1 */; CREATE TABLE t AS SELECT 'caf\xe9' AS s;");
+    let job = Job::on(&db).file(
+        "1_a.up.sql",
+        b"/*!40101 SET NAMES latin1 */; CREATE TABLE t AS SELECT 'caf\xe9' AS s;",
+    );
     job.succeeds("up --encoding latin1");
     assert_eq!(db.sql("SELECT s FROM t"), "café");
 }
@@ -118,24 +163,39 @@ fn legacy_file_that_names_its_own_encoding_keeps_its_text() {
 #[test]
 fn warnings_are_relayed() {
     let (_db, job) = with_file("DROP TABLE IF EXISTS absent; INSERT IGNORE INTO t VALUES ('x')");
-    job.succeeds("up").says("NOTE: Unknown table").says("WARNING: Incorrect integer value");
+    job.succeeds("up")
+        .says("NOTE: Unknown table")
+        .says("WARNING: Incorrect integer value");
 }
 
 #[test]
 fn syntax_error_is_located_in_any_kind_of_statement() {
     for (sql, place) in [
-        ("DO 0;\nCREATE TABLE é (\n  a int, PRIMARY oops (a),\n  b int);", "line 3, column 18"),
+        (
+            "DO 0;\nCREATE TABLE é (\n  a int, PRIMARY oops (a),\n  b int);",
+            "line 3, column 18",
+        ),
         ("INSERT INTO t\nVALUES (1,);", "line 2, column 11"),
     ] {
-        with_file(sql).1.fails("up").says(place).says("(1064)").never_says("schema_migrations");
+        with_file(sql)
+            .1
+            .fails("up")
+            .says(place)
+            .says("(1064)")
+            .never_says("schema_migrations");
     }
 }
 
 #[test]
 fn statement_too_long_for_the_server_is_refused_before_the_run() {
     let db = Database::on(&Server::running(&["--max-allowed-packet=64K"]));
-    let job = Job::on(&db).tables([1]).file("2_b.up.sql", format!("DO 0;\nDO '{}';", "x".repeat(70_000)));
-    job.fails("up").says("2_b.up.sql").says("line 2").says("max_allowed_packet");
+    let job = Job::on(&db)
+        .tables([1])
+        .file("2_b.up.sql", format!("DO 0;\nDO '{}';", "x".repeat(70_000)));
+    job.fails("up")
+        .says("2_b.up.sql")
+        .says("line 2")
+        .says("max_allowed_packet");
     assert_eq!(db.tables(), "");
 }
 
@@ -158,7 +218,10 @@ fn drop_removes_every_kind_of_object_unless_another_database_depends_on_it() {
     );
     job.succeeds("up");
     let other = Database::new();
-    other.sql(&format!("CREATE TABLE outsider (id int, FOREIGN KEY (id) REFERENCES {}.p (id))", db.name));
+    other.sql(&format!(
+        "CREATE TABLE outsider (id int, FOREIGN KEY (id) REFERENCES {}.p (id))",
+        db.name
+    ));
     job.fails("drop -f").says("outsider");
     assert_eq!(db.version(), "1");
     other.sql("DROP TABLE outsider");

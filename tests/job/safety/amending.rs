@@ -14,10 +14,14 @@ on_all_databases!(
 
 fn baseline_marks_without_running_and_never_goes_back(db: &impl TestDatabase) {
     let job = Job::on(db).tables(1..=3);
-    job.fails("baseline 7").says("no migration found for version 7");
+    job.fails("baseline 7")
+        .says("no migration found for version 7");
     job.succeeds("baseline 2").ran("");
     job.succeeds("baseline 2").says("no change");
-    assert_eq!((db.version(), states(&job)), ("2".into(), "1:adopted 2:adopted 3:pending".into()));
+    assert_eq!(
+        (db.version(), states(&job)),
+        ("2".into(), "1:adopted 2:adopted 3:pending".into())
+    );
     job.succeeds("up").ran("3/u");
     job.fails("baseline 1").says("past the baseline");
     assert_eq!((db.version(), db.tables()), ("3".into(), "t3".into()));
@@ -31,7 +35,10 @@ fn redo_reverts_and_applies_the_last_file_as_it_is_now(db: &impl TestDatabase) {
     job.fails("redo").ran("");
     job.write("2_t2.up.sql", format!("{};", db.create_table("better")));
     job.succeeds("redo").ran("2/d 2/u");
-    assert_eq!((db.tables(), states(&job)), ("better t1".into(), "1:applied 2:applied 3:pending".into()));
+    assert_eq!(
+        (db.tables(), states(&job)),
+        ("better t1".into(), "1:applied 2:applied 3:pending".into())
+    );
 }
 
 fn steps_and_to_version_go_both_ways(db: &impl TestDatabase) {
@@ -46,8 +53,12 @@ fn steps_and_to_version_go_both_ways(db: &impl TestDatabase) {
 }
 
 fn file_waits_for_the_version_that_it_names(db: &impl TestDatabase) {
-    let job = Job::on(db).tables([1]).file("3_c.up.sql", "-- dunlin:after 002\nSELECT 1;");
-    job.fails("up").ran("").says("3_c.up.sql must run after version 2");
+    let job = Job::on(db)
+        .tables([1])
+        .file("3_c.up.sql", "-- dunlin:after 002\nSELECT 1;");
+    job.fails("up")
+        .ran("")
+        .says("3_c.up.sql must run after version 2");
     job.tables([2]).succeeds("up").ran("1/u 2/u 3/u");
 }
 
@@ -57,7 +68,8 @@ fn version_that_was_left_out_does_not_count_as_applied_before() {
     let job = Job::on(&db).tables([1, 3]);
     job.succeeds("up");
     let job = job.tables([2]).file("4_d.up.sql", "-- dunlin:after 2");
-    job.fails("up --out-of-order ignore").says("must run after version 2");
+    job.fails("up --out-of-order ignore")
+        .says("must run after version 2");
     job.succeeds("up --out-of-order apply").ran("2/u 4/u");
 }
 
@@ -66,11 +78,24 @@ fn create_migration_names_its_files_after_the_description() {
     let job = Job::unconfigured().env("DUNLIN_UNUSED", "");
     let mut command = job.command("create-migration --description");
     crate::support::process::output(command.arg("Add the café's orders/items!"));
-    let names = job.path("migrations").read_dir().unwrap().map(|entry| entry.unwrap().file_name());
-    let mut ends: Vec<_> = names.map(|name| name.to_str().unwrap()[14..].to_owned()).collect();
+    let names = job
+        .path("migrations")
+        .read_dir()
+        .unwrap()
+        .map(|entry| entry.unwrap().file_name());
+    let mut ends: Vec<_> = names
+        .map(|name| name.to_str().unwrap()[14..].to_owned())
+        .collect();
     ends.sort();
-    assert_eq!(ends, ["_add_the_café_s_orders_items.down.sql", "_add_the_café_s_orders_items.up.sql"]);
+    assert_eq!(
+        ends,
+        [
+            "_add_the_café_s_orders_items.down.sql",
+            "_add_the_café_s_orders_items.up.sql"
+        ]
+    );
     job.succeeds("validate");
-    job.succeeds("create-migration --description x --output-directory other").says("/other/");
+    job.succeeds("create-migration --description x --output-directory other")
+        .says("/other/");
     job.fails("create-migration --description ?!");
 }

@@ -13,8 +13,10 @@ use crate::support::{mysql, postgres, sqlite};
 const STATEMENTS: usize = 250;
 
 /// What may stand inside a string or a comment, once it is escaped for there.
-const NOISE: &[&str] =
-    &[";", ";\n", "'", "\"", "`", "\\", "$$", "$a$", "--", "#", "/*", "*/", "(", "]", " END", " BEGIN ", "é", " ", "x"];
+const NOISE: &[&str] = &[
+    ";", ";\n", "'", "\"", "`", "\\", "$$", "$a$", "--", "#", "/*", "*/", "(", "]", " END",
+    " BEGIN ", "é", " ", "x",
+];
 
 /// Makes a piece of SQL out of some noise.
 type Form = fn(&str) -> String;
@@ -35,12 +37,21 @@ const POSTGRES: Grammar = Grammar {
     strings: &[
         PLAIN,
         |noise| format!("E'{}'", noise.replace('\\', "\\\\").replace('\'', "\\'")),
-        |noise| format!("e'a'\n'{}'", noise.replace('\\', "\\\\").replace('\'', "\\'")),
+        |noise| {
+            format!(
+                "e'a'\n'{}'",
+                noise.replace('\\', "\\\\").replace('\'', "\\'")
+            )
+        },
         |noise| format!("$q${noise}$q$"),
         |noise| format!("U&{}", PLAIN(&noise.replace('\\', "\\\\"))),
         |noise| format!("(SELECT 'x' AS \"n{}\")", noise.replace('"', "\"\"")),
     ],
-    comments: &[LINE, |noise| format!("/* /* {0} */ {0} */", noise.replace('*', "+")), |_| String::new()],
+    comments: &[
+        LINE,
+        |noise| format!("/* /* {0} */ {0} */", noise.replace('*', "+")),
+        |_| String::new(),
+    ],
     statements: &[
         INSERT,
         "INSERT INTO said SELECT @N AS a$b$, CASE WHEN true THEN @S END AS end",
@@ -58,7 +69,12 @@ const MARIADB: Grammar = Grammar {
         |noise| format!("\"{}\"", noise.replace('\\', "\\\\").replace('"', "\\\"")),
         |noise| format!("(SELECT 1--1 AS `n{}n`)", noise.replace('`', "``")),
     ],
-    comments: &[LINE, FLAT_BLOCK, |noise| format!("#{}\n", noise.replace('\n', " ")), |_| String::new()],
+    comments: &[
+        LINE,
+        FLAT_BLOCK,
+        |noise| format!("#{}\n", noise.replace('\n', " ")),
+        |_| String::new(),
+    ],
     statements: &[
         INSERT,
         "/*!40101 INSERT INTO said VALUES (@N, @S) */",
@@ -97,9 +113,15 @@ const SQLITE: Grammar = Grammar {
 impl Grammar {
     /// The same text on every run, and the number of statements in it.
     fn text(&self) -> (String, usize) {
-        let noise = || prop::collection::vec(select(NOISE), 0..6).prop_map(|pieces| pieces.concat());
-        let piece = |forms| (select(forms), noise()).prop_map(|(form, noise): (Form, String)| form(&noise));
-        let parts = (select(self.statements), piece(self.strings), piece(self.comments));
+        let noise =
+            || prop::collection::vec(select(NOISE), 0..6).prop_map(|pieces| pieces.concat());
+        let piece =
+            |forms| (select(forms), noise()).prop_map(|(form, noise): (Form, String)| form(&noise));
+        let parts = (
+            select(self.statements),
+            piece(self.strings),
+            piece(self.comments),
+        );
         let mut runner = TestRunner::deterministic();
         let mut text = String::new();
         let mut count = 0;
@@ -109,7 +131,10 @@ impl Grammar {
                 .iter()
                 .filter(|next| shape.contains(*next))
                 .count();
-            let statement = shape.replace("@N", &number.to_string()).replace("@S", &string).replace("@C", &comment);
+            let statement = shape
+                .replace("@N", &number.to_string())
+                .replace("@S", &string)
+                .replace("@C", &comment);
             text += &format!("{statement} {comment};{comment}");
         }
         (text + "SELECT 1", count + 1)
@@ -126,14 +151,22 @@ impl Grammar {
         job.succeeds("up");
         let rows = "SELECT n, s FROM said ORDER BY n, s";
         assert_eq!(db.sql(rows), reference.sql(rows));
-        assert_eq!(db.sql("SELECT count(DISTINCT n) FROM said"), STATEMENTS.to_string());
-        assert_eq!(db.sql("SELECT statements FROM schema_migrations_history"), count.to_string());
+        assert_eq!(
+            db.sql("SELECT count(DISTINCT n) FROM said"),
+            STATEMENTS.to_string()
+        );
+        assert_eq!(
+            db.sql("SELECT statements FROM schema_migrations_history"),
+            count.to_string()
+        );
     }
 }
 
 #[test]
 fn postgres_agrees() {
-    POSTGRES.agrees([(); 2].map(|()| postgres::Database::new()), |db, text| drop(db.sql(text)));
+    POSTGRES.agrees([(); 2].map(|()| postgres::Database::new()), |db, text| {
+        drop(db.sql(text))
+    });
 }
 
 #[test]
@@ -144,11 +177,19 @@ fn mysql_agrees() {
     };
     // With a delimiter that is nowhere in the text, the client leaves the splitting to the server.
     grammar.agrees([(); 2].map(|()| mysql::Database::new()), |db, text| {
-        output(db.server.client(&db.name).args(["--comments", "--binary-mode", "--delimiter=~~~", "--execute", text]));
+        output(db.server.client(&db.name).args([
+            "--comments",
+            "--binary-mode",
+            "--delimiter=~~~",
+            "--execute",
+            text,
+        ]));
     });
 }
 
 #[test]
 fn sqlite_agrees() {
-    SQLITE.agrees([(); 2].map(|()| sqlite::Database::new()), |db, text| drop(db.sql(&format!("BEGIN; {text}; END"))));
+    SQLITE.agrees([(); 2].map(|()| sqlite::Database::new()), |db, text| {
+        drop(db.sql(&format!("BEGIN; {text}; END")))
+    });
 }

@@ -22,5 +22,7 @@ use crate::support::job::Job;
 fn states(job: &Job) -> String {
     let status = job.succeeds("status --json").json();
     let all = status["migrations"].as_array().expect("a list").iter();
-    all.map(|one| format!("{}:{}", one["version"], one["state"].as_str().unwrap())).collect::<Vec<_>>().join(" ")
+    all.map(|one| format!("{}:{}", one["version"], one["state"].as_str().unwrap()))
+        .collect::<Vec<_>>()
+        .join(" ")
 }

@@ -21,21 +21,34 @@ fn exercise(job: &Job) {
     job.succeeds("force 1");
     job.succeeds("up");
     job.succeeds("wait --migrated");
-    assert_eq!(job.succeeds("history --json").json().as_array().unwrap().len(), 8);
+    assert_eq!(
+        job.succeeds("history --json")
+            .json()
+            .as_array()
+            .unwrap()
+            .len(),
+        8
+    );
     job.succeeds("drop -f");
     job.fails("version").says("no migration");
     job.succeeds("up").ran("1/u 2/u");
 }
 
 fn version_table_and_files_may_be_called_anything(db: &impl TestDatabase) {
-    let job = Job::on(db).url(db.url_with(&format!("x-migrations-table={}", encoded(AWKWARD)))).tables([1]);
+    let job = Job::on(db)
+        .url(db.url_with(&format!("x-migrations-table={}", encoded(AWKWARD))))
+        .tables([1]);
     job.write(&format!("2_{AWKWARD}.up.sql"), "SELECT 1;");
     job.write(&format!("2_{AWKWARD}.down.sql"), "SELECT 1;");
     exercise(&job);
     assert_eq!(job.succeeds("history --json").json()[1]["name"], AWKWARD);
     let tables = db.all_tables();
     assert!(
-        tables.iter().filter(|name| name.starts_with("a-b `c` ") && name.ends_with("?é")).count() == 1,
+        tables
+            .iter()
+            .filter(|name| name.starts_with("a-b `c` ") && name.ends_with("?é"))
+            .count()
+            == 1,
         "{tables:?}"
     );
     assert_eq!(db.version(), "none");
@@ -47,15 +60,25 @@ fn postgres_schema_may_be_called_anything() {
     for name in [AWKWARD, &quoted] {
         let db = postgres::Database::new();
         exercise(&Job::on(&db).env("DB_SCHEMA", name).tables(1..=2));
-        assert_eq!(db.sql("SELECT schemaname FROM pg_tables WHERE tablename = 't2'"), AWKWARD);
+        assert_eq!(
+            db.sql("SELECT schemaname FROM pg_tables WHERE tablename = 't2'"),
+            AWKWARD
+        );
     }
 }
 
 #[test]
 fn mysql_database_may_be_called_anything() {
     let db = mysql::Database::new();
-    exercise(&Job::on(&db).url(db.url().replace(&db.name, &encoded(AWKWARD))).tables(1..=2));
-    assert_eq!(db.sql("SELECT count(*) FROM `a-b ``c`` 'd' \"e\"; f\\ $1 ?é`.t2"), "0");
+    exercise(
+        &Job::on(&db)
+            .url(db.url().replace(&db.name, &encoded(AWKWARD)))
+            .tables(1..=2),
+    );
+    assert_eq!(
+        db.sql("SELECT count(*) FROM `a-b ``c`` 'd' \"e\"; f\\ $1 ?é`.t2"),
+        "0"
+    );
 }
 
 #[test]
@@ -67,7 +90,10 @@ fn clickhouse_database_may_be_called_anything() {
 
 #[test]
 fn sqlite_file_may_be_called_anything() {
-    let job = Job::unconfigured().env("DB_DRIVER", "sqlite").env("DB_NAME", AWKWARD).tables(1..=2);
+    let job = Job::unconfigured()
+        .env("DB_DRIVER", "sqlite")
+        .env("DB_NAME", AWKWARD)
+        .tables(1..=2);
     exercise(&job);
     let db = sqlite::Database::new();
     std::fs::copy(job.path(AWKWARD), db.path()).unwrap();

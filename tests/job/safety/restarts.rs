@@ -10,8 +10,10 @@ fn run_goes_on_after_a_restart_and_its_work_survives_the_next_crash() {
     let server = Server::running(&[]);
     let db = Database::on(&server);
     db.shut_gate();
-    let job =
-        Job::on(&db).tables([1, 3]).file("2_b.up.sql", "INSERT INTO t1 VALUES (1); INSERT INTO t1 VALUES (pass(2));");
+    let job = Job::on(&db).tables([1, 3]).file(
+        "2_b.up.sql",
+        "INSERT INTO t1 VALUES (1); INSERT INTO t1 VALUES (pass(2));",
+    );
     let running = db.run_to_gate(&job, "up");
     server.crash();
     server.start(&[]);
@@ -19,6 +21,9 @@ fn run_goes_on_after_a_restart_and_its_work_survives_the_next_crash() {
     running.succeeds().says("reconnecting");
     server.crash();
     server.start(&[]);
-    assert_eq!((db.version(), db.sql("SELECT id FROM t1 ORDER BY id")), ("3".into(), "1\n2".into()));
+    assert_eq!(
+        (db.version(), db.sql("SELECT id FROM t1 ORDER BY id")),
+        ("3".into(), "1\n2".into())
+    );
     job.succeeds("status --check");
 }

@@ -4,13 +4,19 @@ use crate::support::database::TestDatabase;
 use crate::support::job::Job;
 use crate::support::postgres;
 
-on_all_databases!(every_way_of_saving_gives_the_same_rows, legacy_text_is_refused_until_its_code_page_is_named);
+on_all_databases!(
+    every_way_of_saving_gives_the_same_rows,
+    legacy_text_is_refused_until_its_code_page_is_named
+);
 
 /// UTF-8 as it is, with a byte-order mark and with CRLF, and UTF-16 in both orders.
 pub fn ways_of_saving(text: &str) -> [Vec<u8>; 5] {
     let marked = format!("\u{feff}{text}");
     let windows = text.replace('\n', "\r\n");
-    let little = format!("\u{feff}{windows}").encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let little = format!("\u{feff}{windows}")
+        .encode_utf16()
+        .flat_map(u16::to_le_bytes)
+        .collect();
     let big = marked.encode_utf16().flat_map(u16::to_be_bytes).collect();
     [text.into(), marked.into(), windows.into(), little, big]
 }
@@ -23,14 +29,31 @@ fn with_table(db: &impl TestDatabase) -> Job {
 fn every_way_of_saving_gives_the_same_rows(db: &impl TestDatabase) {
     let job = with_table(db);
     let text = "-- dunlin:after 0\nINSERT INTO said\nVALUES ('café\n€');\n";
-    let names = ["1_a.up.sql", "2_a.UP.SQL", "3_a.Up.Sql", "4_a.up.SQL", "5_a.up.sql"];
-    names.iter().zip(ways_of_saving(text)).for_each(|(name, bytes)| job.write(name, bytes));
-    for leftover in ["1_a.up.sql~", ".1_a.up.sql.swp", "1_a.up.sql.orig", "#1_a.up.sql#", "._1_a.up.sql"] {
+    let names = [
+        "1_a.up.sql",
+        "2_a.UP.SQL",
+        "3_a.Up.Sql",
+        "4_a.up.SQL",
+        "5_a.up.sql",
+    ];
+    names
+        .iter()
+        .zip(ways_of_saving(text))
+        .for_each(|(name, bytes)| job.write(name, bytes));
+    for leftover in [
+        "1_a.up.sql~",
+        ".1_a.up.sql.swp",
+        "1_a.up.sql.orig",
+        "#1_a.up.sql#",
+        "._1_a.up.sql",
+    ] {
         job.write(leftover, b"\0\xff");
     }
     job.fails("up").says("must run after version 0");
     job.write("0_first.up.sql", "\u{feff}");
-    job.succeeds("up").ran("0/u 1/u 2/u 3/u 4/u 5/u").never_says("warning");
+    job.succeeds("up")
+        .ran("0/u 1/u 2/u 3/u 4/u 5/u")
+        .never_says("warning");
     assert_eq!(db.sql("SELECT count(*) FROM said WHERE s = 'café\n€'"), "5");
     names.iter().for_each(|name| job.write(name, text));
     job.succeeds("up --on-edit fail");
@@ -39,9 +62,18 @@ fn every_way_of_saving_gives_the_same_rows(db: &impl TestDatabase) {
 fn legacy_text_is_refused_until_its_code_page_is_named(db: &impl TestDatabase) {
     let job = with_table(db)
         .file("1_modern.up.sql", "INSERT INTO said VALUES ('café €');")
-        .file("2_legacy.up.sql", b"SELECT 1;\nINSERT INTO said VALUES ('caf\xe9 \x80');");
-    job.fails("up").ran("").says("2_legacy.up.sql").says("line 2").says("--encoding");
-    job.start("up --encoding klingon").exits(2).says("windows-1252");
+        .file(
+            "2_legacy.up.sql",
+            b"SELECT 1;\nINSERT INTO said VALUES ('caf\xe9 \x80');",
+        );
+    job.fails("up")
+        .ran("")
+        .says("2_legacy.up.sql")
+        .says("line 2")
+        .says("--encoding");
+    job.start("up --encoding klingon")
+        .exits(2)
+        .says("windows-1252");
     job.succeeds("up --encoding windows-1252");
     assert_eq!(db.sql("SELECT s FROM said"), "café €\ncafé €");
 }
@@ -51,7 +83,8 @@ fn near_miss_is_reported_by_every_command_that_reads_the_files() {
     let db = crate::support::sqlite::Database::new();
     let job = Job::on(&db).tables([1]).file("0003_up.sql", "");
     for line in ["up --dry-run", "up", "up", "status", "wait --migrated"] {
-        job.succeeds(line).says_once("warning: 0003_up.sql is ignored");
+        job.succeeds(line)
+            .says_once("warning: 0003_up.sql is ignored");
     }
 }
 
@@ -70,8 +103,12 @@ fn output_of_pg_dump_rebuilds_its_database_however_it_was_saved() {
            CREATE VIEW v AS SELECT s FROM "odd; one"; COMMENT ON VIEW v IS 'a; ''view''';
            SELECT lo_from_bytea(4242, 'large')"#,
     );
-    let dump =
-        |db: &postgres::Database| db.server().dump(db.name(), &["--blobs", "--exclude-table=schema_migrations*"]);
+    let dump = |db: &postgres::Database| {
+        db.server().dump(
+            db.name(),
+            &["--blobs", "--exclude-table=schema_migrations*"],
+        )
+    };
     let bare = |dump: &str| {
         dump.lines()
             .filter(|line| !line.contains("restrict ") || !line.starts_with('\\'))
@@ -92,8 +129,15 @@ fn output_of_pg_dump_rebuilds_its_database_however_it_was_saved() {
 #[test]
 fn bad_row_or_psql_command_leaves_nothing_of_the_dump() {
     let db = postgres::Database::new();
-    for (end, says) in [("x\n\\.\n", "COPY t, line 2"), ("", "never end"), ("\\.\n\\connect other\n", "line 5")] {
-        let job = Job::on(&db).file("1_a.up.sql", format!("CREATE TABLE t (a int);\nCOPY t (a) FROM stdin;\n1\n{end}"));
+    for (end, says) in [
+        ("x\n\\.\n", "COPY t, line 2"),
+        ("", "never end"),
+        ("\\.\n\\connect other\n", "line 5"),
+    ] {
+        let job = Job::on(&db).file(
+            "1_a.up.sql",
+            format!("CREATE TABLE t (a int);\nCOPY t (a) FROM stdin;\n1\n{end}"),
+        );
         job.fails("up").says("1_a.up.sql").says(says);
         assert_eq!((db.version(), db.tables()), ("none".into(), String::new()));
     }
@@ -102,6 +146,12 @@ fn bad_row_or_psql_command_leaves_nothing_of_the_dump() {
 on_all_databases!(pasted_no_break_space_is_named);
 
 fn pasted_no_break_space_is_named(db: &impl TestDatabase) {
-    Job::on(db).file("1_a.up.sql", "SELECT nosuch\u{a0}x;").fails("up").says("no-break");
-    Job::on(db).file("1_a.up.sql", "SELEC '\u{a0}';").fails("up").never_says("no-break");
+    Job::on(db)
+        .file("1_a.up.sql", "SELECT nosuch\u{a0}x;")
+        .fails("up")
+        .says("no-break");
+    Job::on(db)
+        .file("1_a.up.sql", "SELEC '\u{a0}';")
+        .fails("up")
+        .never_says("no-break");
 }

@@ -8,14 +8,22 @@ fn sound_files_pass_without_a_database() {
     let job = Job::unconfigured().tables(1..=2);
     let closed = Port::reserve();
     job.succeeds("validate").says("valid");
-    job.url(format!("postgres://u@127.0.0.1:{}/d", closed.number())).succeeds("validate");
-    assert_eq!(job.succeeds("validate --json").json(), serde_json::json!({"valid": true, "problems": []}));
+    job.url(format!("postgres://u@127.0.0.1:{}/d", closed.number()))
+        .succeeds("validate");
+    assert_eq!(
+        job.succeeds("validate --json").json(),
+        serde_json::json!({"valid": true, "problems": []})
+    );
 }
 
 #[test]
 fn duplicate_versions_name_both_files() {
-    let job = Job::unconfigured().file("2_a.up.sql", "").file("002_b.up.sql", "");
-    job.fails("validate").says("2_a.up.sql").says("002_b.up.sql");
+    let job = Job::unconfigured()
+        .file("2_a.up.sql", "")
+        .file("002_b.up.sql", "");
+    job.fails("validate")
+        .says("2_a.up.sql")
+        .says("002_b.up.sql");
     assert_eq!(job.fails("validate --json").json()["valid"], false);
 }
 
@@ -33,7 +41,13 @@ fn every_problem_is_reported_at_once() {
         .says("2_b.up.sql must run after version 9")
         .says("0003_up.sql is ignored")
         .says("unknown directive");
-    assert_eq!(job.fails("validate --json").json()["problems"].as_array().unwrap().len(), 5);
+    assert_eq!(
+        job.fails("validate --json").json()["problems"]
+            .as_array()
+            .unwrap()
+            .len(),
+        5
+    );
 }
 
 #[test]
@@ -41,8 +55,12 @@ fn files_are_read_in_the_dialect_that_is_configured_or_else_in_one_that_fits() {
     let job = Job::unconfigured().file("1_a.up.sql", r"SELECT 'it\'s';");
     job.succeeds("validate");
     job.env("DB_DRIVER", "mysql").succeeds("validate");
-    job.env("DB_DRIVER", "postgres").fails("validate").says("never closed");
-    job.url("sqlite://app.db").fails("validate").says("never closed");
+    job.env("DB_DRIVER", "postgres")
+        .fails("validate")
+        .says("never closed");
+    job.url("sqlite://app.db")
+        .fails("validate")
+        .says("never closed");
 }
 
 #[test]
@@ -55,6 +73,8 @@ fn fault_of_a_postgres_file_is_mentioned_even_if_another_dialect_excuses_it() {
     ] {
         let job = Job::unconfigured().file("1_a.up.sql", text);
         job.succeeds("validate").says(says).says("DB_DRIVER");
-        job.env("DB_DRIVER", "postgres").fails("validate").says(says);
+        job.env("DB_DRIVER", "postgres")
+            .fails("validate")
+            .says(says);
     }
 }

@@ -37,10 +37,16 @@ table "blog_posts" {
 #[test]
 fn table_added_to_the_inspected_file_becomes_a_migration() {
     let database = mysql::Database::new();
-    let job = Job::on(&database).file("1_users.up.sql", "CREATE TABLE users (id int PRIMARY KEY, name varchar(100));");
+    let job = Job::on(&database).file(
+        "1_users.up.sql",
+        "CREATE TABLE users (id int PRIMARY KEY, name varchar(100));",
+    );
     job.succeeds("up");
     let inspected = job.succeeds("schema inspect").stdout;
-    assert!(inspected.contains("  column \"name\" {\n    null = true\n    type = varchar(100)\n  }\n"), "{inspected}");
+    assert!(
+        inspected.contains("  column \"name\" {\n    null = true\n    type = varchar(100)\n  }\n"),
+        "{inspected}"
+    );
     job.put("schema.hcl", inspected + BLOG_POSTS);
     assert_eq!(job.succeeds(DIFF).stdout, "+ table blog_posts\n");
     job.succeeds("up").ran("2/u");
@@ -52,9 +58,17 @@ fn inspected_file_plans_no_change<D: Subject>(database: &D) {
     let job = Job::on(database).file("1_first.up.sql", D::SAMPLES[0]);
     job.succeeds("up");
     let inspected = job.succeeds("schema inspect --format hcl");
-    assert!(inspected.says("left out: view").stdout.contains("table \"orders\" {"), "{inspected}");
+    assert!(
+        inspected
+            .says("left out: view")
+            .stdout
+            .contains("table \"orders\" {"),
+        "{inspected}"
+    );
     job.put("schema.hcl", &inspected.stdout);
-    job.succeeds(DIFF).says("not compared: view").says("no change in what was compared");
+    job.succeeds(DIFF)
+        .says("not compared: view")
+        .says("no change in what was compared");
 }
 
 on_databases!([postgres, mysql, sqlite]: inspected_file_plans_no_change);
@@ -72,9 +86,20 @@ fn postgres_schemas_enums_and_odd_names_are_built_from_hcl() {
     );
     let copy = database.sibling();
     let job = Job::on(&copy);
-    job.put("schema.hcl", &Job::on(&database).succeeds("schema inspect").never_says("left out").stdout);
+    job.put(
+        "schema.hcl",
+        &Job::on(&database)
+            .succeeds("schema inspect")
+            .never_says("left out")
+            .stdout,
+    );
     job.succeeds("schema apply --to file://schema.hcl");
-    assert_eq!(copy.schema(), database.schema(), "{}", text(&job, "schema.hcl"));
+    assert_eq!(
+        copy.schema(),
+        database.schema(),
+        "{}",
+        text(&job, "schema.hcl")
+    );
 }
 
 #[test]

@@ -6,13 +6,17 @@ fn dump_loads_as_the_same_schema<D: Subject>(database: &D) {
     let job = planning(database, D::SAMPLES[0], "");
     let copy = database.sibling();
     job.succeeds("up");
-    job.succeeds("schema dump --out schema.sql").never_says("left out");
+    job.succeeds("schema dump --out schema.sql")
+        .never_says("left out");
     let loading = job.url(copy.url());
     loading.succeeds("schema load schema.sql");
     assert_same(&copy.lines(), &database.lines());
     assert_eq!(copy.schema(), database.schema());
     assert_eq!(copy.version(), "1");
-    loading.succeeds("up").says("no change").never_says("warning");
+    loading
+        .succeeds("up")
+        .says("no change")
+        .never_says("warning");
 
     let again = loading.succeeds("schema dump").stdout;
     assert_eq!(again, super::text(&job, "schema.sql"));
@@ -49,7 +53,12 @@ fn current_clickhouse_is_dumped_and_planned() {
 /// Each pair of schemas must be planned and proved, both ways.
 fn plans(database: &impl Subject, pairs: &[[&str; 2]]) {
     for [before, after] in pairs {
-        assert!(planning(database, before, after).succeeds(&format!("{DIFF} --dry-run")).stdout.starts_with("-- up"));
+        assert!(
+            planning(database, before, after)
+                .succeeds(&format!("{DIFF} --dry-run"))
+                .stdout
+                .starts_with("-- up")
+        );
     }
 }
 
@@ -75,7 +84,10 @@ fn postgres_changes_whose_order_matters_are_planned() {
 #[test]
 fn mysql_changes_whose_order_matters_are_planned() {
     let pairs = [
-        ["CREATE TABLE t (a int, b int AS (a) VIRTUAL)", "CREATE TABLE t (a int, b int AS (a) STORED)"],
+        [
+            "CREATE TABLE t (a int, b int AS (a) VIRTUAL)",
+            "CREATE TABLE t (a int, b int AS (a) STORED)",
+        ],
         [
             "CREATE TABLE t (a int); CREATE VIEW v AS SELECT a FROM t",
             "CREATE TABLE t (b int); CREATE VIEW w AS SELECT b FROM t; CREATE VIEW v AS SELECT b FROM w",

@@ -14,10 +14,16 @@ fn whole_round(database: &impl Subject, first: &str, wanted: &str) -> Job {
     job.succeeds(DIFF);
     assert_eq!(files(&job), "01_a.sql 02_next.sql");
     job.succeeds("up --dump-schema schema.sql").ran("1/u 2/u");
-    job.succeeds("schema diff --check").says("no drift from the migrations up to version 2");
+    job.succeeds("schema diff --check")
+        .says("no drift from the migrations up to version 2");
 
-    job.url(loaded.url()).succeeds("schema load").says("version 2");
-    job.url(loaded.url()).succeeds("up").says("no change").never_says("warning");
+    job.url(loaded.url())
+        .succeeds("schema load")
+        .says("version 2");
+    job.url(loaded.url())
+        .succeeds("up")
+        .says("no change")
+        .never_says("warning");
 
     job.succeeds("squash 2");
     assert_eq!(files(&job), "02_squashed.sql");
@@ -33,7 +39,9 @@ const B: &str = "CREATE TABLE a (id int); CREATE TABLE b (id int);";
 
 #[test]
 fn goose_directory_keeps_its_layout() {
-    let wanted = format!("{B} CREATE FUNCTION f() RETURNS int LANGUAGE plpgsql AS $$ BEGIN\nRETURN 1;\nEND $$;");
+    let wanted = format!(
+        "{B} CREATE FUNCTION f() RETURNS int LANGUAGE plpgsql AS $$ BEGIN\nRETURN 1;\nEND $$;"
+    );
     let database = postgres::Database::new();
     let job = whole_round(&database, &format!("-- +goose Up\n{A}\n"), &wanted);
     job.succeeds("down -all").ran("2/d");
@@ -43,7 +51,11 @@ fn goose_directory_keeps_its_layout() {
 
 #[test]
 fn dbmate_directory_keeps_its_layout() {
-    whole_round(&sqlite::Database::new(), &format!("-- migrate:up\n{A}\n-- migrate:down\n"), B);
+    whole_round(
+        &sqlite::Database::new(),
+        &format!("-- migrate:up\n{A}\n-- migrate:down\n"),
+        B,
+    );
 }
 
 #[test]

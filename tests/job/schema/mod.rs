@@ -35,7 +35,11 @@ trait Subject: TestDatabase + Sized {
 
     /// The schema's lines, in an order that does not depend on that of the columns.
     fn lines(&self) -> Vec<String> {
-        let mut lines: Vec<_> = self.schema().lines().map(|line| line.trim_end_matches(',').to_owned()).collect();
+        let mut lines: Vec<_> = self
+            .schema()
+            .lines()
+            .map(|line| line.trim_end_matches(',').to_owned())
+            .collect();
         lines.sort();
         lines
     }
@@ -65,9 +69,15 @@ impl Subject for postgres::Database {
     }
 
     fn schema(&self) -> String {
-        let dump = self.server().dump(self.name(), &["--schema-only", "--exclude-table=schema_migrations*"]);
+        let dump = self.server().dump(
+            self.name(),
+            &["--schema-only", "--exclude-table=schema_migrations*"],
+        );
         // Newer versions put a random key on these lines.
-        dump.lines().filter(|line| !line.starts_with('\\')).collect::<Vec<_>>().join("\n")
+        dump.lines()
+            .filter(|line| !line.starts_with('\\'))
+            .collect::<Vec<_>>()
+            .join("\n")
     }
 }
 
@@ -86,12 +96,25 @@ impl Subject for mysql::Database {
     }
 
     fn schema(&self) -> String {
-        let ignored = ["", "_history"].map(|suffix| format!("--ignore-table={}.schema_migrations{suffix}", self.name));
-        let dump =
-            self.server.dump(&self.name, &[&ignored[0], &ignored[1], "--no-data", "--routines", "--skip-comments"]);
+        let ignored = ["", "_history"]
+            .map(|suffix| format!("--ignore-table={}.schema_migrations{suffix}", self.name));
+        let dump = self.server.dump(
+            &self.name,
+            &[
+                &ignored[0],
+                &ignored[1],
+                "--no-data",
+                "--routines",
+                "--skip-comments",
+            ],
+        );
         // It prints a trigger as it was typed.
         let words = dump.replace("EACH ROW\n", "EACH ROW ").replace('`', "");
-        words.split(' ').filter(|word| !word.starts_with("AUTO_INCREMENT=")).collect::<Vec<_>>().join(" ")
+        words
+            .split(' ')
+            .filter(|word| !word.starts_with("AUTO_INCREMENT="))
+            .collect::<Vec<_>>()
+            .join(" ")
     }
 }
 
@@ -126,7 +149,9 @@ impl Subject for clickhouse::Database {
 
     fn schema(&self) -> String {
         let ours = "database = currentDatabase() AND name NOT LIKE 'schema_migrations%' AND name NOT LIKE '.inner%'";
-        let statements = self.sql(&format!("SELECT create_table_query FROM system.tables WHERE {ours} ORDER BY name"));
+        let statements = self.sql(&format!(
+            "SELECT create_table_query FROM system.tables WHERE {ours} ORDER BY name"
+        ));
         statements.replace(&format!("{}.", self.name()), "")
     }
 }
@@ -156,7 +181,9 @@ fn text(job: &Job, relative: &str) -> String {
 /// The names in `migrations/`, sorted, with spaces between them.
 fn files(job: &Job) -> String {
     let entries = fs::read_dir(job.path("migrations")).unwrap();
-    let mut names: Vec<_> = entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
+    let mut names: Vec<_> = entries
+        .map(|entry| entry.unwrap().file_name().into_string().unwrap())
+        .collect();
     names.sort();
     names.join(" ")
 }
@@ -164,8 +191,12 @@ fn files(job: &Job) -> String {
 /// Names the lines that only one of the two has.
 #[track_caller]
 fn assert_same(actual: &[String], expected: &[String]) {
-    let only_in =
-        |one: &[String], other: &[String]| one.iter().filter(|line| !other.contains(line)).cloned().collect::<Vec<_>>();
+    let only_in = |one: &[String], other: &[String]| {
+        one.iter()
+            .filter(|line| !other.contains(line))
+            .cloned()
+            .collect::<Vec<_>>()
+    };
     assert!(
         actual == expected,
         "unexpected: {:#?}\nmissing: {:#?}",

@@ -15,13 +15,21 @@ fn databases_past_the_squash_carry_on_and_one_partway_is_refused(database: &impl
     );
     job.succeeds("goto 300");
     job.url(partway.url()).succeeds("goto 2");
-    job.succeeds("squash 300 --dry-run").says("would replace 6 files");
+    job.succeeds("squash 300 --dry-run")
+        .says("would replace 6 files");
     assert!(job.path("migrations/1_t1.up.sql").exists());
     job.succeeds("squash 300");
-    assert_eq!(files(&job), "300_squashed.down.sql 300_squashed.up.sql 301_t301.down.sql 301_t301.up.sql");
+    assert_eq!(
+        files(&job),
+        "300_squashed.down.sql 300_squashed.up.sql 301_t301.down.sql 301_t301.up.sql"
+    );
 
-    job.succeeds("up --on-edit fail").ran("301/u").never_says("warning");
-    job.succeeds("status --check").never_says("missing").never_says("edited");
+    job.succeeds("up --on-edit fail")
+        .ran("301/u")
+        .never_says("warning");
+    job.succeeds("status --check")
+        .never_says("missing")
+        .never_says("edited");
     job.url(partway.url())
         .fails("up")
         .says("at version 2, partway through the migrations that were squashed into version 300");
@@ -29,7 +37,10 @@ fn databases_past_the_squash_carry_on_and_one_partway_is_refused(database: &impl
 
     job.url(new.url()).succeeds("up").ran("300/u 301/u");
     assert_same(&new.lines(), &database.lines());
-    assert_eq!(new.sql("SELECT id, s, CASE WHEN s IS NULL THEN 'none' END FROM t2 ORDER BY id"), "1|it's|\n2||none");
+    assert_eq!(
+        new.sql("SELECT id, s, CASE WHEN s IS NULL THEN 'none' END FROM t2 ORDER BY id"),
+        "1|it's|\n2||none"
+    );
     job.succeeds("down -all");
     assert_eq!(database.tables(), "");
 }
@@ -53,8 +64,11 @@ fn postgres_rows_and_counters_survive_without_firing_triggers_twice() {
         CREATE TRIGGER noted AFTER INSERT ON a FOR EACH ROW EXECUTE FUNCTION note();
         INSERT INTO a (b, f, j, up) VALUES ('\x00ff', 0.1::float8 + 0.2, '[1]', 2), (NULL, 'NaN', 'null', 1);
         CREATE MATERIALIZED VIEW m AS SELECT count(*) FROM a;";
-    let [old, new] =
-        answers(&postgres::Database::new(), sql, "INSERT INTO a DEFAULT VALUES; TABLE a; TABLE t1; TABLE m");
+    let [old, new] = answers(
+        &postgres::Database::new(),
+        sql,
+        "INSERT INTO a DEFAULT VALUES; TABLE a; TABLE t1; TABLE m",
+    );
     assert_eq!((old.lines().count(), &new), (7, &old));
 }
 
@@ -96,9 +110,13 @@ fn files_stay_when_something_of_theirs_would_be_lost() {
 #[test]
 fn clickhouse_squashes_only_without_rows() {
     let database = old_clickhouse();
-    let job = Job::on(&database).file("1_a.up.sql", "CREATE TABLE a (n UInt8) ENGINE = MergeTree ORDER BY n;");
-    let job =
-        job.file("2_b.up.sql", "ALTER TABLE a ADD COLUMN s String;").file("3_c.up.sql", "INSERT INTO a SELECT 1, 'x';");
+    let job = Job::on(&database).file(
+        "1_a.up.sql",
+        "CREATE TABLE a (n UInt8) ENGINE = MergeTree ORDER BY n;",
+    );
+    let job = job
+        .file("2_b.up.sql", "ALTER TABLE a ADD COLUMN s String;")
+        .file("3_c.up.sql", "INSERT INTO a SELECT 1, 'x';");
     job.fails("squash 3").says("insert rows into a");
     job.succeeds("squash 2");
     job.succeeds("up").ran("2/u 3/u");
@@ -108,7 +126,11 @@ fn clickhouse_squashes_only_without_rows() {
 #[test]
 fn atlas_sum_follows_a_diff_and_a_squash() {
     let database = sqlite::Database::new();
-    let job = super::planning(&database, "CREATE TABLE a (id int);", "CREATE TABLE b (id int);");
+    let job = super::planning(
+        &database,
+        "CREATE TABLE a (id int);",
+        "CREATE TABLE b (id int);",
+    );
     job.succeeds("hash");
     for line in [super::DIFF, "squash 2"] {
         job.succeeds(line).says("atlas.sum").never_says("warning");
@@ -119,7 +141,10 @@ fn atlas_sum_follows_a_diff_and_a_squash() {
 #[test]
 fn later_files_must_still_run_after_the_squash() {
     let database = sqlite::Database::new();
-    let job = Job::on(&database).tables([1]).file("2_add.up.sql", "ALTER TABLE schema_migrations ADD extra int;");
+    let job = Job::on(&database).tables([1]).file(
+        "2_add.up.sql",
+        "ALTER TABLE schema_migrations ADD extra int;",
+    );
     job.write("3_use.up.sql", "ALTER TABLE schema_migrations DROP extra;");
     job.write("4_last.up.sql", "-- dunlin:after 1\nSELECT * FROM t1;");
     job.fails("squash 2").says("3_use.up.sql failed");
@@ -130,8 +155,11 @@ fn later_files_must_still_run_after_the_squash() {
 #[test]
 fn random_value_that_becomes_a_constant_is_pointed_out() {
     let database = sqlite::Database::new();
-    let job = Job::on(&database)
-        .tables([1, 2])
-        .file("3_rows.up.sql", "INSERT INTO t1 VALUES (1); INSERT INTO t2 VALUES (random());");
-    job.succeeds("squash 3").says("caution: the rows of t2 differ from run to run").never_says("rows of t1");
+    let job = Job::on(&database).tables([1, 2]).file(
+        "3_rows.up.sql",
+        "INSERT INTO t1 VALUES (1); INSERT INTO t2 VALUES (random());",
+    );
+    job.succeeds("squash 3")
+        .says("caution: the rows of t2 differ from run to run")
+        .never_says("rows of t1");
 }

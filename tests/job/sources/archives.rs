@@ -11,7 +11,10 @@ fn the_folder_is_found_however_the_archive_was_made() {
         ("tar -czf ../a.tgz ./db", ""),
         ("tar -czf ../a.tgz --format=pax .", "#/db/"),
         ("git archive -o ../a.tgz --prefix=shop-1.0/ HEAD", "#db"),
-        ("git archive -o ../a.tgz --prefix=shop-1.0/ HEAD", "#shop-1.0/db"),
+        (
+            "git archive -o ../a.tgz --prefix=shop-1.0/ HEAD",
+            "#shop-1.0/db",
+        ),
         (": >._db; tar -czf ../a.tgz ._db db", ""),
         (
             "ln db/1_t1.up.sql db/0; mv db/2_t2.up.sql db/x; ln -s x db/2_t2.up.sql; tar --sort=name -czf ../a.tgz db",
@@ -26,9 +29,16 @@ fn the_folder_is_found_however_the_archive_was_made() {
 #[test]
 fn a_signature_in_the_query_is_sent_and_not_shown() {
     let setting = Setting::new();
-    let url = format!("https://{}/downloads/app.tar.gz?signature=", setting.mocks.host());
+    let url = format!(
+        "https://{}/downloads/app.tar.gz?signature=",
+        setting.mocks.host()
+    );
     round_trip(&setting.job(&format!("{url}{TOKEN}")));
-    setting.job(&format!("{url}wr0ng")).fails("up").says("401").never_says("wr0ng");
+    setting
+        .job(&format!("{url}wr0ng"))
+        .fails("up")
+        .says("401")
+        .never_says("wr0ng");
 }
 
 #[test]
@@ -44,13 +54,34 @@ fn an_unusable_archive_runs_nothing() {
         (b"", "not a .tar.gz"),
     ] {
         fs::write(setting.files.path("a.tgz"), bytes).unwrap();
-        setting.on("https", "a.tgz").fails("up").ran("").says(message);
+        setting
+            .on("https", "a.tgz")
+            .fails("up")
+            .ran("")
+            .says(message);
     }
-    setting.on("https", "app.tar.gz#other").fails("up").says("no files in other");
+    setting
+        .on("https", "app.tar.gz#other")
+        .fails("up")
+        .says("no files in other");
     setting.files.fault("app.tar.gz", "huge");
-    setting.on("https", "app.tar.gz").fails("up").says("limit of 512 MiB");
-    setting.files.run("truncate -s 600M db/9_big.up.sql; tar -Sczf ../a.tgz db; rm db/9_big.up.sql");
-    setting.on("https", "a.tgz").fails("up").says("limit of 512 MiB");
-    setting.files.run("ln -s ../1_t1.up.sql db/3_link.up.sql; tar -czf ../a.tgz db");
-    setting.on("https", "a.tgz").fails("up").ran("").says("3_link.up.sql: it is a link");
+    setting
+        .on("https", "app.tar.gz")
+        .fails("up")
+        .says("limit of 512 MiB");
+    setting
+        .files
+        .run("truncate -s 600M db/9_big.up.sql; tar -Sczf ../a.tgz db; rm db/9_big.up.sql");
+    setting
+        .on("https", "a.tgz")
+        .fails("up")
+        .says("limit of 512 MiB");
+    setting
+        .files
+        .run("ln -s ../1_t1.up.sql db/3_link.up.sql; tar -czf ../a.tgz db");
+    setting
+        .on("https", "a.tgz")
+        .fails("up")
+        .ran("")
+        .says("3_link.up.sql: it is a link");
 }

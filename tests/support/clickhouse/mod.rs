@@ -49,13 +49,20 @@ impl Database {
 
     pub fn on(server: Arc<Server>, transport: Transport) -> Self {
         let database = Self::absent(server, transport, &unique_name("db"));
-        database.server.sql(&format!("CREATE DATABASE {}", database.name));
+        database
+            .server
+            .sql(&format!("CREATE DATABASE {}", database.name));
         database
     }
 
     /// A database that the test, or Dunlin, has yet to create.
     pub fn absent(server: Arc<Server>, transport: Transport, name: &str) -> Self {
-        Self { server, transport, name: name.into(), parameters: String::new() }
+        Self {
+            server,
+            transport,
+            name: name.into(),
+            parameters: String::new(),
+        }
     }
 
     /// Another database on the same server, which has yet to be created.
@@ -66,7 +73,10 @@ impl Database {
     /// A variant whose URL has one more parameter.
     #[must_use]
     pub fn with(&self, name: &str, value: &str) -> Self {
-        Self { parameters: format!("{}&{name}={}", self.parameters, encoded(value)), ..self.clone() }
+        Self {
+            parameters: format!("{}&{name}={}", self.parameters, encoded(value)),
+            ..self.clone()
+        }
     }
 
     pub fn is_current(&self) -> bool {
@@ -84,13 +94,19 @@ impl Database {
     /// Whether a migration's statement with this text in it is running.
     pub fn is_running(&self, text: &str) -> bool {
         let ours = format!("query_id LIKE 'dunlin-%' AND position(query, '{text}') > 0");
-        self.server.sql(&format!("SELECT count() FROM system.processes WHERE {ours}")) != "0"
+        self.server.sql(&format!(
+            "SELECT count() FROM system.processes WHERE {ours}"
+        )) != "0"
     }
 }
 
 impl TestDatabase for Database {
     fn url(&self) -> String {
-        let scheme = if self.transport == Transport::Http { "clickhouse+http" } else { "clickhouse" };
+        let scheme = if self.transport == Transport::Http {
+            "clickhouse+http"
+        } else {
+            "clickhouse"
+        };
         format!(
             "{scheme}://127.0.0.1:{}?database={}{}",
             self.port(self.transport),
@@ -101,7 +117,11 @@ impl TestDatabase for Database {
 
     #[track_caller]
     fn sql(&self, query: &str) -> String {
-        expect_rows(self.port(Transport::Http), &format!("/?database={}", encoded(&self.name)), query)
+        expect_rows(
+            self.port(Transport::Http),
+            &format!("/?database={}", encoded(&self.name)),
+            query,
+        )
     }
 
     fn engine(&self) -> &'static str {
@@ -109,14 +129,18 @@ impl TestDatabase for Database {
     }
 
     fn all_tables(&self) -> Vec<String> {
-        let names = self.sql("SELECT name FROM system.tables WHERE database = currentDatabase() ORDER BY name");
+        let names = self
+            .sql("SELECT name FROM system.tables WHERE database = currentDatabase() ORDER BY name");
         names.lines().map(str::to_owned).collect()
     }
 
     /// Reads the table as golang-migrate does.
     fn version(&self) -> String {
         let query = "SELECT version, dirty FROM schema_migrations ORDER BY sequence DESC LIMIT 1";
-        match (self.sql("EXISTS TABLE schema_migrations") == "1").then(|| self.sql(query)).as_deref() {
+        match (self.sql("EXISTS TABLE schema_migrations") == "1")
+            .then(|| self.sql(query))
+            .as_deref()
+        {
             None | Some("" | "-1|0") => "none".into(),
             Some(row) => row.replace("|0", "").replace("|1", " dirty"),
         }
@@ -130,7 +154,10 @@ pub fn encoded(text: &str) -> String {
 #[track_caller]
 fn expect_rows(port: u16, path: &str, query: &str) -> String {
     match post(port, path, query) {
-        Ok(rows) => rows.trim_end_matches('\n').replace('\t', "|").replace("\\N", ""),
+        Ok(rows) => rows
+            .trim_end_matches('\n')
+            .replace('\t', "|")
+            .replace("\\N", ""),
         Err(error) => panic!("{query} failed: {error}"),
     }
 }
@@ -140,7 +167,13 @@ fn post(port: u16, path: &str, body: &str) -> Result<String, String> {
     let exchange = || {
         let mut stream = TcpStream::connect((Ipv4Addr::LOCALHOST, port))?;
         let mut answer = String::new();
-        stream.write_all(format!("POST {path} HTTP/1.0\r\nContent-Length: {}\r\n\r\n{body}", body.len()).as_bytes())?;
+        stream.write_all(
+            format!(
+                "POST {path} HTTP/1.0\r\nContent-Length: {}\r\n\r\n{body}",
+                body.len()
+            )
+            .as_bytes(),
+        )?;
         stream.read_to_string(&mut answer).map(|_| answer)
     };
     let answer = exchange().map_err(|error| error.to_string())?;

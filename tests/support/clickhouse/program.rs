@@ -44,7 +44,9 @@ impl Program {
         let mut server = match self {
             Self::Packaged => {
                 // Debian keeps it where only root's `PATH` looks.
-                let program = ["/usr/sbin/clickhouse-server"].into_iter().find(|path| Path::new(path).exists());
+                let program = ["/usr/sbin/clickhouse-server"]
+                    .into_iter()
+                    .find(|path| Path::new(path).exists());
                 Command::new(program.unwrap_or("clickhouse-server"))
             }
             Self::Standalone(program) => {
@@ -68,7 +70,9 @@ fn start_chdb(python: &Path, home: &Path, log: &Path) -> Child {
         .stdout(scratch::keep_alive())
         .stderr(File::create(log).expect("a log file"))
         .spawn()
-        .expect("a Python with chdb: run scripts/install-python-tools, or set DUNLIN_TEST_CHDB_PYTHON")
+        .expect(
+            "a Python with chdb: run scripts/install-python-tools, or set DUNLIN_TEST_CHDB_PYTHON",
+        )
 }
 
 impl Drop for Process {

@@ -22,7 +22,11 @@ pub struct Server {
 impl Server {
     /// The running server that `DUNLIN_TEST_SERVERS` asks for, for tests that neither configure nor stop it.
     pub fn shared() -> Arc<Self> {
-        if installed::is_current() { Self::current() } else { Self::packaged() }
+        if installed::is_current() {
+            Self::current()
+        } else {
+            Self::packaged()
+        }
     }
 
     /// Debian's 18.16, shared.
@@ -33,13 +37,18 @@ impl Server {
 
     /// A current server, shared.
     pub fn current() -> Arc<Self> {
-        static SHARED: LazyLock<Arc<Server>> = LazyLock::new(|| Server::running(Program::current()));
+        static SHARED: LazyLock<Arc<Server>> =
+            LazyLock::new(|| Server::running(Program::current()));
         Arc::clone(&SHARED)
     }
 
     /// A server of the test's own, of the kind that `DUNLIN_TEST_SERVERS` asks for.
     pub fn stopped() -> Arc<Self> {
-        Self::new(if installed::is_current() { Program::current() } else { Program::Packaged })
+        Self::new(if installed::is_current() {
+            Program::current()
+        } else {
+            Program::Packaged
+        })
     }
 
     /// The same, but able to serve TLS and to replicate, which chdb is not.
@@ -53,7 +62,13 @@ impl Server {
     fn new(program: Program) -> Arc<Self> {
         let home = scratch::directory();
         daemon::hand_over(home.path());
-        Arc::new(Self { program, process: Mutex::new(None), home, http: Port::reserve(), native: Port::reserve() })
+        Arc::new(Self {
+            program,
+            process: Mutex::new(None),
+            home,
+            http: Port::reserve(),
+            native: Port::reserve(),
+        })
     }
 
     fn running(program: Program) -> Arc<Self> {
@@ -91,11 +106,19 @@ impl Server {
              </yandex>"
         );
         fs::write(home.join("config.xml"), configuration).expect("a file of ours");
-        fs::write(home.join("users.xml"), users::configuration(self.is_current())).expect("a file of ours");
+        fs::write(
+            home.join("users.xml"),
+            users::configuration(self.is_current()),
+        )
+        .expect("a file of ours");
         let log = home.join("log");
         *self.process.lock().unwrap() = Some(self.program.start(home, &log));
         let started = wait::eventually(|| post(http, "/", "SELECT 1").is_ok());
-        assert!(started, "the server did not start:\n{}", fs::read_to_string(log).unwrap_or_default());
+        assert!(
+            started,
+            "the server did not start:\n{}",
+            fs::read_to_string(log).unwrap_or_default()
+        );
     }
 
     pub fn crash(&self) {
@@ -103,7 +126,11 @@ impl Server {
     }
 
     pub fn port(&self, transport: Transport) -> u16 {
-        if transport == Transport::Http { self.http.number() } else { self.native.number() }
+        if transport == Transport::Http {
+            self.http.number()
+        } else {
+            self.native.number()
+        }
     }
 
     /// The rows of one statement, as `TestDatabase::sql` gives them.

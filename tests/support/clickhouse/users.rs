@@ -21,15 +21,32 @@ pub fn configuration(is_current: bool) -> String {
     let digest = <sha2::Sha256 as sha2::Digest>::digest(PASSWORD);
     let digest: String = digest.iter().map(|byte| format!("{byte:02x}")).collect();
     let mut profiles = String::new();
-    let mut users = user("default", "default", "<password/><access_management>1</access_management>");
-    users += &user("app", "default", &format!("<password_sha256_hex>{digest}</password_sha256_hex>"));
+    let mut users = user(
+        "default",
+        "default",
+        "<password/><access_management>1</access_management>",
+    );
+    users += &user(
+        "app",
+        "default",
+        &format!("<password_sha256_hex>{digest}</password_sha256_hex>"),
+    );
     if is_current {
         // Mutations run with this profile, whoever starts them.
         profiles += "<default><allow_custom_error_code_in_throwif>1</allow_custom_error_code_in_throwif></default>";
-        let queued = "<async_insert>1</async_insert><wait_for_async_insert>0</wait_for_async_insert>";
-        let fixed = constraints(&["async_insert", "async_insert_select_as_async_insert", "wait_for_async_insert"]);
-        profiles += &format!("<queued>{queued}</queued><always_queued>{queued}{fixed}</always_queued>");
-        profiles += &format!("<constrained>{}</constrained>", constraints(&["replace_running_query"]));
+        let queued =
+            "<async_insert>1</async_insert><wait_for_async_insert>0</wait_for_async_insert>";
+        let fixed = constraints(&[
+            "async_insert",
+            "async_insert_select_as_async_insert",
+            "wait_for_async_insert",
+        ]);
+        profiles +=
+            &format!("<queued>{queued}</queued><always_queued>{queued}{fixed}</always_queued>");
+        profiles += &format!(
+            "<constrained>{}</constrained>",
+            constraints(&["replace_running_query"])
+        );
         let owner = grants(&["ALL ON db*.*", "TABLE ENGINE ON *"]);
         users += &user(OWNER, "default", &owner);
         users += &user(CONSTRAINED_OWNER, "constrained", &owner);
@@ -39,7 +56,9 @@ pub fn configuration(is_current: bool) -> String {
     } else {
         profiles += "<default/>";
     }
-    format!("<yandex><profiles>{profiles}</profiles><quotas><default/></quotas><users>{users}</users></yandex>")
+    format!(
+        "<yandex><profiles>{profiles}</profiles><quotas><default/></quotas><users>{users}</users></yandex>"
+    )
 }
 
 fn user(name: &str, profile: &str, more: &str) -> String {
@@ -48,11 +67,17 @@ fn user(name: &str, profile: &str, more: &str) -> String {
 }
 
 fn grants(list: &[&str]) -> String {
-    let queries: String = list.iter().map(|grant| format!("<query>GRANT {grant}</query>")).collect();
+    let queries: String = list
+        .iter()
+        .map(|grant| format!("<query>GRANT {grant}</query>"))
+        .collect();
     format!("<password/><grants>{queries}</grants>")
 }
 
 fn constraints(settings: &[&str]) -> String {
-    let fixed: String = settings.iter().map(|name| format!("<{name}><readonly/></{name}>")).collect();
+    let fixed: String = settings
+        .iter()
+        .map(|name| format!("<{name}><readonly/></{name}>"))
+        .collect();
     format!("<constraints>{fixed}</constraints>")
 }

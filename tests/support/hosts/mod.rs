@@ -19,7 +19,9 @@ pub struct Files {
 
 impl Files {
     pub fn new() -> Self {
-        let files = Self { home: scratch::directory() };
+        let files = Self {
+            home: scratch::directory(),
+        };
         fs::create_dir(files.path("repository")).expect("a new directory");
         files.run("git init -q -b main");
         files
@@ -38,7 +40,11 @@ impl Files {
 
     /// Runs a shell command in the repository. What it puts in `..` is served under `/downloads/`.
     pub fn run(&self, script: &str) -> String {
-        output(tool("sh").args(["-ec", script]).current_dir(self.path("repository")))
+        output(
+            tool("sh")
+                .args(["-ec", script])
+                .current_dir(self.path("repository")),
+        )
     }
 
     /// Returns the commit's id.
@@ -48,12 +54,19 @@ impl Files {
 
     /// One line for each request so far, with its credentials in brackets.
     pub fn requests(&self) -> Vec<String> {
-        fs::read_to_string(self.path("requests")).unwrap_or_default().lines().map(str::to_owned).collect()
+        fs::read_to_string(self.path("requests"))
+            .unwrap_or_default()
+            .lines()
+            .map(str::to_owned)
+            .collect()
     }
 
     /// Makes the next request to the mocks whose target holds `text` meet a fault from `serve.py`.
     pub fn fault(&self, text: &str, fault: &str) -> &Self {
-        let mut faults = fs::File::options().append(true).open(self.path("faults")).expect("running mocks");
+        let mut faults = fs::File::options()
+            .append(true)
+            .open(self.path("faults"))
+            .expect("running mocks");
         writeln!(faults, "{text} {fault}").expect("a file of ours");
         self
     }
@@ -66,12 +79,24 @@ struct Server {
 
 impl Server {
     fn start(mut python: Command, script: &str, files: &Files) -> Self {
-        python.arg("-B").arg(format!("{}/tests/support/hosts/{script}", env!("CARGO_MANIFEST_DIR")));
-        let process = python.arg(files.home.path()).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn();
+        python.arg("-B").arg(format!(
+            "{}/tests/support/hosts/{script}",
+            env!("CARGO_MANIFEST_DIR")
+        ));
+        let process = python
+            .arg(files.home.path())
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .spawn();
         let mut process = process.expect("the Python that scripts/test installs");
         let mut line = String::new();
-        BufReader::new(process.stdout.take().expect("a pipe")).read_line(&mut line).expect("a line");
-        let ports: Vec<_> = line.split_whitespace().map(|port| port.parse().expect("a port")).collect();
+        BufReader::new(process.stdout.take().expect("a pipe"))
+            .read_line(&mut line)
+            .expect("a line");
+        let ports: Vec<_> = line
+            .split_whitespace()
+            .map(|port| port.parse().expect("a port"))
+            .collect();
         assert!(!ports.is_empty(), "{script} did not start");
         Self { process, ports }
     }
@@ -85,7 +110,10 @@ impl Drop for Server {
 }
 
 fn python() -> Command {
-    tool(concat!(env!("CARGO_MANIFEST_DIR"), "/target/python/bin/python"))
+    tool(concat!(
+        env!("CARGO_MANIFEST_DIR"),
+        "/target/python/bin/python"
+    ))
 }
 
 /// GitHub, GitLab, Bitbucket, Cloud Storage, a web server and a proxy.
@@ -100,7 +128,10 @@ impl Mocks {
             "cd ..; : >faults; openssl req -x509 -nodes -days 2 -newkey ec -pkeyopt ec_paramgen_curve:P-256 \
              -keyout key.pem -out cert.pem -subj /CN=mocks -addext subjectAltName=IP:127.0.0.1",
         );
-        Self { server: Server::start(python(), "serve.py", files), certificate: files.path("cert.pem") }
+        Self {
+            server: Server::start(python(), "serve.py", files),
+            certificate: files.path("cert.pem"),
+        }
     }
 
     /// The host and port of the services, with TLS.
@@ -122,7 +153,10 @@ impl Mocks {
         vec![
             ("SSL_CERT_FILE", self.certificate.display().to_string()),
             ("DUNLIN_GITHUB_API_URL", format!("https://{}", self.host())),
-            ("DUNLIN_BITBUCKET_API_URL", format!("https://{}/2.0", self.host())),
+            (
+                "DUNLIN_BITBUCKET_API_URL",
+                format!("https://{}/2.0", self.host()),
+            ),
             ("GOOGLE_BASE_URL", format!("https://{}", self.host())),
             ("GOOGLE_OAUTH_ACCESS_TOKEN", TOKEN.into()),
             ("GCE_METADATA_HOST", self.plain_host()),

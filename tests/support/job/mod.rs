@@ -45,13 +45,19 @@ impl Job {
     }
 
     pub fn on(database: &(impl TestDatabase + ?Sized)) -> Self {
-        Self { engine: database.engine(), ..Self::unconfigured().url(database.url()) }
+        Self {
+            engine: database.engine(),
+            ..Self::unconfigured().url(database.url())
+        }
     }
 
     /// A variant whose command lines start with `-path migrations -database URL`.
     #[must_use]
     pub fn url(&self, url: impl Into<String>) -> Self {
-        Self { url: Some(url.into()), ..self.clone() }
+        Self {
+            url: Some(url.into()),
+            ..self.clone()
+        }
     }
 
     /// A variant with one more variable.
@@ -67,13 +73,19 @@ impl Job {
     pub fn called(&self, name: &str) -> Self {
         let program = self.path(name);
         symlink(&self.program, &program).expect("a new link");
-        Self { program, ..self.clone() }
+        Self {
+            program,
+            ..self.clone()
+        }
     }
 
     /// A variant that runs another build of the binary.
     #[must_use]
     pub fn program(&self, program: impl Into<PathBuf>) -> Self {
-        Self { program: program.into(), ..self.clone() }
+        Self {
+            program: program.into(),
+            ..self.clone()
+        }
     }
 
     /// Adds a file to `migrations/`.
@@ -103,7 +115,8 @@ impl Job {
     /// Removes the files that [`Self::tables`] made for this version.
     pub fn forget(&self, n: u64) {
         for direction in ["up", "down"] {
-            fs::remove_file(self.path(&format!("migrations/{n}_t{n}.{direction}.sql"))).expect("a file of ours");
+            fs::remove_file(self.path(&format!("migrations/{n}_t{n}.{direction}.sql")))
+                .expect("a file of ours");
         }
     }
 
@@ -142,10 +155,20 @@ impl Job {
     pub fn on_terminal(&self, line: &str) -> Running {
         let inner = self.command(line);
         let words = [inner.get_program()].into_iter().chain(inner.get_args());
-        let quoted: Vec<_> = words.map(|word| format!("'{}'", word.to_string_lossy().replace('\'', r"'\''"))).collect();
+        let quoted: Vec<_> = words
+            .map(|word| format!("'{}'", word.to_string_lossy().replace('\'', r"'\''")))
+            .collect();
         let mut script = tool("script");
-        script.env("TERM", "xterm").envs(&self.variables).current_dir(self.home.path());
-        script.args(["--quiet", "--return", "--command", &format!("stty cols 100 rows 30; {}", quoted.join(" "))]);
+        script
+            .env("TERM", "xterm")
+            .envs(&self.variables)
+            .current_dir(self.home.path());
+        script.args([
+            "--quiet",
+            "--return",
+            "--command",
+            &format!("stty cols 100 rows 30; {}", quoted.join(" ")),
+        ]);
         script.arg("/dev/null");
         Running::start(script, "", Arc::clone(&self.home))
     }

@@ -40,13 +40,13 @@ impl Outcome {
     /// Standard output, as one JSON value.
     #[track_caller]
     pub fn json(&self) -> serde_json::Value {
-        serde_json::from_str(&self.stdout).unwrap_or_else(|why| panic!("expected JSON: {why}\n{self}"))
+        serde_json::from_str(&self.stdout)
+            .unwrap_or_else(|why| panic!("expected JSON: {why}\n{self}"))
     }
 
     /// The steps in progress lines such as `1/u users (6.5ms)`, as `["1/u", ...]`.
     pub fn steps(&self) -> Vec<&str> {
-        let is_step =
-            |word: &&str| matches!(word.split_once('/'), Some((version, "u" | "d")) if version.parse::<u64>().is_ok());
+        let is_step = |word: &&str| matches!(word.split_once('/'), Some((version, "u" | "d")) if version.parse::<u64>().is_ok());
         let finished = self.stderr.lines().filter(|line| line.ends_with("s)"));
         let first_words = finished.filter_map(|line| line.split(' ').next());
         first_words.filter(is_step).collect()

@@ -21,7 +21,11 @@ pub struct Running {
 }
 
 impl Running {
-    pub(super) fn start(mut command: Command, input: &str, working_directory: Arc<TempDir>) -> Self {
+    pub(super) fn start(
+        mut command: Command,
+        input: &str,
+        working_directory: Arc<TempDir>,
+    ) -> Self {
         let streams = scratch::directory();
         let stream = |name| streams.path().join(name);
         fs::write(stream("stdin"), input).expect("a new file");
@@ -31,7 +35,12 @@ impl Running {
             .stderr(File::create(stream("stderr")).expect("a new file"))
             .spawn()
             .expect("the binary");
-        Self { child, description: format!("{command:?}"), streams, _working_directory: working_directory }
+        Self {
+            child,
+            description: format!("{command:?}"),
+            streams,
+            _working_directory: working_directory,
+        }
     }
 
     /// Sends the signal with this name, such as `TERM`.
@@ -48,7 +57,11 @@ impl Running {
     #[track_caller]
     pub fn until(&mut self, what: &str, mut condition: impl FnMut(&Outcome) -> bool) {
         let held = wait::eventually(|| self.has_ended() || condition(&self.so_far()));
-        assert!(held && !self.has_ended(), "expected it to run until {what}\n{}", self.so_far());
+        assert!(
+            held && !self.has_ended(),
+            "expected it to run until {what}\n{}",
+            self.so_far()
+        );
     }
 
     #[track_caller]

@@ -49,7 +49,10 @@ impl Database {
 
     /// A database that the test, or Dunlin, has yet to create.
     pub fn absent(server: &Arc<Server>, name: &str) -> Self {
-        Self { server: Arc::clone(server), name: name.to_owned() }
+        Self {
+            server: Arc::clone(server),
+            name: name.to_owned(),
+        }
     }
 
     pub fn name(&self) -> &str {
@@ -73,7 +76,9 @@ impl Database {
     pub fn create_role(&self, password: &str, attributes: &str) -> String {
         let name = unique_name("role");
         let password = password.replace('\'', "''");
-        self.sql(&format!("CREATE ROLE {name} LOGIN PASSWORD '{password}' {attributes}"));
+        self.sql(&format!(
+            "CREATE ROLE {name} LOGIN PASSWORD '{password}' {attributes}"
+        ));
         name
     }
 
@@ -98,7 +103,8 @@ impl TestDatabase for Database {
     }
 
     fn all_tables(&self) -> Vec<String> {
-        let names = self.sql("SELECT tablename FROM pg_tables WHERE schemaname = 'public' ORDER BY 1");
+        let names =
+            self.sql("SELECT tablename FROM pg_tables WHERE schemaname = 'public' ORDER BY 1");
         names.lines().map(str::to_owned).collect()
     }
 }

@@ -37,9 +37,14 @@ impl Pooler {
         fs::write(&users, format!("\"{USER}\" \"\"\n")).expect("a file of ours");
         let mut pgbouncer = Command::new(installed::pgbouncer());
         // Later versions keep prepared statements unless told not to, and earlier ones refuse the setting.
-        let is_old = ["1.16", "1.17", "1.18", "1.19", "1.20"].map(|old| format!("PgBouncer {old}."));
+        let is_old =
+            ["1.16", "1.17", "1.18", "1.19", "1.20"].map(|old| format!("PgBouncer {old}."));
         let version = output(Command::new(pgbouncer.get_program()).arg("--version"));
-        let prepared = if is_old.iter().any(|old| version.contains(old)) { "" } else { "max_prepared_statements = 0" };
+        let prepared = if is_old.iter().any(|old| version.contains(old)) {
+            ""
+        } else {
+            "max_prepared_statements = 0"
+        };
         let text = format!(
             "[databases]\n* = host=127.0.0.1 port={}\n[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {}\n\
              unix_socket_dir =\nauth_type = trust\nauth_file = {}\npool_mode = {mode}\n\
@@ -50,7 +55,11 @@ impl Pooler {
         );
         fs::write(&settings, text).expect("a file of ours");
         let daemon = Daemon::start(pgbouncer.arg(settings), "KILL", &home.path().join("log"));
-        let url = format!("postgres://{USER}@127.0.0.1:{}/{}?sslmode=disable", port.number(), database.name());
+        let url = format!(
+            "postgres://{USER}@127.0.0.1:{}/{}?sslmode=disable",
+            port.number(),
+            database.name()
+        );
         let server = database.server.clone();
         let own_url = url.clone();
         let psql = Box::new(move || {
@@ -59,7 +68,13 @@ impl Pooler {
             psql
         });
         daemon.wait_until_ready(psql().args(["--command", "SELECT 1"]));
-        let pooler = Self { _daemon: daemon, port, url, psql, _home: home };
+        let pooler = Self {
+            _daemon: daemon,
+            port,
+            url,
+            psql,
+            _home: home,
+        };
         // Statement mode refuses the transactions that would make it open every backend.
         if mode != "statement" {
             pooler.on_backends(backends, "SELECT 1");
@@ -83,8 +98,13 @@ impl Pooler {
     /// What a query gives on so many different backends.
     pub fn on_backends(&self, count: usize, query: &str) -> Vec<String> {
         let mut sessions: Vec<_> = (0..count).map(|_| self.session()).collect();
-        let answers = sessions.iter_mut().map(|session| session.sql(&format!("BEGIN; {query}"))).collect();
-        sessions.iter_mut().for_each(|session| drop(session.sql("COMMIT")));
+        let answers = sessions
+            .iter_mut()
+            .map(|session| session.sql(&format!("BEGIN; {query}")))
+            .collect();
+        sessions
+            .iter_mut()
+            .for_each(|session| drop(session.sql("COMMIT")));
         answers
     }
 }

@@ -57,7 +57,12 @@ impl Server {
     fn empty(programs: PathBuf) -> Self {
         let home = scratch::directory();
         daemon::hand_over(home.path());
-        Self { programs, daemon: Mutex::new(None), home, port: Port::reserve() }
+        Self {
+            programs,
+            daemon: Mutex::new(None),
+            home,
+            port: Port::reserve(),
+        }
     }
 
     fn initialized(programs: PathBuf) -> Arc<Self> {
@@ -68,7 +73,9 @@ impl Server {
                 .args(["--username", USER])
                 .arg(server.data()),
         );
-        server.admit(&format!("host all {USER} 127.0.0.1/32 trust\nhost all all 127.0.0.1/32 scram-sha-256"));
+        server.admit(&format!(
+            "host all {USER} 127.0.0.1/32 trust\nhost all all 127.0.0.1/32 scram-sha-256"
+        ));
         Arc::new(server)
     }
 
@@ -76,8 +83,16 @@ impl Server {
     pub fn standby(&self) -> Arc<Self> {
         let standby = Self::empty(self.programs.clone());
         let mut backup = daemon::unprivileged(self.programs.join("pg_basebackup"));
-        backup.args(["--no-sync", "--checkpoint=fast", "--write-recovery-conf", "--username", USER]);
-        backup.args(["--port", &self.port().to_string(), "--host"]).arg(self.socket_directory());
+        backup.args([
+            "--no-sync",
+            "--checkpoint=fast",
+            "--write-recovery-conf",
+            "--username",
+            USER,
+        ]);
+        backup
+            .args(["--port", &self.port().to_string(), "--host"])
+            .arg(self.socket_directory());
         output(backup.arg("--pgdata").arg(standby.data()));
         standby.start(&[]);
         Arc::new(standby)
@@ -85,7 +100,10 @@ impl Server {
 
     /// Sets the `pg_hba.conf` rules for TCP, from the next start. The socket stays open to all.
     pub fn admit(&self, rules: &str) {
-        self.install("pg_hba.conf", format!("local all all trust\nlocal replication all trust\n{rules}\n"));
+        self.install(
+            "pg_hba.conf",
+            format!("local all all trust\nlocal replication all trust\n{rules}\n"),
+        );
     }
 
     /// Puts a file in the data directory, with the owner and mode that a private key needs.
@@ -138,7 +156,14 @@ impl Server {
     /// What `pg_dump` writes for the database.
     pub fn dump(&self, database: &str, options: &[&str]) -> String {
         let mut dump = tool(self.programs.join("pg_dump"));
-        dump.args(["--username", USER, "--port", &self.port().to_string(), "--host"]).arg(self.socket_directory());
+        dump.args([
+            "--username",
+            USER,
+            "--port",
+            &self.port().to_string(),
+            "--host",
+        ])
+        .arg(self.socket_directory());
         output(dump.args(options).arg(database))
     }
 

@@ -36,10 +36,18 @@ impl Block {
             let _name = wire.text().await?;
             let type_name = wire.text().await?;
             if count > 0 {
-                let Some(layout) = Layout::of(&type_name) else { return Ok(Err(type_name)) };
+                let Some(layout) = Layout::of(&type_name) else {
+                    return Ok(Err(type_name));
+                };
                 let cells = layout.read(wire, count).await?;
-                block.rows.resize(block.rows.len().max(cells.len()), Row::new());
-                block.rows.iter_mut().zip(cells).for_each(|(row, cell)| row.push(cell));
+                block
+                    .rows
+                    .resize(block.rows.len().max(cells.len()), Row::new());
+                block
+                    .rows
+                    .iter_mut()
+                    .zip(cells)
+                    .for_each(|(row, cell)| row.push(cell));
             }
             block.types.push(type_name);
         }
@@ -49,12 +57,20 @@ impl Block {
 
 impl Layout {
     fn of(type_name: &str) -> Option<Self> {
-        let (name, inside) = type_name.trim().split_once('(').unwrap_or((type_name.trim(), ")"));
+        let (name, inside) = type_name
+            .trim()
+            .split_once('(')
+            .unwrap_or((type_name.trim(), ")"));
         let arguments = super::split_at_commas(inside.strip_suffix(')')?);
         let first = *arguments.first()?;
         let last = *arguments.last()?;
-        let tuple =
-            || arguments.iter().map(|element| Self::of_element(element)).collect::<Option<_>>().map(Self::Tuple);
+        let tuple = || {
+            arguments
+                .iter()
+                .map(|element| Self::of_element(element))
+                .collect::<Option<_>>()
+                .map(Self::Tuple)
+        };
         Some(match name {
             "String" => Self::Text,
             "Nullable" => Self::Nullable(Box::new(Self::of(first)?)),
@@ -75,13 +91,20 @@ impl Layout {
             "UUID" | "IPv6" => Self::Fixed(16),
             _ if name.starts_with("Interval") => Self::Fixed(8),
             // The rest end in their number of bits: UInt8, Float64, Enum16, Date32, DateTime64.
-            _ => Self::Fixed(name.trim_start_matches(char::is_alphabetic).parse::<u64>().ok()? / 8),
+            _ => Self::Fixed(
+                name.trim_start_matches(char::is_alphabetic)
+                    .parse::<u64>()
+                    .ok()?
+                    / 8,
+            ),
         })
     }
 
     /// An element of a tuple may have a name before its type.
     fn of_element(element: &str) -> Option<Self> {
-        let second = Words::new(element, Dialect::ClickHouse.into()).nth(1).filter(|token| token.is_name());
+        let second = Words::new(element, Dialect::ClickHouse.into())
+            .nth(1)
+            .filter(|token| token.is_name());
         Self::of(&element[second.map_or(0, |token| token.start)..])
     }
 
@@ -98,7 +121,12 @@ impl Layout {
             Self::Nullable(inner) => {
                 let nulls = wire.bytes(count).await?;
                 let values = Box::pin(inner.read(wire, count)).await?;
-                cells.extend(values.into_iter().zip(nulls).map(|(value, null)| value.filter(|_| null == 0)));
+                cells.extend(
+                    values
+                        .into_iter()
+                        .zip(nulls)
+                        .map(|(value, null)| value.filter(|_| null == 0)),
+                );
             }
             Self::Array(inner) => {
                 let mut end = 0;

@@ -50,7 +50,13 @@ impl Native {
     pub async fn log_in(endpoint: &Arc<Endpoint>, database: &str) -> Result<Self, QueryError> {
         let mut wire = Wire(BufReader::new(endpoint.dial().await?));
         let hello = introduce(Packet::default().number(client::HELLO));
-        wire.send(hello.text(database).text(&endpoint.user).text(endpoint.password.expose_secret())).await?;
+        wire.send(
+            hello
+                .text(database)
+                .text(&endpoint.user)
+                .text(endpoint.password.expose_secret()),
+        )
+        .await?;
         let stranger = match wire.number().await? {
             server::HELLO => {
                 let _name = wire.text().await?;
@@ -58,7 +64,11 @@ impl Native {
                 // The minor version, the revision and the time zone.
                 wire.skip_numbers(2).await?;
                 wire.text().await?;
-                return Ok(Self { endpoint: Arc::clone(endpoint), wire, major });
+                return Ok(Self {
+                    endpoint: Arc::clone(endpoint),
+                    wire,
+                    major,
+                });
             }
             server::EXCEPTION => return Err(exception(&mut wire).await?),
             server::HTTP => speaks_http(),
@@ -86,7 +96,10 @@ impl Native {
                 let types = self.insert(&text[..start], id).await?.unwrap_or_default();
                 match values::as_select(&text[start..], &types).map_err(QueryError::Unfit)? {
                     nothing if nothing.is_empty() => Ok(()),
-                    select => self.discard(&format!("{} {select}", &text[..head]), id).await,
+                    select => {
+                        self.discard(&format!("{} {select}", &text[..head]), id)
+                            .await
+                    }
                 }
             }
             Some(Rows::Inline { .. }) => match self.insert(text, id).await? {
@@ -124,11 +137,19 @@ impl Native {
         const OVER_TCP: u64 = 1;
         const TO_COMPLETION: u64 = 2;
         // The server fills in the user, the id and the address of an initial query.
-        let origin =
-            Packet::default().number(client::QUERY).text(id).number(INITIAL).text("").text("").text("0.0.0.0:0");
+        let origin = Packet::default()
+            .number(client::QUERY)
+            .text(id)
+            .number(INITIAL)
+            .text("")
+            .text("")
+            .text("0.0.0.0:0");
         // No system user or host name, and after the client's name no quota key, settings or compression.
-        let query =
-            introduce(origin.number(OVER_TCP).text("").text("")).text("").text("").number(TO_COMPLETION).number(0);
+        let query = introduce(origin.number(OVER_TCP).text("").text(""))
+            .text("")
+            .text("")
+            .number(TO_COMPLETION)
+            .number(0);
         Ok(self.wire.send(no_more_rows(query.text(sql))).await?)
     }
 
@@ -148,7 +169,9 @@ impl Native {
                 server::EXCEPTION => return Err(exception(&mut self.wire).await?),
                 server::END => return Ok(None),
                 other => {
-                    return Err(QueryError::Broken(format!("the server sent a packet of the unknown kind {other}")));
+                    return Err(QueryError::Broken(format!(
+                        "the server sent a packet of the unknown kind {other}"
+                    )));
                 }
             }
         }
@@ -161,7 +184,12 @@ fn introduce(packet: Packet) -> Packet {
 
 /// An unnamed block with the default values of its two fields, and no columns or rows.
 fn no_more_rows(packet: Packet) -> Packet {
-    packet.number(client::DATA).text("").bytes(&[1, 0, 2, 0xff, 0xff, 0xff, 0xff, 0]).number(0).number(0)
+    packet
+        .number(client::DATA)
+        .text("")
+        .bytes(&[1, 0, 2, 0xff, 0xff, 0xff, 0xff, 0])
+        .number(0)
+        .number(0)
 }
 
 async fn exception(wire: &mut Wire) -> Result<QueryError, QueryError> {
@@ -172,7 +200,9 @@ async fn exception(wire: &mut Wire) -> Result<QueryError, QueryError> {
         let message = wire.text().await?;
         let _stack = wire.text().await?;
         let has_cause = wire.number().await? != 0;
-        let error = outermost.take().unwrap_or_else(|| QueryError::server(code, &message));
+        let error = outermost
+            .take()
+            .unwrap_or_else(|| QueryError::server(code, &message));
         if !has_cause {
             return Ok(error);
         }
@@ -197,5 +227,9 @@ fn split_at_commas(text: &str) -> Vec<&str> {
         }
         piece.get_or_insert(token.start..token.start).end = token.end();
     }
-    pieces.into_iter().chain([piece]).map(|piece| &text[piece.unwrap_or_default()]).collect()
+    pieces
+        .into_iter()
+        .chain([piece])
+        .map(|piece| &text[piece.unwrap_or_default()])
+        .collect()
 }

@@ -59,7 +59,11 @@ impl Wire {
     pub async fn bytes(&mut self, count: u64) -> io::Result<Vec<u8>> {
         let mut bytes = Vec::new();
         let read = (&mut self.0).take(count).read_to_end(&mut bytes).await?;
-        if read as u64 == count { Ok(bytes) } else { Err(io::ErrorKind::UnexpectedEof.into()) }
+        if read as u64 == count {
+            Ok(bytes)
+        } else {
+            Err(io::ErrorKind::UnexpectedEof.into())
+        }
     }
 
     pub async fn skip_numbers(&mut self, count: usize) -> io::Result<()> {

@@ -7,7 +7,8 @@ use crate::support::postgres::Database;
 
 const UP: &str = "up --ddl-lock-timeout 100ms";
 const ALTER: &str = "ALTER TABLE t ADD c int";
-const COLUMNS: &str = "SELECT count(*) FROM pg_attribute WHERE attrelid = 't'::regclass AND attname = 'c'";
+const COLUMNS: &str =
+    "SELECT count(*) FROM pg_attribute WHERE attrelid = 't'::regclass AND attname = 'c'";
 
 #[test]
 fn handler_for_others_does_not_catch_it() {
@@ -48,7 +49,11 @@ fn file_that_has_used_an_older_sequence_waits_and_says_why() {
         db.sql("CREATE TABLE t (); CREATE TABLE u (id serial, n int)");
         let mut reader = db.session();
         reader.sql("BEGIN; TABLE t");
-        let mut running = with_files(job, &[&format!("INSERT INTO u (n) VALUES (0), (0); {ALTER};")]).start(UP);
+        let mut running = with_files(
+            job,
+            &[&format!("INSERT INTO u (n) VALUES (0), (0); {ALTER};")],
+        )
+        .start(UP);
         running.until_it_says("cannot give way: it has used u_id_seq");
         reader.sql("COMMIT");
         running.succeeds();
@@ -75,7 +80,11 @@ fn file_with_a_limit_of_its_own_or_a_prepared_statement_waits() {
     let alter = format!("{ALTER};");
     let prepared = format!("PREPARE p AS SELECT 1; {ALTER};");
     let own_limit = format!("SET lock_timeout = 0; {ALTER};");
-    for files in [&["SET lock_timeout = '1h';", &alter][..], &[&prepared], &[&own_limit]] {
+    for files in [
+        &["SET lock_timeout = '1h';", &alter][..],
+        &[&prepared],
+        &[&own_limit],
+    ] {
         let db = Database::new();
         db.sql("CREATE TABLE t ()");
         let mut reader = db.session();

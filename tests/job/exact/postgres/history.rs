@@ -30,7 +30,10 @@ fn history_survives_being_dropped_emptied_or_given_a_trigger() {
             job.succeeds("up").ran("2/u 3/u 4/u");
             let history =
                 db.sql("SELECT string_agg(version || outcome, ' ' ORDER BY id) FROM schema_migrations_history");
-            assert_eq!(history, "1applied 2applied 3applied 4applied", "{opening}{command}");
+            assert_eq!(
+                history, "1applied 2applied 3applied 4applied",
+                "{opening}{command}"
+            );
             job.succeeds("status --check");
         }
     }
@@ -40,6 +43,8 @@ fn history_survives_being_dropped_emptied_or_given_a_trigger() {
 fn error_about_the_history_says_whose_table_it_is() {
     let db = Database::new();
     let job = for_each_table(&db, "", "ALTER TABLE %I ADD PRIMARY KEY (id)");
-    job.fails("up").says("schema_migrations_history is Dunlin's history").says("leave it out");
+    job.fails("up")
+        .says("schema_migrations_history is Dunlin's history")
+        .says("leave it out");
     assert_eq!(db.version(), "2");
 }

@@ -10,7 +10,9 @@ use crate::support::wait;
 const TABLES: &str = "SELECT string_agg(schemaname || '.' || tablename, ' ' ORDER BY tablename) FROM pg_tables WHERE length(tablename) = 1";
 
 fn end_the_session_at_the_gate(db: &Database) {
-    db.sql(&format!("SELECT pg_terminate_backend(pid, 30000) FROM {RUNNERS} AND wait_event = 'PgSleep'"));
+    db.sql(&format!(
+        "SELECT pg_terminate_backend(pid, 30000) FROM {RUNNERS} AND wait_event = 'PgSleep'"
+    ));
     db.open_gate();
 }
 
@@ -39,7 +41,8 @@ fn computed_settings_and_the_role_are_restored_after_a_lost_connection() {
             "CREATE SCHEMA x; DO $$ BEGIN EXECUTE 'SET search_path = x'; SET ROLE {role};
              PERFORM set_config('app.tenant', 'it''s', false); END $$;"
         );
-        let second = format!("{gate} CREATE TABLE a AS SELECT user, current_setting('app.tenant');");
+        let second =
+            format!("{gate} CREATE TABLE a AS SELECT user, current_setting('app.tenant');");
         let running = db.run_to_gate(&with_files(job, &[&first, &second]), "up");
         end_the_session_at_the_gate(db);
         running.succeeds().says("reconnecting");
@@ -52,7 +55,10 @@ fn run_stops_if_the_lost_session_held_a_temporary_table() {
     let db = Database::new();
     db.sql("CREATE TABLE notes AS SELECT 1");
     let second = format!("{} DELETE FROM notes;", db.shut_gate());
-    let running = db.run_to_gate(&with_files(Job::on(&db), &["CREATE TEMP TABLE notes ();", &second]), "up");
+    let running = db.run_to_gate(
+        &with_files(Job::on(&db), &["CREATE TEMP TABLE notes ();", &second]),
+        "up",
+    );
     end_the_session_at_the_gate(&db);
     running.fails().says("the temporary table notes");
     assert_eq!(db.sql("TABLE notes"), "1");
@@ -62,7 +68,10 @@ fn run_stops_if_the_lost_session_held_a_temporary_table() {
 fn file_is_not_continued_without_a_setting_that_its_function_made() {
     let db = Database::new();
     db.sql("CREATE SCHEMA x; CREATE FUNCTION enter() RETURNS void LANGUAGE sql AS 'SET search_path = x'");
-    let text = format!("BEGIN; SELECT enter(); COMMIT; {} CREATE TABLE a ();", db.shut_gate());
+    let text = format!(
+        "BEGIN; SELECT enter(); COMMIT; {} CREATE TABLE a ();",
+        db.shut_gate()
+    );
     let running = db.run_to_gate(&with_files(Job::on(&db), &[&text]), "up");
     end_the_session_at_the_gate(&db);
     running.fails().says("the computed setting search_path");
@@ -72,8 +81,10 @@ fn file_is_not_continued_without_a_setting_that_its_function_made() {
 #[test]
 fn file_is_continued_with_its_constant_settings() {
     let db = Database::new();
-    let text =
-        format!("CREATE SCHEMA x; SET SCHEMA 'x'; BEGIN; SELECT 1; COMMIT; {} CREATE TABLE a ();", db.shut_gate());
+    let text = format!(
+        "CREATE SCHEMA x; SET SCHEMA 'x'; BEGIN; SELECT 1; COMMIT; {} CREATE TABLE a ();",
+        db.shut_gate()
+    );
     let running = db.run_to_gate(&with_files(Job::on(&db), &[&text]), "up");
     end_the_session_at_the_gate(&db);
     running.succeeds();
@@ -87,7 +98,15 @@ fn files_that_a_crash_undid_run_again_without_the_settings_of_later_ones() {
     let db = Database::on(&server);
     db.sql("CREATE SCHEMA x");
     let gate = db.shut_gate();
-    let job = with_files(Job::on(&db), &["CREATE TABLE a ();", "SET search_path = x;", gate, "CREATE TABLE b ();"]);
+    let job = with_files(
+        Job::on(&db),
+        &[
+            "CREATE TABLE a ();",
+            "SET search_path = x;",
+            gate,
+            "CREATE TABLE b ();",
+        ],
+    );
     let running = db.run_to_gate(&job, "up");
     server.crash();
     server.start(&LAZY);
@@ -99,7 +118,10 @@ fn files_that_a_crash_undid_run_again_without_the_settings_of_later_ones() {
 #[test]
 fn run_stops_if_a_new_login_would_get_other_defaults() {
     let db = Database::new();
-    let first = format!("CREATE SCHEMA x; ALTER DATABASE {} SET search_path = x;", db.name());
+    let first = format!(
+        "CREATE SCHEMA x; ALTER DATABASE {} SET search_path = x;",
+        db.name()
+    );
     let second = format!("{} CREATE TABLE a ();", db.shut_gate());
     let running = db.run_to_gate(&with_files(Job::on(&db), &[&first, &second]), "up");
     end_the_session_at_the_gate(&db);
@@ -117,8 +139,12 @@ fn half_run_file_with_no_history_is_not_started_again() {
          REVOKE CREATE ON SCHEMA public FROM public; GRANT ALL ON a, schema_migrations, gate.opened TO {role};
          GRANT USAGE ON SCHEMA gate TO {role}"
     ));
-    let text = format!("-- migrate:up transaction:false\nINSERT INTO a VALUES (1);\n{gate}\n-- migrate:down\n");
-    let job = Job::on(&db).url(db.url_as(&format!("{role}:secret"))).file("1_a.sql", text);
+    let text = format!(
+        "-- migrate:up transaction:false\nINSERT INTO a VALUES (1);\n{gate}\n-- migrate:down\n"
+    );
+    let job = Job::on(&db)
+        .url(db.url_as(&format!("{role}:secret")))
+        .file("1_a.sql", text);
     let running = db.run_to_gate(&job, "up");
     end_the_session_at_the_gate(&db);
     running.fails().says("Part of this file may be applied");
@@ -127,15 +153,22 @@ fn half_run_file_with_no_history_is_not_started_again() {
 
 #[test]
 fn run_stops_if_a_file_that_called_a_function_committed_unanswered() {
-    let server = Server::running(&["synchronous_standby_names=absent", "synchronous_commit=local"]);
+    let server = Server::running(&[
+        "synchronous_standby_names=absent",
+        "synchronous_commit=local",
+    ]);
     let db = Database::on(&server);
     // Under this publication every file waits for the standby, and by then it is committed.
     let first = "CREATE PUBLICATION everything FOR ALL TABLES; CREATE SCHEMA x;
                  CREATE FUNCTION enter() RETURNS void LANGUAGE sql AS 'SET search_path = x';";
-    let job = with_files(Job::on(&db), &[first, "SELECT enter();", "CREATE TABLE a ();"]);
+    let job = with_files(
+        Job::on(&db),
+        &[first, "SELECT enter();", "CREATE TABLE a ();"],
+    );
     job.succeeds("up 1");
     let running = job.url(db.url_with("synchronous_commit=on")).start("up");
-    let terminate = format!("SELECT pg_terminate_backend(pid) FROM {RUNNERS} AND wait_event = 'SyncRep'");
+    let terminate =
+        format!("SELECT pg_terminate_backend(pid) FROM {RUNNERS} AND wait_event = 'SyncRep'");
     wait::until("the commit was cut off", || db.sql(&terminate) == "t");
     running.fails().says("whatever the last statements had set");
     assert_eq!(db.version(), "2");

@@ -31,7 +31,8 @@ fn no_snapshot_is_taken_before_the_files_lock() {
 
 #[test]
 fn block_or_procedure_that_commits_is_not_tried_in_a_transaction_first() {
-    const BODY: &str = "$$ BEGIN FOR i IN 1..2 LOOP INSERT INTO t VALUES (nextval('s')); COMMIT; END LOOP; END $$";
+    const BODY: &str =
+        "$$ BEGIN FOR i IN 1..2 LOOP INSERT INTO t VALUES (nextval('s')); COMMIT; END LOOP; END $$";
     for text in [
         format!("DO {BODY}"),
         "CALL fill()".into(),
@@ -53,9 +54,16 @@ fn refused_transaction_runs_again_stepwise_only_if_it_left_no_trace() {
     db.sql("CREATE TABLE t (n int); CREATE TABLE u (id serial)");
     with_files(Job::on(&db), &["INSERT INTO t VALUES (1); CLUSTER;"]).succeeds("up");
     assert_eq!(db.sql("TABLE t"), "1");
-    let job =
-        with_files(Job::on(&db), &["INSERT INTO t VALUES (1); CLUSTER;", "INSERT INTO u DEFAULT VALUES; CLUSTER;"]);
-    job.fails("up").says("used the sequence u_id_seq").says("dunlin:no-transaction");
+    let job = with_files(
+        Job::on(&db),
+        &[
+            "INSERT INTO t VALUES (1); CLUSTER;",
+            "INSERT INTO u DEFAULT VALUES; CLUSTER;",
+        ],
+    );
+    job.fails("up")
+        .says("used the sequence u_id_seq")
+        .says("dunlin:no-transaction");
     assert_eq!(db.sql("TABLE u"), "");
 }
 
@@ -108,8 +116,13 @@ fn what_a_deferred_trigger_does_is_deferred_too() {
 #[test]
 fn bad_setting_after_the_commit_leaves_nothing() {
     let db = Database::new();
-    let job = with_files(Job::on(&db), &["BEGIN; CREATE TABLE t (); COMMIT; SET ROLE nosuch;"]);
-    job.fails("up").says("nosuch").says("Nothing from this file was applied");
+    let job = with_files(
+        Job::on(&db),
+        &["BEGIN; CREATE TABLE t (); COMMIT; SET ROLE nosuch;"],
+    );
+    job.fails("up")
+        .says("nosuch")
+        .says("Nothing from this file was applied");
     assert_eq!(db.tables(), "");
 }
 
@@ -134,7 +147,10 @@ fn files_need_no_language_and_may_be_read_only() {
             "SET default_transaction_read_only = on;",
             "SELECT 1;",
         ];
-        with_files(job, &files).succeeds("up").never_says("NOTICE").never_says("WARNING");
+        with_files(job, &files)
+            .succeeds("up")
+            .never_says("NOTICE")
+            .never_says("WARNING");
         assert_eq!(db.version(), "6");
         assert_eq!(db.tables(), "t");
     });
@@ -148,7 +164,9 @@ fn client_encoding_decides_how_a_servers_file_is_read() {
     fs::set_permissions(&path, Permissions::from_mode(0o644)).unwrap();
     let copy = format!("COPY t FROM '{}';", path.display());
     let files = [
-        &format!("CREATE TABLE t (s text); SET client_encoding = 'LATIN1'; {copy} INSERT INTO t VALUES ('café');"),
+        &format!(
+            "CREATE TABLE t (s text); SET client_encoding = 'LATIN1'; {copy} INSERT INTO t VALUES ('café');"
+        ),
         &format!("{copy} INSERT INTO t VALUES ('café');"),
         "RESET client_encoding; CREATE TABLE seen AS SELECT pg_client_encoding();",
     ];
@@ -160,28 +178,44 @@ fn client_encoding_decides_how_a_servers_file_is_read() {
 #[test]
 fn name_that_the_databases_encoding_lacks_is_recorded() {
     let db = Database::absent(&Server::shared(), &unique_name("db"));
-    db.server().sql(&format!("CREATE DATABASE {} TEMPLATE template0 ENCODING 'LATIN1'", db.name()));
-    Job::on(&db).file("1_é€.up.sql", "CREATE TABLE t ();").succeeds("up");
-    assert_eq!(db.sql("SELECT name FROM schema_migrations_history"), "é\\u{20ac}");
+    db.server().sql(&format!(
+        "CREATE DATABASE {} TEMPLATE template0 ENCODING 'LATIN1'",
+        db.name()
+    ));
+    Job::on(&db)
+        .file("1_é€.up.sql", "CREATE TABLE t ();")
+        .succeeds("up");
+    assert_eq!(
+        db.sql("SELECT name FROM schema_migrations_history"),
+        "é\\u{20ac}"
+    );
 }
 
 #[test]
 fn goose_file_runs_statement_by_statement_after_it_leaves_the_transaction() {
     let db = Database::new();
     db.sql("CREATE TYPE e AS ENUM ('a'); CREATE TABLE t (v e)");
-    let text = "-- +goose Up\nCOMMIT;\nALTER TYPE e ADD VALUE 'b';\nBEGIN;\nINSERT INTO t VALUES ('b');\n";
+    let text =
+        "-- +goose Up\nCOMMIT;\nALTER TYPE e ADD VALUE 'b';\nBEGIN;\nINSERT INTO t VALUES ('b');\n";
     Job::on(&db).file("1_a.sql", text).succeeds("up");
     assert_eq!(db.sql("TABLE t"), "b");
 }
 
 #[test]
 fn commit_that_is_never_reached_does_not_cost_a_file_its_transaction() {
-    for block in ["IF false THEN COMMIT; END IF;", "NULL; EXCEPTION WHEN others THEN ROLLBACK; RAISE;"] {
+    for block in [
+        "IF false THEN COMMIT; END IF;",
+        "NULL; EXCEPTION WHEN others THEN ROLLBACK; RAISE;",
+    ] {
         let db = Database::new();
-        let text =
-            format!("CREATE SCHEMA x; SET LOCAL search_path = x; DO $$ BEGIN {block} END $$; CREATE TABLE t ();");
+        let text = format!(
+            "CREATE SCHEMA x; SET LOCAL search_path = x; DO $$ BEGIN {block} END $$; CREATE TABLE t ();"
+        );
         with_files(Job::on(&db), &[&text]).succeeds("up");
-        assert_eq!(db.sql("SELECT schemaname FROM pg_tables WHERE tablename = 't'"), "x");
+        assert_eq!(
+            db.sql("SELECT schemaname FROM pg_tables WHERE tablename = 't'"),
+            "x"
+        );
     }
 }
 
@@ -190,8 +224,14 @@ fn file_may_revoke_delete_from_the_migrating_role() {
     let db = Database::new();
     let role = db.create_role("secret", "");
     db.sql(&format!("GRANT CREATE ON SCHEMA public TO {role}"));
-    let job = Job::on(&db).url(db.url_as(&format!("{role}:secret"))).tables([1, 3]);
-    job.file("2_a.up.sql", format!("REVOKE DELETE ON ALL TABLES IN SCHEMA public FROM {role};")).succeeds("up");
+    let job = Job::on(&db)
+        .url(db.url_as(&format!("{role}:secret")))
+        .tables([1, 3]);
+    job.file(
+        "2_a.up.sql",
+        format!("REVOKE DELETE ON ALL TABLES IN SCHEMA public FROM {role};"),
+    )
+    .succeeds("up");
     assert_eq!(db.version(), "3");
 }
 
@@ -199,6 +239,10 @@ fn file_may_revoke_delete_from_the_migrating_role() {
 fn default_for_later_sessions_does_not_change_how_strings_are_read() {
     let db = Database::new();
     let first = "DO $$ BEGIN EXECUTE format('ALTER DATABASE %I SET standard_conforming_strings = on', current_database()); END $$";
-    with_files(Job::on(&db), &[first, r"CREATE TABLE t AS SELECT 'c:\' AS s; SELECT 1;"]).succeeds("up");
+    with_files(
+        Job::on(&db),
+        &[first, r"CREATE TABLE t AS SELECT 'c:\' AS s; SELECT 1;"],
+    )
+    .succeeds("up");
     assert_eq!(db.sql("TABLE t"), r"c:\");
 }

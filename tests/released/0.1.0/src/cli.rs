@@ -15,6 +15,9 @@ fn program_function(this: cli::Program, function: Function) -> cli::Program {
     cli::Program::function(this, function)
 }
 
-fn program_run(this: cli::Program, arguments: impl IntoIterator<Item = impl Into<OsString>>) -> ExitCode {
+fn program_run(
+    this: cli::Program,
+    arguments: impl IntoIterator<Item = impl Into<OsString>>,
+) -> ExitCode {
     cli::Program::run(this, arguments)
 }

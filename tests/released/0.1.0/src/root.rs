@@ -7,10 +7,11 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, SystemTime};
 
 use dunlin::{
-    Ahead, AtlasSum, Checksum, CodePage, Db, Direction, Driver, Entry, Error, Event, Failure, Function, FunctionResult,
-    Goal, InvalidVersion, Layout, Mark, MigrationState, Migrations, Migrator, Obstacle, OnEdit, Options, OutOfOrder,
-    Outcome, Place, Policy, Refusal, Remains, Report, Running, ServerError, Standing, Status, Step, Stop, Target,
-    Unfinished, UnknownCodePage, UnknownDriver, UnknownLayout, Value, Verdict, Version, Warning, source,
+    Ahead, AtlasSum, Checksum, CodePage, Db, Direction, Driver, Entry, Error, Event, Failure,
+    Function, FunctionResult, Goal, InvalidVersion, Layout, Mark, MigrationState, Migrations,
+    Migrator, Obstacle, OnEdit, Options, OutOfOrder, Outcome, Place, Policy, Refusal, Remains,
+    Report, Running, ServerError, Standing, Status, Step, Stop, Target, Unfinished,
+    UnknownCodePage, UnknownDriver, UnknownLayout, Value, Verdict, Version, Warning, source,
 };
 
 use crate::{AutoTraits, any, is, sendable};
@@ -44,7 +45,11 @@ async fn db_execute(this: &Db, sql: &str, values: &[Value]) -> Result<(), Server
     sendable(Db::execute(this, sql, values)).await
 }
 
-async fn db_query(this: &Db, sql: &str, values: &[Value]) -> Result<Vec<Vec<Option<String>>>, ServerError> {
+async fn db_query(
+    this: &Db,
+    sql: &str,
+    values: &[Value],
+) -> Result<Vec<Vec<Option<String>>>, ServerError> {
     sendable(Db::query(this, sql, values)).await
 }
 
@@ -64,7 +69,12 @@ fn direction_match(value: &Direction) {
 implements!(Driver: AutoTraits + Clone + Copy + Debug + PartialEq + Eq + Display + FromStr<Err = UnknownDriver>);
 
 fn driver_variants() -> Vec<Driver> {
-    vec![Driver::Postgres, Driver::MySql, Driver::ClickHouse, Driver::Sqlite]
+    vec![
+        Driver::Postgres,
+        Driver::MySql,
+        Driver::ClickHouse,
+        Driver::Sqlite,
+    ]
 }
 
 fn driver_on_port(port: u16) -> Driver {
@@ -104,19 +114,30 @@ fn error_variants() -> Vec<Error> {
 
 fn error_match(value: &Error) {
     match value {
-        Error::Source { location, cause, .. } => {
+        Error::Source {
+            location, cause, ..
+        } => {
             is::<String>(location);
             is::<std::io::Error>(cause);
         }
-        Error::Remote { location, cause, .. } => {
+        Error::Remote {
+            location, cause, ..
+        } => {
             is::<String>(location);
             is::<std::io::Error>(cause);
         }
-        Error::NoMigrations { location, ignored, .. } => {
+        Error::NoMigrations {
+            location, ignored, ..
+        } => {
             is::<String>(location);
             is::<Vec<String>>(ignored);
         }
-        Error::Duplicate { version, first, second, .. } => {
+        Error::Duplicate {
+            version,
+            first,
+            second,
+            ..
+        } => {
             is::<Version>(version);
             is::<String>(first);
             is::<String>(second);
@@ -129,7 +150,12 @@ fn error_match(value: &Error) {
             is::<Box<Place>>(place);
             is::<String>(problem);
         }
-        Error::Unreachable { target, waited, cause, .. } => {
+        Error::Unreachable {
+            target,
+            waited,
+            cause,
+            ..
+        } => {
             is::<String>(target);
             is::<Duration>(waited);
             is::<String>(cause);
@@ -157,7 +183,13 @@ fn error_match(value: &Error) {
             is::<&'static str>(doing);
             is::<Box<ServerError>>(error);
         }
-        Error::Short { direction, ran, missing, mark, .. } => {
+        Error::Short {
+            direction,
+            ran,
+            missing,
+            mark,
+            ..
+        } => {
             is::<Direction>(direction);
             is::<usize>(ran);
             is::<u64>(missing);
@@ -201,17 +233,30 @@ fn event_match(value: &Event) {
         Event::Planned { steps, .. } => {
             is::<usize>(steps);
         }
-        Event::Started { step, resumes_at, .. } => {
+        Event::Started {
+            step, resumes_at, ..
+        } => {
             is::<Step>(step);
             is::<Option<usize>>(resumes_at);
         }
-        Event::Running { step, elapsed, statement, blockers, .. } => {
+        Event::Running {
+            step,
+            elapsed,
+            statement,
+            blockers,
+            ..
+        } => {
             is::<Step>(step);
             is::<Duration>(elapsed);
             is::<Option<Running>>(statement);
             is::<Option<String>>(blockers);
         }
-        Event::GaveWay { step, blockers, pause, .. } => {
+        Event::GaveWay {
+            step,
+            blockers,
+            pause,
+            ..
+        } => {
             is::<Step>(step);
             is::<Option<String>>(blockers);
             is::<Duration>(pause);
@@ -227,7 +272,9 @@ fn event_match(value: &Event) {
         Event::WouldSend { text, .. } => {
             is::<String>(text);
         }
-        Event::Notice { severity, message, .. } => {
+        Event::Notice {
+            severity, message, ..
+        } => {
             is::<String>(severity);
             is::<String>(message);
         }
@@ -247,7 +294,11 @@ fn failure_fields(value: &Failure) {
 
 implements!(Function: Send + Sync + Unpin + Clone);
 
-fn function_new<F>(version: u64, name: &str, up: impl Fn(Db) -> F + Send + Sync + 'static) -> Function
+fn function_new<F>(
+    version: u64,
+    name: &str,
+    up: impl Fn(Db) -> F + Send + Sync + 'static,
+) -> Function
 where
     F: Future<Output = FunctionResult> + Send + 'static,
 {
@@ -293,14 +344,23 @@ fn layout_variants() -> Vec<Layout> {
     vec![Layout::Pairs, Layout::Goose, Layout::Dbmate, Layout::Plain]
 }
 
-fn layout_files(this: Layout, version: &str, name: &str, up: &str, down: &str) -> Vec<(String, String)> {
+fn layout_files(
+    this: Layout,
+    version: &str,
+    name: &str,
+    up: &str,
+    down: &str,
+) -> Vec<(String, String)> {
     Layout::files(this, version, name, up, down)
 }
 
 implements!(Mark: AutoTraits + Clone + Copy + Debug + Default + PartialEq + Eq + Display);
 
 fn mark_literal() -> Mark {
-    Mark { version: any::<Option<Version>>(), dirty: any::<bool>() }
+    Mark {
+        version: any::<Option<Version>>(),
+        dirty: any::<bool>(),
+    }
 }
 
 implements!(MigrationState: AutoTraits + Clone + Copy + Debug + PartialEq + Eq);
@@ -346,11 +406,17 @@ fn migrations_with_code_page(this: Migrations, code_page: CodePage) -> Migration
     Migrations::with_code_page(this, code_page)
 }
 
-fn migrations_with_variables(this: Migrations, values: impl IntoIterator<Item = (String, String)>) -> Migrations {
+fn migrations_with_variables(
+    this: Migrations,
+    values: impl IntoIterator<Item = (String, String)>,
+) -> Migrations {
     Migrations::with_variables(this, values)
 }
 
-fn migrations_with_goose_variables(this: Migrations, values: impl IntoIterator<Item = (String, String)>) -> Migrations {
+fn migrations_with_goose_variables(
+    this: Migrations,
+    values: impl IntoIterator<Item = (String, String)>,
+) -> Migrations {
     Migrations::with_goose_variables(this, values)
 }
 
@@ -364,7 +430,11 @@ async fn migrator_force(
     sendable(Migrator::force(this, version, migrations)).await
 }
 
-async fn migrator_baseline(this: &Migrator, migrations: &Migrations, version: Version) -> Result<bool, Error> {
+async fn migrator_baseline(
+    this: &Migrator,
+    migrations: &Migrations,
+    version: Version,
+) -> Result<bool, Error> {
     sendable(Migrator::baseline(this, migrations, version)).await
 }
 
@@ -422,7 +492,9 @@ fn migrator_new(target: Target) -> Migrator {
     Migrator::new(target)
 }
 
-fn migrator_with_target_from(target: impl Fn() -> Result<Target, Error> + Send + Sync + 'static) -> Migrator {
+fn migrator_with_target_from(
+    target: impl Fn() -> Result<Target, Error> + Send + Sync + 'static,
+) -> Migrator {
     Migrator::with_target_from(target)
 }
 
@@ -446,19 +518,29 @@ fn migrator_stop_on(this: Migrator, stop: Stop) -> Migrator {
     Migrator::stop_on(this, stop)
 }
 
-async fn migrator_migrate(this: &Migrator, migrations: &Migrations, goal: Goal) -> Result<Report, Error> {
+async fn migrator_migrate(
+    this: &Migrator,
+    migrations: &Migrations,
+    goal: Goal,
+) -> Result<Report, Error> {
     sendable(Migrator::migrate(this, migrations, goal)).await
 }
 
 implements!(Obstacle: AutoTraits + Clone + Debug + PartialEq + Eq);
 
 fn obstacle_variants() -> Vec<Obstacle> {
-    vec![Obstacle::StatementEdited, Obstacle::FileIsGone, Obstacle::OtherGoal]
+    vec![
+        Obstacle::StatementEdited,
+        Obstacle::FileIsGone,
+        Obstacle::OtherGoal,
+    ]
 }
 
 fn obstacle_match(value: &Obstacle) {
     match value {
-        Obstacle::InDoubt { number, line, text, .. } => {
+        Obstacle::InDoubt {
+            number, line, text, ..
+        } => {
             is::<usize>(number);
             is::<usize>(line);
             is::<String>(text);
@@ -539,12 +621,17 @@ fn policy_fields(value: &Policy) {
 implements!(Refusal: AutoTraits + Clone + Debug + PartialEq + Eq + std::error::Error + Display);
 
 fn refusal_variants() -> Vec<Refusal> {
-    vec![Refusal::Unfinished(any::<Box<Unfinished>>()), Refusal::NothingToRedo]
+    vec![
+        Refusal::Unfinished(any::<Box<Unfinished>>()),
+        Refusal::NothingToRedo,
+    ]
 }
 
 fn refusal_match(value: &Refusal) {
     match value {
-        Refusal::Dirty { version, up, down, .. } => {
+        Refusal::Dirty {
+            version, up, down, ..
+        } => {
             is::<Option<Version>>(version);
             is::<Option<(Option<String>, Option<Version>)>>(up);
             is::<Option<(String, Version)>>(down);
@@ -562,7 +649,9 @@ fn refusal_match(value: &Refusal) {
             is::<Mark>(mark);
             is::<Version>(squash);
         }
-        Refusal::Ahead { version, newest, .. } => {
+        Refusal::Ahead {
+            version, newest, ..
+        } => {
             is::<Version>(version);
             is::<Version>(newest);
         }
@@ -577,7 +666,9 @@ fn refusal_match(value: &Refusal) {
             is::<String>(file);
             is::<Version>(after);
         }
-        Refusal::BaselineBehind { version, current, .. } => {
+        Refusal::BaselineBehind {
+            version, current, ..
+        } => {
             is::<Version>(version);
             is::<Version>(current);
         }
@@ -789,7 +880,9 @@ fn warning_match(value: &Warning) {
         Warning::Missed { file, .. } => {
             is::<String>(file);
         }
-        Warning::Ahead { version, newest, .. } => {
+        Warning::Ahead {
+            version, newest, ..
+        } => {
             is::<Version>(version);
             is::<Version>(newest);
         }

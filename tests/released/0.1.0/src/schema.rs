@@ -40,7 +40,12 @@ fn difference_fields(value: &schema::Difference) {
 implements!(schema::Format: AutoTraits + Clone + Copy + Debug + PartialEq + Eq);
 
 fn format_variants() -> Vec<schema::Format> {
-    vec![schema::Format::Sql, schema::Format::Hcl, schema::Format::Json, schema::Format::Mermaid]
+    vec![
+        schema::Format::Sql,
+        schema::Format::Hcl,
+        schema::Format::Json,
+        schema::Format::Mermaid,
+    ]
 }
 
 implements!(schema::Proposal: AutoTraits + Clone + Debug + Default);
@@ -93,7 +98,10 @@ async fn tools_drift(
     sendable(schema::Tools::drift(this, migrations)).await
 }
 
-async fn tools_inspect(this: &schema::Tools, format: schema::Format) -> Result<schema::Description, Error> {
+async fn tools_inspect(
+    this: &schema::Tools,
+    format: schema::Format,
+) -> Result<schema::Description, Error> {
     sendable(schema::Tools::inspect(this, format)).await
 }
 
@@ -146,8 +154,14 @@ implements!(schema::Wanted: AutoTraits + Clone + Debug);
 
 fn wanted_variants() -> Vec<schema::Wanted> {
     vec![
-        schema::Wanted::Sql { file: any::<String>(), text: any::<String>() },
-        schema::Wanted::Hcl { file: any::<String>(), text: any::<String>() },
+        schema::Wanted::Sql {
+            file: any::<String>(),
+            text: any::<String>(),
+        },
+        schema::Wanted::Hcl {
+            file: any::<String>(),
+            text: any::<String>(),
+        },
         schema::Wanted::Database(any::<Target>()),
     ]
 }
@@ -170,6 +184,10 @@ fn report_fields(value: &lint::Report) {
     is::<Vec<Place>>(&value.unchecked);
 }
 
-async fn check(migrations: &Migrations, driver: Driver, since: Option<Version>) -> Result<lint::Report, Error> {
+async fn check(
+    migrations: &Migrations,
+    driver: Driver,
+    since: Option<Version>,
+) -> Result<lint::Report, Error> {
     sendable(lint::check(migrations, driver, since)).await
 }

@@ -24,7 +24,9 @@ fn directory_new(path: impl AsRef<Path>) -> source::Directory {
 
 implements!(source::Memory: AutoTraits + Clone + Debug + Default + source::Source);
 
-fn memory_from_iterator<Name: Into<String>, Bytes: Into<Vec<u8>>>(items: Vec<(Name, Bytes)>) -> source::Memory {
+fn memory_from_iterator<Name: Into<String>, Bytes: Into<Vec<u8>>>(
+    items: Vec<(Name, Bytes)>,
+) -> source::Memory {
     source::Memory::from_iter(items)
 }
 
