@@ -30,6 +30,17 @@ pub enum Event {
     /// After `waited`, `holder` still has the lock.
     #[non_exhaustive]
     WaitingForLock { holder: String, waited: Duration },
+    /// After `waited`, the server is still doing the `work` of a statement that was sent earlier.
+    #[non_exhaustive]
+    WaitingForStatement { work: String, waited: Duration },
+    /// Statement `number` was in doubt, and the server has shown whether it `took_effect`. The `finding` says how.
+    #[non_exhaustive]
+    Settled {
+        step: Step,
+        number: usize,
+        took_effect: bool,
+        finding: String,
+    },
     /// The version table was found at `mark`, where another tool had put it.
     #[non_exhaustive]
     Adopted { mark: Mark },

@@ -48,6 +48,7 @@ pub mod cli;
 mod database;
 mod error;
 mod event;
+mod evidence;
 #[cfg(fuzzing)]
 pub mod fuzzing;
 mod layout;

@@ -130,8 +130,10 @@ pub struct Entry {
     pub(crate) done_checksum: Option<Fingerprint>,
     /// Of the statements up to and including the one that failed or is in doubt.
     pub(crate) doubt_checksum: Option<Fingerprint>,
-    /// The server's message, for an attempt that failed.
+    /// The server's message, for an attempt that failed. For one that was cut off, what the next run found.
     pub error: Option<String>,
+    /// What can settle the statement in doubt.
+    pub(crate) evidence: Option<String>,
     /// By the runner's clock.
     pub started_at: SystemTime,
     /// How long it ran.
@@ -159,6 +161,7 @@ impl Entry {
             done_checksum: None,
             doubt_checksum: None,
             error: None,
+            evidence: None,
             started_at: SystemTime::UNIX_EPOCH,
             duration: Duration::ZERO,
             host: String::new(),

@@ -9,7 +9,7 @@ const LAYERS: &[&[&str]] = &[
     &["state"],
     &["error"],
     &["net", "sql"],
-    &["source"],
+    &["evidence", "source"],
     &["event"],
     &["layout", "migration"],
     &["database", "fuzzing"],

@@ -25,6 +25,21 @@ pub fn fields(event: &Event) -> Value {
             None,
             json!({ "holder": holder, "waited_ms": ms(waited) }),
         ),
+        Event::WaitingForStatement { waited, .. } => (
+            "waiting_for_statement",
+            None,
+            json!({ "waited_ms": ms(waited) }),
+        ),
+        Event::Settled {
+            step,
+            number,
+            took_effect,
+            ..
+        } => (
+            "settled",
+            Some(step),
+            json!({ "statement": number, "took_effect": took_effect }),
+        ),
         Event::Adopted { mark, .. } => (
             "adopted",
             None,

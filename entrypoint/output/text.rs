@@ -33,6 +33,10 @@ pub fn describe(event: &Event, verbose: bool) -> Option<String> {
         Event::WaitingForLock { holder, waited, .. } => {
             format!("waiting for the lock{}: held by {holder}", so_far(waited))
         }
+        Event::WaitingForStatement { work, waited, .. } => {
+            format!("waiting for the statement to end{}: {work}", so_far(waited))
+        }
+        Event::Settled { step, finding, .. } => format!("in {}, {finding}", label(step)),
         Event::Adopted { mark, .. } => {
             format!(
                 "adopted the database at {mark}: its files count as applied, with no record of the text that ran"

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use async_trait::async_trait;
 
 use super::{Batch, ConnectOptions, Fault, Level, Record, Target};
+use crate::evidence::{Changes, Fate, Look};
 use crate::migration::Script;
 use crate::sql::Statement;
 
@@ -14,6 +15,19 @@ pub(crate) trait Transactions: Send {
     /// Runs the statements and stores the record in one transaction, adding their time to the entry's duration.
     /// Where that cannot be done, it leaves nothing and reports [`NeedsNoTransaction`](super::Reason::NeedsNoTransaction).
     async fn transact(&mut self, batch: &mut Batch<'_>, record: &Record) -> Result<(), Fault>;
+
+    /// For a statement with [`Protection::OneMessage`]: stores `before`, runs the statement, and stores `after` with the
+    /// statement's time added to its duration. A rejection leaves `before` stored.
+    async fn run_between(
+        &mut self,
+        _batch: &mut Batch<'_>,
+        _before: &Record,
+        _after: &Record,
+    ) -> Result<(), Fault> {
+        Err(Fault::needs_no_transaction(
+            "this database takes one statement at a time",
+        ))
+    }
 
     /// Opens a transaction for the statements that follow, and says whether a rollback is sure to undo changes to rows.
     /// The file's last record commits it.
@@ -44,6 +58,8 @@ pub(crate) trait Transactions: Send {
 pub(crate) enum Protection {
     /// Nothing: it must be recorded as in doubt first.
     None,
+    /// The same, but [`Transactions::run_between`] can send it together with both its records.
+    OneMessage,
     /// Running it twice does no harm.
     Repeatable,
     /// The file's own transaction, which is open or which it opens.
@@ -90,16 +106,37 @@ pub(crate) struct SessionState {
     pub lost: Option<String>,
 }
 
-/// Reads from the catalog whether a statement has taken effect.
+/// Shows what became of a statement that could not commit with its record. A dry run asks too, so nothing here may
+/// change more than the session.
 #[async_trait]
 pub(crate) trait Evidence: Send {
-    /// `None` unless the catalog can tell for certain. `settings` are made first, since they decide what the statement's
-    /// names mean. A dry run asks too, so this must change nothing but the session.
-    async fn is_in_effect(
+    /// Reads the catalog, before the statement or after it. `None` if nothing could settle this statement.
+    ///
+    /// With `lost_settings`, the statement ran in a session that is gone, where those decided what its names mean.
+    async fn look(
         &mut self,
         statement: &Statement,
-        settings: &[Statement],
-    ) -> Result<Option<bool>, Fault>;
+        changes: Option<&Changes>,
+        lost_settings: Option<&[Statement]>,
+    ) -> Result<Option<Look>, Fault>;
+
+    /// What the server knows of a statement that an earlier session sent, after the look that gave `trace`.
+    async fn fate(
+        &mut self,
+        statement: &Statement,
+        changes: Option<&Changes>,
+        trace: &str,
+        lost_settings: &[Statement],
+    ) -> Result<Fate, Fault>;
+
+    /// For a statement that builds an index outside a transaction, whether a sound index has that name.
+    async fn is_index_built(
+        &mut self,
+        _statement: &Statement,
+        _lost_settings: &[Statement],
+    ) -> Result<Option<bool>, Fault> {
+        Ok(None)
+    }
 }
 
 /// Serves a run over many schemas or databases of one server.

@@ -18,6 +18,10 @@ const FORMAT: u64 = 1;
 
 const LONGEST_ERROR: usize = 4000;
 
+/// Starts the last line of the `error` column when that is an entry's evidence. A column of its own would mean altering
+/// every existing history, which its user may not be allowed to do.
+const EVIDENCE: &str = "evidence: ";
+
 #[derive(Clone, Copy)]
 pub(super) enum Type {
     Number,
@@ -208,12 +212,7 @@ impl Tables {
             entry.statements_done.to_string(),
             optional(entry.done_checksum.map(|checksum| checksum.to_string())),
             optional(entry.doubt_checksum.map(|checksum| checksum.to_string())),
-            optional(
-                entry
-                    .error
-                    .as_ref()
-                    .map(|error| error.chars().take(LONGEST_ERROR).collect()),
-            ),
+            optional(error_and_evidence(entry)),
             (self.spelling.time)(Timestamp::try_from(entry.started_at).unwrap_or_default()),
             format!("{} + {more_ms}", entry.duration.as_millis()),
             text(&entry.host),
@@ -267,6 +266,31 @@ impl Tables {
     }
 }
 
+fn error_and_evidence(entry: &Entry) -> Option<String> {
+    let error = entry
+        .error
+        .iter()
+        .map(|error| error.chars().take(LONGEST_ERROR).collect());
+    let evidence = entry
+        .evidence
+        .iter()
+        .map(|evidence| format!("{EVIDENCE}{evidence}"));
+    let lines: Vec<String> = error.chain(evidence).collect();
+    (!lines.is_empty()).then(|| lines.join("\n"))
+}
+
+/// The reverse of `error_and_evidence`.
+fn split_error(stored: Option<&str>) -> (Option<String>, Option<String>) {
+    let last_line = stored.and_then(|text| text.rsplit('\n').next());
+    match last_line.and_then(|line| line.strip_prefix(EVIDENCE)) {
+        Some(evidence) => {
+            let error = stored.and_then(|text| text.rsplit_once('\n'));
+            (error.map(|(error, _)| error.into()), Some(evidence.into()))
+        }
+        None => (stored.map(Into::into), None),
+    }
+}
+
 fn entry(row: [Option<&str>; COLUMNS.len()]) -> Option<Entry> {
     /// `None` if there is text and it does not parse.
     fn nullable<T>(cell: Option<&str>, parse: impl Fn(&str) -> Option<T>) -> Option<Option<T>> {
@@ -296,6 +320,7 @@ fn entry(row: [Option<&str>; COLUMNS.len()]) -> Option<Entry> {
             cell?.parse::<i64>().ok()?.max(0).cast_unsigned(),
         ))
     };
+    let (error, evidence) = split_error(error);
     Some(Entry {
         id: id?.parse().ok()?,
         version: nullable(version, |text| text.parse().ok())?,
@@ -311,7 +336,8 @@ fn entry(row: [Option<&str>; COLUMNS.len()]) -> Option<Entry> {
         statements_done: done?.parse::<u32>().ok()? as usize,
         done_checksum: nullable(done_checksum, Fingerprint::from_stored)?,
         doubt_checksum: nullable(doubt_checksum, Fingerprint::from_stored)?,
-        error: error.map(Into::into),
+        error,
+        evidence,
         started_at: SystemTime::UNIX_EPOCH.checked_add(milliseconds(started_at)?)?,
         duration: milliseconds(duration)?,
         host: host?.into(),

@@ -133,12 +133,13 @@ pub struct Unfinished {
     reason = "the fields are what the variant's comment names"
 )]
 pub enum Obstacle {
-    /// Statement `number`, which starts on `line` with `text`, may have taken effect.
+    /// Statement `number`, which starts on `line` with `text`, may have taken effect. `seen` is why the server could not settle that.
     #[non_exhaustive]
     InDoubt {
         number: usize,
         line: usize,
         text: String,
+        seen: Option<String>,
     },
     /// Any of the statements from `number` on, which starts on `line`, may have taken effect.
     #[non_exhaustive]
@@ -175,12 +176,20 @@ impl fmt::Display for Unfinished {
             Version::stored(self.mark.version)
         )?;
         match &self.obstacle {
-            Obstacle::InDoubt { number, line, text } => {
+            Obstacle::InDoubt {
+                number,
+                line,
+                text,
+                seen,
+            } => {
                 write!(
                     f,
                     "\nStatement {number}, at line {line}, may or may not have taken effect:"
                 )?;
-                text.lines().try_for_each(|line| write!(f, "\n  | {line}"))
+                text.lines()
+                    .try_for_each(|line| write!(f, "\n  | {line}"))?;
+                seen.iter()
+                    .try_for_each(|seen| write!(f, "\nThe database does not settle it: {seen}."))
             }
             Obstacle::Unsettled { number, line } => write!(
                 f,

@@ -9,7 +9,7 @@ mod status;
 mod tests;
 
 pub use goal::{Ahead, Goal, OnEdit, OutOfOrder, Policy, Verdict};
-pub(crate) use resume::{Start, statement_in_doubt};
+pub(crate) use resume::{Start, refuse_doubt, statement_in_doubt};
 #[cfg(feature = "schema")]
 pub(crate) use situation::SQUASHED;
 pub(crate) use situation::{Checksums, Situation, mark};

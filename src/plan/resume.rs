@@ -44,7 +44,9 @@ impl Start {
             }));
         }
         let mut start = match verdict {
-            None if entry.outcome == Outcome::InDoubt => return Err(refuse(doubt(script, done)?)),
+            None if entry.outcome == Outcome::InDoubt => {
+                return Err(refuse_doubt(entry, step, script, None));
+            }
             // A file that was stopped between statements has none to skip.
             Some(Verdict::Skip) if entry.doubt_checksum.is_some() => {
                 let skip = script
@@ -144,7 +146,20 @@ pub(crate) fn statement_in_doubt(
     Ok(None)
 }
 
-fn doubt(script: &Arc<Script>, index: usize) -> Result<Obstacle, Error> {
+/// The refusal to go past the statement that `entry` left in doubt. `seen` is what the server has shown of it.
+pub(crate) fn refuse_doubt(
+    entry: &Entry,
+    step: &Step,
+    script: &Arc<Script>,
+    seen: Option<String>,
+) -> Error {
+    match doubt(script, entry.statements_done, seen) {
+        Ok(obstacle) => Refusal::unfinished(step, entry.mark(), obstacle).into(),
+        Err(unreadable) => unreadable,
+    }
+}
+
+fn doubt(script: &Arc<Script>, index: usize, seen: Option<String>) -> Result<Obstacle, Error> {
     const MOST_CHARACTERS: usize = 1000;
     let Some(statement) = script.statements().nth(index).transpose()? else {
         return Ok(Obstacle::StatementEdited);
@@ -161,5 +176,6 @@ fn doubt(script: &Arc<Script>, index: usize) -> Result<Obstacle, Error> {
         number: index + 1,
         line: statement.position.line,
         text,
+        seen,
     })
 }

@@ -7,12 +7,13 @@ use super::failure::{Ending, Rejected};
 use super::function;
 use super::journal::FileProgress;
 use super::session::Session;
+use super::settle;
 use super::watch::Watch;
 use crate::database::{Batch, Fault, Protection, Reason, Record};
 use crate::migration::{Cursor, Script};
 use crate::net::retry::Pauses;
 use crate::plan::Start;
-use crate::sql::{Pace, Statement, Unit, Wrap, next_unit};
+use crate::sql::{Pace, Statement, Unit, Wrap, database_in_use, next_unit};
 use crate::state::Entry;
 use crate::{Error, Event, Step, Warning};
 
@@ -37,6 +38,16 @@ pub(super) struct Attempt<'a, 'm> {
     reported: Duration,
     /// The constant settings that the file has made so far.
     settings: Vec<Statement>,
+}
+
+/// The records that are sent with a unit.
+#[derive(Clone, Copy)]
+enum Records<'a> {
+    None,
+    /// In one transaction with it.
+    Joined(&'a Record),
+    /// Before it and after it.
+    Around(&'a Record, &'a Record),
 }
 
 impl<'a, 'm> Attempt<'a, 'm> {
@@ -153,17 +164,49 @@ impl<'a, 'm> Attempt<'a, 'm> {
         protection: Protection,
         in_transaction: bool,
     ) -> Result<Option<Rejected>, Fault> {
+        if matches!(protection, Protection::None | Protection::OneMessage) {
+            self.gather_evidence().await?;
+        }
         let record =
             self.progress
                 .before_statement(&self.session.journal, protection, in_transaction);
+        if protection == Protection::OneMessage {
+            return self.run_between_records(unit, record).await;
+        }
         self.store(record).await?;
-        let rejected = self.send(unit, None).await?;
+        let rejected = self.send(unit, Records::None).await?;
         if rejected.is_none() {
             let in_transaction = self.session.in_transaction();
             let record = self
                 .progress
                 .after_statement(&self.session.journal, in_transaction);
             self.store(record).await?;
+        }
+        Ok(rejected)
+    }
+
+    async fn gather_evidence(&mut self) -> Result<(), Fault> {
+        if !self.progress.is_exclusive() && self.script.function.is_none() {
+            let statement = self.cursor.statement(self.progress.next())?;
+            let evidence = settle::gather(self.session, &statement).await?;
+            self.progress.set_evidence(evidence);
+        }
+        Ok(())
+    }
+
+    async fn run_between_records(
+        &mut self,
+        unit: &Unit,
+        before: Record,
+    ) -> Result<Option<Rejected>, Fault> {
+        let before = self.timed(before);
+        self.session.journal.confirm(&before);
+        let end = unit.statements.end;
+        let after = self.timed(self.progress.with_statements(&self.session.journal, end));
+        let rejected = self.send(unit, Records::Around(&before, &after)).await?;
+        if rejected.is_none() {
+            self.session.journal.confirm(&after);
+            self.progress.after_commit(end, false);
         }
         Ok(rejected)
     }
@@ -175,7 +218,7 @@ impl<'a, 'm> Attempt<'a, 'm> {
             self.progress
                 .with_statements(&self.session.journal, unit.statements.end),
         );
-        let rejected = self.send(unit, Some(&record)).await?;
+        let rejected = self.send(unit, Records::Joined(&record)).await?;
         if rejected.is_none() {
             self.session.journal.confirm(&record);
             self.progress
@@ -184,14 +227,13 @@ impl<'a, 'm> Attempt<'a, 'm> {
         Ok(rejected)
     }
 
-    /// Runs the unit's statements, in one transaction with the `record` if there is one.
-    async fn send(
-        &mut self,
-        unit: &Unit,
-        record: Option<&Record>,
-    ) -> Result<Option<Rejected>, Fault> {
+    async fn send(&mut self, unit: &Unit, records: Records<'_>) -> Result<Option<Rejected>, Fault> {
+        let joined = match records {
+            Records::Joined(record) => Some(record),
+            Records::None | Records::Around(..) => None,
+        };
         let in_transaction = self.session.in_transaction();
-        let is_atomic = record.is_some() && unit.statements == (0..self.script.kinds.len());
+        let is_atomic = joined.is_some() && unit.statements == (0..self.script.kinds.len());
         let mut batch = Batch::new(&mut self.cursor, &self.script.kinds, unit, self.skip);
         batch.lock_wait = self.session.migrator.options.ddl_lock_timeout;
         let watch = Watch::new(
@@ -203,17 +245,20 @@ impl<'a, 'm> Attempt<'a, 'm> {
         );
         let database = &mut *self.session.database;
         let work = async {
-            match (&self.script.function, record) {
-                (Some(body), record) => {
-                    function::call(body, database, record, &watch.progress).await
+            if let Some(body) = &self.script.function {
+                return function::call(body, database, joined, &watch.progress).await;
+            }
+            match (records, database.transactions()) {
+                (Records::None, _) => database.execute(&mut batch).await,
+                (Records::Joined(record), Some(transactions)) => {
+                    transactions.transact(&mut batch, record).await
                 }
-                (None, Some(record)) => match database.transactions() {
-                    Some(transactions) => transactions.transact(&mut batch, record).await,
-                    None => Err(Fault::needs_no_transaction(
-                        "this database has no transactions",
-                    )),
-                },
-                (None, None) => database.execute(&mut batch).await,
+                (Records::Around(before, after), Some(transactions)) => {
+                    transactions.run_between(&mut batch, before, after).await
+                }
+                (_, None) => Err(Fault::needs_no_transaction(
+                    "this database has no transactions",
+                )),
             }
         };
         let (result, seen) = watch.over(work, &mut self.reported).await;
@@ -374,25 +419,12 @@ impl<'a, 'm> Attempt<'a, 'm> {
     /// A later run starts in the default database again, so a `USE` that outlasts its file makes the next files depend
     /// on where runs happen to end.
     fn warn_of_use(&self) {
-        let Some(last_use) = self
-            .settings
-            .iter()
-            .rfind(|setting| setting.words().eat("use"))
-        else {
-            return;
-        };
-        let Some(default) = self.session.database.capabilities().default_database else {
-            return;
-        };
-        if let Some(name) = last_use
-            .words()
-            .nth(1)
-            .filter(|name| name.unquoted() != default)
-        {
-            let database = self.script.variables.hide(name.text);
+        let default = self.session.database.capabilities().default_database;
+        let in_use = database_in_use(&self.settings);
+        if let Some(name) = in_use.filter(|name| default.is_some_and(|default| *name != default)) {
             self.session.migrator.events.warn(Warning::OtherDatabase {
                 file: self.script.file.clone(),
-                database,
+                database: self.script.variables.hide(&name),
             });
         }
     }

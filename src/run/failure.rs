@@ -61,6 +61,10 @@ impl Rejected {
     /// Puts the error into the history's entry, and the statement that `resume --skip` would leave out.
     pub fn add_to(&self, entry: &mut Entry, script: &Script) {
         entry.error = Some(self.rejection.error.summary());
+        // A statement that has failed must not pass for done because the catalog looks as if it were.
+        if self.seen.cancelled.is_none() {
+            entry.evidence = None;
+        }
         if let (Outcome::Partial, Some(statement)) = (entry.outcome, &self.rejection.statement) {
             entry.doubt_checksum = script.fingerprint(statement.index + 1);
         }

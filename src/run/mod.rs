@@ -18,6 +18,7 @@ mod layout;
 mod preparation;
 mod reading;
 mod session;
+mod settle;
 mod stop;
 mod validate;
 mod watch;

@@ -3,12 +3,13 @@
 use std::sync::Arc;
 
 use super::session::Session;
+use super::settle;
 use crate::database::Fault;
 use crate::migration::Script;
-use crate::plan::{Checksums, Plan, Situation, Start, statement_in_doubt};
+use crate::plan::{Checksums, Plan, Situation, Start};
 use crate::sql::Syntax;
-use crate::state::{Entry, Listed, State};
-use crate::{Error, Goal, Migrations, Policy, Step, Verdict};
+use crate::state::{Listed, State};
+use crate::{Error, Goal, Migrations, Policy};
 
 /// The state that a run without records starts from.
 pub(super) fn assumed_state(migrations: &Migrations, goal: Goal) -> State {
@@ -85,36 +86,8 @@ pub(super) async fn first_start(
     else {
         return Ok(Start::default());
     };
-    let verdict = match goal {
-        Goal::Resume(verdict) => Some(verdict),
-        _ => verdict_of_the_catalog(session, entry, step, script).await?,
-    };
-    Ok(Start::after(entry, step, script, verdict)?)
-}
-
-/// The verdict on a statement in doubt, where the database itself can give it.
-async fn verdict_of_the_catalog(
-    session: &mut Session<'_>,
-    entry: &Entry,
-    step: &Step,
-    script: &Arc<Script>,
-) -> Result<Option<Verdict>, Fault> {
-    let (Some(evidence), Some(statement)) = (
-        session.database.evidence(),
-        statement_in_doubt(entry, script)?,
-    ) else {
-        return Ok(None);
-    };
-    let Ok(start) = Start::after(entry, step, script, Some(Verdict::Skip)) else {
-        return Ok(None);
-    };
-    let asking = evidence.is_in_effect(&statement, &start.replay);
-    let in_effect = session.migrator.stop.interrupts(asking).await??;
-    Ok(in_effect.map(|in_effect| {
-        if in_effect {
-            Verdict::Skip
-        } else {
-            Verdict::Retry
-        }
-    }))
+    match goal {
+        Goal::Resume(verdict) => Ok(Start::after(entry, step, script, Some(verdict))?),
+        _ => settle::start_after(session, entry, step, script).await,
+    }
 }

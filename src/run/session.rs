@@ -338,9 +338,13 @@ impl<'a> Session<'a> {
         if statement.kind.is_repeatable() {
             return Ok(Protection::Repeatable);
         }
-        // With no doubt recorded for what exists already, finding it in effect later proves that this run made it.
+        // Release 0.1.0 takes an index that exists for proof that a build in doubt has finished. So no doubt is recorded
+        // for one that exists already.
         if let Some(evidence) = self.database.evidence()
-            && stop.allows(evidence.is_in_effect(statement, &[])).await?? == Some(true)
+            && stop
+                .allows(evidence.is_index_built(statement, &[]))
+                .await??
+                == Some(true)
         {
             return Ok(Protection::Repeatable);
         }

@@ -26,6 +26,19 @@ fn only_reads(words: &Words<'_>) -> bool {
         || (words.starts_with_any(&["with"]) && !words.contains("insert into"))
 }
 
+/// Whether the rows of a new table go with it, and not to another table, a file or a server.
+pub(crate) fn keeps_its_own_rows(mut words: Words<'_>) -> bool {
+    if !words.seek("engine") {
+        return true;
+    }
+    words.eat("=");
+    words.next().is_some_and(|engine| {
+        ["Tree", "Log", "Memory"]
+            .iter()
+            .any(|end| engine.text.ends_with(end))
+    })
+}
+
 /// Where an `INSERT` gets its rows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Rows {

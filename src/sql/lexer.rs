@@ -85,6 +85,16 @@ impl Token<'_> {
             .filter(|_| quoted)
             .unwrap_or(self.text)
     }
+
+    /// The same, with each doubled quote made one.
+    pub fn unescaped(&self) -> String {
+        let inside = self.unquoted();
+        if inside.len() == self.text.len() {
+            return inside.into();
+        }
+        let quote = &self.text[self.text.len() - 1..];
+        inside.replace(&quote.repeat(2), quote)
+    }
 }
 
 #[derive(Clone)]
@@ -104,6 +114,14 @@ impl<'a> Lexer<'a> {
             syntax,
             follows_as: false,
         }
+    }
+
+    pub(super) fn text(&self) -> &'a str {
+        self.text
+    }
+
+    pub(super) fn syntax(&self) -> Syntax {
+        self.syntax
     }
 }
 

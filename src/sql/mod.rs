@@ -4,6 +4,7 @@ mod boundary;
 pub(crate) mod clickhouse;
 mod kind;
 mod lexer;
+mod list;
 mod lookahead;
 pub(crate) mod mysql;
 mod nesting;
@@ -24,6 +25,8 @@ use std::sync::Arc;
 pub(crate) use crate::position::Position;
 pub(crate) use kind::Kind;
 pub(crate) use lexer::{Class, Lexer, Token};
+#[cfg(feature = "schema")]
+pub(crate) use list::item_ranges;
 pub(crate) use session::{LostState, SessionAudit};
 pub(crate) use split::{Item, Malformed, Splitter};
 pub(crate) use syntax::{Charset, Syntax};
@@ -95,4 +98,12 @@ impl Statement {
     pub fn words(&self) -> Words<'_> {
         Words::new(&self.text, self.syntax)
     }
+}
+
+/// The database that the last `USE` among these settings names.
+pub(crate) fn database_in_use(settings: &[Statement]) -> Option<String> {
+    let last = settings
+        .iter()
+        .rfind(|setting| setting.words().eat("use"))?;
+    last.words().nth(1).map(|name| name.unescaped())
 }

@@ -75,6 +75,13 @@ impl Syntax {
         !self.mode.has(Mode::NO_BACKSLASH_ESCAPES)
     }
 
+    /// Whether the server is MySQL 8 or later, which undoes the whole of a `DROP` or a change of accounts that fails.
+    #[cfg(feature = "mysql")]
+    pub fn has_atomic_ddl(self) -> bool {
+        self.server
+            .is_some_and(|server| !server.is_mariadb && server.number >= 80000)
+    }
+
     pub fn is_certain(self) -> bool {
         self.is_certain
     }

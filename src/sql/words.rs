@@ -2,6 +2,7 @@
 
 use super::Syntax;
 use super::lexer::{Class, Lexer, Token};
+use super::list::item_ranges;
 
 /// The tokens of a statement, without blank space, comments and the brackets of version comments.
 #[derive(Clone)]
@@ -75,6 +76,53 @@ impl<'a> Words<'a> {
 
     pub fn is_empty(&self) -> bool {
         self.clone().next().is_none()
+    }
+
+    pub fn syntax(&self) -> Syntax {
+        self.0.syntax()
+    }
+
+    /// The text from the next token on.
+    pub fn rest(&self) -> &'a str {
+        &self.0.text()[self.offset()..]
+    }
+
+    fn offset(&self) -> usize {
+        self.clone()
+            .next()
+            .map_or(self.0.text().len(), |token| token.start)
+    }
+
+    /// Moves past a pair of round brackets if one comes next, and gives what they hold.
+    pub fn eat_group(&mut self) -> Option<Self> {
+        let mut ahead = self.clone();
+        let start = ahead.next().filter(|token| token.is("("))?.end();
+        let mut depth = 1_usize;
+        let end = ahead.find(|token| {
+            depth = depth + usize::from(token.is("(")) - usize::from(token.is(")"));
+            depth == 0
+        })?;
+        *self = ahead;
+        Some(Self::new(&self.0.text()[start..end.start], self.syntax()))
+    }
+
+    /// Moves to the first `phrase` outside any brackets, or to the end, and gives what came before.
+    pub fn take_until(&mut self, phrase: &str) -> Self {
+        let start = self.offset();
+        while !self.is_empty() && !self.starts_with_any(&[phrase]) {
+            if self.eat_group().is_none() {
+                self.next();
+            }
+        }
+        Self::new(&self.0.text()[start..self.offset()], self.syntax())
+    }
+
+    /// The rest, cut at its outermost commas.
+    pub fn items(&self) -> Vec<Self> {
+        let ranges = item_ranges(self.clone()).into_iter();
+        ranges
+            .map(|range| Self::new(&self.0.text()[range], self.syntax()))
+            .collect()
     }
 
     /// Reads a name such as `a."b c"` and gives its parts as written.

@@ -8,7 +8,7 @@ use super::query_error::code;
 use super::query_log::Logged;
 use super::session::statement;
 use crate::database::Progress;
-use crate::sql::clickhouse::{Rows, inserted_rows};
+use crate::sql::clickhouse::{Rows, inserted_rows, keeps_its_own_rows};
 use crate::sql::{Statement, Words};
 
 /// Raised while a statement's names and rights are looked up: no such column, table, database, format, setting or
@@ -263,19 +263,6 @@ fn eat_filled_name(words: &mut Words<'_>) -> Option<String> {
     words.eat("if not exists");
     let parts: Vec<_> = words.dotted_name()?.iter().map(|part| part.text).collect();
     Some(parts.join("."))
-}
-
-/// Whether the rows go with the table, and not to another table, a file or a server.
-fn keeps_its_own_rows(mut words: Words<'_>) -> bool {
-    if !words.seek("engine") {
-        return true;
-    }
-    words.eat("=");
-    words.next().is_some_and(|engine| {
-        ["Tree", "Log", "Memory"]
-            .iter()
-            .any(|end| engine.text.ends_with(end))
-    })
 }
 
 #[cfg(test)]

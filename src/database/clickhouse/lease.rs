@@ -255,10 +255,10 @@ impl Claimant {
         if let Some(held) = holder(&claims) {
             return Ok(held);
         }
-        if let Some(id) = self.orphan(&claims).await? {
+        if let Some([id, progress]) = self.orphan(&claims).await? {
             let kill = format!("KILL QUERY WHERE query_id = {}", quote::text(&id));
             return Ok(Lock::HeldBy(format!(
-                "a statement that outlived its runner ({kill} ends it)"
+                "a statement that outlived its runner{progress} ({kill} ends it)"
             )));
         }
         let term = claims
@@ -281,15 +281,16 @@ impl Claimant {
     }
 
     /// A server goes on with a statement whose runner is dead, and nothing may be decided about it until it has ended.
-    /// Gives its query id.
-    async fn orphan(&mut self, claims: &[Claim]) -> Result<Option<String>, QueryError> {
+    /// Gives its query id, and how far it has got if this user may see that.
+    async fn orphan(&mut self, claims: &[Claim]) -> Result<Option<[String; 2]>, QueryError> {
         let query = format!(
-            "SELECT query_id FROM system.processes WHERE query_id LIKE '{}%'",
+            "SELECT query_id, concat(', and has read ', toString(read_rows), ' rows in ', toString(toUInt32(elapsed)), ' s') \
+             FROM system.processes WHERE query_id LIKE '{}%'",
             self.runner.family
         );
         match self.link.cells(&query).await {
             Err(error) if error.is(code::ACCESS_DENIED) => {}
-            rows => return Ok(rows?.pop().map(|[id]| id)),
+            rows => return Ok(rows?.pop()),
         }
         // It takes no grant to learn that a query id is in use. A claim of the same term may have lost the race.
         let Some(last) = claims.iter().find(|claim| !claim.is_withdrawn) else {
@@ -303,7 +304,9 @@ impl Claimant {
                 .await
             {
                 Ok(_) => {}
-                Err(error) if error.is(code::QUERY_ID_IN_USE) => return Ok(Some(id)),
+                Err(error) if error.is(code::QUERY_ID_IN_USE) => {
+                    return Ok(Some([id, String::new()]));
+                }
                 Err(error) => return Err(error),
             }
         }

@@ -17,7 +17,7 @@ const IN_NAME: &AsciiSet = &NON_ALPHANUMERIC.remove(b'_');
 pub(super) struct Location {
     pub name: String,
     /// The database's engine replicates whatever is created in it.
-    replicates: bool,
+    pub replicates: bool,
     cluster: Option<String>,
     /// The server's major version.
     pub major: u64,
@@ -83,6 +83,17 @@ impl Location {
     /// Whether our tables are shared by several nodes.
     pub fn is_shared(&self) -> bool {
         self.replicates || self.cluster.is_some()
+    }
+
+    /// An expression that differs between the nodes that share our tables.
+    pub fn node(&self) -> &'static str {
+        if self.is_on_cluster() {
+            "(SELECT arrayStringConcat(groupArray(substitution), ' ') FROM system.macros WHERE macro IN ('shard', 'replica'))"
+        } else if self.replicates {
+            "hostName()"
+        } else {
+            "''"
+        }
     }
 
     pub fn is_on_cluster(&self) -> bool {

@@ -2,14 +2,17 @@
 
 mod cancel;
 mod connection;
+mod ddl_queue;
 mod drop;
 mod effect;
 mod endpoint;
+mod evidence;
 mod http;
 mod lease;
 mod link;
 mod listed;
 mod location;
+mod mutations;
 mod native;
 mod query_error;
 mod query_log;
@@ -26,6 +29,7 @@ use async_trait::async_trait;
 use self::cancel::Canceller;
 use self::connection::{Answer, Connection};
 use self::endpoint::Endpoint;
+use self::evidence::Trace;
 use self::lease::{Lease, Runner};
 use self::link::Link;
 use self::location::{Location, Presence};
@@ -33,8 +37,8 @@ use self::settings::Settings;
 use self::tables::Tables;
 use super::bookkeeping::Row;
 use super::{
-    Batch, Capabilities, ConnectOptions, Database, Fault, Level, Lock, Progress, Query, Reason,
-    Record, Rejection, Target, Tenants, Watcher,
+    Batch, Capabilities, ConnectOptions, Database, Evidence, Fault, Level, Lock, Progress, Query,
+    Reason, Record, Rejection, Target, Tenants, Watcher,
 };
 use crate::Error;
 use crate::error::phrase::CANNOT_CREATE_LOCK;
@@ -58,6 +62,10 @@ pub(super) struct ClickHouse {
     session: Option<Connection>,
     /// The error codes of the session's statements that failed.
     failures: Vec<i32>,
+    /// How often the session has read the catalog.
+    looks: u64,
+    /// From the look before the current statement.
+    trace: Trace,
 }
 
 impl ClickHouse {
@@ -148,6 +156,8 @@ impl ClickHouse {
             writes: options.writes,
             session: None,
             failures: Vec::new(),
+            looks: 0,
+            trace: Trace::default(),
             endpoint,
             runner,
             database,
@@ -263,6 +273,10 @@ impl Database for ClickHouse {
             #[cfg(feature = "schema")]
             Query::Own { doing, sql } => self.query_for_us(doing, sql).await,
         }
+    }
+
+    fn evidence(&mut self) -> Option<&mut dyn Evidence> {
+        Some(self)
     }
 
     fn tenants(&mut self) -> Option<&mut dyn Tenants> {

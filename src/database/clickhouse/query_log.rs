@@ -1,8 +1,21 @@
-//! What the server's query log says of a statement that has just failed.
+//! What the server's query log says of a statement.
 
 use super::ClickHouse;
 use super::effect::Failure;
+use super::evidence::{Trace, refusal};
+use super::query_error::code;
+use super::quote;
+use crate::database::Fault;
+use crate::sql::Statement;
 
+/// The rows of an entry that were on their way to a table.
+const WRITTEN: &str = "written_rows + ProfileEvents['InsertedRows']";
+
+/// Above 0 if the queue of asynchronous inserts, or another server, was to write them.
+const HANDED_ON: &str =
+    "ProfileEvents['AsyncInsertQuery'] + ProfileEvents['DistributedConnectionTries']";
+
+/// For one that has just failed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Logged {
     /// It failed while the server was preparing it, and had written no rows.
@@ -28,8 +41,7 @@ impl ClickHouse {
             return Logged::Unknown;
         }
         let query = format!(
-            "SELECT toString(type), toString(written_rows + ProfileEvents['InsertedRows']), \
-             toString(ProfileEvents['AsyncInsertQuery'] + ProfileEvents['DistributedConnectionTries']) \
+            "SELECT toString(type), toString({WRITTEN}), toString({HANDED_ON}) \
              FROM system.query_log WHERE event_date >= yesterday() AND event_time > now() - 3600 \
              AND query_id = '{}' AND exception_code = {} ORDER BY event_time_microseconds",
             self.runner.query_id(),
@@ -53,6 +65,85 @@ impl ClickHouse {
             }
             Some([_, _, handed_on]) if handed_on == "0" => Logged::NoRows,
             _ => Logged::Unknown,
+        }
+    }
+}
+
+/// What the log says of a statement that an earlier runner sent.
+pub(super) enum Outcome {
+    Finished,
+    NeverStarted,
+    /// An `INSERT` that failed before its first row.
+    WroteNothing,
+    /// With the reason.
+    Unclear(String),
+}
+
+impl ClickHouse {
+    /// The statement must have ended.
+    pub(super) async fn outcome_in_log(
+        &mut self,
+        statement: &Statement,
+        trace: &Trace,
+    ) -> Result<Outcome, Fault> {
+        const GRANT: &str = "with GRANT SELECT ON system.query_log and GRANT SYSTEM FLUSH LOGS ON *.*, the server's log would tell";
+        let unclear = |why: &str| Ok(Outcome::Unclear(why.into()));
+        if !trace.is_logged || statement.text.to_lowercase().contains("log_queries") {
+            return unclear("the server did not log it");
+        }
+        let is_flushed = match self.link.ask("SYSTEM FLUSH LOGS").await {
+            Ok(_) => true,
+            Err(error) => refusal(error).map(|_| false)?,
+        };
+        // The session's other queries after the look, and other runners' probes of its id, only read.
+        let query = format!(
+            "SELECT toString(startsWith(query, {})) AS is_look, toString(query_start_time_microseconds), toString(type), \
+             toString({WRITTEN} + {HANDED_ON}), toString(toUInt32(now()) - uptime() <= {time}) FROM system.query_log \
+             WHERE event_date >= toDate(toDateTime({time})) - 1 AND query_id = {} \
+             AND (is_look = '1' OR query_kind NOT IN ('Select', 'Explain', 'Describe')) \
+             ORDER BY query_start_time_microseconds, type",
+            quote::text(&Trace::marker(trace.look)),
+            quote::text(&trace.query_id),
+            time = trace.time
+        );
+        let entries: Vec<[String; 5]> = match self.link.cells(&query).await {
+            Ok(entries) => entries,
+            Err(error) if error.is(code::ACCESS_DENIED) => return unclear(GRANT),
+            Err(error) => {
+                return unclear(&format!(
+                    "the server's query log cannot be read: {}",
+                    refusal(error)?
+                ));
+            }
+        };
+        let look = entries.iter().rposition(|[is_look, ..]| is_look == "1");
+        let Some([[.., has_stayed_up], later @ ..]) = look.map(|at| &entries[at..]) else {
+            return unclear(if is_flushed {
+                "the server's query log has lost it"
+            } else {
+                GRANT
+            });
+        };
+        // A statement that was tried again has several starts.
+        let is_one_try = later.iter().all(|[_, start, ..]| *start == later[0][1]);
+        let is_insert = statement.words().starts_with_any(&["insert"]);
+        match later.last() {
+            Some([_, _, stage, ..]) if is_one_try && stage == "QueryFinish" => {
+                Ok(Outcome::Finished)
+            }
+            _ if !is_flushed => unclear(GRANT),
+            _ if has_stayed_up != "1" => {
+                unclear("the server has restarted, and may have lost the end of its query log")
+            }
+            None => Ok(Outcome::NeverStarted),
+            Some([_, _, stage, work, _])
+                if is_one_try && is_insert && stage != "QueryStart" && work == "0" =>
+            {
+                Ok(Outcome::WroteNothing)
+            }
+            Some(_) => {
+                unclear("the server's query log shows that it started, and not that it finished")
+            }
         }
     }
 }

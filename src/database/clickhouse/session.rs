@@ -12,6 +12,7 @@ use super::query_error::{QueryError, code};
 use crate::database::bookkeeping::Row;
 use crate::database::{Fault, Progress, Reason, Rejection};
 use crate::error::phrase::SKIP_QUEUED;
+use crate::evidence::Fate;
 use crate::migration::Script;
 use crate::sql::clickhouse::{Rows, inserted_rows};
 use crate::sql::{Dialect, Kind, Position, Statement};
@@ -99,6 +100,12 @@ impl ClickHouse {
             let Err(error) = self.send(statement).await else {
                 return Ok(());
             };
+            if is_queue_timeout(&error) {
+                return match self.follow_queued(statement, progress).await? {
+                    Fate::Succeeded(_) => Ok(()),
+                    fate => Err(queue_rejection(statement, error, fate).into()),
+                };
+            }
             let reason = self.reason(statement, &error, progress).await?;
             if !(error.is(code::CANNOT_ASSIGN_ALTER)
                 && reason == Reason::Failed
@@ -178,21 +185,34 @@ fn is_too_early(error: &QueryError) -> bool {
     is_busy && !error.to_string().contains("Received ")
 }
 
+/// The server has stopped waiting for the other nodes. The statement stays in their queue.
+fn is_queue_timeout(error: &QueryError) -> bool {
+    error.is(code::TIMEOUT_EXCEEDED) && error.to_string().contains("distributed_ddl_task_timeout")
+}
+
+fn queue_rejection(statement: &Statement, error: QueryError, fate: Fate) -> Rejection {
+    let mut rejection = rejection(statement, error, Reason::Partly);
+    let notes = &mut rejection.error.notes;
+    if let Fate::Unknown(seen) = fate {
+        notes.push(("detail", seen));
+    }
+    notes.push((
+        "hint",
+        format!("the statement stays in the cluster's queue. {SKIP_QUEUED}"),
+    ));
+    rejection
+}
+
 fn rejection(statement: &Statement, error: QueryError, reason: Reason) -> Rejection {
-    let is_timeout = error.is(code::TIMEOUT_EXCEEDED);
     let is_lost = error.is(code::SESSION_NOT_FOUND);
     let mut error = error.into_server_error();
-    let hint = if is_timeout && error.message.contains("distributed_ddl_task_timeout") {
-        Some(format!(
-            "the statement stays in the cluster's queue. {SKIP_QUEUED}"
-        ))
-    } else if is_lost {
+    if is_lost {
         let cause = "SET, USE and temporary tables need every request to reach the same node";
-        Some(format!("{cause}. Connect to one, or to the native port"))
-    } else {
-        None
-    };
-    error.notes.extend(hint.map(|hint| ("hint", hint)));
+        error.notes.push((
+            "hint",
+            format!("{cause}. Connect to one, or to the native port"),
+        ));
+    }
     // The server counts bytes from 1. In rows it counts from their start, or in the text that was sent in their place.
     let position = error
         .message

@@ -1,11 +1,14 @@
 //! MySQL and MariaDB.
 
 mod bridge;
+mod clock;
 mod connection;
 mod drop;
+mod evidence;
 mod history;
 mod login;
 mod lost_state;
+mod one_message;
 mod password;
 mod settings;
 mod sharing;
@@ -18,6 +21,7 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use mysql_async::consts::StatusFlags;
 
+use self::clock::ServerClock;
 use self::connection::{Connection, fault, quoted};
 use self::login::log_in;
 use self::lost_state::LostState;
@@ -25,9 +29,9 @@ use self::settings::Settings;
 use self::sharing::{Engines, File};
 use super::bookkeeping::{Row, Tables, cell, lock_key};
 use super::{
-    Batch, Capabilities, ConnectOptions, Database, ExternalConnection, Fault, FileMode, Level,
-    Lock, Protection, Query, Reason, Record, Rejection, SessionState, SessionTracker, Target,
-    Tenants, Transactions, Unwatched, Watcher,
+    Batch, Capabilities, ConnectOptions, Database, Evidence, ExternalConnection, Fault, FileMode,
+    Level, Lock, Protection, Query, Reason, Record, Rejection, SessionState, SessionTracker,
+    Target, Tenants, Transactions, Unwatched, Watcher,
 };
 use crate::database::login::Denied;
 use crate::event::Events;
@@ -62,6 +66,7 @@ pub(super) struct MySql {
     /// Whether the file holds table locks, with ours among them.
     has_locked_tables: bool,
     lost_state: LostState,
+    clock: ServerClock,
 }
 
 impl MySql {
@@ -135,7 +140,7 @@ impl MySql {
                 None => break,
             }
         }
-        let mut statements = vec!["SELECT @@wait_timeout LIMIT 1".to_owned()];
+        let mut statements = vec![format!("SELECT @@wait_timeout, {} LIMIT 1", clock::NOW)];
         let variables: String = settings
             .variables
             .iter()
@@ -190,6 +195,7 @@ impl MySql {
             engines: Engines::default(),
             has_locked_tables: false,
             lost_state: LostState::default(),
+            clock: ServerClock::new(cell(&row(0), 1)),
         })
     }
 
@@ -311,8 +317,10 @@ impl Database for MySql {
         let Ok(id) = cell(&row, 1).parse::<u64>() else {
             return Ok(Lock::HeldBy("another session".into()));
         };
-        let sql =
-            format!("SELECT {session} FROM information_schema.processlist p WHERE p.id = {id}");
+        let work = "IF(p.command = 'Query', CONCAT(', whose statement has run for ', p.time, ' s: ', p.state), NULL)";
+        let sql = format!(
+            "SELECT CONCAT({session}, IFNULL({work}, '')) FROM information_schema.processlist p WHERE p.id = {id}"
+        );
         let sql = connection::select_all(&sql);
         // MySQL cannot list its sessions while one runs a statement with raw bytes, which is no reason to fail.
         let named = self
@@ -411,6 +419,10 @@ impl Database for MySql {
         Some(self)
     }
 
+    fn evidence(&mut self) -> Option<&mut dyn Evidence> {
+        Some(self)
+    }
+
     fn tenants(&mut self) -> Option<&mut dyn Tenants> {
         Some(self)
     }
@@ -433,6 +445,15 @@ impl Database for MySql {
 impl Transactions for MySql {
     async fn transact(&mut self, batch: &mut Batch<'_>, record: &Record) -> Result<(), Fault> {
         self.run_with_record(batch, record).await
+    }
+
+    async fn run_between(
+        &mut self,
+        batch: &mut Batch<'_>,
+        before: &Record,
+        after: &Record,
+    ) -> Result<(), Fault> {
+        self.run_between_records(batch, before, after).await
     }
 
     async fn begin(&mut self) -> Result<bool, Fault> {

@@ -160,6 +160,7 @@ impl MySql {
             // A routine has made a table without transactions since the file began.
             _ if begins && !self.is_all_transactional().await? => Protection::None,
             kind if kind == Kind::Control || kind.is_repeatable() => Protection::Repeatable,
+            _ if self.fits_in_one_message(statement) => Protection::OneMessage,
             _ => Protection::None,
         })
     }

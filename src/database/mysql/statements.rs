@@ -4,13 +4,14 @@ use super::MySql;
 use super::connection::{Answer, fault, server_error};
 use super::tables::ROLLBACK;
 use crate::database::bookkeeping::{Row, cell};
-use crate::database::{Batch, Fault, Reason, Record, Rejection};
+use crate::database::{Batch, Fault, Progress, Reason, Record, Rejection};
 use crate::sql::{Kind, Statement, Words, mysql};
 use crate::{Event, ServerError};
 
 /// Errors that come before a statement has done anything: syntax, unknown names, privileges, wrong counts.
 const AT_THE_OUTSET: &[u16] = &[1044, 1046, 1054, 1064, 1136, 1142, 1143, 1146, 1243, 1318];
 
+const UNKNOWN_TABLE: u16 = 1051;
 const NO_SUCH_PREPARED_STATEMENT: u16 = 1243;
 
 /// These report an error as a row of their result, and do no harm if they run again.
@@ -37,7 +38,7 @@ impl MySql {
         batch.progress.set_running(statement);
         self.lost_state.note(statement);
         let [before, after] = self.transaction_brackets(false);
-        let records = self.record_statements(record);
+        let records = self.record_statements(record, &self.clock.time_from_now());
         let rest = [&["SHOW WARNINGS".to_owned()], &records[..], &[after.into()]].concat();
         let sql = [
             before.as_bytes(),
@@ -100,54 +101,70 @@ impl MySql {
 
     pub(super) async fn run_alone(&mut self, batch: &mut Batch<'_>) -> Result<(), Fault> {
         for statement in batch.next_chunk()? {
-            batch.progress.set_running(&statement);
-            let Answer {
-                completed,
-                warnings,
-                error,
-                ..
-            } = self.send_statement(&statement).await?;
-            if let Some(error) = error {
-                if self.tidies_lost_session(&statement, &error) {
-                    continue;
-                }
-                let is_clean =
-                    completed == 0 && self.failure_leaves_nothing(&statement, &error).await?;
-                let mut fault = rejection(
-                    &error,
-                    if is_clean {
-                        Reason::Failed
-                    } else {
-                        Reason::Partly
-                    },
-                    &statement,
-                );
-                if let Fault::Rejected(rejection) = &mut fault
-                    && self.may_have_hit_history(&statement, &error)
-                {
-                    rejection.error.notes.push(("hint", self.history_hint()));
-                }
-                return Err(fault);
-            }
-            if batch.progress.check().is_err()
-                && let Some(reason) = hidden_cancellation(&statement)
-            {
-                return Err(Rejection::new(
-                    ServerError::new("cancelled"),
-                    reason,
-                    Some(&statement),
-                )
-                .into());
-            }
-            if warnings > 0 && !self.file.is_exclusive {
-                let rows = self
-                    .connection
-                    .rows("read the warnings", "SHOW WARNINGS LIMIT 64")
-                    .await?;
-                self.relay(&rows);
-            }
+            self.run_statement(&statement, &batch.progress).await?;
         }
         Ok(())
+    }
+
+    pub(super) async fn run_statement(
+        &mut self,
+        statement: &Statement,
+        progress: &Progress,
+    ) -> Result<(), Fault> {
+        progress.set_running(statement);
+        let answer = self.send_statement(statement).await?;
+        match answer.error {
+            Some(error) if self.tidies_lost_session(statement, &error) => return Ok(()),
+            Some(error) => {
+                return Err(self
+                    .rejection_of(statement, &error, answer.completed == 0)
+                    .await?);
+            }
+            None => {}
+        }
+        if progress.check().is_err()
+            && let Some(reason) = hidden_cancellation(statement)
+        {
+            return Err(
+                Rejection::new(ServerError::new("cancelled"), reason, Some(statement)).into(),
+            );
+        }
+        if answer.warnings > 0 && !self.file.is_exclusive {
+            let rows = self
+                .connection
+                .rows("read the warnings", "SHOW WARNINGS LIMIT 64")
+                .await?;
+            self.relay(&rows);
+        }
+        Ok(())
+    }
+
+    /// `is_first_result` says that the statement gave no result before its error.
+    pub(super) async fn rejection_of(
+        &mut self,
+        statement: &Statement,
+        error: &mysql_async::ServerError,
+        is_first_result: bool,
+    ) -> Result<Fault, Fault> {
+        let is_clean = is_first_result && self.failure_leaves_nothing(statement, error).await?;
+        let reason = if is_clean {
+            Reason::Failed
+        } else {
+            Reason::Partly
+        };
+        let mut fault = rejection(error, reason, statement);
+        if let Fault::Rejected(rejection) = &mut fault
+            && self.may_have_hit_history(statement, error)
+        {
+            rejection.error.notes.push(("hint", self.history_hint()));
+        }
+        Ok(fault)
+    }
+
+    /// Takes note of a statement that is about to run.
+    pub(super) fn note(&mut self, statement: &Statement) {
+        self.engines.note(statement);
+        self.lost_state.note(statement);
     }
 
     fn tidies_lost_session(&self, statement: &Statement, error: &mysql_async::ServerError) -> bool {
@@ -158,8 +175,7 @@ impl MySql {
     }
 
     async fn send_statement(&mut self, statement: &Statement) -> Result<Answer, Fault> {
-        self.engines.note(statement);
-        self.lost_state.note(statement);
+        self.note(statement);
         let Some(locks) = mysql::locks_tables(statement).filter(|_| !self.file.is_exclusive) else {
             return self.connection.send(&statement.bytes()).await;
         };
@@ -218,7 +234,16 @@ impl MySql {
         } else if executes && self.file.may_execute_several {
             false
         } else if words.starts_with_any(&per_item) {
-            is_at_outset || !words.contains(",")
+            // Other engines' tables are dropped one by one, even there.
+            let drops_tables = words.starts_with_any(&["drop table", "drop tables"]);
+            let is_atomic =
+                self.syntax.has_atomic_ddl() && !words.starts_with_any(&["drop temporary"]);
+            is_at_outset
+                || !has_several_items(words)
+                || (is_atomic
+                    && (!drops_tables
+                        || error.code == UNKNOWN_TABLE
+                        || self.is_all_transactional().await?))
         } else if executes || mysql::may_run_routines(statement) {
             // No trigger or function can hold a syntax error.
             error.code == 1064
@@ -268,6 +293,14 @@ impl MySql {
         }
         Ok(())
     }
+}
+
+/// Whether a `DROP` or a change of accounts names several things. The privileges of one `GRANT` are given together.
+fn has_several_items(mut words: Words<'_>) -> bool {
+    if words.starts_with_any(&["grant", "revoke"]) && words.contains("on") {
+        words.seek("on");
+    }
+    words.contains(",")
 }
 
 /// Whether the statement may end a transaction, or do what a plain `ROLLBACK` does not undo.

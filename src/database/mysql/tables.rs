@@ -167,11 +167,12 @@ impl MySql {
         }
     }
 
-    pub(super) fn record_statements(&self, record: &Record) -> Vec<String> {
+    /// `more_ms` is an expression for time to add to the entry's duration.
+    pub(super) fn record_statements(&self, record: &Record, more_ms: &str) -> Vec<String> {
         self.tables
             .write_versions(record)
             .into_iter()
-            .chain(self.tables.write_entry(record, "0"))
+            .chain(self.tables.write_entry(record, more_ms))
             .collect()
     }
 
@@ -210,7 +211,7 @@ impl MySql {
             // A routine has opened this transaction, and the file cannot write in it either.
             return Ok(());
         }
-        let mut statements = self.record_statements(record);
+        let mut statements = self.record_statements(record, "0");
         if !self.in_transaction() {
             let [before, after] = self.transaction_brackets(true);
             statements.insert(0, before.into());

@@ -3,6 +3,7 @@
 mod connection;
 mod create;
 mod drop;
+mod evidence;
 mod give_way;
 mod history;
 mod index;
@@ -383,21 +384,6 @@ impl SessionTracker for Postgres {
             settings: Some(self.session.script()),
             lost: self.session.lost_state(),
         }
-    }
-}
-
-#[async_trait]
-impl Evidence for Postgres {
-    async fn is_in_effect(
-        &mut self,
-        statement: &Statement,
-        settings: &[Statement],
-    ) -> Result<Option<bool>, Fault> {
-        self.hold_backend().await?;
-        if !settings.is_empty() {
-            self.replay_settings(settings).await?;
-        }
-        self.index_is_built(statement).await
     }
 }
 

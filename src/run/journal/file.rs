@@ -29,6 +29,8 @@ pub(in crate::run) struct FileProgress<'a> {
     is_exclusive: bool,
     /// Where the file last had no transaction open. All before that has been committed or rolled back.
     settled: usize,
+    /// What was gathered for the statement with that index.
+    evidence: Option<(usize, String)>,
 }
 
 impl<'a> FileProgress<'a> {
@@ -58,6 +60,7 @@ impl<'a> FileProgress<'a> {
             durable,
             is_exclusive: false,
             settled: first,
+            evidence: None,
         }
     }
 
@@ -97,6 +100,11 @@ impl<'a> FileProgress<'a> {
         }
     }
 
+    /// Takes what could settle the next statement, for its record of doubt.
+    pub fn set_evidence(&mut self, evidence: Option<String>) {
+        self.evidence = evidence.map(|evidence| (self.next, evidence));
+    }
+
     /// What must be stored before the next statement runs outside a transaction of ours.
     pub fn before_statement(
         &mut self,
@@ -107,7 +115,9 @@ impl<'a> FileProgress<'a> {
         match protection {
             _ if self.is_exclusive => Record::NOTHING,
             // This record also says that the statement before has finished.
-            Protection::None | Protection::OurTransaction => self.record(journal, &self.in_doubt()),
+            Protection::None | Protection::OneMessage | Protection::OurTransaction => {
+                self.record(journal, &self.in_doubt())
+            }
             Protection::FilesTransaction if in_transaction => Record::NOTHING,
             Protection::FilesTransaction | Protection::Repeatable => {
                 let may_begin = protection == Protection::FilesTransaction
@@ -266,7 +276,12 @@ impl<'a> FileProgress<'a> {
 
     /// For a file whose next statement may have run.
     fn in_doubt(&self) -> Entry {
+        let evidence = self
+            .evidence
+            .clone()
+            .filter(|(index, _)| *index == self.next);
         Entry {
+            evidence: evidence.map(|(_, evidence)| evidence),
             doubt_checksum: self.script.fingerprint(self.next + 1),
             ..self.entry(Outcome::InDoubt, self.next)
         }

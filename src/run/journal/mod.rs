@@ -13,7 +13,7 @@ use std::time::SystemTime;
 pub(super) use file::FileProgress;
 
 use crate::database::{Record, Rows};
-use crate::migration::Migration;
+use crate::migration::{Migration, Script};
 use crate::state::{Entry, Listed, Mark, Outcome, State};
 use crate::{Direction, Step, Version, plan};
 
@@ -125,6 +125,21 @@ impl Journal {
             record.rows = self.rows_up_to(entry.version, migrations);
         }
         record
+    }
+
+    /// Replaces the doubt of the last `entry` with what the server has shown: the file goes on at statement `next`.
+    pub fn settlement(&self, entry: &Entry, script: &Script, next: usize, finding: &str) -> Record {
+        let cause = entry.error.as_deref().unwrap_or("cut off");
+        let settled = Entry {
+            outcome: Outcome::Partial,
+            statements_done: next,
+            done_checksum: script.fingerprint(next),
+            doubt_checksum: None,
+            error: Some(format!("{cause}; {finding}")),
+            evidence: None,
+            ..entry.clone()
+        };
+        self.record(&settled, true)
     }
 
     /// Gives an entry the next id, and says who is making it and when.

@@ -1,8 +1,8 @@
 //! Reads a statement that a user wrote, from left to right.
 
 use super::Column;
-use super::list::{group, item_ranges};
-use crate::sql::{Class, Syntax, Token, Words};
+use super::list::group;
+use crate::sql::{Class, Syntax, Token, Words, item_ranges};
 
 /// A position in a statement, or in one item of a list in it.
 #[derive(Clone)]

@@ -1,8 +1,6 @@
 //! Parentheses, and lists with commas.
 
-use std::ops::Range;
-
-use crate::sql::{Dialect, Words};
+use crate::sql::{Dialect, Words, item_ranges};
 
 /// A token, or a whole pair of round brackets with what is inside.
 #[derive(Clone, Copy, Debug)]
@@ -56,30 +54,6 @@ pub(super) fn group<'a>(text: &'a str, words: Words<'a>) -> Vec<Piece<'a>> {
         }
     }
     pieces
-}
-
-/// Where each item of a list is. The list ends with the text, or at a closing bracket that it did not open.
-pub(super) fn item_ranges(words: Words<'_>) -> Vec<Range<usize>> {
-    let mut items = Vec::new();
-    let mut current: Option<Range<usize>> = None;
-    let mut depth = 0_usize;
-    for token in words {
-        match token.text {
-            ")" | "]" if depth == 0 => break,
-            "," if depth == 0 => {
-                items.extend(current);
-                current = None;
-                continue;
-            }
-            "(" | "[" => depth += 1,
-            ")" | "]" => depth -= 1,
-            _ => {}
-        }
-        let start = current.map_or(token.start, |item| item.start);
-        current = Some(start..token.end());
-    }
-    items.extend(current);
-    items
 }
 
 /// The items of a list with commas, without the comments between them.

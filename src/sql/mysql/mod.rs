@@ -9,6 +9,8 @@ mod unseen;
 mod variables;
 
 pub(crate) use body::{is_compound, may_have_body, terminator};
+#[cfg(feature = "mysql")]
+pub(crate) use code::defined_routine;
 pub(crate) use code::{may_run_routines, results_read};
 #[cfg(feature = "mysql")]
 pub(crate) use survey::{

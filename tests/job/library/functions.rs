@@ -132,7 +132,12 @@ fn function_that_failed_after_a_lasting_change_is_not_run_again(db: &impl TestDa
     });
     migrate(db, std::slice::from_ref(&failing), Goal::Up).unwrap_err();
     let error = migrate(db, &[failing], Goal::Up).unwrap_err();
-    assert!(error.to_string().contains("resume"), "{error}");
+    assert!(
+        error
+            .to_string()
+            .contains("may or may not have taken effect"),
+        "{error}"
+    );
     assert_eq!(
         (db.tables().as_str(), db.version().as_str()),
         ("a b", "2 dirty")

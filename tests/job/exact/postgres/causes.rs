@@ -74,9 +74,9 @@ fn build_of_a_killed_runner_behind_a_pooler_is_waited_for() {
     first.signal("KILL");
     first.finish();
     let mut second = job.start("up");
-    let looking = "SELECT count(*) FROM pg_stat_activity WHERE datname = current_database() AND pid <> pg_backend_pid()
-                   AND query LIKE '%application_name ~%'";
-    second.until("it found the build", |_| db.sql(looking) == "1");
+    second.until("it found the build", |so_far| {
+        so_far.has("is still running it")
+    });
     db.open_gate();
     second.succeeds();
     assert_eq!(
