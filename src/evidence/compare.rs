@@ -185,7 +185,9 @@ pub(super) fn lacks_clause(keyword: &str, shown: &Part, syntax: Syntax) -> bool 
 /// For MySQL's `CONVERT TO CHARACTER SET`, whose remaining words are `said`.
 pub(super) fn has_character_set(said: &str, table: &Definition, syntax: Syntax) -> bool {
     let said = format!("CHARSET {said}");
-    let mut parts = table.parts.iter();
+    let mut parts = table
+        .parts_of(PartKind::Column)
+        .chain(table.parts_of(PartKind::Options));
     parts.all(|part| has_clauses(&said, part, syntax))
 }
 

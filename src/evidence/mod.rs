@@ -12,8 +12,6 @@ mod parse;
 mod prediction;
 mod snapshot;
 mod spelling;
-#[cfg(test)]
-mod tests;
 
 pub(crate) use changes::{Changes, Object, ObjectKind, PartKind};
 #[cfg(feature = "clickhouse")]

@@ -5,8 +5,8 @@ use std::fmt;
 use crate::file::{File, Tool};
 use crate::grammar;
 use crate::random::Random;
-use crate::relay::Cut;
 use crate::servers::Engine;
+use crate::support::relay::{Cut, Delivery};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Route {
@@ -80,7 +80,11 @@ impl Case {
         let cut = Cut {
             statement: statements[random.below(statements.len())].text.clone(),
             messages_later: random.weighted(&[(5, 0), (3, 1), (1, 2), (1, 3)]),
-            delivered: random.percent(60),
+            delivery: if random.percent(60) {
+                Delivery::Whole
+            } else {
+                Delivery::Nothing
+            },
         };
         Self {
             seed,

@@ -18,7 +18,6 @@ mod file;
 mod grammar;
 mod random;
 mod reference;
-mod relay;
 mod servers;
 mod shrink;
 mod tally;

@@ -9,8 +9,8 @@ use crate::dump::Dump;
 use crate::dunlin::{self, Log, SHORT_LOCK_TIMEOUT};
 use crate::file::Tool;
 use crate::reference::{self, Failure};
-use crate::relay::Relay;
 use crate::servers::Server;
+use crate::support::relay::Relay;
 
 const POLL: Duration = Duration::from_millis(4);
 

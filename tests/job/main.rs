@@ -60,6 +60,7 @@ mod safety;
 #[cfg(feature = "schema")]
 mod schema;
 mod settings;
+mod settle;
 mod signals;
 #[cfg(feature = "sources")]
 mod sources;

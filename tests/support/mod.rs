@@ -14,6 +14,7 @@ pub mod mysql;
 pub mod port;
 pub mod postgres;
 pub mod process;
+pub mod relay;
 pub mod scratch;
 pub mod session;
 pub mod sqlite;

@@ -80,9 +80,13 @@ impl ClickHouse {
             return unknown("the cluster's queue does not reach back to before it");
         }
         entries.remove(0);
-        entries.retain(|[_, entry]| may_be(statement, &query_of(entry)));
+        let is_about_tables =
+            Changes::of(statement).is_some_and(|changes| !changes.objects().is_empty());
+        let is_alone = entries.is_empty();
+        entries.retain(|[_, entry]| has_same_target(statement, &query_of(entry), trace));
         match &entries[..] {
-            [] => Ok(Fate::LeftNothing(
+            // Other kinds of statement can be reworded beyond recognition.
+            [] if is_alone || is_about_tables => Ok(Fate::LeftNothing(
                 "it never reached the cluster's queue".into(),
             )),
             [[name, entry]]
@@ -90,7 +94,7 @@ impl ClickHouse {
             {
                 self.fate_of_entry(name, entry).await
             }
-            _ => unknown("the cluster's queue has other statements about the same thing"),
+            _ => unknown("the cluster's queue has statements that cannot be told from it"),
         }
     }
 
@@ -136,12 +140,25 @@ impl ClickHouse {
     }
 }
 
-/// Whether a queued query could be the statement, however the server has reworded it.
-fn may_be(statement: &Statement, queued: &str) -> bool {
-    let objects = Changes::of(statement).map(|changes| changes.objects());
-    let queued = Words::new(queued, statement.syntax);
-    let mut names = objects.iter().flatten();
-    names.all(|object| queued.mentions(&object.name))
+/// The server writes the current database into a query that it queues, unless the cluster names one for each node.
+fn has_same_target(statement: &Statement, queued: &str, trace: &Trace) -> bool {
+    let (our_database, our_name) = target(statement.words());
+    let (database, name) = target(Words::new(queued, statement.syntax));
+    let our_database = our_database.unwrap_or(trace.database);
+    name == our_name && database.is_none_or(|database| database == our_database)
+}
+
+/// The name before `ON CLUSTER`, and the hash of its database.
+fn target(mut words: Words<'_>) -> (Option<u32>, String) {
+    let before: Vec<_> = words.take_until("on cluster").collect();
+    match &before[..] {
+        [.., database, dot, name] if dot.is(".") => (
+            Some(crc32fast::hash(database.unescaped().as_bytes())),
+            name.unescaped(),
+        ),
+        [.., name] => (None, name.unescaped()),
+        [] => (None, String::new()),
+    }
 }
 
 fn field<'a>(entry: &'a str, name: &str) -> &'a str {

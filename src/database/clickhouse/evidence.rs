@@ -41,6 +41,8 @@ pub(super) struct Trace {
     pub is_logged: bool,
     /// A hash of what tells the server from the others of its cluster.
     node: u32,
+    /// A hash of the session's current database.
+    pub database: u32,
     /// The newest entry of the queue of distributed DDL, if it was read.
     pub last_queued: String,
 }
@@ -53,18 +55,19 @@ impl fmt::Display for Trace {
             time,
             is_logged,
             node,
+            database,
             last_queued,
         } = self;
         write!(
             f,
-            "{query_id},{look},{time},{is_logged},{node},{last_queued}"
+            "{query_id},{look},{time},{is_logged},{node},{database},{last_queued}"
         )
     }
 }
 
 impl Trace {
     fn from_stored(text: &str) -> Option<Self> {
-        let [query_id, look, time, is_logged, node, last_queued] =
+        let [query_id, look, time, is_logged, node, database, last_queued] =
             text.split(',').collect::<Vec<_>>()[..]
         else {
             return None;
@@ -75,6 +78,7 @@ impl Trace {
             time: time.parse().ok()?,
             is_logged: is_logged.parse().ok()?,
             node: node.parse().ok()?,
+            database: database.parse().ok()?,
             last_queued: last_queued.into(),
         })
     }
@@ -237,6 +241,7 @@ impl ClickHouse {
             time: cell(&row, 2).parse().unwrap_or_default(),
             is_logged: cell(&row, 3) == "1",
             node: crc32fast::hash(cell(&row, 4).as_bytes()),
+            database: crc32fast::hash(cell(&row, 1).as_bytes()),
             last_queued: cell(&row, 5).into(),
         };
         let mut catalog = Catalog {

@@ -130,40 +130,7 @@ pub async fn session_tracker(subject: Subject) {
     assert_eq!(subject.server.sql("SELECT n FROM t"), "1");
 }
 
-pub async fn evidence(subject: Subject) {
-    const BUILD: &str = "CREATE INDEX CONCURRENTLY i ON t (n)";
-    let mut database = subject.with_table().await;
-    let build = statement(&*database, BUILD);
-    let insert = statement(&*database, "INSERT INTO t VALUES (1)");
-    assert_eq!(
-        database
-            .evidence()
-            .unwrap()
-            .is_in_effect(&build, &[])
-            .await
-            .unwrap(),
-        Some(false)
-    );
-    run(&mut *database, BUILD, None).await.unwrap();
-    assert_eq!(
-        database
-            .evidence()
-            .unwrap()
-            .is_in_effect(&build, &[])
-            .await
-            .unwrap(),
-        Some(true)
-    );
-    assert_eq!(
-        database
-            .evidence()
-            .unwrap()
-            .is_in_effect(&insert, &[])
-            .await
-            .unwrap(),
-        None
-    );
-}
+pub use super::evidence::catalog_settles_statements as evidence;
 
 /// The list has this database and none of the system's, and a connection is switched only if it was reset.
 pub async fn tenants(subject: Subject) {

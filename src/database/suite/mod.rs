@@ -19,6 +19,7 @@ pub(crate) mod support {
 }
 
 mod abilities;
+mod evidence;
 
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
@@ -330,10 +331,10 @@ fn clickhouse(transport: support::clickhouse::Transport) -> Subject {
 }
 
 #[cfg(feature = "clickhouse")]
-suite!(clickhouse_http, clickhouse(support::clickhouse::Transport::Http), abilities: tenants);
+suite!(clickhouse_http, clickhouse(support::clickhouse::Transport::Http), abilities: evidence tenants);
 
 #[cfg(feature = "clickhouse")]
-suite!(clickhouse_native, clickhouse(support::clickhouse::Transport::Native), abilities: tenants);
+suite!(clickhouse_native, clickhouse(support::clickhouse::Transport::Native), abilities: evidence tenants);
 
 #[cfg(feature = "postgres")]
 suite!(
@@ -361,5 +362,5 @@ suite!(
         table: "int)",
         endless: "SELECT SLEEP(1e6) FROM (SELECT 1 UNION SELECT 2) t"
     },
-    abilities: transactions session_tracker tenants
+    abilities: transactions session_tracker evidence tenants
 );

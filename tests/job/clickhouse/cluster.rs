@@ -4,7 +4,6 @@ use super::{AWKWARD, MARKS, marking, marks};
 use crate::support::clickhouse::{Cluster, Database};
 use crate::support::database::TestDatabase;
 use crate::support::job::{Job, Running};
-use crate::support::wait;
 
 /// A database on both nodes. Each has a `marks` of its own, which shows where a file ran.
 fn nodes(cluster: &str) -> [Database; 2] {
@@ -128,38 +127,6 @@ fn node_without_our_tables_joins_before_anything_runs() {
     }
     job.url(b.url()).succeeds("up").ran("2/u");
     assert_eq!([marks(&a), marks(&b)], ["1", "2"]);
-}
-
-#[test]
-fn statement_that_times_out_in_the_clusters_queue_is_not_sent_again() {
-    let [a, b] = Cluster::shared().database();
-    let create = format!(
-        "CREATE TABLE {}.t ON CLUSTER {} (n Int8) ENGINE = Log",
-        a.name(),
-        Cluster::INCOMPLETE
-    );
-    let job = Job::on(&a).file(
-        "1_a.up.sql",
-        format!("SET distributed_ddl_task_timeout = 1; {create}"),
-    );
-    job.fails("up")
-        .says("(159)")
-        .says("stays in the cluster's queue")
-        .says("may have taken effect");
-    job.fails("up").says("resume --skip");
-    wait::until("both nodes have the table", || {
-        a.tables() == "t" && b.tables() == "t"
-    });
-    let queued = "SELECT count() FROM system.zookeeper WHERE path = '/clickhouse/task_queue/ddl'";
-    assert_eq!(
-        a.sql(&format!(
-            "{queued} AND position(value, '{}.t ') > 0",
-            a.name()
-        )),
-        "1"
-    );
-    job.succeeds("resume --skip");
-    assert_eq!(a.version(), "1");
 }
 
 #[test]

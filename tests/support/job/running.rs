@@ -49,6 +49,11 @@ impl Running {
         output(tool("sh").args(["-c", r#"kill -s "$0" "$1""#, name, &id]));
     }
 
+    /// SIGKILL, without the delay of `signal`.
+    pub fn kill(&mut self) {
+        self.child.kill().expect("our own child");
+    }
+
     pub fn has_ended(&mut self) -> bool {
         self.child.try_wait().expect("our own child").is_some()
     }
