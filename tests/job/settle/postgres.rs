@@ -2,18 +2,18 @@ use super::{finishes, job_with, kill_at, stays_in_doubt};
 use crate::support::database::TestDatabase;
 use crate::support::postgres::Database;
 
-const TABLE: &str = "CREATE SCHEMA app; CREATE TABLE app.t (a int, b int); CREATE TABLE t (a int)";
+const TABLE: &str = "CREATE SCHEMA shop; CREATE TABLE shop.t (a int, b int); CREATE TABLE t (a int)";
 
 #[test]
 fn index_without_a_name_is_built_once() {
     for arrives in [true, false] {
         let db = Database::new();
-        let build = "CREATE INDEX CONCURRENTLY ON app.t (a)";
+        let build = "CREATE INDEX CONCURRENTLY ON shop.t (a)";
         let job = job_with(&db, TABLE, build);
         kill_at(&db, &job, build, arrives);
-        finishes(&db, &job, "the new index of app.t");
+        finishes(&db, &job, "the new index of shop.t");
         assert_eq!(
-            db.sql("SELECT count(*) FROM pg_indexes WHERE schemaname = 'app'"),
+            db.sql("SELECT count(*) FROM pg_indexes WHERE schemaname = 'shop'"),
             "1"
         );
     }
@@ -22,11 +22,11 @@ fn index_without_a_name_is_built_once() {
 #[test]
 fn other_index_under_the_same_name_stays_in_doubt() {
     let db = Database::new();
-    let build = "CREATE INDEX CONCURRENTLY i ON app.t (a)";
+    let build = "CREATE INDEX CONCURRENTLY i ON shop.t (a)";
     let job = job_with(&db, TABLE, build);
     kill_at(&db, &job, build, false);
-    db.sql("CREATE INDEX i ON app.t (b)");
-    stays_in_doubt(&db, &job, "index app.t.i has appeared");
+    db.sql("CREATE INDEX i ON shop.t (b)");
+    stays_in_doubt(&db, &job, "index shop.t.i has appeared");
 }
 
 #[test]
@@ -36,7 +36,7 @@ fn names_are_looked_up_on_the_files_search_path() {
     let job = job_with(
         &db,
         TABLE,
-        &format!("SET search_path = app; {change}; RESET search_path"),
+        &format!("SET search_path = shop; {change}; RESET search_path"),
     );
     kill_at(&db, &job, change, true);
     finishes(
