@@ -41,14 +41,14 @@ fn released_programs() -> Vec<PathBuf> {
 }
 
 /// One program stores something, and another carries on from it.
-struct Handover {
+pub struct Handover {
     first: PathBuf,
     second: PathBuf,
 }
 
 impl Handover {
     /// From each release to this version, and back.
-    fn all() -> Vec<Self> {
+    pub fn all() -> Vec<Self> {
         let current = PathBuf::from(env!("CARGO_BIN_EXE_dunlin"));
         let mut all = Vec::new();
         for released in released_programs() {
@@ -64,7 +64,7 @@ impl Handover {
         all
     }
 
-    fn jobs(&self, job: &Job) -> (Job, Job) {
+    pub fn jobs(&self, job: &Job) -> (Job, Job) {
         (job.program(&self.first), job.program(&self.second))
     }
 }

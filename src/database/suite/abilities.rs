@@ -1,6 +1,6 @@
 //! What a driver must do if it offers an ability. Each public function is named for the method that offers it.
 
-use super::{Subject, record, run, script};
+use super::{Batch, Cursor, Subject, Unit, Wrap, record, run, script};
 use crate::database::{
     ConnectOptions, Database, Fault, Level, Lock, Protection, Query, Reason, Record, Target,
 };
@@ -37,15 +37,38 @@ pub async fn transactions(subject: Subject) {
     flush_changes_nothing(&subject, &mut *database).await;
 
     let change = statement(&*database, "DROP TABLE t");
-    assert_eq!(
-        database
-            .transactions()
-            .unwrap()
-            .protection(&change)
-            .await
-            .unwrap(),
-        Protection::None
-    );
+    let transactions = database.transactions().unwrap();
+    match transactions.protection(&change).await.unwrap() {
+        Protection::OneMessage => {
+            record_after_a_statement_is_stored_only_if_it_succeeds(&subject, &mut *database).await;
+        }
+        protection => assert_eq!(protection, Protection::None),
+    }
+}
+
+async fn record_after_a_statement_is_stored_only_if_it_succeeds(
+    subject: &Subject,
+    database: &mut dyn Database,
+) {
+    for (id, sql, version) in [(4, "DROP TABLE missing", "4 dirty"), (5, "DROP TABLE t", "5")] {
+        let before = record(id, Outcome::InDoubt, Some(id));
+        let after = Record {
+            is_new: false,
+            ..record(id, Outcome::Applied, Some(id))
+        };
+        let script = script(database, sql);
+        let mut cursor = Cursor::new(&script);
+        let unit = Unit {
+            statements: 0..1,
+            wrap: Wrap::Commit,
+        };
+        let mut batch = Batch::new(&mut cursor, &script.kinds, &unit, None);
+        let transactions = database.transactions().unwrap();
+        let result = transactions.run_between(&mut batch, &before, &after).await;
+        assert_eq!(result.is_ok(), version == "5", "{result:?}");
+        assert_eq!(subject.server.version(), version);
+    }
+    assert_eq!(subject.server.tables(), "");
 }
 
 async fn statements_and_their_record_land_together_or_not_at_all(

@@ -2,7 +2,7 @@
 
 use super::{Driver, Target};
 use crate::Layout;
-use crate::database::bookkeeping::companion;
+use crate::database::bookkeeping::{companion, longest_name};
 
 /// The parameters that change what a directory's files do, and that a scratch database therefore shares.
 const SHAPING: &[&str] = &["search_path", "x-multi-statement", "x-no-tx-wrap"];
@@ -53,11 +53,7 @@ impl Target {
             .next()
             .unwrap_or(named)
             .trim_matches(['"', '`', '\'', '[', ']']);
-        let limit = match self.driver {
-            Driver::Postgres => 63,
-            Driver::MySql => 64,
-            _ => usize::MAX,
-        };
+        let limit = longest_name(self.driver.dialect());
         let with_companions = |table: &str| {
             [
                 table.into(),

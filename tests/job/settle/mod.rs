@@ -6,6 +6,7 @@ mod fooling;
 mod mysql;
 mod postgres;
 mod random;
+mod released;
 
 use crate::support::clickhouse::Transport;
 use crate::support::database::TestDatabase;

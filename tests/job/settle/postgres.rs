@@ -2,7 +2,8 @@ use super::{finishes, job_with, kill_at, stays_in_doubt};
 use crate::support::database::TestDatabase;
 use crate::support::postgres::Database;
 
-const TABLE: &str = "CREATE SCHEMA shop; CREATE TABLE shop.t (a int, b int); CREATE TABLE t (a int)";
+const TABLE: &str =
+    "CREATE SCHEMA shop; CREATE TABLE shop.t (a int, b int); CREATE TABLE t (a int)";
 
 #[test]
 fn index_without_a_name_is_built_once() {
