@@ -12,7 +12,7 @@ use crate::state::{Entry, Outcome, State};
 use crate::{Direction, Error, Migrations, Version, Warning};
 
 impl Session<'_> {
-    /// The state that a change is based on: under the lock, unless this is a dry run.
+    /// Takes the lock, unless this is a dry run, and reads the state that a change will be based on.
     async fn settled_state(&mut self) -> Result<State, Fault> {
         self.lock().await?;
         self.read_state().await
@@ -157,7 +157,7 @@ impl Migrator {
             let repairs = situation.repairs(&checksums(migrations, &situation).await?).map_err(Error::from)?;
             let (files, entries): (Vec<_>, Vec<_>) = repairs.into_iter().unzip();
             for (file, _) in files.iter().zip(&entries).filter(|(_, entry)| entry.checksum.is_none()) {
-                // This says why the file has no checksum.
+                // Loading the script fails with the reason why the file has no checksum.
                 migrations.script(file, Direction::Up, session.database.capabilities().syntax).await?;
             }
             session.amend(situation.adopts, &entries, None).await?;

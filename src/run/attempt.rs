@@ -17,7 +17,7 @@ use crate::sql::{Pace, Statement, Unit, Wrap, database_in_use, next_unit};
 use crate::state::Entry;
 use crate::{Error, Event, Step, Warning};
 
-/// How long a file keeps giving way to other sessions' locks before it fails.
+/// How long a file is retried after timing out on other sessions' locks, before it fails.
 const GIVING_WAY: Duration = Duration::from_secs(600);
 
 pub(super) struct Attempt<'a, 'm> {
@@ -32,7 +32,7 @@ pub(super) struct Attempt<'a, 'm> {
     unwrapped: Option<usize>,
     /// A statement that the user has asked to leave out.
     skip: Option<usize>,
-    /// Since when the current unit has been giving way.
+    /// When the current unit first timed out on a lock, and the pauses between its retries.
     giving_way: Option<(Instant, Pauses)>,
     /// How long the file had run at its last report.
     reported: Duration,
@@ -44,9 +44,9 @@ pub(super) struct Attempt<'a, 'm> {
 #[derive(Clone, Copy)]
 enum Records<'a> {
     None,
-    /// In one transaction with it.
+    /// One record, committed in the same transaction as the unit.
     Joined(&'a Record),
-    /// Before it and after it.
+    /// One record stored before the unit, and one after it.
     Around(&'a Record, &'a Record),
 }
 
@@ -82,7 +82,7 @@ impl<'a, 'm> Attempt<'a, 'm> {
         }
     }
 
-    /// Gives the settings that the file made.
+    /// Runs the file. Returns the statements with which it changed session settings, for replay after a reconnect.
     pub async fn run(mut self) -> Result<Vec<Statement>, Fault> {
         self.start_file().await?;
         loop {
@@ -131,7 +131,7 @@ impl<'a, 'm> Attempt<'a, 'm> {
             return Ok(None);
         }
         let in_transaction = self.session.in_transaction();
-        // A transaction that a savepoint has opened is the file's to end.
+        // If a `SAVEPOINT` in the file has opened a transaction, the file must end it, so we do not wrap or commit.
         let is_inside = in_transaction && !self.script.kinds[start].controls_transaction();
         if unit.wrap == Wrap::None || self.unwrapped == Some(start) || is_inside {
             let protection = self.protection().await?;
@@ -144,7 +144,7 @@ impl<'a, 'm> Attempt<'a, 'm> {
         self.run_in_transaction(unit).await
     }
 
-    /// What keeps the next statement, which stands alone, from being run twice.
+    /// Decides what keeps the next statement, which runs by itself, from taking effect twice after a crash.
     async fn protection(&mut self) -> Result<Protection, Fault> {
         if self.progress.is_exclusive() {
             return Ok(Protection::None);
@@ -275,7 +275,7 @@ impl<'a, 'm> Attempt<'a, 'm> {
             Err(fault @ (Fault::Unavailable(_) | Fault::Fatal(Error::Stopped { .. }))) => {
                 Err(fault)
             }
-            // A file that can no longer be read leaves its transaction open.
+            // Any other error, such as a file that can no longer be read, leaves the transaction open.
             Err(fault) => {
                 let _ = self.session.roll_back().await;
                 Err(fault)
@@ -283,7 +283,8 @@ impl<'a, 'm> Attempt<'a, 'm> {
         }
     }
 
-    /// Says whether the unit is worth another try, and chooses how that is made.
+    /// Returns whether the rejected unit should be retried. If the server refused to run it in a transaction, also
+    /// arranges for the retry to use smaller units or no transaction.
     fn prepare_retry(&mut self, unit: &Unit, rejected: &Rejected) -> bool {
         if rejected.seen.cancelled.is_some() {
             return false;
@@ -391,7 +392,8 @@ impl<'a, 'm> Attempt<'a, 'm> {
             .ending_in_transaction(&self.session.journal, partly, last_entry.as_ref()))
     }
 
-    /// Gives the entry that stands afterwards, which is an earlier one if this one could not be stored and need not be.
+    /// Stores the entry that ends the attempt, and returns the entry that describes the outcome. If the write fails but
+    /// an earlier in-doubt entry already covers the file, returns that one.
     async fn store_ending(&mut self, entry: Entry) -> Result<Entry, Fault> {
         let record = self.progress.record(&self.session.journal, &entry);
         let changes_nothing = entry.mark() == self.session.journal.mark() && !entry.mark().dirty;

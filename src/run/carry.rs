@@ -1,4 +1,5 @@
-//! Carries the files' session across a lost connection: the new one is given the same state, or the run stops.
+//! Restores the migrations' session state after a lost connection. If the new connection cannot be given the same
+//! state, the run stops.
 
 use std::sync::Arc;
 
@@ -8,13 +9,14 @@ use crate::plan::Start;
 use crate::sql::{Statement, Syntax};
 use crate::{Error, Mark, Step};
 
-/// The session between two files.
+/// The session's state between two files.
 #[derive(Clone, Default)]
 pub(super) struct Checkpoint {
     settings: Carried,
-    /// What the server showed the settings to be. It is exact, and so stands in for the files' own statements.
+    /// SQL that restores the settings as the server reported them. It is exact, so it is preferred to replaying the
+    /// files' own statements.
     saved_settings: Option<Arc<str>>,
-    /// What it holds beside the settings.
+    /// A description of session state that cannot be restored, such as a temporary table.
     lost_state: Option<String>,
     /// The rules for reading text that the files so far have left in force.
     pub syntax: Option<Syntax>,
@@ -36,7 +38,7 @@ pub(super) struct Carry {
 }
 
 impl Carry {
-    /// `settings` are the file's constant ones.
+    /// Notes that a file has finished. `settings` are its statements that set a session setting to a constant.
     pub fn finish(
         &mut self,
         step: &Step,
@@ -60,7 +62,8 @@ impl Carry {
         });
     }
 
-    /// Goes to the session in which `next` must run, which `continues` if part of it is applied.
+    /// After a reconnect, selects the session state in which `next` must run. `continues` is true if part of `next` is
+    /// already applied.
     pub fn go_to(&mut self, next: &Step, continues: bool) -> Result<&Checkpoint, Error> {
         let is_next =
             |step: &Step| (step.version, step.direction) == (next.version, next.direction);
@@ -84,7 +87,8 @@ impl Carry {
         Ok(&self.current)
     }
 
-    /// For a file whose commit was not answered. Only its text can say what it left in the session.
+    /// Notes a file that committed although the connection was lost before the server's reply. The session can no
+    /// longer be queried, so what the file left in it is worked out from the file's text.
     fn finish_unseen(&mut self, step: &Step, script: &Arc<Script>) -> Result<(), Error> {
         let before = self.current.clone();
         let mut settings = Carried::default();

@@ -12,7 +12,8 @@ use crate::event::Events;
 use crate::net::retry::{Pauses, Reminder};
 use crate::{Error, Event, Target};
 
-/// A server that says nothing for this long is dialled again. The limit doubles each time, for one that is just slow.
+/// If a server does not answer within this time, we connect again. The limit doubles each time, in case the server is
+/// merely slow.
 const FIRST_PATIENCE: Duration = Duration::from_secs(3);
 
 /// The last attempt gets this long even when time is up.
@@ -111,7 +112,7 @@ impl Migrator {
     }
 }
 
-/// A driver warns about the same parameters at every attempt.
+/// Filters out warnings, because a driver would repeat the same ones at every attempt to connect.
 fn without_warnings(events: &Events) -> Events {
     let events = events.clone();
     Events(Arc::new(move |event| {

@@ -1,4 +1,4 @@
-//! A session for the schema tools, which ask questions of their own and run SQL that is no recorded migration.
+//! A session for the schema tools, which run their own queries and SQL that is not recorded as a migration.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -25,7 +25,7 @@ impl Migrator {
         self.options.dry_run
     }
 
-    /// For a database whose state does not matter. It stops when this one does, and reports only that it is waiting.
+    /// A migrator for a scratch database. It shares this migrator's stop handle, and emits only `Waiting` events.
     pub(crate) fn for_other(&self, target: Target) -> Self {
         let events = self.events.clone();
         let db_timeout = self.options.db_timeout;
@@ -47,7 +47,7 @@ impl Migrator {
             .stop_on(self.stop.clone())
     }
 
-    /// For clearing up, which a request to stop must not prevent.
+    /// A migrator that ignores requests to stop, for cleanup that must run even after one.
     pub(crate) fn unstoppable(mut self) -> Self {
         self.options.db_timeout = self.options.db_timeout.min(Duration::from_secs(5));
         Self {
@@ -58,7 +58,8 @@ impl Migrator {
     }
 }
 
-/// It does not dial again: what was read over a lost connection may no longer hold.
+/// One connection for the schema tools. It never reconnects, because what was read over a lost connection may be out of
+/// date.
 pub(crate) struct Direct {
     migrator: Migrator,
     /// `None` after a call whose future was dropped.
@@ -126,7 +127,7 @@ impl Direct {
                 sql,
             });
         let rows = match self.migrator.stop.interrupts(asking).await? {
-            // The real run would make the file.
+            // The SQLite file does not exist yet. A real run would create it, so a dry run treats it as empty.
             Err(Fault::Fatal(Error::Connect { .. }))
                 if self.migrator.options.dry_run && self.dialect == Dialect::Sqlite =>
             {

@@ -8,8 +8,9 @@ use crate::database::ExternalConnection;
 use crate::{Driver, Target};
 
 impl Migrator {
-    /// Uses an open PostgreSQL connection, which must be in no transaction and not behind a pooler. What the files set
-    /// stays set on it. Statements are not cancelled on the server, so none gives way to others, and a lost connection is not made again.
+    /// Uses an open PostgreSQL connection, which must not be in a transaction or behind a pooler. Settings that the
+    /// files make stay in force on it. Statements are not cancelled on the server, so one that waits for a lock keeps
+    /// waiting. A lost connection is not reopened.
     ///
     /// ```no_run
     /// use std::sync::Arc;

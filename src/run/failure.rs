@@ -24,7 +24,8 @@ pub(super) struct Ending {
 }
 
 impl Rejected {
-    /// Adds what the run knows to the server's words, and takes the variables' values out of them.
+    /// Adds the cause of a cancellation, or the blocking sessions, to the server's error. Also hides the values of
+    /// substituted variables in it.
     pub fn explain(&mut self, script: &Script) {
         let error = &mut self.rejection.error;
         match self.seen.cancelled {
@@ -61,7 +62,8 @@ impl Rejected {
     /// Puts the error into the history's entry, and the statement that `resume --skip` would leave out.
     pub fn add_to(&self, entry: &mut Entry, script: &Script) {
         entry.error = Some(self.rejection.error.summary());
-        // A statement that has failed must not pass for done because the catalog looks as if it were.
+        // Drop the evidence: a later run must not count a failed statement as done just because the catalog happens to
+        // match.
         if self.seen.cancelled.is_none() {
             entry.evidence = None;
         }
@@ -102,7 +104,8 @@ impl Rejected {
     }
 }
 
-/// For a stepwise file whose connection was lost with no history to say how far it had got. Going on could repeat part of it.
+/// The error for a non-atomic file whose connection was lost, when there is no history table to say how far it got.
+/// Continuing could run part of it twice.
 pub(super) fn unrecorded_loss(step: &Step, cause: &str, mark: Mark) -> Error {
     let error = ServerError::new(format!("the connection to the database was lost: {cause}"));
     Error::Migration(Box::new(Failure {

@@ -1,4 +1,4 @@
-//! From one migrator to those for the other schemas and databases on its server.
+//! Derives migrators for the other schemas or databases on a migrator's server.
 
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -56,7 +56,7 @@ impl Migrator {
         self.beside(Level::Schema, wanted).await
     }
 
-    /// The same for the databases on this server.
+    /// Like `schemas`, but returns a migrator for each database on this server whose name is `wanted`.
     ///
     /// ```no_run
     /// use dunlin::{Goal, Migrator};

@@ -9,7 +9,8 @@ use crate::database::{Database, Fault, Progress, Query, Reason, Record, Rejectio
 use crate::migration::{Body, Db, Request};
 use crate::sql::{Item, Kind, Splitter, Statement, Syntax};
 
-/// With a `record`, commits it together with the function's work. Without, the caller records and so commits.
+/// Runs the function. With a `record`, commits it together with the function's work. Without one, the transaction stays
+/// open until the caller stores a record.
 pub(super) async fn call(
     body: &Body,
     database: &mut dyn Database,

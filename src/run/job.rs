@@ -29,7 +29,8 @@ pub struct Report {
 pub(super) struct Job<'a> {
     migrator: &'a Migrator,
     migrations: &'a Migrations,
-    /// What was asked for, until a plan is under way; then what finishes that plan, if anything safely can.
+    /// The goal to plan for. It starts as the user's goal. Once steps are running, it is a goal that finishes the same
+    /// plan after a reconnect, or `None` if no goal can do that safely.
     goal: Option<Goal>,
     /// The direction and the number of steps that were asked for and do not exist.
     shortfall: Option<(Direction, u64)>,
@@ -122,7 +123,7 @@ impl<'a> Job<'a> {
                 Ok(plan) if plan.steps.is_empty() && plan.shortfall == 0 => {
                     return Ok((state, plan));
                 }
-                // Even a refusal may be only another runner's work in progress.
+                // Plan again under the lock. Even a refusal may only reflect another runner's work in progress.
                 _ => session.lock().await?,
             }
         }
@@ -158,7 +159,7 @@ impl<'a> Job<'a> {
                 .go_to(next, plan.continues.is_some())?
                 .syntax
                 .unwrap_or(syntax);
-            // A crash of the server may have undone the last few.
+            // A server crash may have undone the last few files, so stop reporting those as finished.
             while self
                 .finished
                 .last()
@@ -251,7 +252,8 @@ impl<'a> Job<'a> {
         is_last: bool,
     ) -> Result<(), Fault> {
         let started = Instant::now();
-        // A crash can lose only whole files from the end, so only the last of a run waits for the disk.
+        // Only the run's last file waits for its commit to reach the disk. A crash before then can lose only the most
+        // recent files, each together with its record.
         let settings = Attempt::new(session, step, script, start, is_last)
             .run()
             .await?;

@@ -52,7 +52,8 @@ impl Session<'_> {
         if migrator.layout.is_some() || !has_no_version {
             return Ok(());
         }
-        // Another tool's table of the same name has already failed to be read.
+        // Skip layouts whose table has the same default name: if the table were theirs, reading it would have failed
+        // already.
         let assumed = migrator.resolved_layout().version_table().default_name();
         for layout in Layout::ALL
             .into_iter()

@@ -66,8 +66,8 @@ pub struct Options {
     pub db_timeout: Duration,
     /// How long to wait for another runner. No limit by default.
     pub lock_timeout: Option<Duration>,
-    /// How long a transaction waits for a table lock before it gives way and is tried again. 5 s by default.
-    /// On PostgreSQL that takes a second connection for a moment, so an external connection waits.
+    /// How long a transaction waits for a table lock before it is rolled back and tried again. 5 s by default. On
+    /// PostgreSQL this briefly needs a second connection, so on an external connection there is no limit.
     pub ddl_lock_timeout: Option<Duration>,
     /// How long a statement of a stepwise file may go on after a request to stop. 20 s by default.
     pub grace: Duration,
@@ -77,8 +77,8 @@ pub struct Options {
     pub dry_run: bool,
     /// Whether a slow statement's blockers are looked up, which takes a second connection. On by default.
     pub name_blockers: bool,
-    /// Whether anything is recorded. Without, `up` runs every file and `down` takes every file for applied, as suits
-    /// seed data. On by default.
+    /// Whether anything is recorded. If false, `up` runs every file and `down` treats every file as applied, which
+    /// suits seed data. On by default.
     pub versioned: bool,
     /// How to treat files and a database that do not line up.
     pub policy: Policy,
@@ -110,7 +110,7 @@ pub struct Migrator {
     options: Options,
     events: Events,
     stop: Stop,
-    /// `None` until the caller or the migrations say.
+    /// `None` until the caller sets a layout, or the migrations' files determine one.
     layout: Option<Layout>,
     /// The names of other layouts' version tables, where they are not the usual ones.
     other_tables: HashMap<Layout, String>,

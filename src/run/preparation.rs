@@ -1,4 +1,4 @@
-//! From the recorded state to the steps, their scripts and the place to start. A dry run goes the same way.
+//! Works out the steps, their scripts and the statement to start at from the recorded state. Dry runs use it too.
 
 use std::sync::Arc;
 

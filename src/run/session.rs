@@ -1,4 +1,4 @@
-//! A command's hold on a database: its connection, which is made again when lost, its lock and its journal.
+//! One command's session with a database: its connection (reopened when lost), its lock and its journal.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
@@ -16,7 +16,7 @@ use crate::sql::Statement;
 use crate::state::{Entry, State};
 use crate::{Error, Event, Warning};
 
-/// A file that takes its own connection down, or the server, must not be tried without end.
+/// Limits reconnects, so that a file that kills its own connection or crashes the server is not retried for ever.
 const MOST_LOSSES: u32 = 4;
 
 /// The least time that a server gets to answer, whatever is left of `-lock-timeout`.
@@ -96,7 +96,7 @@ impl<'a> Session<'a> {
             losses,
             ..
         } = self;
-        // Whatever it still holds must go before the lock is taken again.
+        // Close the old connection first, so that it releases any lock that it still holds.
         drop(database);
         if losses >= MOST_LOSSES || migrator.stop.is_requested() {
             return Err(Error::ConnectionLost { cause });
@@ -113,7 +113,7 @@ impl<'a> Session<'a> {
 
     /// Flushes what was committed without a flush, and unlocks.
     pub async fn close<T>(mut self, mut result: Result<T, Fault>) -> Result<T, Error> {
-        // A flush would wait for the same standby.
+        // After `NotReplicated`, skip the flush: it would wait for the same unresponsive standby.
         if self.journal.needs_flush() && !matches!(result, Err(Fault::Fatal(Error::NotReplicated)))
         {
             let mut flushed = self.flush().await;
@@ -143,7 +143,8 @@ impl<'a> Session<'a> {
         }
     }
 
-    /// Without the lock this can wait behind a migration that alters the version table, so the lock's limit applies.
+    /// Reads the records. Without the lock this can block behind a migration that alters the version table, so the lock
+    /// timeout applies.
     pub async fn read_state(&mut self) -> Result<State, Fault> {
         const HOLDER: &str = "a session that has locked the version table";
         let migrator = self.migrator;
@@ -253,7 +254,7 @@ impl<'a> Session<'a> {
         Ok(())
     }
 
-    /// Records that the version table was found somewhere new.
+    /// Records the adoption of a version that the history does not account for, such as one that another tool set.
     pub async fn adopt(&mut self) -> Result<(), Fault> {
         if let Some(record) = self.journal.adoption(SystemTime::now()) {
             self.store(&record).await?;
@@ -326,7 +327,7 @@ impl<'a> Session<'a> {
         }
     }
 
-    /// What keeps a statement that stands alone from taking effect twice.
+    /// Decides what keeps a statement that runs by itself from taking effect twice after a crash.
     pub async fn protection(&mut self, statement: &Statement) -> Result<Protection, Fault> {
         let stop = &self.migrator.stop;
         if let Some(transactions) = self.database.transactions() {
@@ -338,8 +339,8 @@ impl<'a> Session<'a> {
         if statement.kind.is_repeatable() {
             return Ok(Protection::Repeatable);
         }
-        // Release 0.1.0 takes an index that exists for proof that a build in doubt has finished. So no doubt is recorded
-        // for one that exists already.
+        // Release 0.1.0 treats an existing index as proof that an in-doubt build has finished. So if the index exists
+        // before the statement runs, the statement is not recorded as in doubt.
         if let Some(evidence) = self.database.evidence()
             && stop
                 .allows(evidence.is_index_built(statement, &[]))

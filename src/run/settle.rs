@@ -15,7 +15,8 @@ use crate::sql::Statement;
 use crate::state::Entry;
 use crate::{Event, Step, Verdict};
 
-/// What to store with the statement's record. `None` if nothing could settle it.
+/// Gathers the evidence to store with the statement's in-doubt record. `None` if no evidence could show whether it took
+/// effect.
 pub(super) async fn gather(
     session: &mut Session<'_>,
     statement: &Statement,
@@ -32,7 +33,7 @@ pub(super) async fn gather(
     Ok(look.map(|look| Snapshot::new(changes.as_ref(), &look).to_string()))
 }
 
-/// Where the file of the unfinished attempt `entry` goes on, as far as that can be known without the user's word.
+/// Decides where to continue the file of the unfinished attempt `entry`, if that can be known without asking the user.
 pub(super) async fn start_after(
     session: &mut Session<'_>,
     entry: &Entry,
@@ -89,7 +90,7 @@ pub(super) async fn start_after(
     Ok(start)
 }
 
-/// Waits until the statement has ended, and then looks.
+/// Waits until the statement has ended on the server, and then compares the catalog with `before`.
 async fn examine(
     session: &mut Session<'_>,
     statement: &Statement,
@@ -124,7 +125,8 @@ async fn examine(
     Ok(look.map(|look| judge(changes.as_ref(), before, &look, fate)))
 }
 
-/// For a record of a release that stored none.
+/// Examines a statement whose record has no evidence, as older releases wrote it. Only an index build can be settled
+/// this way.
 async fn examine_without_evidence(
     session: &mut Session<'_>,
     statement: &Statement,

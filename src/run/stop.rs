@@ -31,8 +31,8 @@ use crate::Error;
 pub struct Stop(watch::Sender<u8>);
 
 impl Stop {
-    /// The first request starts nothing new and cancels an atomic file. A stepwise file stops after its current
-    /// statement, which is cancelled when the grace period ends or on a second request.
+    /// Asks the run to stop. After the first request nothing new starts, and an atomic file is cancelled. A stepwise
+    /// file stops after its current statement, which is cancelled when the grace period ends or on a second request.
     pub fn request(&self) {
         self.0.send_modify(|count| *count = count.saturating_add(1));
     }
@@ -71,7 +71,7 @@ impl Stop {
         }
     }
 
-    /// Abandons `work`, which should take no time, only if it hangs after a request.
+    /// Runs `work`, which should be quick, even after a request to stop. Abandons it only if it then hangs.
     pub(super) async fn allows<T>(&self, work: impl Future<Output = T>) -> Result<T, Error> {
         const ALLOWANCE: Duration = Duration::from_secs(3);
         let overdue = async {

@@ -63,7 +63,8 @@ impl Migrations {
                 };
                 match self.script(&file.name, direction, dialect.into()).await {
                     Ok(script) => {
-                        // One below the first file may have been squashed.
+                        // A dependency older than the first file may have been squashed, so it does not count as
+                        // missing.
                         let is_gone = |after| after > self.list()[0].version && !self.has(after);
                         let unmet = script
                             .directives
@@ -81,7 +82,7 @@ impl Migrations {
                 }
             }
         }
-        // Both directions of a file that holds both can fail alike.
+        // A file that holds both directions can report the same problem twice.
         problems.dedup_by_key(|problem| problem.to_string());
         problems
     }

@@ -13,7 +13,7 @@ use crate::event::Running;
 use crate::net::retry::Reminder;
 use crate::{Error, Event, Step};
 
-/// A server that has not heeded a cancellation within this time is left to notice that we are gone.
+/// If the server has not acted on a cancellation within this time, we stop waiting and disconnect.
 const CANCEL_PATIENCE: Duration = Duration::from_secs(5);
 
 const ANSWER: Duration = Duration::from_secs(2);
@@ -93,7 +93,8 @@ impl<'a> Watch<'a> {
         self.progress.cancel();
         let cancelling = async {
             loop {
-                // The work is not polled meanwhile, so it sends nothing that this could hit by mistake.
+                // `work` is not polled during this call, so it cannot send a new statement that would be cancelled by
+                // mistake.
                 let _ = timeout(ANSWER, self.watcher.cancel()).await;
                 if let Ok(result) = timeout(Duration::from_millis(250), &mut work).await {
                     return result;
@@ -111,9 +112,10 @@ impl<'a> Watch<'a> {
         (result, seen)
     }
 
-    /// Never ends. `reported` is how long the file had run at its last report.
+    /// Looks up blocking sessions and reports progress until it is dropped. `reported` is how long the file had run at
+    /// its last report.
     async fn observe(&self, blockers: &mut Option<String>, reported: &mut Duration) {
-        // Often enough to see who is in the way before a statement gives way to them.
+        // Poll often enough to see the blocking sessions before the statement's wait for a lock times out.
         let lock_wait = self
             .migrator
             .options

@@ -1,4 +1,4 @@
-//! The records of one attempt at one file, which are true at every moment.
+//! Builds the records for one attempt at one file, so that what is stored is accurate whenever a crash comes.
 //!
 //! A method that returns a record has assumed that the caller stores it. An empty record needs no storing.
 
@@ -25,11 +25,13 @@ pub(in crate::run) struct FileProgress<'a> {
     is_behind: bool,
     /// Whether the file's last record must reach the disk.
     durable: bool,
-    /// Whether nothing may be recorded between its statements. One doubt is stored first, and covers them all.
+    /// Whether nothing may be recorded between the file's statements. If so, one in-doubt record is stored first, and
+    /// covers them all.
     is_exclusive: bool,
-    /// Where the file last had no transaction open. All before that has been committed or rolled back.
+    /// The index of the statement at which the file last had no transaction open. Everything before it has been
+    /// committed or rolled back.
     settled: usize,
-    /// What was gathered for the statement with that index.
+    /// A statement's index, and the evidence (a snapshot of the catalog) that was gathered before it.
     evidence: Option<(usize, String)>,
 }
 
@@ -100,7 +102,8 @@ impl<'a> FileProgress<'a> {
         }
     }
 
-    /// Takes what could settle the next statement, for its record of doubt.
+    /// Sets the evidence to store in the next statement's in-doubt record. A later run uses it to tell whether the
+    /// statement took effect.
     pub fn set_evidence(&mut self, evidence: Option<String>) {
         self.evidence = evidence.map(|evidence| (self.next, evidence));
     }
@@ -131,7 +134,7 @@ impl<'a> FileProgress<'a> {
         }
     }
 
-    /// Counts that statement. Only the file's last one gives a record.
+    /// Notes that the next statement has finished. The record is empty unless that was the file's last statement.
     pub fn after_statement(&mut self, journal: &Journal, in_transaction: bool) -> Record {
         let kind = self.script.kinds[self.next];
         self.next += 1;
@@ -150,7 +153,8 @@ impl<'a> FileProgress<'a> {
         }
     }
 
-    /// Says that the statements so far have finished, unless that is known.
+    /// The record that marks the statements so far as finished. Empty if the stored records already show that, or if
+    /// nothing may be recorded between statements.
     pub fn catch_up(&mut self, journal: &Journal) -> Record {
         if self.is_behind && !self.is_exclusive {
             self.record(journal, &self.partial(self.next))
@@ -159,7 +163,7 @@ impl<'a> FileProgress<'a> {
         }
     }
 
-    /// Takes back the doubt about a statement that is going to be tried again.
+    /// The record that clears the in-doubt state of a statement that is about to be retried.
     pub fn withdraw_doubt(&mut self, journal: &Journal) -> Record {
         if self.is_exclusive {
             Record::NOTHING
@@ -180,7 +184,7 @@ impl<'a> FileProgress<'a> {
         }
     }
 
-    /// Counts those statements, once they are committed.
+    /// Notes that the statements before `end` have been committed.
     pub fn after_commit(&mut self, end: usize, in_transaction: bool) {
         self.next = end;
         self.is_behind = false;
@@ -189,7 +193,8 @@ impl<'a> FileProgress<'a> {
         }
     }
 
-    /// The entry that ends an attempt whose next statement has not finished. `partly` says that it may have had an effect.
+    /// The entry that ends an attempt whose next statement has not finished. `partly` says that this statement may have
+    /// had an effect.
     pub fn ending(&self, partly: bool) -> Entry {
         if partly {
             return self.in_doubt();
@@ -205,7 +210,8 @@ impl<'a> FileProgress<'a> {
         }
     }
 
-    /// The same, after the file's own transaction has been rolled back. `last_entry` is the history's last row by now.
+    /// Like `ending`, for use after the file's own transaction has been rolled back. `last_entry` is the history's last
+    /// row, as read after the rollback.
     pub fn ending_in_transaction(
         &mut self,
         journal: &Journal,
@@ -213,7 +219,7 @@ impl<'a> FileProgress<'a> {
         last_entry: Option<&Entry>,
     ) -> Entry {
         if self.is_exclusive {
-            // With no records inside it, `partly` speaks for all of the transaction's statements.
+            // Nothing was recorded inside the transaction, so `partly` applies to all of its statements.
             self.next = self.settled;
             return if partly {
                 self.open_ended(self.next)
@@ -221,8 +227,8 @@ impl<'a> FileProgress<'a> {
                 self.ending(false)
             };
         }
-        // Only the server knows whether a statement committed the transaction on its way to failing. The records made
-        // inside it share its fate.
+        // A statement may have committed the transaction implicitly before it failed. Records written inside the
+        // transaction committed or rolled back with it, so the stored entry shows which happened.
         match last_entry.filter(|stored| stored.id == self.entry.id) {
             Some(stored) if stored.statements_done != self.next => {
                 self.next = stored.statements_done;
@@ -236,7 +242,8 @@ impl<'a> FileProgress<'a> {
         }
     }
 
-    /// What stays on record if a file that has the session to itself leaves it unable to write.
+    /// The in-doubt entry that was stored before an exclusive file. It remains the last record if the file leaves the
+    /// session unable to write another. `None` for other files.
     pub fn standing_doubt(&self) -> Option<Entry> {
         self.is_exclusive.then(|| self.open_ended(self.first))
     }
@@ -269,12 +276,12 @@ impl<'a> FileProgress<'a> {
         }
     }
 
-    /// For a file that is known to have run up to statement `end`, and no further.
+    /// The entry for a file that is known to have run up to statement `end`, and no further.
     fn partial(&self, end: usize) -> Entry {
         self.entry(Outcome::Partial, Start::rewind(&self.script.kinds, end))
     }
 
-    /// For a file whose next statement may have run.
+    /// The entry for a file whose next statement may have run.
     fn in_doubt(&self) -> Entry {
         let evidence = self
             .evidence
@@ -287,7 +294,7 @@ impl<'a> FileProgress<'a> {
         }
     }
 
-    /// For a file of which any statement from `start` on may have run.
+    /// The entry for a file in which any statement from `start` on may have run.
     fn open_ended(&self, start: usize) -> Entry {
         Entry {
             doubt_checksum: Some(Fingerprint::OPEN_ENDED),

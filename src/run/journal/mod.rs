@@ -28,9 +28,9 @@ pub(super) struct Journal {
     last_id: u64,
     /// What the version table says.
     mark: Mark,
-    /// Its rows, if it lists the applied migrations.
+    /// The version table's rows, if it is the kind that lists the applied migrations.
     listed: BTreeMap<Version, Listed>,
-    /// Whether the mark is Atlas's, and not yet in our table.
+    /// Whether the mark was read from Atlas's revisions table, and is not yet in our version table.
     is_from_atlas: bool,
     /// Whether a record has been committed that may not be on disk yet.
     needs_flush: bool,
@@ -47,9 +47,10 @@ impl Journal {
         }
     }
 
-    /// The journal of a session that takes over from this one's, which was lost.
+    /// The journal for the new session that replaces a lost one.
     pub fn after_lost_connection(self) -> Self {
-        // A commit may have been waiting for the disk or for a standby, and be visible all the same.
+        // A commit can be visible to the new session before it has reached the disk or a standby, so assume that a
+        // flush is needed.
         let needs_flush = self.needs_flush || self.keeps_history;
         Self {
             needs_flush,
@@ -57,7 +58,7 @@ impl Journal {
         }
     }
 
-    /// Goes by what the database has just shown.
+    /// Resets the journal to the state that was just read from the database.
     pub fn load(&mut self, state: &State) {
         self.last_id = state.history.last().map_or(0, |entry| entry.id);
         self.mark = plan::mark(state).unwrap_or_default();
@@ -106,7 +107,8 @@ impl Journal {
         self.needs_flush = !record.durable;
     }
 
-    /// Records that the version table was found somewhere new, and leaves that table as it is.
+    /// The record for adopting a version that the history does not account for, such as one that another tool set. It
+    /// writes the version table only if the version came from Atlas's table.
     pub fn adoption(&self, now: SystemTime) -> Option<Record> {
         if !self.keeps_history && !self.is_from_atlas {
             return None;
@@ -127,7 +129,8 @@ impl Journal {
         record
     }
 
-    /// Replaces the doubt of the last `entry` with what the server has shown: the file goes on at statement `next`.
+    /// The record that resolves the in-doubt `entry` once the server has shown what happened. The file continues at
+    /// statement `next`.
     pub fn settlement(&self, entry: &Entry, script: &Script, next: usize, finding: &str) -> Record {
         let cause = entry.error.as_deref().unwrap_or("cut off");
         let settled = Entry {
@@ -159,7 +162,7 @@ impl Journal {
 
     /// The record that stores `entry` and moves the version table with it.
     fn record(&self, entry: &Entry, durable: bool) -> Record {
-        // A later flush needs a row of the history to touch.
+        // A later flush works by updating a history row. Without a history, each record must be durable at once.
         let durable = durable || !self.keeps_history;
         if !self.is_versioned {
             return Record {
@@ -194,7 +197,7 @@ impl Journal {
         rows
     }
 
-    /// The changes that make such a table hold exactly the migrations up to `version`.
+    /// The changes that make a table of applied migrations hold exactly those up to `version`.
     fn rows_up_to(&self, version: Option<Version>, migrations: &[Migration]) -> Rows {
         let mut added = Vec::new();
         for migration in migrations
