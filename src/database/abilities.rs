@@ -41,28 +41,28 @@ pub(crate) trait Transactions: Send {
         false
     }
 
-    /// Whether a transaction can keep a statement that stands alone from taking effect twice.
+    /// Decides whether a transaction can keep a statement that runs by itself from taking effect twice.
     async fn protection(&mut self, _statement: &Statement) -> Result<Protection, Fault> {
         Ok(Protection::None)
     }
 
-    /// Waits until the records that were not durable are on disk. It changes nothing, so it does no harm if the server
-    /// gets to it only after finishing work that we have given up on.
+    /// Waits until the records that were not durable are on disk. It changes no data, so it is harmless even if the
+    /// server runs it late, after a statement that we have stopped waiting for.
     async fn flush(&mut self) -> Result<(), Fault> {
         Ok(())
     }
 }
 
-/// What keeps a statement that stands alone from taking effect twice.
+/// What keeps a statement that runs by itself from taking effect twice after a crash.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Protection {
-    /// Nothing: it must be recorded as in doubt first.
+    /// Nothing does, so the statement must be recorded as in doubt before it runs.
     None,
-    /// The same, but [`Transactions::run_between`] can send it together with both its records.
+    /// As for `None`, but [`Transactions::run_between`] can send the statement together with both its records.
     OneMessage,
     /// Running it twice does no harm.
     Repeatable,
-    /// The file's own transaction, which is open or which it opens.
+    /// The statement runs inside the file's own transaction, or opens that transaction.
     FilesTransaction,
     /// [`Transactions::transact`] can commit it together with its record.
     OurTransaction,
@@ -92,9 +92,10 @@ pub(crate) trait SessionTracker: Send {
 /// How a stepwise file is run.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct FileMode {
-    /// Whether it has the session to itself: one record precedes it, and nothing is sent between its statements.
+    /// Whether the file has the session to itself: one record precedes it, and nothing is sent between its statements.
     pub is_exclusive: bool,
-    /// Whether its own tool opens a transaction before it, which then counts as the file's.
+    /// Whether the tool that the file was written for opens a transaction before it. That transaction then counts as
+    /// the file's own.
     pub opens_transaction: bool,
 }
 
@@ -102,7 +103,7 @@ pub(crate) struct FileMode {
 pub(crate) struct SessionState {
     /// SQL that makes the session's settings, where the server can show them. Otherwise the files' own are replayed.
     pub settings: Option<String>,
-    /// What the session holds that no settings would rebuild.
+    /// A description of session state that replaying settings would not restore, such as a temporary table.
     pub lost: Option<String>,
 }
 
@@ -120,7 +121,8 @@ pub(crate) trait Evidence: Send {
         lost_settings: Option<&[Statement]>,
     ) -> Result<Option<Look>, Fault>;
 
-    /// What the server knows of a statement that an earlier session sent, after the look that gave `trace`.
+    /// Asks the server what became of a statement that an earlier session sent. `trace` comes from the call to `look`
+    /// before that statement.
     async fn fate(
         &mut self,
         statement: &Statement,
@@ -129,7 +131,8 @@ pub(crate) trait Evidence: Send {
         lost_settings: &[Statement],
     ) -> Result<Fate, Fault>;
 
-    /// For a statement that builds an index outside a transaction, whether a sound index has that name.
+    /// For a statement that builds an index outside a transaction, whether a valid index of that name exists. `None`
+    /// for other statements.
     async fn is_index_built(
         &mut self,
         _statement: &Statement,
@@ -150,7 +153,8 @@ pub(crate) trait Tenants: Send {
         false
     }
 
-    /// Turns a connection that was reset to another target, if it can serve that one as a new connection would.
+    /// Points a connection that was reset at another target. Returns false if it could not serve that target as a new
+    /// connection would.
     async fn switch(&mut self, _target: &Target, _purpose: &ConnectOptions) -> Result<bool, Fault> {
         Ok(false)
     }

@@ -17,18 +17,19 @@ pub(crate) struct Batch<'a> {
     cursor: &'a mut Cursor,
     remaining: Range<usize>,
     skip: Option<usize>,
-    /// Earlier statements that gave options to the transaction that this one is chained to, and so to this one.
+    /// The indexes of earlier statements that set transaction options, which this transaction inherits through
+    /// `AND CHAIN`.
     inherited: Vec<usize>,
     /// The first statement after the file's own `COMMIT`, or else the end of the unit.
     pub after_commit: usize,
-    /// Of all the unit's statements.
+    /// The kind of each statement in the unit.
     pub kinds: &'a [Kind],
     /// Whether the file rolls the statements back. The record is stored all the same.
     pub rolls_back: bool,
     /// How long a statement may wait for a table lock.
     pub lock_wait: Option<Duration>,
     pub progress: Arc<Progress>,
-    /// Those of the statements taken so far that a new session would need again.
+    /// The statements taken so far that change session settings, which a new session would have to replay.
     pub settings: Vec<Statement>,
 }
 
@@ -120,7 +121,8 @@ impl<'a> Batch<'a> {
     }
 }
 
-/// Where the options stand of the chain of transactions that is open after these statements, if one is.
+/// If `before` ends in `COMMIT AND CHAIN` or the like, the indexes of the statements that set the chain's transaction
+/// options.
 fn chained_options(before: &[Kind]) -> Vec<usize> {
     if !matches!(before.last(), Some(Kind::End { chain: true, .. })) {
         return Vec::new();

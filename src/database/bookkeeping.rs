@@ -351,7 +351,7 @@ pub(super) const fn longest_name(dialect: Dialect) -> usize {
     match dialect {
         Dialect::Postgres => 63,
         Dialect::MySql => 64,
-        // The name becomes a file's, with room for what the server adds.
+        // ClickHouse uses the name as a file name, and needs room for the suffixes that it adds.
         Dialect::ClickHouse => 160,
         Dialect::Sqlite => usize::MAX,
     }

@@ -14,7 +14,7 @@ pub(crate) enum Fault {
 }
 
 impl Fault {
-    /// For a fault that nothing more will be done about.
+    /// Converts a fault that will not be retried into the error for the caller.
     pub fn into_error(self) -> Error {
         match self {
             Self::Unavailable(cause) => Error::ConnectionLost { cause },
@@ -26,7 +26,7 @@ impl Fault {
         }
     }
 
-    /// Makes a plain failure of a wait for a lock, unless that is to be tried again.
+    /// Turns a lock timeout into an ordinary failure, unless `gives_way` says that it will be retried.
     #[cfg(feature = "sqlite")]
     pub(super) fn retried_if(mut self, gives_way: bool) -> Self {
         if let Self::Rejected(rejection) = &mut self
@@ -38,7 +38,7 @@ impl Fault {
         self
     }
 
-    /// For a rejected statement that was one of ours.
+    /// Turns a rejection into a fatal error, for when the rejected statement was ours and not the file's.
     #[cfg(feature = "postgres")]
     pub(super) fn not_the_files(self) -> Self {
         match self {
@@ -47,12 +47,13 @@ impl Fault {
         }
     }
 
-    /// For statements that have not been sent.
+    /// A `NeedsNoTransaction` rejection that the driver makes itself, without the server having refused anything.
     pub fn needs_no_transaction(why: &str) -> Self {
         Rejection::new(ServerError::new(why), Reason::NeedsNoTransaction, None).into()
     }
 
-    /// The id of a new history entry is taken. That is the last defence if two runners ever hold the lock at once.
+    /// The fault for a new history entry whose id is already taken. That is the last defence if two runners ever hold
+    /// the lock at once.
     pub(super) fn overtaken() -> Self {
         Self::Unavailable("another runner has recorded a migration meanwhile".into())
     }

@@ -10,7 +10,7 @@ use crate::net::tls::{Files, Mode, Refused};
 
 /// Why a login failed.
 pub(super) enum Denied {
-    /// Waiting may help.
+    /// A transient failure: waiting may help.
     ForNow(String),
     ForGood(String),
     NoSuchDatabase(String),

@@ -65,8 +65,8 @@ pub(crate) trait Database: Send {
         Ok(())
     }
 
-    /// Stores a record by itself, all of it or none. Inside a file's own transaction the record joins that, and only
-    /// one with a clean mark commits it.
+    /// Stores a record by itself, atomically. If the file's own transaction is open, the record joins it, and commits
+    /// it only if the record's mark is clean.
     async fn record(&mut self, record: &Record) -> Result<(), Fault>;
 
     /// Runs the batch's one statement in no transaction.
@@ -74,7 +74,7 @@ pub(crate) trait Database: Send {
 
     async fn query(&mut self, query: Query<'_>) -> Result<Vec<Row>, Fault>;
 
-    /// Runs settings from a session that is gone.
+    /// Runs a lost session's setting statements again in this one.
     async fn replay(&mut self, settings: &[Statement]) -> Result<(), Fault>;
 
     /// Removes everything in the target schema, and describes what went. A `dry_run` only describes.
@@ -112,7 +112,7 @@ pub(crate) enum Query<'a> {
     Own { doing: &'static str, sql: &'a str },
 }
 
-/// Looks at a session from outside.
+/// Inspects a session, or cancels its statement, from outside that session.
 #[async_trait]
 pub(crate) trait Watcher: Send + Sync {
     /// Asks the server to cancel whatever is running. A request that finds nothing running is lost.
@@ -136,7 +136,7 @@ pub(crate) struct Capabilities {
     pub syntax: Syntax,
     /// The fastest pace allowed.
     pub pace: Pace,
-    /// For each unit of a file.
+    /// The time limit for each unit of a file.
     pub time_limit: Option<Duration>,
     /// The database user, for the history.
     pub user: String,
@@ -163,7 +163,7 @@ pub(crate) enum ExternalConnection {
     Sqlite(Arc<std::sync::Mutex<rusqlite::Connection>>),
 }
 
-/// For an external connection, whose server cannot be dialled.
+/// A watcher that does nothing, for an external connection, whose server we cannot open a second connection to.
 struct Unwatched;
 
 #[async_trait]

@@ -24,7 +24,7 @@ pub(crate) struct Rows {
 }
 
 impl Record {
-    /// More bytes than the SQL for one takes.
+    /// An upper bound on the size of one record's SQL, in bytes.
     pub const ROOM: usize = 2048;
     pub const NOTHING: Self = Self {
         mark: None,

@@ -18,7 +18,8 @@ pub(crate) struct OtherTable<'a> {
     pub select: &'a (dyn Fn(&str) -> String + Sync),
 }
 
-/// Our two tables and, for as long as they are empty, the revisions of the layout's own tool.
+/// Reads the version table and the history. While both are empty, also reads the revisions table of the layout's own
+/// tool, such as Atlas.
 pub(crate) async fn read_records(
     database: &mut dyn Database,
     layout: Layout,

@@ -42,7 +42,7 @@ impl Watcher for Canceller {
         if !killed.is_err_and(|error| error.is(code::ACCESS_DENIED)) {
             return;
         }
-        // `KILL` reads `system.processes`, but it takes no grant to replace a query of one's own.
+        // `KILL` needs a grant on `system.processes`. Replacing our own query, by reusing its id, needs none.
         let replaced = link
             .ask_with_id(
                 "SELECT '' SETTINGS replace_running_query = 1",

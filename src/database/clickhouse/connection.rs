@@ -22,7 +22,7 @@ pub(super) enum Answer {
 }
 
 impl Connection {
-    /// For our own queries, which name the database of every table.
+    /// Opens a connection for our own queries. They name the database of every table, so they need no session.
     pub async fn open(endpoint: &Arc<Endpoint>) -> Result<Self, QueryError> {
         Ok(match endpoint.is_http {
             true => Self::Http(Box::new(Http::new(endpoint))),
@@ -30,7 +30,8 @@ impl Connection {
         })
     }
 
-    /// For migrations, whose `SET` and `USE` must hold from one statement to the next.
+    /// Opens a connection with a session, for migrations, whose `SET` and `USE` must hold from one statement to the
+    /// next.
     pub async fn open_session(
         endpoint: &Arc<Endpoint>,
         database: &str,

@@ -27,7 +27,8 @@ pub(super) fn last_entry() -> String {
 }
 
 impl ClickHouse {
-    /// For a statement whose wait for the other nodes has timed out. Gives how it ended, unless it is cancelled first.
+    /// Keeps waiting for a statement after the server's own wait for the other nodes has timed out. Returns how the
+    /// statement ended, unless it is cancelled first.
     pub(super) async fn follow_queued(
         &mut self,
         statement: &Statement,
@@ -72,7 +73,8 @@ impl ClickHouse {
                 ));
             }
         };
-        // Entries are removed from the oldest on, so while this one is there, none after it is missing.
+        // The oldest entries are removed first. So if the entry that was newest before the statement is still there, no
+        // later one is missing.
         if entries
             .first()
             .is_none_or(|[name, _]| *name != trace.last_queued)
@@ -85,7 +87,8 @@ impl ClickHouse {
         let is_alone = entries.is_empty();
         entries.retain(|[_, entry]| has_same_target(statement, &query_of(entry), trace));
         match &entries[..] {
-            // Other kinds of statement can be reworded beyond recognition.
+            // The server may rewrite statements that are not about tables, so for those a failure to match proves
+            // nothing unless the queue has no new entries.
             [] if is_alone || is_about_tables => Ok(Fate::LeftNothing(
                 "it never reached the cluster's queue".into(),
             )),

@@ -22,7 +22,7 @@ impl ClickHouse {
                     .map(|object| format!("{} {}", object.kind, object.name)),
             );
         }
-        // The server refuses to drop what something else reads, so each round frees more.
+        // The server refuses to drop an object that another depends on, so repeat: each round unblocks more.
         while !objects.is_empty() {
             let before = dropped.len();
             let mut refusal = None;

@@ -26,7 +26,8 @@ const DEFINING: [i32; 18] = [
     8, 15, 36, 44, 48, 53, 80, 82, 119, 122, 169, 170, 253, 344, 455, 517, 524, 630,
 ];
 
-/// An error with one of these in its message comes from work that others did beside or after the statement's own.
+/// An error with one of these in its message comes from another node, a materialized view or a mutation, so the
+/// statement itself may have taken effect.
 const AFTERWARDS: [&str; 3] = [
     "There was an error on",
     "while pushing to view",
@@ -64,7 +65,8 @@ impl Failure<'_> {
         self.is_from_analysis() || DEFINING.contains(&self.code)
     }
 
-    /// New servers name the stage that failed. Old ones have no code of its own for a value that an enum lacks.
+    /// Whether the error came from parsing the rows. New servers name the stage that failed. Old ones have no specific
+    /// code for an unknown enum value, so the message is matched.
     fn is_from_reading_rows(self) -> bool {
         // One shard may refuse what another has taken.
         if self.message.contains("Received from") || self.message.contains("Insertion status") {
@@ -93,7 +95,7 @@ enum Change {
 }
 
 impl ClickHouse {
-    /// `false` also where it cannot be known.
+    /// Whether the failed statement is known to have had no effect. `false` if that cannot be known.
     pub(super) async fn left_nothing(
         &mut self,
         failed: &Statement,
@@ -129,7 +131,7 @@ impl ClickHouse {
         }
     }
 
-    /// For a server whose query log does not say.
+    /// Whether an `INSERT` failed before it wrote any rows, for use when the query log cannot tell.
     async fn insert_failed_before_writing(
         &mut self,
         insert: &Statement,
@@ -143,7 +145,7 @@ impl ClickHouse {
             return true;
         }
         if self.database.major < EXPLAINS_INSERTS {
-            // Such a server has no types that differ from row to row, so a query's are all checked before it runs.
+            // On these older servers no type varies from row to row, so all type errors come before the query runs.
             return if has_inline_rows(insert) {
                 LOOKING_UP.contains(&failure.code)
             } else {
@@ -154,14 +156,15 @@ impl ClickHouse {
             Some(Rows::Inline { start, .. }) => &insert.text[..start],
             _ => &insert.text,
         };
-        // What the server cannot plan, it has not begun.
+        // If `EXPLAIN` fails with the same error, the `INSERT` failed in planning and wrote nothing.
         let planned = self
             .send(&statement(&format!("EXPLAIN PIPELINE {without_rows}")))
             .await;
         planned.is_err_and(|error| error.is(failure.code))
     }
 
-    /// A row takes at least a byte.
+    /// Whether the rows surely fit in one block. A row takes at least a byte, so the statement's length is an upper
+    /// bound on their number.
     async fn is_one_block(&mut self, insert: &Statement) -> bool {
         if insert.words().contains("settings") {
             return false;
@@ -174,7 +177,8 @@ impl ClickHouse {
         self.send(&statement(&check)).await.is_ok()
     }
 
-    /// Some servers drop a table that they could not fill, and some keep it, even empty.
+    /// Whether a failed `CREATE ... AS SELECT` left nothing. Some servers drop a table that they could not fill, and
+    /// some keep it, even empty.
     async fn fill_left_nothing(
         &mut self,
         fill: &Statement,

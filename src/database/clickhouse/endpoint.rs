@@ -14,7 +14,7 @@ use crate::error::phrase::{CLICKHOUSE_WITH_TLS, USE_HTTP};
 use crate::net::socket::{Address, Stream};
 use crate::net::tls::{self, Files, Mode, Refused};
 
-/// A port that has been silent for this long is asked what it speaks.
+/// After this long without an answer, the port is probed to see whether it speaks another protocol.
 const SUSPICIOUS: Duration = Duration::from_millis(300);
 
 #[derive(Clone)]
@@ -41,7 +41,8 @@ impl Endpoint {
         }
     }
 
-    /// Awaits the first exchange with the server, and names a mismatch of protocols in place of a hang or a hang-up.
+    /// Awaits the first exchange with the server. If it hangs or is cut off because the port speaks another protocol,
+    /// the error says so.
     pub async fn diagnosing<T>(
         &self,
         exchange: impl Future<Output = Result<T, QueryError>>,
@@ -64,7 +65,8 @@ impl Endpoint {
         Err(error)
     }
 
-    /// An HTTP port waits for the end of a line, whatever it is sent. Never ends if that is not the cause.
+    /// Checks whether the server is silent because this is a plain HTTP port, which waits for the end of a line
+    /// whatever it is sent. Never returns if that is not the cause.
     async fn explain_silence(&self) -> QueryError {
         sleep(SUSPICIOUS).await;
         if self.tls.is_some() && answers_ping(self.address().dial().await.ok()).await {

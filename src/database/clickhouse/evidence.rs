@@ -32,9 +32,10 @@ const SEPARATOR: char = '\0';
 /// Where and when a statement was sent.
 #[derive(Default)]
 pub(super) struct Trace {
-    /// Shared by all statements of its session.
+    /// The query id, which all statements of the session share.
     pub query_id: String,
-    /// Of the look before it, which marks its place in the query log.
+    /// The sequence number of the catalog query that preceded the statement. It marks the statement's place in the
+    /// query log.
     pub look: u64,
     /// Seconds since 1970, by the server's clock.
     pub time: u64,
@@ -83,7 +84,7 @@ impl Trace {
         })
     }
 
-    /// Starts the query of the look.
+    /// The start of the text of catalog query number `look`, by which it is found in the query log.
     pub fn marker(look: u64) -> String {
         format!("SELECT 'look {look}',")
     }
@@ -267,7 +268,7 @@ impl ClickHouse {
     }
 }
 
-/// The server's reason for not answering, unless the connection is lost.
+/// Returns the server's error as text, or fails with `Unavailable` if the error is transient.
 pub(super) fn refusal(error: QueryError) -> Result<String, Fault> {
     if error.is_passing() {
         return Err(Fault::Unavailable(error.to_string()));
@@ -275,7 +276,8 @@ pub(super) fn refusal(error: QueryError) -> Result<String, Fault> {
     Ok(error.to_string())
 }
 
-/// `database` is an expression for the current one.
+/// An SQL condition that matches the object's row in a system table. `database` is an expression for the current
+/// database.
 pub(super) fn is_table(object: &Object, database: &str, name_column: &str) -> String {
     let database = object
         .qualifier

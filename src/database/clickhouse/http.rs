@@ -31,7 +31,8 @@ const IDLE: Duration = Duration::from_secs(2);
 
 pub(super) struct Http {
     client: Client,
-    /// Sent with each statement until the session holds something. Until then any node may take a request.
+    /// The database to send with each statement, until a statement creates session state. Until then, any node may
+    /// serve a request.
     database: Option<String>,
 }
 
@@ -110,7 +111,8 @@ impl Http {
         let Some(database) = self.database.as_ref().filter(|_| is_kept_in_session) else {
             return discard(self.query(&statement.text, id)).await;
         };
-        // The statement may change the database, so the session takes that over from the requests.
+        // The statement may change the current database, so set it in the session and stop sending it with each
+        // request.
         discard(
             self.client
                 .query_raw(&format!("USE {}", quote::name(database))),
@@ -191,7 +193,7 @@ fn refusal(body: &str) -> QueryError {
              Start the URL with clickhouse:// (with protocol=native on ports 8123 and 8443), or use the HTTP port."
                 .into(),
         ),
-        // A proxy, which cannot say what became of the query.
+        // The answer is from a proxy, which cannot say what became of the query.
         None => {
             let words: String = body.split_whitespace().collect::<Vec<_>>().join(" ").chars().take(200).collect();
             QueryError::Broken(format!("the answer is not ClickHouse's: {words}"))

@@ -37,7 +37,8 @@ pub(super) struct Runner {
 }
 
 impl Runner {
-    /// Of all its migrations' statements. The next runner can work it out from the claim, and so find one that is left.
+    /// The query id of all this runner's migration statements. The next runner can derive it from the claim, and so
+    /// find a statement that is still running.
     pub fn query_id(&self) -> String {
         self.query_id_of(&self.owner)
     }
@@ -60,11 +61,11 @@ struct Claimant {
     presence: Presence,
     runner: Runner,
     length: Duration,
-    /// Of our claim, from before it is written until it is taken back.
+    /// The term of our claim. It is set from just before the claim is written until it is withdrawn or released.
     term: Option<u64>,
-    /// Orders our rows.
+    /// A counter that orders the rows that we write.
     beat: u64,
-    /// When the last renewal that found no successor was sent.
+    /// When we sent the last renewal that showed that no other runner had taken over.
     confirmed: Option<Instant>,
     /// Why the run goes on without a lock.
     forbidden: Option<String>,
@@ -154,7 +155,7 @@ impl Lease {
         }
     }
 
-    /// A lease that cannot be released runs out.
+    /// Releases the lease. Errors are ignored, because the lease then expires by itself.
     pub async fn release(&self) {
         let _ = self.claimant.lock().await.give_up(RELEASED).await;
     }
@@ -189,7 +190,7 @@ async fn heartbeat(claimant: Weak<Mutex<Claimant>>, interval: Duration) {
         if claimant.confirmed.is_none() {
             return;
         }
-        // The next check reports a failure that lasts.
+        // Ignore a failure here. If it persists, the next `check` reports it.
         let _ = claimant.renew().await;
     }
 }
@@ -242,7 +243,7 @@ impl Claimant {
                 .find(|claim| claim.is_live && !claim.is_ours)
                 .map(Claim::holder)
         };
-        // An old copy is enough to go on waiting by, and costs the cluster nothing.
+        // A possibly stale local read is enough to see that the lock is still held, and needs no replica sync.
         let mut claims = self.read().await?;
         if claims.is_empty() && self.location.major < 19 {
             // Such a server lists a table before it has started it, and an insert in between can crash the server.
@@ -280,8 +281,8 @@ impl Claimant {
         Ok(Lock::Taken)
     }
 
-    /// A server goes on with a statement whose runner is dead, and nothing may be decided about it until it has ended.
-    /// Gives its query id, and how far it has got if this user may see that.
+    /// Finds a statement that a dead runner left running. Nothing may be decided about it until it has ended. Returns
+    /// its query id, and its progress if this user may see that.
     async fn orphan(&mut self, claims: &[Claim]) -> Result<Option<[String; 2]>, QueryError> {
         let query = format!(
             "SELECT query_id, concat(', and has read ', toString(read_rows), ' rows in ', toString(toUInt32(elapsed)), ' s') \
@@ -292,7 +293,8 @@ impl Claimant {
             Err(error) if error.is(code::ACCESS_DENIED) => {}
             rows => return Ok(rows?.pop()),
         }
-        // It takes no grant to learn that a query id is in use. A claim of the same term may have lost the race.
+        // Without that grant, probe whether the query id is in use. Try every claim of the last term, since any of them
+        // may be the one that won.
         let Some(last) = claims.iter().find(|claim| !claim.is_withdrawn) else {
             return Ok(None);
         };
@@ -364,7 +366,7 @@ impl Claimant {
         self.read().await
     }
 
-    /// Highest term first.
+    /// Reads the claims, highest term first.
     async fn read(&mut self) -> Result<Vec<Claim>, QueryError> {
         let query = format!(
             "SELECT toString(term), owner, argMax(state, beat), toString(argMax(expires_at, beat) >= toUInt32(now())), \

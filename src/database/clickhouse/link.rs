@@ -13,7 +13,8 @@ use crate::database::bookkeeping::Row;
 /// From this major version on, a server may put an `INSERT ... SELECT`, as ours are, in its queue of asynchronous inserts.
 const QUEUES_SELECTS: u64 = 26;
 
-/// A table can ask for the queue too, so waiting for it is set as well as avoiding it.
+/// Settings that turn asynchronous inserts off. A table's own settings can turn them on again, so we also ask to wait
+/// for them.
 const SYNCHRONOUS: [(&str, i64); 3] = [
     ("async_insert", 0),
     ("async_insert_select_as_async_insert", 0),
@@ -22,7 +23,8 @@ const SYNCHRONOUS: [(&str, i64); 3] = [
 
 pub(super) struct Link {
     endpoint: Arc<Endpoint>,
-    /// Taken out during a query, so that one which is abandoned takes its half-read answer with it.
+    /// Taken out during a query. If the query's future is dropped, the connection and its half-read answer are dropped
+    /// too.
     connection: Option<Connection>,
     pinned: Vec<(&'static str, i64)>,
 }

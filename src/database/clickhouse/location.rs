@@ -32,7 +32,7 @@ pub(super) enum Presence {
 }
 
 impl Location {
-    /// Finds a database, or creates it if the options allow. The inner `None` is for one that is not there.
+    /// Finds a database, or creates it if the options allow. Returns `None` if it is missing and was not created.
     pub async fn find(
         link: &mut Link,
         name: &str,

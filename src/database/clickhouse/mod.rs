@@ -64,7 +64,7 @@ pub(super) struct ClickHouse {
     failures: Vec<i32>,
     /// How often the session has read the catalog.
     looks: u64,
-    /// From the look before the current statement.
+    /// The trace from the catalog query that preceded the current statement.
     trace: Trace,
 }
 
@@ -224,7 +224,7 @@ impl Database for ClickHouse {
             .tables
             .create(&mut self.link, self.settings.engine.as_deref())
             .await?;
-        // Before any doubt is recorded, so that a wrong setting in the URL leaves none.
+        // Open the session before anything is recorded as in doubt, so that a bad setting in the URL fails cleanly.
         self.open_session().await?;
         match (obstacle, self.lease.obstacle().await) {
             (Some(cause), Some(_)) => {

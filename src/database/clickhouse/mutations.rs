@@ -8,7 +8,8 @@ use crate::evidence::{Fate, Object};
 use crate::sql::Statement;
 
 impl ClickHouse {
-    /// `None` once the catalog shows all that the statement did to `table`.
+    /// Checks for work that the `ALTER` still has pending on `table`. `None` means that there is none, so the catalog
+    /// shows its whole effect.
     pub(super) async fn fate_of_alter(
         &mut self,
         alter: &Statement,
@@ -80,7 +81,8 @@ impl ClickHouse {
         })
     }
 
-    /// Such an update writes its changes itself, and makes no mutation.
+    /// Whether `alter_update_mode` may allow a lightweight update, which writes its changes itself and creates no
+    /// mutation.
     async fn may_update_in_place(&mut self, alter: &Statement, settings: &[Statement]) -> bool {
         const SETTING: &str = "alter_update_mode";
         let query = format!(

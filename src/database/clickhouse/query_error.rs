@@ -26,7 +26,8 @@ pub(super) mod code {
     pub const CANNOT_ASSIGN_ALTER: i32 = 517;
     pub const HAVE_DEPENDENT_OBJECTS: i32 = 630;
 
-    /// Too many queries, the network, a replica without its Keeper, a quorum not yet met, and Keeper itself.
+    /// Transient errors: too many queries, the network, a replica without its Keeper, a quorum not yet met, and Keeper
+    /// itself.
     pub const PASSING: [i32; 8] = [202, 209, 210, 242, 285, 286, 319, 999];
 }
 
@@ -77,7 +78,7 @@ impl QueryError {
         matches!(self, Self::Broken(_)) || code::PASSING.iter().any(|&code| self.is(code))
     }
 
-    /// For one of our own statements.
+    /// Converts an error in one of our own statements. `doing` completes "cannot ...".
     pub fn fault(self, doing: &'static str) -> Fault {
         if self.is_passing() {
             return Fault::Unavailable(self.to_string());

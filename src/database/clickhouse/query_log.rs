@@ -8,14 +8,14 @@ use super::quote;
 use crate::database::Fault;
 use crate::sql::Statement;
 
-/// The rows of an entry that were on their way to a table.
+/// An expression for the number of rows that a logged query wrote or began to write.
 const WRITTEN: &str = "written_rows + ProfileEvents['InsertedRows']";
 
-/// Above 0 if the queue of asynchronous inserts, or another server, was to write them.
+/// An expression that is above 0 if the query passed its rows to the asynchronous insert queue or to another server.
 const HANDED_ON: &str =
     "ProfileEvents['AsyncInsertQuery'] + ProfileEvents['DistributedConnectionTries']";
 
-/// For one that has just failed.
+/// What the query log says of a statement of this session that has just failed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Logged {
     /// It failed while the server was preparing it, and had written no rows.
@@ -75,12 +75,12 @@ pub(super) enum Outcome {
     NeverStarted,
     /// An `INSERT` that failed before its first row.
     WroteNothing,
-    /// With the reason.
+    /// The log does not show the outcome. The text says why.
     Unclear(String),
 }
 
 impl ClickHouse {
-    /// The statement must have ended.
+    /// Looks the statement up in the query log. Call it only after the statement has ended.
     pub(super) async fn outcome_in_log(
         &mut self,
         statement: &Statement,
@@ -95,7 +95,7 @@ impl ClickHouse {
             Ok(_) => true,
             Err(error) => refusal(error).map(|_| false)?,
         };
-        // The session's other queries after the look, and other runners' probes of its id, only read.
+        // Leave out read-only queries with the same id: our later queries in that session, and other runners' probes.
         let query = format!(
             "SELECT toString(startsWith(query, {})) AS is_look, toString(query_start_time_microseconds), toString(type), \
              toString({WRITTEN} + {HANDED_ON}), toString(toUInt32(now()) - uptime() <= {time}) FROM system.query_log \

@@ -18,7 +18,7 @@ use crate::sql::clickhouse::{Rows, inserted_rows};
 use crate::sql::{Dialect, Kind, Position, Statement};
 use crate::{Error, Event, Warning};
 
-/// How long a replica gets to catch up with the `ALTER` before.
+/// How long a replica gets to catch up with the previous `ALTER`.
 const CATCHING_UP: Duration = Duration::from_secs(600);
 
 /// A statement of ours, to run among a file's.
@@ -179,7 +179,8 @@ impl ClickHouse {
     }
 }
 
-/// The server refused to start the statement. A refusal by another server, which the statement had called, is not meant.
+/// Whether the server refused to start the statement because the session or query id was still busy. The same error
+/// passed on from a remote server does not count.
 fn is_too_early(error: &QueryError) -> bool {
     let is_busy = error.is(code::SESSION_IS_LOCKED) || error.is(code::QUERY_ID_IN_USE);
     is_busy && !error.to_string().contains("Received ")
@@ -213,7 +214,8 @@ fn rejection(statement: &Statement, error: QueryError, reason: Reason) -> Reject
             format!("{cause}. Connect to one, or to the native port"),
         ));
     }
-    // The server counts bytes from 1. In rows it counts from their start, or in the text that was sent in their place.
+    // The server counts bytes from 1. For inline rows its position is relative to the rows, or to the `SELECT` sent in
+    // their place, so it is not used.
     let position = error
         .message
         .split_once("failed at position ")

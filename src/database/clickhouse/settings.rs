@@ -14,7 +14,7 @@ use crate::{Error, Warning};
 
 const DEFAULT_LEASE: Duration = Duration::from_secs(15);
 
-/// What golang-migrate and its driver take, and that changes nothing here.
+/// Parameters that golang-migrate and its driver accept, and that have no effect here.
 const NEEDLESS: [&str; 17] = [
     "block_size",
     "check_connection_liveness",
@@ -106,7 +106,7 @@ impl Settings {
     }
 }
 
-/// Whether an unknown parameter is another client's way to ask for TLS, or a slip of the hand.
+/// Whether an unknown parameter looks like a request for TLS, either in another client's spelling or mistyped.
 fn asks_for_tls(name: &str, value: &str) -> bool {
     let [name, value] = [name, value].map(str::to_ascii_lowercase);
     ["ssl", "tls", "secur"]

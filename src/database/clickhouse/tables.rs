@@ -48,12 +48,12 @@ pub(super) struct Tables {
     pub version: String,
     pub history: String,
     pub sql: bookkeeping::Tables,
-    /// Of the version table and of the history.
+    /// The presence of the version table and of the history, in that order.
     presence: [Presence; 2],
     top: Top,
     /// The `sequence` of the row before `top`.
     previous: u64,
-    /// Of the newest history row.
+    /// The revision of the newest history row.
     revision: u64,
     /// The version column is golang-migrate's old `UInt32`, in which -1 wraps round.
     is_narrow: bool,
@@ -118,8 +118,9 @@ impl Tables {
             return Ok(self.sql.state_of(&rows, history)?);
         }
         if let Some(last) = history.last().filter(|_| sequence > self.top.sequence) {
-            // A runner may have gone on since the first look. If the table is further behind even now, someone has
-            // deleted rows and is believed; but on a cluster each node or shard may have a version table of its own.
+            // Another runner may have written since the first read, so read again. If the version table is still more
+            // than one row behind, someone has deleted rows, and the table is trusted over the history. The exception
+            // is a cluster, where each node or shard may have its own version table.
             self.top = self.read_top(link).await?;
             let is_behind = self.top.sequence < sequence;
             let is_there = self.presence[0] != Presence::Missing;
@@ -129,7 +130,8 @@ impl Tables {
                     sequence,
                 };
                 if mends && is_behind && is_there {
-                    // This needs no lock: the row is the one that its writer would add, and any later one outranks it.
+                    // This needs no lock: it is the same row that the other runner would add, and any later row
+                    // supersedes it.
                     self.write_top(link).await?;
                 }
             }
@@ -286,8 +288,8 @@ impl Tables {
         Ok(obstacle)
     }
 
-    /// A record must outlive the node that took it. Readers wait for what they lack, so while most replicas are down
-    /// the live ones are enough.
+    /// Sets an insert quorum, so that a record survives the loss of the node that took it. Readers sync before they
+    /// read, so while most replicas are down the live ones are enough.
     async fn require_quorum(&self, link: &mut Link) -> Result<(), Fault> {
         if self.presence.contains(&Presence::Replicated) {
             let [database, version, history] =
@@ -382,7 +384,7 @@ impl Tables {
     }
 }
 
-/// A `SELECT` takes the same path on both transports and on servers of any age.
+/// Builds an `INSERT ... SELECT`, which unlike `VALUES` works the same on both transports and on all server versions.
 pub(super) fn insert<'a>(
     table: &str,
     values: impl IntoIterator<Item = (&'a str, String)>,

@@ -43,7 +43,8 @@ impl Packet {
         })
     }
 
-    /// The request for TLS takes a sequence number that the client knows nothing of, so the rest are shifted.
+    /// Writes the packet with its sequence number shifted. Our request for TLS uses up a number that mysql_async does
+    /// not know about.
     async fn write(&self, shift: i8, stream: &mut (impl AsyncWrite + Unpin)) -> io::Result<()> {
         let header =
             self.payload.len() as u32 | u32::from(self.sequence.wrapping_add_signed(shift)) << 24;
@@ -62,7 +63,7 @@ impl Packet {
 }
 
 enum Listener {
-    /// mysql_async takes a socket for a private channel, over which MySQL 8 is sent the password itself.
+    /// A Unix socket. mysql_async treats one as a secure channel, and will send MySQL 8 the plain password over it.
     #[cfg(unix)]
     Private(tokio::net::UnixListener, Option<std::path::PathBuf>),
     Public(TcpListener),
@@ -113,7 +114,8 @@ impl Bridge {
         ))
     }
 
-    /// Sees the login through, and gives the two ends, between which bytes then pass unchanged.
+    /// Relays the login, and returns the client's and the server's streams. From then on bytes pass between them
+    /// unchanged.
     pub async fn join(mut self, settings: &Settings) -> Result<[Box<dyn Stream>; 2], Refused> {
         let mut client = self.listener.accept().await.map_err(Refused::Broken)?;
         self.greeting
@@ -208,7 +210,7 @@ impl Listener {
         if private {
             use std::hash::{BuildHasher, RandomState};
             let name = format!("dunlin-{:016x}", RandomState::new().hash_one(0));
-            // Linux has sockets that are no files, which a read-only root needs.
+            // On Linux use an abstract socket, which needs no file and so works on a read-only file system.
             let file =
                 (!cfg!(target_os = "linux")).then(|| std::path::Path::new("/tmp").join(&name));
             let path = file
@@ -230,7 +232,7 @@ impl Listener {
         match self {
             #[cfg(unix)]
             Self::Private(listener, file) => loop {
-                // No other process may borrow the client certificate.
+                // Accept only this process. Another one could otherwise log in with our client certificate.
                 let (stream, _) = listener.accept().await?;
                 if stream.peer_cred()?.pid() == Some(std::process::id().cast_signed()) {
                     file.map_or(Ok(()), std::fs::remove_file)?;

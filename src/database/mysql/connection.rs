@@ -20,9 +20,9 @@ const FEW_ROWS: usize = 64;
 
 pub(super) struct Connection {
     conn: Conn,
-    /// After the last statement that succeeded.
+    /// The server's status flags after the last statement that succeeded.
     status: StatusFlags,
-    /// `None` for an external connection.
+    /// The task that copies bytes across the bridge. `None` for an external connection.
     pump: Option<Task>,
 }
 
@@ -92,7 +92,8 @@ impl Connection {
                     );
                 }
                 answer.results.push(rows);
-                // Finishing a result reads the start of the next, so an error after one without rows is the next one's.
+                // Finishing a result also reads the start of the next. So an error after a result without rows belongs
+                // to the next statement.
                 answer.completed += usize::from(error.is_none() || !has_columns);
                 error.map_or(Ok(()), Err)?;
             }
@@ -193,7 +194,8 @@ pub(super) fn literal(text: &str) -> String {
     format!("_utf8mb4 X'{:x}'", base16ct::HexDisplay(text.as_bytes()))
 }
 
-/// Frees a `SELECT` of ours from the session's limits, without changing them. Each server ignores the other's comment.
+/// Exempts a `SELECT` of ours from the session's limits, without changing them. MySQL and MariaDB each ignore the
+/// comment that is meant for the other.
 pub(super) fn select_all(select: &str) -> String {
     let rest = select.strip_prefix("SELECT ").unwrap_or(select);
     let all_rows = format!("sql_select_limit = {}", u64::MAX);

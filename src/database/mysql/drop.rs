@@ -79,7 +79,7 @@ impl MySql {
                 .into_iter()
                 .map(|library| ("library".to_owned(), library)),
         );
-        // Each drop commits, so the version is dirty meanwhile and goes last.
+        // Each `DROP` commits by itself, so the version is marked dirty first and the version table is dropped last.
         objects.sort_by_key(|(kind, name)| {
             ours.iter()
                 .rev()
@@ -110,7 +110,7 @@ impl MySql {
             .collect())
     }
 
-    /// Only MySQL has them, since version 9.2.
+    /// Lists the database's libraries. Only MySQL has them, since version 9.2.
     async fn libraries(&mut self) -> Result<Vec<String>, Fault> {
         let sql = format!(
             "SELECT library_name FROM information_schema.libraries WHERE library_schema = {} ORDER BY 1",

@@ -47,7 +47,8 @@ impl Evidence for MySql {
 }
 
 impl MySql {
-    /// `database` stands in for the session's own. A missing object ends a message, so another follows for the rest.
+    /// Reads the definitions of the changed objects. `database`, if given, replaces the session's current one. A
+    /// missing object is an error that aborts the message, so the remaining queries are sent in another.
     async fn read_catalog(
         &mut self,
         changes: &Changes,
@@ -101,7 +102,7 @@ impl MySql {
 
 fn show_create(object: &Object, database: Option<&str>) -> String {
     let kind = match object.kind {
-        // The two share their names, and this shows either.
+        // Tables and views share a namespace, and `SHOW CREATE TABLE` shows either.
         ObjectKind::View => ObjectKind::Table,
         kind => kind,
     };

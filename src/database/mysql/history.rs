@@ -1,4 +1,4 @@
-//! Explains errors that come of a file going through every table but the version table, and so through the history.
+//! Explains errors that arise when a file loops over every table but the version table, and so alters the history.
 
 use super::connection::server_error;
 use super::{MySql, tables};
@@ -6,7 +6,7 @@ use crate::ServerError;
 use crate::database::bookkeeping::COLUMNS;
 use crate::sql::{Statement, mysql};
 
-/// A record meets these in a table that has lost or gained a column, has gone, or has another engine.
+/// The errors from writing a record to a table that has lost or gained a column, been dropped, or changed engine.
 const OF_A_CHANGED_TABLE: &[u16] = &[1054, 1136, 1146, 1364, 1785];
 
 const DUPLICATE_COLUMN: u16 = 1060;

@@ -19,7 +19,7 @@ use crate::net::tls::{Mode, Refused};
 const ACCESS_DENIED: u16 = 1045;
 const TLS_REQUIRED: u16 = 3159;
 
-/// Too many connections, shutting down, a user's limits, and a cluster node that is not ready.
+/// Transient errors: too many connections, shutting down, a user's limits, and a cluster node that is not ready.
 const PASSING: &[u16] = &[1040, 1047, 1053, 1135, 1203, 1226, 1927];
 
 /// The protocol's own limit. The server's is checked before a run.
@@ -72,7 +72,8 @@ async fn attempt(
         .local_infile_handler(Some(LocalFiles {
             allowed: settings.local_files,
         }))
-        // Left unset, these three cost a query, and the first a second connection to wherever the server points.
+        // If these three are unset, mysql_async queries the server for them. `prefer_socket` would also open a second
+        // connection, to whatever socket the server names.
         .prefer_socket(false)
         .max_allowed_packet(Some(LONGEST_PACKET))
         .wait_timeout(Some(u32::MAX as usize))

@@ -1,4 +1,5 @@
-//! What a lost connection would take with it, beside the constant settings that can be made again.
+//! Tracks the session state that could not be restored after a lost connection. Constant settings can be replayed, so
+//! they do not count.
 
 use crate::sql::{Kind, Statement, mysql};
 
@@ -7,7 +8,8 @@ pub(super) struct LostState {
     /// Whether any file of the run reads a variable or `LAST_INSERT_ID()`.
     has_readers: bool,
     file: String,
-    /// The line of the running file whose state counts once the file ends. Until then the plan can judge it.
+    /// The line at which the running file creates state that outlasts it. That counts as lost only once the file ends.
+    /// Until then, the planner decides whether the file can resume.
     left_at_end: Option<usize>,
     lost: Option<String>,
 }

@@ -42,10 +42,11 @@ use crate::{Error, Event};
 
 const DOING: &str = "set the session up";
 
-/// The server has no keepalives for one session, so this is how it notices a runner that is cut off, and frees its lock.
+/// The session's `wait_timeout`. The server has no per-session keepalives, so this is how it notices a runner that is
+/// cut off, and frees its lock.
 const IDLE_SECONDS: u32 = 30;
 
-/// For a session that runs no migration, or none after this.
+/// Lifts the session's `SELECT` limits. Only for a session that will run no more migrations, since a file could notice.
 const NO_LIMITS: &str = "SET SESSION sql_big_selects = 1, sql_select_limit = 18446744073709551615";
 
 pub(super) struct MySql {
@@ -59,7 +60,8 @@ pub(super) struct MySql {
     keeps_history: bool,
     /// Tells this server from others behind the same address.
     identity: Option<String>,
-    /// What the session would have had in place of [`IDLE_SECONDS`], until a file that looks is given it back.
+    /// The session's original `wait_timeout`, which we replaced with [`IDLE_SECONDS`]. It is restored for a file that
+    /// refers to it.
     usual_wait_timeout: Option<u64>,
     file: File,
     engines: Engines,
@@ -114,7 +116,7 @@ impl MySql {
                     None => events.emit(Event::Created {
                         what: format!("database {name}"),
                     }),
-                    // Another runner was first.
+                    // Another runner created the database first.
                     Some(error) if error.code == 1007 => {}
                     Some(error) => return Err(fault("create the database", &error)),
                 }
@@ -199,7 +201,7 @@ impl MySql {
         })
     }
 
-    /// golang-migrate's. As a number it is well within MySQL's limit of 64 characters.
+    /// The lock name that golang-migrate uses. As a number it is well within MySQL's limit of 64 characters.
     fn lock_name(&self) -> u32 {
         lock_key(&format!(
             "{}:{}",
@@ -428,7 +430,7 @@ impl Database for MySql {
     }
 
     async fn close(mut self: Box<Self>) {
-        // The lock would end with the session too, but only some time after we have gone.
+        // The lock would end with the session too, but only some time after we have disconnected.
         let _ = self
             .connection
             .send(&format!(
@@ -492,7 +494,7 @@ impl SessionTracker for MySql {
 
     async fn finish_file(&mut self) -> Result<(), Fault> {
         self.lost_state.finish_file();
-        // The last record has committed, unless the run keeps none.
+        // The file's last record has already committed its transaction, unless the run keeps no records.
         self.end_file().await
     }
 

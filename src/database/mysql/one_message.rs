@@ -20,7 +20,7 @@ impl MySql {
         let is_plain_session = self.connection.has(StatusFlags::SERVER_STATUS_AUTOCOMMIT)
             && !self.in_transaction()
             && !self.has_locked_tables;
-        // A server may keep what follows a body as part of its text.
+        // The server may store whatever follows a routine's or an event's body as part of its text.
         let has_body = words.contains(";")
             || mysql::defined_routine(words.clone()).is_some()
             || words.contains("event");
@@ -85,7 +85,7 @@ impl MySql {
     }
 }
 
-/// Some of these report an error as a row of their result.
+/// Whether this is an `ALTER` on partitions. Some of those report an error as a row of their result.
 fn is_about_partitions(words: &Words<'_>) -> bool {
     words.starts_with_any(&["alter"]) && words.contains("partition")
 }

@@ -17,7 +17,7 @@ const LONGEST_FOR_RSA: usize = 213;
 
 #[derive(Clone, Copy)]
 pub(super) struct Channel {
-    /// TLS or a socket.
+    /// Whether the connection uses TLS or a Unix socket.
     pub is_private: bool,
     pub encrypts: bool,
 }
@@ -39,7 +39,7 @@ pub(super) fn screen(
         return Ok([&request, &b"\0"[..]].concat());
     }
     if request.starts_with(SWITCH_TO_SHA256) {
-        // Over a private channel the two plugins send the same.
+        // Over a private channel, `sha256_password` sends the same bytes as the clear-text plugin.
         if channel.is_private {
             return Ok([SWITCH_TO_CLEAR_TEXT, b"\0"].concat());
         }

@@ -209,7 +209,8 @@ fn names(parameters: &mut Parameters<'_>) -> Result<Vec<String>, Error> {
         .collect())
 }
 
-/// go-sql-driver takes a variable's value as SQL. One word, string or call stays that, and anything else is text.
+/// Turns a variable's value into SQL. go-sql-driver pastes it in as it is. Here a single number, word, string or call
+/// is kept as SQL, and anything else is quoted as text.
 fn expression(value: &str) -> String {
     let mut depth = 0_isize;
     let mut outside = 0;

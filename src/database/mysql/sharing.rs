@@ -19,10 +19,10 @@ pub(super) struct File {
     pub is_exclusive: bool,
     /// Whether its first statements ran in a session that is gone.
     pub is_resumed: bool,
-    /// Whether those left tables locked.
+    /// Whether the statements that ran in the lost session left tables locked.
     pub resumes_locked: bool,
     pub shadows_our_tables: bool,
-    /// Whether an `EXECUTE` may be of a `CALL` or a block.
+    /// Whether an `EXECUTE` may run a `CALL` or a compound statement.
     pub may_execute_several: bool,
     /// In an exclusive file, whether anything may have been committed since it last had no transaction open.
     pub may_have_committed: bool,
@@ -31,7 +31,7 @@ pub(super) struct File {
 /// What is known of the storage engines of the tables that a file can change.
 #[derive(Default)]
 pub(super) struct Engines {
-    /// Those that the file names, which count beside ours and the current one.
+    /// The databases that the file names. They are checked as well as the target's and the current one.
     databases: BTreeSet<String>,
     all_transactional: bool,
     is_current: bool,
@@ -153,11 +153,12 @@ impl MySql {
             }
             // Without autocommit, LOCK TABLES opens a transaction too.
             Kind::TableLock if joins && !is_open => Protection::FilesTransaction,
-            // A replica must be sent the history's new row before the log is switched off, or later updates stop it.
+            // This makes the history's new row be written before the binary log is switched off. A replica that lacked
+            // the row would stop at a later update of it.
             Kind::Setting if !is_open && words.contains("sql_log_bin") => {
                 Protection::FilesTransaction
             }
-            // A routine has made a table without transactions since the file began.
+            // A routine has created a non-transactional table since the file began.
             _ if begins && !self.is_all_transactional().await? => Protection::None,
             kind if kind == Kind::Control || kind.is_repeatable() => Protection::Repeatable,
             _ if self.fits_in_one_message(statement) => Protection::OneMessage,
@@ -165,7 +166,7 @@ impl MySql {
         })
     }
 
-    /// As SQL expressions.
+    /// The databases whose tables the file may change, as SQL expressions.
     fn databases_in_reach(&self) -> Vec<String> {
         let mut databases = vec![literal(&self.settings.database), "DATABASE()".to_owned()];
         databases.extend(self.engines.databases.iter().map(|name| literal(name)));
@@ -189,9 +190,11 @@ impl MySql {
         Ok(answer.error.is_some() || answer.results.iter().any(|rows| !rows.is_empty()))
     }
 
-    /// Triggers and functions can write to any table, so one without transactions counts against them all.
+    /// Whether every table in reach has a transactional engine. Triggers and functions can write to any table, so a
+    /// single non-transactional one makes every statement unsafe.
     pub(super) async fn is_all_transactional(&mut self) -> Result<bool, Fault> {
-        // The question could begin the transaction's snapshot. No engine changes without a commit.
+        // Inside a transaction use the cached answer, because a query could start the transaction's snapshot. No
+        // table's engine can change without a commit.
         if self.engines.is_current || self.in_transaction() {
             return Ok(self.engines.all_transactional);
         }

@@ -68,8 +68,8 @@ impl MySql {
         }
     }
 
-    /// No record shows what becomes of a transaction in a file that has the session to itself, so this keeps track. A
-    /// failure inside one is [`Reason::Failed`] only if nothing at all remains of the transaction.
+    /// Runs a statement of an exclusive file. No record shows what becomes of such a file's transactions, so this keeps
+    /// track. A failure inside one is [`Reason::Failed`] only if nothing at all remains of the transaction.
     pub(super) async fn run_exclusive(&mut self, batch: &mut Batch<'_>) -> Result<(), Fault> {
         let was_open = self.in_transaction();
         let mut result = self.run_alone(batch).await;
@@ -234,7 +234,7 @@ impl MySql {
         } else if executes && self.file.may_execute_several {
             false
         } else if words.starts_with_any(&per_item) {
-            // Other engines' tables are dropped one by one, even there.
+            // Even with atomic DDL, non-transactional tables are dropped one by one.
             let drops_tables = words.starts_with_any(&["drop table", "drop tables"]);
             let is_atomic =
                 self.syntax.has_atomic_ddl() && !words.starts_with_any(&["drop temporary"]);
@@ -278,7 +278,7 @@ impl MySql {
     }
 
     pub(super) async fn replay_settings(&mut self, settings: &[Statement]) -> Result<(), Fault> {
-        // Earlier locks are over, and their tables may be gone.
+        // Replay only the last table lock: it released the earlier ones, whose tables may no longer exist.
         let last_lock = settings
             .iter()
             .rposition(|setting| setting.kind == Kind::TableLock);
@@ -328,8 +328,8 @@ fn may_commit(statement: &Statement, in_transaction: bool) -> bool {
     }
 }
 
-/// What a cancelled statement that reported success has left, unless it is of a kind that cannot have been cut short.
-/// A handler in any routine can catch the cancellation.
+/// What a statement may have left if it was cancelled but reported success, which happens when a routine's handler
+/// catches the cancellation. `None` if this kind of statement cannot have been cut short.
 fn hidden_cancellation(statement: &Statement) -> Option<Reason> {
     const CANNOT_HIDE: &[&str] = &[
         "alter", "create", "drop", "grant", "rename", "revoke", "truncate",
@@ -353,7 +353,8 @@ fn rejection(error: &mysql_async::ServerError, reason: Reason, statement: &State
     rejection.offset = (error.code == 1064)
         .then(|| syntax_error_offset(&error.message, &statement.text))
         .flatten();
-    // The quotation may run on into the statements that were sent with it, or cut a variable's value in two.
+    // The SQL that the server quotes after "near" may run on into our own statements, or cut a substituted value in two
+    // so that it cannot be hidden. So it is rebuilt from the statement's text.
     if let Some((start, _)) = error
         .message
         .split_once(" near '")

@@ -17,7 +17,7 @@ const NO_SUCH_TABLE: u16 = 1146;
 const DENIED: u16 = 1142;
 const RECORDING: &str = "record the version";
 
-/// Whatever `completion_type` says.
+/// Spelt out in full, so that the session's `completion_type` has no effect.
 pub(super) const COMMIT: &str = "COMMIT AND NO CHAIN NO RELEASE";
 pub(super) const ROLLBACK: &str = "ROLLBACK AND NO CHAIN NO RELEASE";
 
@@ -68,7 +68,7 @@ impl MySql {
         } = self.connection.send_keeping(&sql, usize::MAX).await?;
         self.has_version_table = true;
         if error.is_some() {
-            // A table is missing, out of reach or newer than the snapshot. Asking for each tells which.
+            // A table is missing, not readable or newer than the snapshot. Query each one separately to find out which.
             self.connection.rows(DOING, COMMIT).await?;
             results = vec![Vec::new()];
             for (sql, is_history) in [(marks, false), (history, true)] {
@@ -107,8 +107,8 @@ impl MySql {
         let name = literal(&table.name.table);
         let mut sql = format!("{TABLES} table_schema = {database} AND table_name = {name}");
         if table.may_have_own_schema {
-            // A tool gives its table a database of its own when it manages the whole server. That table says nothing
-            // about a database that is still empty.
+            // When Atlas manages the whole server, it keeps its table in a database of the same name. Ignore that table
+            // if our database is still empty.
             sql += &format!(
                 " UNION ALL {TABLES} table_schema = {name} AND table_name = {name} \
                  AND EXISTS ({TABLES} table_schema = {database})"
@@ -142,7 +142,7 @@ impl MySql {
                 .await?;
             self.has_version_table = true;
         }
-        // Changing no rows is enough to learn whether they could be changed.
+        // Statements that change no rows are enough to test whether we may write to the history.
         let trial = format!(
             "UPDATE {history} SET id = id WHERE id = 0; INSERT INTO {history} SELECT * FROM {history} WHERE id = 0; {COMMIT}"
         );
@@ -176,7 +176,7 @@ impl MySql {
             .collect()
     }
 
-    /// The statement before, and those after, which make a transaction of ours. One that holds `only_records` can
+    /// The SQL that begins and the SQL that commits a transaction of ours. With `only_records`, the transaction can
     /// write even if a file has made the session read-only.
     pub(super) fn transaction_brackets(&self, only_records: bool) -> [&'static str; 2] {
         if !self.has_locked_tables {

@@ -11,11 +11,11 @@ use super::settings::Settings;
 use crate::database::Watcher;
 use crate::database::bookkeeping::Row;
 
-/// Names a row of `information_schema.processlist`, called `p`.
+/// An expression that describes a session, from a row of `information_schema.processlist` with the alias `p`.
 pub(super) const SESSION_NAME: &str =
     "CONCAT('connection ', p.id, ' (user ', p.user, ', from ', p.host, ')')";
 
-/// MariaDB has no `server_uuid`, and does not run a comment with this version.
+/// A query whose answer identifies the server. MariaDB has no `server_uuid`, and skips the versioned comment.
 pub(super) const IDENTITY: &str = "SELECT CONCAT_WS(' ', @@hostname, @@port, @@server_id, @@datadir /*!80000 , @@server_uuid */) LIMIT 1";
 
 pub(super) struct SessionWatcher {
@@ -46,7 +46,7 @@ impl SessionWatcher {
     }
 
     async fn ask(&self, sql: &str) -> Option<Row> {
-        // Taken out, so that a question which is abandoned halfway takes its connection with it.
+        // Take the connection out, so that if this future is dropped halfway, the connection is dropped with it.
         let mut slot = self.connection.lock().await;
         let mut connection = match slot.take() {
             Some(connection) => connection,

@@ -99,7 +99,7 @@ impl Connection {
         }
     }
 
-    /// Whether a commit has done so since the last call.
+    /// Whether, since the last call, a commit has stopped waiting for a synchronous standby.
     pub fn has_skipped_standby(&self) -> bool {
         self.skipped_standby.swap(false, Ordering::Relaxed)
     }
@@ -149,7 +149,7 @@ impl Connection {
         self.query_taking(sql, &mut |_| false).await
     }
 
-    /// The same, without the rows that `take` says it has dealt with.
+    /// Like `query`, but offers each row to `take` first, and leaves out those for which it returns true.
     pub async fn query_taking(
         &self,
         sql: &str,
@@ -163,7 +163,7 @@ impl Connection {
         results
     }
 
-    /// The same, leaving any transaction as it is.
+    /// Like `query_taking`, but neither wraps `sql` in a transaction nor rolls back after an error.
     pub async fn results(
         &self,
         sql: &str,
@@ -270,7 +270,7 @@ pub(super) fn server_error(error: &DbError) -> ServerError {
     }
 }
 
-/// The server's objection, or else the reason why the session is over.
+/// The server's error if the session survived it. Otherwise fails with the reason why the session ended.
 pub(super) fn objection(error: &tokio_postgres::Error) -> Result<&DbError, Fault> {
     let ends_session = |error: &DbError| {
         let severity = error
@@ -286,7 +286,7 @@ pub(super) fn objection(error: &tokio_postgres::Error) -> Result<&DbError, Fault
     }
 }
 
-/// For an error that has ended the session, and would end the next one too.
+/// An error with advice, if what ended the session would end the next one too.
 fn lasting_cause(error: &DbError) -> Option<Error> {
     let advice = match error.code().code() {
         "25P04" => {

@@ -31,7 +31,7 @@ pub(super) async fn database(endpoint: &Endpoint) -> Result<Result<(), Fault>, D
     Ok(result)
 }
 
-/// The first schema of the target's search path, and the one that it names for the version table.
+/// Creates the first schema of the target's search path, and the schema that the target names for the version table.
 pub(super) async fn schemas(
     connection: &Connection,
     settings: &Settings,

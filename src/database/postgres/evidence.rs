@@ -89,7 +89,8 @@ impl Evidence for Postgres {
         }))
     }
 
-    /// A session keeps an advisory lock until its statement has ended. Any other kind of lock is held apart from it.
+    /// An advisory lock on the working session lasts until its statement has ended, so holding it proves that the
+    /// statement is over. Behind a pooler or with a lock table, look in `pg_stat_activity` too.
     async fn fate(
         &mut self,
         statement: &Statement,
@@ -130,7 +131,8 @@ impl Evidence for Postgres {
 }
 
 impl Postgres {
-    /// The settings decide what names mean. They are constants, so the file can make them once more.
+    /// Replays the lost session's settings, which decide what names refer to. They are constants, so it does no harm if
+    /// they are replayed again later.
     async fn enter_session(&mut self, settings: &[Statement]) -> Result<(), Fault> {
         self.hold_backend().await?;
         if !settings.is_empty() {
@@ -208,7 +210,7 @@ fn definition(rows: &[Row]) -> Definition {
             None => definition.text += text,
         }
     }
-    // A table's options are not read, so a statement that has any is never taken for done.
+    // A table's options are not read, so a statement that sets any is never judged to have taken effect.
     definition
         .parts
         .push(Part::unnamed(PartKind::Options, String::new()));

@@ -22,10 +22,10 @@ const ANSWER: Duration = Duration::from_secs(2);
 const SHORTEST_PAUSE: Duration = Duration::from_millis(10);
 
 enum Verdict {
-    /// It has waited this long, which may be no time at all.
+    /// The statement has waited this long for a lock, which may be zero.
     Waiting(Duration),
     Cancelled,
-    /// It must go on waiting, for this reason.
+    /// The statement cannot safely be cancelled and retried. The text says why.
     MustWait(String),
 }
 
@@ -37,7 +37,7 @@ impl Postgres {
         effects: &Effects,
         work: impl Future<Output = Result<T, Fault>>,
     ) -> Result<T, Fault> {
-        // A rollback does not take back what a seeded random() has given out.
+        // A rollback does not rewind a seeded random(), so a retry would get different values.
         let can_retry = !effects.forbids_retry && !self.session.seeds_random;
         let can_give_way =
             can_retry && !self.has_own_lock_timeout() && !self.connection.is_external();
@@ -76,7 +76,8 @@ impl Postgres {
         }
     }
 
-    /// One statement looks and cancels, so that the lock is very unlikely to be granted in between.
+    /// Cancels our statement if it has waited `limit` for a lock. One query both checks and cancels, so that the lock
+    /// is very unlikely to be granted in between.
     async fn cancel_if_blocked(&self, limit: Duration, effects: &Effects) -> Verdict {
         let pid = self.watcher.pid().to_string();
         let since = match self.info.version {
@@ -122,7 +123,7 @@ impl Postgres {
     }
 }
 
-/// Gives our own cancellation the words that the server has for `lock_timeout`.
+/// Makes our own cancellation look like the server's `lock_timeout` error.
 fn as_lock_wait(mut fault: Fault) -> Fault {
     if let Fault::Rejected(rejection) = &mut fault
         && rejection.error.code.as_deref() == Some(SqlState::QUERY_CANCELED.code())

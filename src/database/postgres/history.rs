@@ -39,8 +39,8 @@ impl Postgres {
         Ok(statements)
     }
 
-    /// Adds the questions that `note_privileges` and `mend_history` need answered. They are about what the open transaction has done, unless the
-    /// file's statement `has_committed`.
+    /// Adds the queries whose answers `note_privileges` and `mend_history` need. They check what the open transaction
+    /// has done, unless `has_committed` says that the file's statement has already committed.
     pub(super) fn ask_about_tables(&self, message: &mut Message, has_committed: bool) {
         let Ok(location) = self.location() else {
             return;
@@ -81,7 +81,8 @@ impl Postgres {
         }
     }
 
-    /// The statements that undo what a file has done to the table. A trigger stays, for a down file to drop, but is off.
+    /// The statements that undo what a file has done to the history table. A trigger is disabled and not dropped, since
+    /// a down file may expect to drop it.
     pub(super) fn mend_history(&self, answers: &Answers) -> Result<Vec<String>, Error> {
         if !self.history.is_kept {
             return Ok(Vec::new());
@@ -119,7 +120,7 @@ impl Postgres {
         Ok((!rows.is_empty()).then_some(sql))
     }
 
-    /// The same, after a statement that ran in no transaction.
+    /// Repairs the history table at once, after a statement that ran outside a transaction.
     pub(super) async fn mend_history_now(&mut self) -> Result<(), Fault> {
         if !self.history.is_kept {
             return Ok(());

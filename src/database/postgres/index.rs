@@ -30,7 +30,8 @@ struct Index {
 }
 
 impl Postgres {
-    /// An expression for the other process that is building the index `i`. Which index that is shows only to some roles.
+    /// An expression for the id of the process that is building the index `i`. Only some roles can see which index a
+    /// process is building, so for other roles any build on the table matches.
     fn builder(&self) -> &'static str {
         if self.info.version < 120_000 {
             return "NULL::int";
@@ -55,7 +56,7 @@ impl Postgres {
             .rows("look at the table's indexes", &sql)
             .await
         {
-            // The names are malformed or out of reach, which the statement itself will report better.
+            // The names are malformed or not accessible. The statement itself will report that better.
             Err(Fault::Fatal(_)) => Vec::new(),
             rows => rows?,
         };
@@ -84,7 +85,8 @@ impl Postgres {
         Ok(())
     }
 
-    /// Asking once is cheaper than a block before each build. `is_whole` says that no more statements follow these.
+    /// Checks once whether the database has any invalid index, which is cheaper than a `DO` block before each build.
+    /// `is_whole` says that no more statements follow these.
     pub(super) async fn look_for_invalid_indexes(
         &mut self,
         statements: &[Statement],
@@ -106,7 +108,8 @@ impl Postgres {
         Ok(())
     }
 
-    /// A block that removes an invalid index which the statement, in its transaction, would take for a finished one.
+    /// A `DO` block that drops an invalid index of the same name, which the statement's `IF NOT EXISTS` would mistake
+    /// for a finished one.
     pub(super) fn way_for_index(&self, statement: &Statement) -> Option<String> {
         let Some(IndexBuild {
             index: Some(index),
@@ -228,7 +231,8 @@ impl Postgres {
         }
     }
 
-    /// An invalid index still slows every write, and a unique one still rejects rows.
+    /// Drops the invalid index that a failed build left. It would still slow every write, and a unique one would still
+    /// reject rows.
     pub(super) async fn clear_failed_build(&mut self) -> Result<(), Fault> {
         let Some(Building {
             build,

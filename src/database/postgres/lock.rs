@@ -1,4 +1,4 @@
-//! The lock: golang-migrate's advisory keys, polled and never waited for.
+//! The migration lock: golang-migrate's advisory keys. They are polled, and never waited for on the server.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -22,12 +22,12 @@ const BUSY: i32 = 0x6475_6e6c;
 /// A pool that has no second connection to give within this time is taken to be too small.
 const POOL_PATIENCE: Duration = Duration::from_secs(30);
 
-/// Names a row of `pg_stat_activity`, called `a`.
+/// An expression that describes a session, from a row of `pg_stat_activity` with the alias `a`.
 pub(super) const SESSION_NAME: &str = "'process ' || a.pid || ' (' || pg_catalog.concat_ws(', ', \
     nullif(a.application_name, ''), 'user ' || a.usename, 'from ' || pg_catalog.host(a.client_addr)) || ')'";
 
 pub(super) enum Held {
-    /// By the working session itself.
+    /// The lock is held by the session that runs the migrations.
     Session,
     /// Behind a pooler a session lock would be stranded on whichever backend took it. So a second connection holds a
     /// transaction lock, in a transaction that stays open. Having no snapshot, it holds up no index build.
@@ -39,7 +39,8 @@ pub(super) struct Guard {
     heartbeat: Task,
 }
 
-/// The wait for a second backend. Our guard holds others up meanwhile, so it stays away longer than it waits.
+/// The state of the wait for a second backend from the pooler. While we wait, our guard connection blocks other
+/// runners, so between tries it is released for longer than it was held.
 pub(super) struct PoolWait {
     since: Instant,
     patience: Pauses,
@@ -166,7 +167,8 @@ impl Postgres {
         })))
     }
 
-    /// A dead runner's guard ends at once, but its last message may still be running, and may still commit.
+    /// Whether the previous runner's work has ended. A dead runner's guard connection closes at once, but its last
+    /// message may still be running, and may still commit.
     async fn pooled_work_has_ended(&self) -> Result<bool, Fault> {
         let sql = format!(
             "SELECT pg_catalog.pg_try_advisory_xact_lock{:?}",
@@ -175,7 +177,8 @@ impl Postgres {
         Ok(self.connection.value(DOING, &sql).await?.as_deref() == Some("t"))
     }
 
-    /// Guards that fill the pool would all wait for ever for a backend to work on, so ours steps aside if it gets none.
+    /// Whether the pooler has a backend for our working connection. If guard connections filled the pool, all runners
+    /// would wait for ever, so ours is released if no backend comes in time.
     async fn pool_has_room(&mut self) -> Result<bool, Fault> {
         let PoolWait {
             since,
@@ -228,8 +231,9 @@ impl Postgres {
         }
     }
 
-    /// golang-migrate's `x-lock-strategy=table`. Its row outlives a dead runner, so ours comes with a second, negative
-    /// one: whoever holds the advisory lock and finds that pair knows that its owner is gone.
+    /// Takes the lock of golang-migrate's `x-lock-strategy=table`. A lock row outlives a dead runner, so we insert a
+    /// second row with a negative key beside ours. A runner that holds the advisory lock and finds both rows knows that
+    /// their owner is gone.
     async fn try_lock_table(&mut self) -> Result<Lock, Fault> {
         let Some((table, key)) = self.lock_table()? else {
             return Ok(Lock::Taken);
@@ -291,7 +295,7 @@ impl Postgres {
             let _ = self.connection.query(&self.own(&sql)).await;
         }
         let _ = match self.lock.take() {
-            // An external connection may hold locks of its owner's.
+            // Unlock only our keys: an external connection may hold other advisory locks for its owner.
             Some(Held::Session) => {
                 let unlocks = self
                     .keys()
@@ -313,7 +317,8 @@ impl Postgres {
     }
 }
 
-/// Names the holder of the keys, unless the query that tries to take them gives true.
+/// Runs the query `taken`, which tries to take the keys. Returns `None` if it succeeded, and otherwise a description of
+/// the holder.
 async fn holder_unless(
     connection: &Connection,
     taken: &str,

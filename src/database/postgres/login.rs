@@ -175,7 +175,7 @@ impl From<Failed> for Denied {
         let code = error.code().code();
         let message = error.message();
         let text = format!("{message} ({code})");
-        // PgBouncer has one code for everything, so its lasting refusals are known by their words.
+        // PgBouncer uses one error code for everything, so its permanent refusals are recognised by their text.
         let lasting = [
             "authentication failed",
             "no such",

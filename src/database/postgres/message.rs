@@ -19,7 +19,7 @@ pub(super) type Answers = HashMap<String, String>;
 
 enum Part {
     File(Statement),
-    /// Ours, but its failure is the file's: a deferred constraint, say.
+    /// A statement of ours whose failure counts as the file's, such as a `COMMIT` that trips a deferred constraint.
     Wrapper,
     Question,
     Record,
@@ -63,7 +63,7 @@ impl Message {
             .for_each(|sql| self.push(&sql, Part::Record));
     }
 
-    /// What fails after this has not failed the file.
+    /// Adds the `COMMIT`. An error later in the message is not a failure of the file.
     pub fn commit(&mut self) {
         self.wrapper(["COMMIT"]);
         self.committed_after = Some(self.parts.len());
@@ -103,7 +103,8 @@ impl Message {
                 Ok(_) => {}
                 // A cancellation can land after the last statement has finished, and committed.
                 Err(_) if completed == self.parts.len() => break,
-                // A new session finds the record, and is given the settings that this one was about to make.
+                // The file has committed, so reconnect. The new session finds the record, and replays the settings that
+                // this one was about to make.
                 Err(error) if self.committed_after.is_some_and(|parts| completed >= parts) => {
                     return Err(Fault::Unavailable(describe(&error)));
                 }
@@ -186,12 +187,12 @@ impl Part {
     }
 }
 
-/// The message is in the server's language, but quotes the query.
+/// Whether a notice comes from a progress marker. Its text may be translated, but always quotes the marker's spaces.
 pub(super) fn is_progress_marker(notice: &DbError) -> bool {
     notice.routine() == Some("parse_tsquery") && notice.message().contains("     ")
 }
 
-/// The server's objection to a statement, or else the reason why the session is over.
+/// The server's rejection of a statement. Fails instead if the error ended the session.
 pub(super) fn rejection(
     error: &tokio_postgres::Error,
     statement: Option<&Statement>,

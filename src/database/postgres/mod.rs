@@ -75,7 +75,7 @@ pub(super) struct Postgres {
     publication: Publication,
     path_before_dump: Option<String>,
     building: Option<index::Building>,
-    /// `None` until it matters.
+    /// Whether the database has any invalid index. `None` until a statement needs to know.
     has_invalid_index: Option<bool>,
 }
 
@@ -363,7 +363,7 @@ impl Transactions for Postgres {
 #[async_trait]
 impl SessionTracker for Postgres {
     async fn finish_file(&mut self) -> Result<(), Fault> {
-        // The file's last record has done this, unless the run keeps none.
+        // The file's last record has already committed the transaction, unless the run keeps no records.
         if std::mem::take(&mut self.has_begun) {
             self.commit_function(&Record {
                 durable: true,

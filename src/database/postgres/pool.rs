@@ -1,4 +1,5 @@
-//! The files' session behind a pooler, which may give each transaction a different backend, and others ours in between.
+//! Keeps the files' session behind a pooler, which may give each transaction a different backend, and lend our backend
+//! to other clients in between.
 //!
 //! A pooler leaves a backend with a client that is in a transaction. So every message ends by opening an empty one, and
 //! the run has one backend from its first file to its last, whatever the pooler's mode. If the runner dies, the pooler
@@ -113,7 +114,7 @@ impl Postgres {
         if !self.connection.holds_backend {
             return;
         }
-        // The pooler takes the name and the encoding as ours from now on, whatever they are reset to.
+        // After a reset the pooler would take the reset application name and encoding for ours, so set both again.
         let name = format!(
             "SET application_name = {}",
             literal(&self.settings().application_name)

@@ -1,4 +1,4 @@
-//! Statements that turn out to need no transaction around them.
+//! Statements that turn out to be unable to run inside a transaction.
 //!
 //! Trying one in a transaction first is not free of effects: a rollback does not undo `nextval`. So a block or a procedure
 //! that commits is found before it runs, and any other statement is run again only if the first try has left no trace.
@@ -12,7 +12,8 @@ use crate::sql::{Kind, Statement};
 
 const PROCEDURES: &str = "SELECT proname, prosrc FROM pg_catalog.pg_proc WHERE prokind = 'p'";
 
-/// The session's counts are kept until it is next idle outside a transaction, so they can include the files just before.
+/// Finds a sequence that the transaction has used. The session's statistics last until it is next idle outside a
+/// transaction, so they can include the preceding files.
 const USED_SEQUENCE: &str = "SELECT oid::pg_catalog.regclass FROM pg_catalog.pg_class WHERE relkind = 'S' \
     AND (pg_catalog.pg_stat_get_xact_blocks_fetched(oid) > 0 OR NOT pg_catalog.current_setting('track_counts')::boolean) \
     LIMIT 1";
@@ -33,8 +34,8 @@ impl Postgres {
             .iter()
             .filter_map(|it| Some((it, Routine::run_by(it.words())?)))
             .collect();
-        // The COMMIT may never be reached, or be in another procedure of the same name. Then the neighbours must have
-        // had their one transaction.
+        // The `COMMIT` may never be reached, or may be in another procedure of the same name. So do not split the unit
+        // if any of its statements depends on sharing one transaction.
         let needs_one = || {
             statements
                 .iter()
@@ -72,7 +73,8 @@ impl Postgres {
         }
     }
 
-    /// For a transaction that the server has refused. It is rolled back here. `first_query` is the index of its first
+    /// Called when the server has refused to run a statement in a transaction. Forbids the retry if the first try did
+    /// something that a rollback does not undo, and may roll back to find out. `first_query` is the index of the first
     /// statement that could have used a sequence.
     pub(super) async fn forbid_retry_after_a_trace(
         &self,

@@ -51,7 +51,8 @@ impl Postgres {
         Ok(())
     }
 
-    /// For a file that has changed publications. One that adds every table but the version table adds the history too.
+    /// Takes the history out of publications after a file has changed them. A file that adds every table but the
+    /// version table adds the history too.
     pub(super) async fn unpublish_history(&mut self) -> Result<(), Fault> {
         const DOING: &str = "keep the history out of the publications";
         let history = self.tables()?.history;
@@ -67,7 +68,7 @@ impl Postgres {
         }
         self.read_publications().await?;
         if self.publication.covers_history {
-            // Afterwards, touching the history would flush nothing.
+            // Flush now: once the history is unlogged, updating it would flush nothing.
             self.touch_history().await?;
         }
         self.keep_history_unpublished().await.map(drop)
@@ -95,8 +96,8 @@ impl Postgres {
             .then(|| format!("COMMENT ON COLUMN {history}.id IS {comment}")))
     }
 
-    /// What stands in for a history that a crash has emptied at version `current`: nothing, unless the comment names a
-    /// file. Then all of its statements are in doubt.
+    /// Rebuilds the entry for an unfinished file, after a crash has emptied the unlogged history at version `current`.
+    /// If the comment names a file, all of its statements are in doubt. Otherwise there is no entry.
     pub(super) async fn recover_history(
         &self,
         current: Option<Version>,

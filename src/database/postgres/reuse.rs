@@ -1,4 +1,4 @@
-//! One connection for one tenant's schema after another.
+//! Reuses one connection for several tenants' schemas in turn.
 
 use std::sync::{Arc, PoisonError};
 
@@ -12,11 +12,11 @@ use crate::database::{ConnectOptions, Fault, Target};
 
 impl Postgres {
     pub(super) async fn clear_session(&mut self) -> bool {
-        // Behind a pooler a login is cheap, and this would reach somebody else's backend.
+        // Behind a pooler a login is cheap, and `DISCARD ALL` could reach another client's backend.
         if self.pool.is_some() || self.holds_lock_row || !self.settings().is_tenant {
             return false;
         }
-        // It releases the advisory locks too.
+        // `DISCARD ALL` releases the advisory locks too.
         self.lock = None;
         self.session = FileSession::default();
         self.history = History::default();

@@ -153,7 +153,7 @@ impl FileSession {
 }
 
 impl Postgres {
-    /// Asks, if that is `needed`, and leaves a transaction that has failed as it is.
+    /// Queries the session's settings and objects, if `needed`. Does not roll back a failed transaction.
     pub(super) async fn read_session(&self, needed: bool) -> Reading {
         if !needed {
             return Reading::NotNeeded;
@@ -226,7 +226,7 @@ impl Postgres {
         self.session.is_unknown = false;
     }
 
-    /// Whether the target, the role or a file has its own idea of how long to wait.
+    /// Whether the target, the role or a file sets its own `lock_timeout`.
     pub(super) fn has_own_lock_timeout(&self) -> bool {
         let now = self
             .session

@@ -50,7 +50,7 @@ const WITHOUT_EFFECT: &[&str] = &[
     "x-multi-statement-max-size",
 ];
 
-/// Going on without these would reach another server, or trust more than was asked.
+/// Parameters that are refused, because ignoring them could reach another server or weaken security.
 const UNSUPPORTED: &[&str] = &[
     "service",
     "sslcrl",
@@ -249,8 +249,8 @@ impl Settings {
             .collect()
     }
 
-    /// The run-time settings as the `options` of a login. A tenant's login may go on to serve others, and a `RESET` that
-    /// we cannot see returns to its search path, so that is left empty.
+    /// The run-time settings as the `options` of a login. A tenant's connection may be reused for other tenants, and a
+    /// `RESET` that we cannot see would return to the login's search path, so that path is left empty.
     pub fn startup_options(&self) -> String {
         let escaped = |text: &str| -> String {
             text.chars()
@@ -281,7 +281,8 @@ fn assignment(name: &str, value: &str, local: bool) -> String {
     )
 }
 
-/// For use among a file's statements. `SET` takes a list of names one by one, where `set_config` takes it as one text.
+/// A `SET` statement, which unlike `set_config` takes no snapshot and so can run among a file's statements. `SET` needs
+/// the names of a list quoted one by one.
 fn assignment_without_snapshot(name: &str, value: &str, local: bool) -> String {
     let is_list = ["search_path", "temp_tablespaces"]
         .iter()
@@ -441,7 +442,8 @@ fn parse_options(text: &str) -> Result<Vec<(String, String)>, Error> {
     })
 }
 
-/// A tenant's tables are pinned to its schema, so that one which is gone cannot fall through to the next on the path.
+/// The version table's schema and name. A tenant's tables are pinned to its schema, so that if the schema is missing,
+/// the next one on the search path is not used by mistake.
 fn tenant_table(
     parameters: &mut Parameters<'_>,
     layout: Layout,

@@ -10,7 +10,7 @@ use crate::sql::{Kind, Statement};
 
 impl Postgres {
     pub(super) async fn run_alone(&mut self, batch: &mut Batch<'_>) -> Result<(), Fault> {
-        // A transaction of one statement changes nothing for these.
+        // These statements behave the same inside a transaction, so run them in one.
         if batch
             .kinds
             .iter()
@@ -26,7 +26,8 @@ impl Postgres {
             self.prepare_index_build(&statement).await?;
             let mut message = Message::default();
             message.file(&statement);
-            // Readers queue behind it as they do in a transaction, and cancelling it leaves nothing.
+            // While `ALTER TABLE` waits for its lock, readers queue behind it. Cancelling it leaves nothing, so it can
+            // be retried.
             let can_give_way = statement.kind == Kind::Plain
                 && statement.words().starts_with_any(&["alter table"]);
             let lock_wait = batch.lock_wait.filter(|_| can_give_way);

@@ -24,7 +24,7 @@ pub(super) struct ServerInfo {
     pub has_lock_timeout: bool,
     pub has_plpgsql: bool,
     pub message_level: String,
-    /// The database's.
+    /// The database's encoding.
     pub encoding: String,
     /// As [`SERVER_START`] gives it.
     pub server_start: String,
@@ -36,13 +36,13 @@ pub(super) struct ServerInfo {
 pub(super) struct Location {
     pub schema: String,
     pub has_version_table: bool,
-    /// golang-migrate needs only `TRUNCATE`.
+    /// Whether we may `DELETE` from the version table. A role set up for golang-migrate may have only `TRUNCATE`.
     pub may_delete: bool,
     pub has_history: bool,
     pub may_read_history: bool,
     pub may_write_history: bool,
     pub is_history_unlogged: bool,
-    /// Also if it has yet to be created.
+    /// Whether our role owns the history table. Also true if the table does not exist yet.
     pub owns_history: bool,
     on_path: bool,
     may_write: bool,
@@ -78,7 +78,8 @@ const SERVER_INFO: &str = "SELECT pg_catalog.current_database(), pg_catalog.curr
 /// Tells one server from another.
 pub(super) const SERVER_START: &str = "(pg_catalog.date_part('epoch', pg_catalog.pg_postmaster_start_time()) * 1000000)::bigint::text";
 
-/// `prelude` runs first, in the same transaction. `schema` settles where the tables are, once that must not change.
+/// Reads the server's properties and locates our tables. `prelude` runs first, in the same transaction. `schema`, if
+/// given, fixes where the tables are.
 pub(super) async fn survey(
     connection: &Connection,
     settings: &Settings,

@@ -109,7 +109,8 @@ impl Postgres {
         let tables = self.tables()?;
         let mut sql = vec!["SET TRANSACTION ISOLATION LEVEL REPEATABLE READ".to_owned()];
         if location.has_version_table {
-            // Before the snapshot: golang-migrate truncates the table, which then looks empty to an older snapshot.
+            // Lock before the snapshot is taken: golang-migrate truncates the table, which then looks empty to an older
+            // snapshot.
             sql.extend([
                 format!("LOCK {} IN ACCESS SHARE MODE", tables.version),
                 tables.select_versions(),
@@ -154,7 +155,7 @@ impl Postgres {
             }
         };
         let mut state = flaw.map_or_else(|| tables.state_of(&marks, history), Err)?;
-        // A dirty flag would show an unfinished file by itself.
+        // Only tables that list migrations need this recovery. In the others, the dirty flag shows an unfinished file.
         self.history.is_recovered = state.history.is_empty()
             && state.listed.is_some()
             && self.location()?.is_history_unlogged;
@@ -208,8 +209,8 @@ impl Postgres {
         self.connection.rows(table.doing, &self.own(&select)).await
     }
 
-    /// A tool gives its table a schema of its own when it manages the whole database. That table says nothing about a
-    /// tenant, or about a named schema that is still empty.
+    /// Finds the table in our schema, or in a schema of the same name, where Atlas keeps it when it manages the whole
+    /// database. The latter is ignored for a tenant, and for a named schema that is still empty.
     async fn find_here_or_in_own_schema(
         &self,
         table: &OtherTable<'_>,
@@ -329,7 +330,7 @@ impl Postgres {
         if !durable {
             return vec!["SET LOCAL synchronous_commit = off".into()];
         }
-        // Only a warning tells of a wait for a standby that was cancelled.
+        // Let warnings through: they are the only sign that a wait for a standby was cancelled.
         let level = format!(
             "SET LOCAL synchronous_commit = {}",
             literal(&self.info.durable_commit)
@@ -346,7 +347,8 @@ impl Postgres {
         }
     }
 
-    /// A commit that wrote nothing is not flushed, and nor are those before it.
+    /// Flushes earlier commits to disk with a durable update that changes nothing. A commit that wrote nothing would
+    /// not cause a flush.
     pub(super) async fn touch_history(&self) -> Result<(), Fault> {
         let sql = format!(
             "SET LOCAL statement_timeout = 0; UPDATE {0} SET id = id WHERE id = (SELECT max(id) FROM {0}); {1}",

@@ -66,7 +66,7 @@ impl Postgres {
                 .commit(&mut transaction, record, &batch.settings, &batch.progress)
                 .await;
         }
-        // An encoding that the transaction set for itself ends with it.
+        // A `client_encoding` that was set for this transaction only ends with it.
         let encoding_lasts = batch
             .settings
             .iter()
@@ -231,8 +231,8 @@ impl Postgres {
     ) -> Result<(), Fault> {
         let closing_settings = std::mem::take(&mut transaction.closing_settings);
         if !closing_settings.is_empty() {
-            // They run after the commit, when it is too late to refuse the file, so they are tried here. A rollback
-            // undoes a setting whole, unless it is a custom one, which then reads as empty and not as unset.
+            // These settings run after the commit, when it is too late to fail the file, so try them now under a
+            // savepoint. Custom settings are skipped: after a rollback they would read as empty and not as unset.
             closing_settings
                 .iter()
                 .for_each(|statement| transaction.effects.add(statement));
@@ -279,8 +279,9 @@ impl Postgres {
         }
         message.wrapper(self.connection.hold());
 
-        // If the answer is lost, the transaction may have committed whatever its functions have set. A message that also
-        // holds a later part of a file is left out: it is mostly lost while its statements run, and then rolls back.
+        // If the reply is lost, the transaction may have committed, along with any settings that its functions made, so
+        // the session's state is unknown. A later part of a file is exempt unless it is known to affect the session:
+        // its connection is usually lost while the statements run, and it then rolls back.
         let is_whole_file = record.is_some_and(|record| record.is_new);
         if transaction.first_query.is_some()
             && (is_whole_file || transaction.effects.reach == Reach::Session)
@@ -303,8 +304,8 @@ impl Postgres {
         self.note_record(record)
     }
 
-    /// Whether the statements are known to leave the transaction as a record needs it. Most files' are, and then the
-    /// whole file costs one round trip.
+    /// Whether the record can be added without first querying the transaction's state. That is true of most files, and
+    /// the whole file then costs one round trip.
     fn can_record_unasked(&self, transaction: &Transaction) -> bool {
         let effects = &transaction.effects;
         effects.reach < Reach::Session

@@ -17,7 +17,7 @@ pub(super) struct BackendWatcher {
     endpoint: Endpoint,
     cancel_request: Vec<u8>,
     encrypted: bool,
-    /// Of the process that runs our statements.
+    /// The id of the server process that runs our statements.
     pid: AtomicI32,
     server_start: String,
 }
@@ -46,7 +46,8 @@ impl BackendWatcher {
         self.pid.store(pid, Ordering::Relaxed);
     }
 
-    /// A condition. One address may lead to several servers, and on another our process id is somebody else's.
+    /// An SQL condition that is true only on our session's server. One address may lead to several servers, and on
+    /// another one our process id belongs to someone else.
     pub fn is_same_server(&self) -> String {
         format!("{SERVER_START} = {}", literal(&self.server_start))
     }
@@ -90,7 +91,7 @@ impl Watcher for BackendWatcher {
     }
 
     async fn blockers(&self) -> Option<String> {
-        // Their statements are left out: those may hold other people's data.
+        // The blockers' query texts are left out, because they may hold other people's data.
         let sql = format!(
             "SELECT pg_catalog.string_agg({SESSION_NAME} || coalesce(', ' || a.state, '') || coalesce(', in a transaction \
              for ' || pg_catalog.date_part('epoch', pg_catalog.now() - a.xact_start)::bigint || ' s', ''), '; ') \

@@ -52,7 +52,7 @@ pub(super) fn open(settings: &Settings, writes: bool) -> Outcome<Connection> {
 impl File<'_> {
     /// Some pragmas change the file, so this waits until there is something to write.
     pub fn configure(&self, settings: &Settings) -> Outcome<()> {
-        // SQLite's own default, and golang-migrate's. The bundled build has the other.
+        // Off is SQLite's own default, and golang-migrate's. The bundled build defaults to on.
         self.set_foreign_keys(false)?;
         for (name, value) in &settings.pragmas {
             self.rows(&format!(
@@ -238,7 +238,7 @@ impl File<'_> {
     }
 
     pub fn drop_all(&self, dry_run: bool) -> Outcome<Vec<String>> {
-        // A virtual table goes before the tables that store it, which it would miss.
+        // Drop virtual tables first: dropping one fails if its shadow tables are gone.
         let objects = self.rows(
             r"SELECT type, name FROM main.sqlite_schema WHERE type IN ('table', 'view') AND name NOT LIKE 'sqlite\_%' ESCAPE '\'
               ORDER BY rootpage <> 0, name",
@@ -274,7 +274,7 @@ pub(super) fn is_busy(error: &rusqlite::Error) -> bool {
 
 pub(super) fn server_error(error: &rusqlite::Error) -> ServerError {
     match error {
-        // Its own text quotes the whole statement.
+        // Use only the message, because this error's full text quotes the whole statement.
         rusqlite::Error::SqlInputError { msg, .. } => ServerError::new(msg),
         other => {
             let storage = [

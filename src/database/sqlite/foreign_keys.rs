@@ -27,7 +27,8 @@ impl Enforcement {
         let mut in_own_transaction = false;
         for (at, kind) in kinds.iter().enumerate() {
             match *kind {
-                // Every client ignores it there. Switching off can only spare rows, so that alone is heeded.
+                // Inside the file's own transaction, SQLite ignores the pragma. Switching off can only prevent
+                // cascades, so that is honoured here, and switching on is not.
                 Kind::ForeignKeys(on) if in_own_transaction => current = on && keys.after,
                 Kind::ForeignKeys(on) => {
                     current = on;

@@ -69,7 +69,7 @@ fn is_still_at(_: &File, _: &Path) -> io::Result<bool> {
 
 impl Drop for LockFile {
     fn drop(&mut self) {
-        // Only where `is_still_at` can notice. A file that stays behind is harmless.
+        // Remove the file only on Unix, where `is_still_at` can detect that. A file that stays behind is harmless.
         if cfg!(unix) {
             let _ = fs::remove_file(&self.path);
         }

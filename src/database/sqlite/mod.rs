@@ -43,9 +43,9 @@ pub(super) struct Sqlite {
     /// Whether the current file's `PRAGMA foreign_keys` reaches the next file, as it does under the file's own tool.
     keeps_foreign_keys: bool,
     lock: Option<LockFile>,
-    /// As it is between files.
+    /// Whether foreign keys are enforced between files.
     foreign_keys: bool,
-    /// What to go back to if the open transaction fails.
+    /// The `foreign_keys` setting to restore if the open transaction fails.
     foreign_keys_before: Option<bool>,
 }
 
@@ -174,7 +174,7 @@ impl Sqlite {
         }
     }
 
-    /// Work whose failure is the file's.
+    /// Runs work of ours whose failure is reported as a failure of the migration file.
     async fn wrapping<T: Send + 'static>(
         &self,
         work: impl FnOnce(&mut File) -> Outcome<T> + Send + 'static,
@@ -213,7 +213,7 @@ impl Sqlite {
         .await
     }
 
-    /// A limit that the user set is a wish to fail.
+    /// If the user set a busy timeout, reaching it is a failure. Otherwise the wait for the lock is retried.
     fn heed_busy_timeout(&self, result: Result<(), Fault>) -> Result<(), Fault> {
         result.map_err(|fault| fault.retried_if(self.settings.busy_timeout.is_none()))
     }
@@ -357,7 +357,7 @@ impl Database for Sqlite {
     }
 
     async fn close(mut self: Box<Self>) {
-        // Closing checkpoints the log, which belongs under the lock.
+        // Closing checkpoints the write-ahead log, which should happen while we still hold the lock.
         self.open = None;
     }
 }
@@ -419,7 +419,7 @@ impl SessionTracker for Sqlite {
     }
 
     async fn finish_file(&mut self) -> Result<(), Fault> {
-        // The last record has committed, unless the run keeps none.
+        // The file's last record has already committed the transaction, unless the run keeps no records.
         if std::mem::take(&mut self.in_savepoint) {
             self.wrapping(|file| file.connection.execute_batch("COMMIT"))
                 .await?;

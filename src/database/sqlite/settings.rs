@@ -8,7 +8,7 @@ use crate::error::phrase::NO_SQLITE_FILE;
 use crate::sql::Pace;
 use crate::{Error, Layout, Warning};
 
-/// Each pragma, after the parameters that set it.
+/// The URL parameters that set each pragma, and the pragma's name.
 const PRAGMAS: &[(&[&str], &str)] = &[
     (&["_foreign_keys", "_fk"], "foreign_keys"),
     (&["_auto_vacuum", "_vacuum"], "auto_vacuum"),
@@ -115,7 +115,7 @@ fn spelled_out(text: &str) -> Result<(String, String), Error> {
     )
 }
 
-/// SQLite takes a value that it does not know for "off", or ignores it.
+/// Validates a pragma's value, because SQLite would ignore an unknown value or treat it as "off".
 fn checked(parameter: &str, pragma: &str, value: &str) -> Result<(String, String), Error> {
     const SWITCH: &[&str] = &["on", "off", "true", "false", "yes", "no", "1", "0"];
     let choices = match pragma {

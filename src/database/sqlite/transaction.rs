@@ -38,7 +38,8 @@ impl Sqlite {
             rolls_back: batch.rolls_back,
             is_open: self.in_savepoint,
             has_begun: false,
-            // Where the file's own tool heeds the pragma, it checks nothing.
+            // Where the tool that the file was written for honours the pragma, that tool checks no keys, so neither do
+            // we.
             checks_keys: keys.suspended && !self.keeps_foreign_keys,
             orphans_before: None,
         };

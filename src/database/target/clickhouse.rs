@@ -1,4 +1,5 @@
-//! What a ClickHouse target must settle before any driver sees it, so that it is described as it will be dialled.
+//! ClickHouse's parameter aliases and default port. They are resolved here so that messages describe the target as the
+//! driver will connect to it.
 
 use super::Parameters;
 

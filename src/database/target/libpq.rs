@@ -1,4 +1,4 @@
-//! The defaults that PostgreSQL's own clients take from their surroundings.
+//! The defaults that PostgreSQL's own clients take from environment variables and the home directory.
 
 use std::path::Path;
 

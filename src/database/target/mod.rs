@@ -155,7 +155,7 @@ impl Target {
         self.parameters().get(&self.canonical(name)).is_some()
     }
 
-    /// Adds the parameters of a URL's query, such as `a=1&b=2`, beneath those that are set.
+    /// Adds the parameters of a URL's query, such as `a=1&b=2`, as defaults. Parameters that are already set win.
     pub fn set_defaults_from_query(&mut self, query: &str) -> Result<&mut Self, Error> {
         let pairs = url::query(query.trim_start_matches('?')).ok_or_else(|| {
             Error::Settings(
@@ -188,7 +188,7 @@ impl Target {
             self.set("dbname", name);
             return;
         }
-        // A path that was given stays behind it, for shared extensions.
+        // Keep any given search path after the tenant's schema, for shared extensions.
         let shared = self
             .parameters()
             .get("search_path")

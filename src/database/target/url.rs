@@ -44,7 +44,7 @@ fn server(target: &mut Target, rest: &str) -> Result<(), String> {
         let (user, password) = login.split_once(':').unwrap_or((login, ""));
         for (name, raw) in [("user", user), ("password", password)] {
             let value = match (decoded(raw), address.go_style) {
-                // Text that was not encoded may hold `%41` by chance, and text that was partly encoded by design.
+                // The login was not fully encoded, so `%41` in it could be either literal text or an escape.
                 (Cow::Owned(_), false) if repaired => {
                     return Err(format!("can be read in more than one way; {ENCODE_LOGIN}"));
                 }
@@ -68,7 +68,8 @@ fn server(target: &mut Target, rest: &str) -> Result<(), String> {
     Ok(())
 }
 
-/// Finds the `@` that ends the login, and says whether that took a repair.
+/// Splits the login from the address at an `@`. The flag is true if the standard reading failed, and the split assumes
+/// an unencoded password.
 fn divide(rest: &str) -> Result<(Option<&str>, Address<'_>, bool), String> {
     const MOST_AT_SIGNS: usize = 100;
     let authority = &rest[..rest.find(['/', '?', '#']).unwrap_or(rest.len())];

@@ -24,7 +24,8 @@ enum Layout {
 }
 
 impl Block {
-    /// The inner error is a type whose length cannot be told, after which the connection is of no use.
+    /// Reads one block. The inner error names a column type whose size is unknown, after which the connection is
+    /// unusable.
     pub async fn read(wire: &mut Wire) -> io::Result<Result<Self, String>> {
         // The name of a temporary table, then two numbered fields about aggregation and their terminator.
         wire.text().await?;

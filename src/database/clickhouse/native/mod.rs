@@ -1,4 +1,4 @@
-//! The native protocol, as far as running statements takes it.
+//! The part of the native protocol that is needed to run statements.
 
 mod block;
 mod values;
@@ -119,7 +119,8 @@ impl Native {
         Ok(())
     }
 
-    /// A server that wants rows as blocks names their types and waits. It is given none, and the types are returned.
+    /// Sends an `INSERT`. If the server replies with column types and waits for blocks of rows, sends it none and
+    /// returns the types.
     async fn insert(&mut self, sql: &str, id: &str) -> Result<Option<Vec<String>>, QueryError> {
         self.send(sql, id).await?;
         let mut wanted = None;

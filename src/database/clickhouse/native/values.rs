@@ -109,7 +109,8 @@ fn cast(value: &str, type_name: &str) -> String {
     format!("CAST({value} AS {type_name})")
 }
 
-/// As a float, 0.29 would become the decimal 0.28. `None` for an expression, which is left as it is.
+/// Quotes the numbers in a value, because a cast from a float would turn 0.29 into the decimal 0.28. `None` for an
+/// expression, which is left as it is.
 fn numbers_as_text(value: &str) -> Option<String> {
     let mut text = String::new();
     let mut number = String::new();

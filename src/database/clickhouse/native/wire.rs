@@ -55,7 +55,7 @@ impl Wire {
         Ok(String::from_utf8_lossy(&self.bytes(length).await?).into_owned())
     }
 
-    /// Memory grows with what arrives, and not with what the other side announces.
+    /// Reads `count` bytes. The buffer grows as data arrives, so a bogus `count` cannot force a huge allocation.
     pub async fn bytes(&mut self, count: u64) -> io::Result<Vec<u8>> {
         let mut bytes = Vec::new();
         let read = (&mut self.0).take(count).read_to_end(&mut bytes).await?;
