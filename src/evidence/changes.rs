@@ -14,7 +14,7 @@ pub(crate) struct Changes {
 
 #[derive(Clone, Debug)]
 pub(super) enum Operation {
-    /// Leaves a subject that exists as it is.
+    /// Creates the subject. One that already exists is left as it is.
     Create(Subject, Expected),
     /// Creates the subject, or redefines it.
     Replace(Subject, Expected),
@@ -39,7 +39,7 @@ pub(super) enum Subject {
 /// What the catalog will say of a subject that a statement defines.
 #[derive(Clone, Debug)]
 pub(super) enum Expected {
-    /// That it exists. The statement says no more of it.
+    /// Only that the subject exists. The statement says no more about it.
     Exists,
     /// Nothing that shows the work to be complete, as for a table that is filled from a query.
     Unverifiable,
@@ -103,7 +103,7 @@ pub(crate) enum PartKind {
 }
 
 impl Changes {
-    /// Each subject once. A [`Snapshot`](super::Snapshot) stores them in this order.
+    /// The subjects of all operations, without duplicates. A [`Snapshot`](super::Snapshot) stores them in this order.
     pub(super) fn subjects(&self) -> Vec<Subject> {
         let mut subjects = Vec::new();
         for subject in self.operations.iter().flat_map(Operation::subjects) {
@@ -162,7 +162,7 @@ impl Subject {
         }
     }
 
-    /// Whether two with the same definition can still differ, by what they hold.
+    /// Whether the subject holds data, so that two with the same definition can still differ.
     pub fn holds_data(&self) -> bool {
         match self {
             Self::Whole(object) => matches!(object.kind, ObjectKind::Table | ObjectKind::View),
@@ -172,7 +172,7 @@ impl Subject {
 }
 
 impl ObjectKind {
-    /// As SQL has it, in lower case.
+    /// The kind's SQL keyword, in lower case.
     pub fn keyword(self) -> &'static str {
         match self {
             Self::Database => "database",

@@ -90,7 +90,7 @@ const MOVED_TO_THE_TABLE: &[&str] = &[
     "unique key",
 ];
 
-/// Clauses that a server prints or leaves out as its defaults have it.
+/// Clauses that a server may print or leave out, depending on its defaults.
 const OPTIONAL: &[&str] = &["charset", "collate", "granularity", "using"];
 
 /// What a MySQL routine says of itself, which the server completes and reorders.
@@ -105,10 +105,11 @@ const CHARACTERISTICS: &[&str] = &[
     "sql security definer",
 ];
 
-/// By keyword. What precedes the first, such as a column's type, is under the empty one.
+/// A definition's clauses, by keyword. What precedes the first keyword, such as a column's type, is under the empty
+/// key.
 type Clauses = BTreeMap<&'static str, Vec<String>>;
 
-/// Whether an object is as `said`, which is the text after its name.
+/// Whether the definition that the server shows matches `said`, the statement's text after the object's name.
 pub(super) fn is_object(kind: ObjectKind, said: &str, shown: &Definition, syntax: Syntax) -> bool {
     let Some(said) = Definition::read(kind, Words::new(said, syntax)) else {
         return false;
@@ -133,7 +134,7 @@ pub(super) fn is_object(kind: ObjectKind, said: &str, shown: &Definition, syntax
     }
 }
 
-/// Whether a part of `table` is as `said`.
+/// Whether a part of `table`, as the server shows it, matches the statement's text `said`.
 pub(super) fn is_part(said: &str, shown: &Part, table: &Definition, syntax: Syntax) -> bool {
     let may_be_added: &[&str] = match shown.kind {
         PartKind::Options => return has_clauses(said, shown, syntax),
@@ -156,7 +157,7 @@ pub(super) fn is_part(said: &str, shown: &Part, table: &Definition, syntax: Synt
             .all(is_explained)
 }
 
-/// Whether each clause that was `said` is shown.
+/// Whether every clause of the statement's text `said` is in the part that the server shows.
 pub(super) fn has_clauses(said: &str, shown: &Part, syntax: Syntax) -> bool {
     let shown_clauses = clauses(&shown.text, shown.kind, syntax);
     clauses(said, shown.kind, syntax)
@@ -197,7 +198,8 @@ pub(crate) fn is_same_text(said: &str, shown: &str, syntax: Syntax) -> bool {
     })
 }
 
-/// A server gives each result an alias, lists the columns of a `*`, and hides passwords.
+/// Compares a statement's words with the server's, allowing that a server gives each result an alias, lists the columns
+/// of a `*`, and hides passwords.
 fn is_same_words(said: &[String], mut shown: &[String], may_be_added: fn(&str) -> bool) -> bool {
     let said: Vec<_> = said.iter().filter(|word| *word != "as").collect();
     let mut said = said.as_slice();
@@ -305,7 +307,7 @@ fn mysql_type(mut words: Vec<String>) -> Vec<String> {
         ("datetime 0", "datetime"),
         ("decimal 10", "decimal"),
         ("decimal 10 , 0", "decimal"),
-        // MariaDB has no type of that name.
+        // On MariaDB, `json` is an alias for `longtext`.
         ("json", "longtext"),
         ("timestamp 0", "timestamp"),
         ("year 4", "year"),

@@ -53,7 +53,7 @@ impl Definition {
             self.parts.push(part);
             self.parts.extend(keys);
         }
-        // Inserts move the counter.
+        // Leave out the `AUTO_INCREMENT` value, which changes with every insert.
         let mut options = words.take_until("auto_increment").rest().to_owned();
         if words.eat("auto_increment") {
             words.eat("=");

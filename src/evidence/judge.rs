@@ -26,11 +26,11 @@ pub(crate) enum Fate {
     Unknown(String),
 }
 
-/// With what was seen.
+/// The conclusion about a statement. Each text describes what was seen.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Finding {
     TookEffect(String),
-    /// Or none that running it again would double.
+    /// The statement had no effect, or only effects that are safe to repeat.
     NoEffect(String),
     Doubt(String),
 }
@@ -81,7 +81,7 @@ struct Comparison<'a> {
 }
 
 impl<'a> Comparison<'a> {
-    /// Fails with the reason why there can be none.
+    /// Fails with the reason if the catalog before and after cannot be compared.
     fn new(
         changes: Option<&'a Changes>,
         before: &'a Snapshot,
@@ -245,7 +245,7 @@ impl<'a> Comparison<'a> {
         list(&self.states().map(describe).collect::<Vec<_>>())
     }
 
-    /// Other definitions are long, and may hold secrets.
+    /// A column's definition, for a message. Empty for other subjects, whose definitions are long and may hold secrets.
     fn column_definition(&self, subject: &Subject) -> String {
         let Subject::Part(table, PartKind::Column, name) = subject else {
             return String::new();

@@ -8,7 +8,8 @@ pub(super) struct Prediction<'a> {
     pub states: Vec<State<'a>>,
     /// False if the statement drops what did not exist. MariaDB then drops the rest, and fails.
     pub can_succeed: bool,
-    /// Whether it puts another table or column under a name that one had. A second run would do so again.
+    /// Whether the statement puts a different table or column under a name that was in use, as a swap does. Running it
+    /// again would replace the data again.
     pub replaces_data: bool,
 }
 
@@ -18,7 +19,7 @@ pub(super) enum State<'a> {
     Known(Seen),
     /// As the statement describes it.
     Defined(Vec<&'a Expected>),
-    /// This many parts have the definition of one that has no name.
+    /// For an unnamed part: this many parts of the table have its definition.
     Counted(usize),
 }
 

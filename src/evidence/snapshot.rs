@@ -20,7 +20,7 @@ const MOST_SUBJECTS: usize = 100;
 /// A driver's answer about the objects of a statement.
 #[derive(Clone, Debug)]
 pub(crate) struct Look {
-    /// Or why it cannot be read.
+    /// The catalog, or the reason why it cannot be read.
     pub catalog: Result<Catalog, String>,
     /// What the driver needs in order to find the statement again, such as a query id.
     pub trace: String,
@@ -39,13 +39,13 @@ pub(crate) struct Catalog {
 pub(super) enum Seen {
     Absent,
     Present(Fingerprint),
-    /// For a part without a name: all parts of its kind, and how many of them have its definition.
+    /// For an unnamed part: a hash of all the table's parts of its kind, and how many of them have its definition.
     Among(Fingerprint, usize),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Snapshot {
-    /// Of the scope and the objects' names, which a variable or a `USE` can change from run to run.
+    /// A hash of the scope and the objects' names, which a variable or a `USE` can change from run to run.
     pub(super) names: Fingerprint,
     /// One for each subject. `None` if the catalog was not read.
     pub(super) seen: Option<Vec<Seen>>,
@@ -140,7 +140,7 @@ impl Catalog {
         match subject {
             Subject::Whole(_) => {
                 let mut pieces = vec![definition.identity.clone(), words(&definition.text)];
-                // Not the keys, some of which are renamed with their table.
+                // Keys are left out of the hash, because some are renamed with their table.
                 for kind in [PartKind::Column, PartKind::Query] {
                     for part in definition.parts_of(kind) {
                         pieces.extend([part.name.clone(), words(&part.text)]);

@@ -170,7 +170,7 @@ fn shortest_form(number: &str) -> String {
     }
 }
 
-/// Not the dot of `tuple.1`.
+/// Moves past a dot that a name follows. The dot of `tuple.1` is left.
 fn eat_dot_before_name(words: &mut Words<'_>) -> bool {
     let after = words.clone().nth(1);
     after.is_some_and(|after| !is_number(after.text)) && words.eat(".")

@@ -154,7 +154,8 @@ impl VersionTable for Dbmate {
 
     fn select(&self, table: &str, dialect: Dialect) -> String {
         match dialect {
-            // golang-migrate's table has the same name and a `version` too. On that one, `dirty` is ambiguous.
+            // golang-migrate's table has the same name and a `version` column too. It also has `dirty`, which makes
+            // this query ambiguous, so it fails on that table as it should.
             Dialect::Postgres | Dialect::MySql | Dialect::Sqlite => {
                 format!("SELECT version, dirty FROM {table}, (SELECT true AS dirty) AS applied")
             }

@@ -178,7 +178,7 @@ impl VersionTable for Goose {
         })
     }
 
-    /// goose takes a table without this row for a broken one.
+    /// Inserts the row for version 0, without which goose considers the table broken.
     fn initialize(&self, table: &Table<'_>) -> Vec<String> {
         vec![insert(table, 0)]
     }

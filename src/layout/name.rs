@@ -22,7 +22,7 @@ const SEPARATORS: [char; 4] = ['.', '_', '-', ' '];
 /// The name of a migration's file, in parts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct FileName<'a> {
-    /// As it is written.
+    /// The version as it is written in the name.
     pub version: &'a str,
     pub title: &'a str,
     pub role: Role,
@@ -41,7 +41,8 @@ pub(crate) enum Role {
 
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) enum Meaning<'a> {
-    /// With every layout that accepts the name, which is one at least, and the name as the first of them reads it.
+    /// A migration's file. Holds every layout that accepts the name (at least one), and the name as the first of them
+    /// reads it.
     Migration(Vec<Layout>, FileName<'a>),
     /// The source of a migration in Rust, which can stand in any layout.
     Rust(FileName<'a>),

@@ -72,7 +72,7 @@ impl Revisions for Atlas {
             Dialect::Postgres | Dialect::MySql | Dialect::Sqlite => {
                 format!("SELECT version, applied, total, type FROM {table}")
             }
-            // There a revision is updated by adding a row.
+            // On ClickHouse a revision is updated by adding a row.
             Dialect::ClickHouse => format!(
                 "SELECT version, toString(max(applied)), toString(max(total)), toString(max(type)) FROM {table} \
                  GROUP BY version"

@@ -36,7 +36,8 @@ pub(crate) trait VersionTable: Sync {
     /// The statements that follow `CREATE TABLE`.
     fn initialize(&self, table: &Table<'_>) -> Vec<String>;
 
-    /// It must fail on another tool's table of the same name. Migrations may add columns, so it names those it needs.
+    /// The query that reads the table. It must fail on another tool's table of the same name. Migrations may add
+    /// columns, so it names those it needs.
     fn select(&self, table: &str, dialect: Dialect) -> String;
 
     /// Reads the rows of `select` into a state with no history. `None` if the tool cannot have written them.
@@ -51,7 +52,7 @@ pub(crate) trait VersionTable: Sync {
     fn write(&self, table: &Table<'_>, change: Change<'_>) -> Vec<String>;
 }
 
-/// A table that a tool writes and we only read. It is believed until we have records of our own.
+/// A table that another tool writes and we only read. It gives the version until we have records of our own.
 pub(crate) trait Revisions: Sync {
     /// The table is beside the version table, or in a schema of this same name.
     fn table_name(&self) -> &'static str;
@@ -95,7 +96,7 @@ pub(crate) struct Engine {
     pub reverts_by_mutation: bool,
 }
 
-/// Without quotes.
+/// A table's name, without quotes.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct TableName {
     /// On MySQL and ClickHouse, the database.
@@ -104,7 +105,7 @@ pub(crate) struct TableName {
 }
 
 impl TableName {
-    /// Takes any dot for a part of the table's name.
+    /// A name with no schema. Any dot is part of the table's name.
     pub fn unqualified(name: &str) -> Self {
         Self {
             schema: None,
@@ -189,7 +190,8 @@ pub(super) fn boolean(text: &str) -> Option<bool> {
     }
 }
 
-/// Reads rows of a version and whether it is applied. A version's last row decides, and gives it its place.
+/// Reads rows of a version and whether it is applied. A version's last row decides both whether it is applied and its
+/// position in the list.
 pub(super) fn applied_versions(rows: &[Row]) -> Vec<Listed> {
     let mut last_rows = HashMap::new();
     for (place, row) in rows.iter().enumerate() {

@@ -22,14 +22,14 @@ const NOT_DECODABLE: &str = "decoding the file would change these bytes, or the 
 enum Bytes {
     /// The file shows that they are not for decoding.
     Verbatim,
-    /// A value that is not UTF-8. It may be binary data or text in a code page, so it is no reason to send a file as
-    /// bytes. In a file that is sent so, the server rejects it if it is meant as text.
+    /// A value that is not UTF-8. It may be binary data or text in a code page, so by itself it is no reason to send
+    /// the file as raw bytes. If the file is sent that way and the value is meant as text, the server rejects it.
     Unmarked,
-    /// Not UTF-8, and in no place for binary data.
+    /// Bytes that are not UTF-8, in a place where binary data cannot be.
     Stray,
 }
 
-/// Is shown the statements of one file, in order.
+/// Inspects the statements of one file, which it must be given in order.
 pub(super) struct Inspector {
     pub is_dump: bool,
     /// Whether `--encoding` was given.
@@ -39,7 +39,8 @@ pub(super) struct Inspector {
 }
 
 impl Inspector {
-    /// Of a statement that was read as bytes from a file that is not UTF-8: whether the file must be sent that way.
+    /// Whether this statement shows that its file must be sent as raw bytes. The statement was read as bytes, from a
+    /// file that is not UTF-8.
     pub fn forbids_decoding(&mut self, statement: &Statement) -> bool {
         self.findings(statement)
             .any(|(_, bytes)| bytes == Bytes::Verbatim)
@@ -106,7 +107,7 @@ pub(super) fn has_binary_return(statement: &Statement) -> bool {
         && tokens(statement).any(|(token, is_marked)| is_marked && token.text.contains('\r'))
 }
 
-/// Each token, and whether it is a string that a word such as `_binary` or `_latin1` gives a meaning of its own.
+/// Each token, and whether it is a string with an introducer such as `_binary` or `_latin1`.
 fn tokens(statement: &Statement) -> impl Iterator<Item = (Token<'_>, bool)> {
     let mut follows_mark = false;
     Lexer::new(&statement.text, statement.syntax)
@@ -128,7 +129,7 @@ fn is_dump_header(statement: &Statement) -> bool {
             .starts_with_any(&["set names", "set character_set_client"])
 }
 
-/// Text has none of these, in any code page.
+/// Whether the token has control bytes, which text does not have in any code page.
 fn has_control_bytes(token: &Token<'_>) -> bool {
     raw::unescape(token.text)
         .iter()

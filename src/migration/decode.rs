@@ -17,7 +17,7 @@ pub(super) const PIECE: usize = 64 << 10;
 pub struct CodePage(&'static Encoding);
 
 impl CodePage {
-    /// One in which any bytes are text.
+    /// A code page in which every sequence of bytes is valid text.
     pub(super) const ANY: Self = Self(&encoding_rs::WINDOWS_1252_INIT);
 }
 
@@ -77,7 +77,8 @@ impl Form {
         self.is_raw
     }
 
-    /// The form in which the file is read as bytes, if that gives anything else and can be SQL.
+    /// The form that reads the file as raw bytes. `None` if that would give the same text, or could not be SQL, as with
+    /// UTF-16.
     pub fn as_raw(self) -> Option<Self> {
         let differs = self.is_legacy() || (self.encoding == UTF_8 && self.returns.is_some());
         differs.then_some(Self {
@@ -87,7 +88,8 @@ impl Form {
         })
     }
 
-    /// What a checksum covers of some of the file's text. Reading a file as bytes does not change its checksums.
+    /// The text to hash for a piece of the file. Raw text is decoded first, so that reading a file as bytes does not
+    /// change its checksums.
     pub fn hashed(self, text: &str) -> Cow<'_, str> {
         if !self.is_raw || text.is_ascii() {
             return text.into();
@@ -171,7 +173,8 @@ fn marked_encoding(content: &Content) -> Result<Option<&'static Encoding>, Unrea
                 problem,
             }))
         }
-        // SQL starts with an ASCII character that no NUL follows, so these can be nothing else.
+        // SQL starts with an ASCII character and has no NULs, so these bytes can only be UTF-16 without a byte-order
+        // mark.
         [1..0x80, 0, ..] => Ok(Some(UTF_16LE)),
         [0, 1..0x80, ..] => Ok(Some(UTF_16BE)),
         _ => Ok(Encoding::for_bom(&start).map(|(encoding, _)| encoding)),
@@ -213,7 +216,7 @@ pub(super) struct Text {
     form: Form,
     longest: usize,
     position: Position,
-    /// Of a file that is read as bytes: the start of a character that the last piece cut in two.
+    /// When the file is read as bytes, the start of a character that the last piece cut in two.
     held_back: Vec<u8>,
 }
 

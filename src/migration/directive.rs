@@ -1,4 +1,4 @@
-//! Comments that speak to Dunlin: `-- dunlin:no-transaction` and `-- dunlin:after VERSION`.
+//! Directives in comments: `-- dunlin:no-transaction` and `-- dunlin:after VERSION`.
 
 use crate::Version;
 
@@ -33,7 +33,7 @@ impl Directives {
             ["after", version] => self
                 .after
                 .push(version.parse().map_err(|why| format!("{why}"))?),
-            // These speak to `lint`, which checks the rules' names.
+            // These directives are for `lint`, which checks the rules' names.
             ["ignore" | "ignore-file", _, ..] => {}
             _ => {
                 return Err("unknown directive; write `-- dunlin:no-transaction`, `-- dunlin:after VERSION` or \

@@ -15,14 +15,14 @@ const BOTH: &[Direction] = &[Direction::Up, Direction::Down];
 
 #[derive(Default)]
 pub(super) struct Listing {
-    /// Of every file, sorted.
+    /// The names of all files, sorted.
     pub names: Vec<String>,
     pub migrations: BTreeMap<Version, Migration>,
-    /// With the first file that showed it.
+    /// The layout, and the first file that showed it.
     layout: Option<(Layout, String)>,
     pub near_misses: Vec<String>,
     pub ignored: Vec<String>,
-    /// Of the files that had to be read.
+    /// The checksums of the files that had to be read for the listing.
     pub checksums: HashMap<String, Option<Checksum>>,
 }
 
@@ -127,7 +127,8 @@ impl Listing {
             .map_or(Layout::default(), |(layout, _)| *layout)
     }
 
-    /// Gives the name that stands in for its file. It takes the place of its own source, if that is in the directory.
+    /// Adds a migration written in Rust, and returns the name that stands in for its file. It replaces its own `.rs`
+    /// source file, if that is in the directory.
     pub fn add_function(&mut self, function: &Function) -> Result<String, Error> {
         let name = format!("{}_{} (in Rust)", function.version, function.name);
         let version = Version::new(function.version)

@@ -48,7 +48,7 @@ pub(crate) struct Migration {
     pub version: Version,
     pub up: Option<File>,
     pub down: Option<File>,
-    /// Whether the lack of a down file is a reason to stop, and not to pass on.
+    /// Whether a missing down file makes reverting fail. Otherwise reverting only moves the version.
     pub is_irreversible: bool,
 }
 
@@ -60,7 +60,7 @@ impl Migration {
         }
     }
 
-    /// For a migration that never ran, and is left out.
+    /// The warning for a migration that never ran, and is left out.
     pub fn missed_warning(&self) -> Option<Warning> {
         Some(Warning::Missed {
             file: self.up.as_ref()?.name.clone(),
@@ -76,15 +76,15 @@ impl Migration {
 /// The migrations in a source. A file's checksum and its statements are each read once, however many runs use them.
 pub struct Migrations {
     source: Box<dyn Source>,
-    /// Of every file in the source.
+    /// The names of all files in the source.
     names: Vec<String>,
     sum_warnings: OnceCell<Vec<Warning>>,
     list: Vec<Migration>,
     near_misses: Vec<String>,
     reading: Reading,
-    /// By the names that stand in for their files.
+    /// The migrations written in Rust, by the names that stand in for their files.
     functions: HashMap<String, Function>,
-    /// Of the up files, in the order of `list`.
+    /// The checksums of the up files, in the order of `list`.
     checksums: Vec<OnceCell<Option<Checksum>>>,
     has_read_ahead: AtomicBool,
     scripts: Mutex<HashMap<(String, Direction, Syntax), Arc<Script>>>,
@@ -97,7 +97,7 @@ impl Migrations {
         Self::load_with(source, Vec::new()).await
     }
 
-    /// The same, with migrations written in Rust among the files.
+    /// Like `load`, with migrations written in Rust among the files.
     pub async fn load_with(
         source: impl Source + 'static,
         functions: Vec<Function>,
@@ -202,8 +202,8 @@ impl Migrations {
             .map(|file| Warning::NearMiss { file: file.clone() })
     }
 
-    /// Of a version's up file. `None` for one that cannot be decoded: it is not the text that was applied, but it need
-    /// not stop a run.
+    /// The checksum of a version's up file. `None` if the file cannot be decoded: it then differs from the text that
+    /// was applied, but that need not stop a run.
     pub(crate) async fn checksum(&self, version: Version) -> Result<Option<Checksum>, Error> {
         let found = self
             .position(version)
@@ -229,8 +229,8 @@ impl Migrations {
         }
     }
 
-    /// Runs `work`, and uses the time that it waits for a server to take the checksums of small up files. A file that
-    /// fails here is left for whoever turns out to need it.
+    /// Runs `work`, and computes the checksums of small up files while it waits for the server. Errors in those files
+    /// are ignored here, and reported later if the file is needed.
     pub(crate) async fn reading_ahead<T>(&self, work: impl Future<Output = T>) -> T {
         let ahead = async {
             let files = self

@@ -11,7 +11,7 @@ use crate::sql::{Item, Kind, Malformed, Splitter, Syntax, raw};
 
 const LONGEST_STATEMENT: usize = 256 << 20;
 
-/// No more of a statement is held until it is known to end.
+/// A statement is buffered beyond this size only once it is known to have an end.
 const LONG_STATEMENT: usize = 2 << 20;
 
 enum Pieces {
@@ -56,7 +56,7 @@ impl Feed {
 
 pub(super) struct Reader {
     feed: Feed,
-    /// Of the same text, for finding the end of a long statement.
+    /// A second reader of the same text, for finding the end of a long statement.
     second_feed: Feed,
     form: Form,
     pub splitter: Splitter,

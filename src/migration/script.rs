@@ -33,12 +33,12 @@ pub(crate) struct Script {
     pub directives: Directives,
     /// One for each statement.
     pub kinds: Vec<Kind>,
-    /// For each statement, of the file up to its end.
+    /// For each statement, the fingerprint of the file up to the end of that statement.
     pub fingerprints: Vec<Fingerprint>,
     /// The rules that the file leaves in force for the next one.
     pub syntax_after: Syntax,
     pub variables: Arc<Variables>,
-    /// What runs in place of its one statement.
+    /// For a migration written in Rust, the function that runs in place of the script's one statement.
     pub function: Option<Body>,
     layout: Layout,
     syntax: Syntax,
@@ -130,7 +130,7 @@ impl Script {
         )
     }
 
-    /// To the records, a function is a file of one statement.
+    /// The script for a migration written in Rust. It is recorded like a file of one statement.
     pub fn of_function(
         file: &str,
         function: &Function,
@@ -261,7 +261,7 @@ impl Script {
         first.wrap != sql::Wrap::None && first.statements.end == self.kinds.len()
     }
 
-    /// Of the first `count` statements; `None` for none, or for more than there are.
+    /// The fingerprint of the first `count` statements. `None` if `count` is 0 or more than there are.
     pub fn fingerprint(&self, count: usize) -> Option<Fingerprint> {
         self.fingerprints.get(count.checked_sub(1)?).copied()
     }
@@ -368,7 +368,7 @@ impl Script {
     }
 }
 
-/// For text that cannot be decoded, and so cannot be quoted.
+/// The error for text that cannot be decoded, and so cannot be quoted.
 pub(super) fn undecodable(file: &str, Malformed { position, problem }: Malformed) -> Error {
     Error::Malformed {
         place: Box::new(Place::new(file, position, true, None)),

@@ -15,7 +15,7 @@ struct Lines {
     text: Text,
     buffer: String,
     consumed: usize,
-    /// Of the next part.
+    /// The line number of the next part.
     number: usize,
     in_long_line: bool,
 }
@@ -60,7 +60,7 @@ impl Lines {
 /// What a file's markers say about it as a whole.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Outline {
-    /// By its first marker.
+    /// The layout that the file's first marker belongs to.
     pub layout: Option<Layout>,
     pub ups: usize,
     pub has_down: bool,
@@ -153,7 +153,7 @@ impl Sections {
                     ));
                 }
                 _ if self.section == Some(self.part.direction) => sql += line,
-                // Directives above the first section speak for both.
+                // Directives above the first section apply to both directions.
                 _ if self.section.is_none()
                     && (line.trim().is_empty() || line.trim_start().starts_with("--")) =>
                 {
@@ -171,7 +171,7 @@ impl Sections {
         Ok(Some((sql, false)))
     }
 
-    /// Says whether a statement must end here.
+    /// Applies a marker, and returns whether a statement must end here.
     fn follow(&mut self, marker: Marker, number: usize) -> Result<bool, &'static str> {
         match marker {
             Marker::Section { .. } | Marker::BlockStart if self.block.is_some() => {

@@ -133,7 +133,7 @@ impl Variables {
                 }
                 expanded += &text[copied..at];
                 expanded += &match value {
-                    // goose's users have done their own escaping.
+                    // Under goose's rules nothing is escaped, because its users escape their values themselves.
                     Value::Set(value)
                         if rules == Some(Rules::Ours)
                             && matches!(token.class, Class::String | Class::QuotedName) =>
@@ -166,7 +166,7 @@ impl Variables {
             return None;
         }
         let operation = match after.split_once('}') {
-            // `$body$` is a quote.
+            // `$body$` is a dollar quote, not a variable.
             _ if !is_braced => (is_goose && !after.starts_with('$')).then_some("")?,
             Some((operation, _))
                 if is_goose || operation.is_empty() || operation.starts_with(":-") =>
@@ -265,13 +265,14 @@ impl Variables {
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Rules {
     Ours,
-    /// Also `$NAME`, `${NAME-default}` and `${NAME?message}`; an empty variable is set; nothing is escaped.
+    /// goose's rules. They also allow `$NAME`, `${NAME-default}` and `${NAME?message}`, count an empty variable as set,
+    /// and escape nothing.
     Goose,
 }
 
 enum Value<'a> {
     Set(&'a str),
-    /// Written in the file, and so already as it should be there.
+    /// A default from the file itself, which therefore needs no escaping.
     Default(&'a str),
 }
 

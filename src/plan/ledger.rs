@@ -1,4 +1,4 @@
-//! Folds the history into what stands today.
+//! Replays the history to work out which migrations are applied now.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, SystemTime};
@@ -20,7 +20,8 @@ pub(crate) struct Applied {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Ledger {
     pub applied: BTreeMap<Version, Applied>,
-    /// Files up to here count as applied on another tool's word, or the user's.
+    /// Files up to this version count as applied because another tool or the user said so, although Dunlin did not run
+    /// them.
     pub adopted_to: Option<Version>,
     /// What a version table that lists the applied migrations holds. It overrules the history.
     pub listed: Option<BTreeSet<Version>>,
@@ -37,19 +38,19 @@ impl Ledger {
         ledger
     }
 
-    /// Where the history left the version table.
+    /// The mark that the version table should hold, according to the history.
     pub fn mark(&self) -> Mark {
         self.unfinished
             .as_ref()
             .map_or(Mark::clean(self.version), Entry::mark)
     }
 
-    /// Believes a version table that is not where the history left it.
+    /// Accepts the version table's version where it disagrees with the history.
     pub fn adopt(&mut self, version: Option<Version>) {
         self.enter(&Entry::new(Outcome::Adopted, version));
     }
 
-    /// Believes a table that lists the applied migrations.
+    /// Takes the set of applied migrations from a version table that lists them, in preference to the history.
     pub fn believe(&mut self, listed: BTreeSet<Version>) {
         self.applied.retain(|version, _| listed.contains(version));
         self.listed = Some(listed);

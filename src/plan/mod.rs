@@ -23,7 +23,8 @@ use crate::{Direction, Version, Warning};
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Plan {
-    /// The version table is not where the history left it, which must be recorded before the first step.
+    /// Whether the version table disagrees with the history. If so, its version must be recorded as adopted before the
+    /// first step.
     pub adopts: bool,
     /// The attempt that the first step continues.
     pub continues: Option<Entry>,
@@ -64,7 +65,8 @@ impl Plan {
     }
 
     /// A goal that finishes the plan, however many of its steps turn out to have committed. Asking for "one more" again
-    /// could apply two. There is none for a plan that turns round, since its two ends look the same.
+    /// could apply two. There is none for a plan that goes both down and up, as `redo` does, since the version is the
+    /// same before and after it.
     pub fn pinned_goal(&self) -> Option<Goal> {
         let last = self.steps.last().filter(|last| {
             self.steps
@@ -72,7 +74,7 @@ impl Plan {
                 .all(|step| step.direction == last.direction)
         })?;
         match last.direction {
-            // goose reverts in the order of applying, which a floor cannot describe.
+            // goose reverts in the order of applying, not of version, and `DownTo` cannot describe every such plan.
             Direction::Down => self
                 .steps
                 .iter()

@@ -1,4 +1,4 @@
-//! Where an unfinished file goes on, if it can.
+//! Decides at which statement an unfinished file continues, if it can.
 
 use std::sync::Arc;
 
@@ -8,7 +8,7 @@ use crate::migration::Script;
 use crate::sql::{Kind, LostState, SessionAudit, Statement, Wrap, next_unit};
 use crate::state::{Entry, Outcome};
 
-/// How to take up a file. The default is its beginning.
+/// Where and how to start running a file. The default is its beginning.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Start {
     /// The first statement to run.
@@ -81,8 +81,8 @@ impl Start {
         Ok(start)
     }
 
-    /// Steps back from `at` over statements that touch only the session. Nothing has happened since they ran, so they
-    /// are better run again, and can be edited.
+    /// Steps back from `at` over statements that change only the session. Counting them as not yet run is safe, and
+    /// lets the user edit them before resuming.
     pub fn rewind(kinds: &[Kind], at: usize) -> usize {
         at - kinds[..at]
             .iter()

@@ -10,19 +10,20 @@ use crate::migration::{File, Migration, Script};
 use crate::state::{AtlasRevisions, Entry, Mark, Outcome, State};
 use crate::{Direction, Version, Warning};
 
-/// A first migration with this name stands for all that once came up to its version.
+/// A first migration with this name replaces all the earlier migrations up to its version.
 pub(crate) const SQUASHED: &str = "squashed";
 
 /// Everything that a plan depends on, but the goal.
 pub(crate) struct Situation<'a> {
     pub(super) files: &'a [Migration],
-    /// The history, once the version table is believed.
+    /// The history's ledger, corrected to agree with the version table.
     pub ledger: Ledger,
     pub mark: Mark,
     pub adopts: bool,
     /// Whether the history alone shows every file applied.
     all_recorded: bool,
-    /// For a table that lists the applied migrations, those, the next to be reverted last.
+    /// If the version table lists the applied migrations: their versions, ordered so that the last is the next to be
+    /// reverted.
     order: Option<Vec<Version>>,
 }
 
@@ -63,7 +64,8 @@ impl<'a> Situation<'a> {
     pub fn new(files: &'a [Migration], state: &State) -> Result<Self, Refusal> {
         let mark = mark(state)?;
         let mut ledger = Ledger::of(&state.history);
-        // A mistyped `force` covers every file too, so adoption counts only beneath a migration that really ran.
+        // A mistyped `force` would also cover every file. So adopted files count as recorded only if Dunlin has really
+        // applied a later migration.
         let built_on = ledger
             .applied
             .last_key_value()
@@ -373,7 +375,8 @@ impl<'a> Situation<'a> {
             {
                 plan.warnings.push(Warning::Ahead { version, newest });
             }
-            // A table that lists the versions leaves no doubt about what a deleted file's neighbours did.
+            // If the version table lists the applied migrations, it shows which files ran even when the current
+            // version's file has been deleted.
             Some(Err(Refusal::CurrentVersionHasNoFile { version }))
                 if self.order.is_some()
                     && self
@@ -458,7 +461,8 @@ impl<'a> Situation<'a> {
             .rev()
             .find(|file| !self.ledger.missed(file))?
             .version;
-        // An applied migration whose file is gone is still applied. Below the first file it was squashed instead.
+        // An applied migration whose file is gone is still applied. One that is older than the first file is taken to
+        // have been squashed.
         let recorded = self
             .ledger
             .applied

@@ -68,7 +68,8 @@ impl MigrationState {
 }
 
 impl Status {
-    /// The migrations that keep the database from holding every file. Those that only a newer release has do not.
+    /// The migrations that keep the database from being up to date. Applied migrations that have no file here, such as
+    /// a newer release's, do not count.
     pub fn outstanding(&self, policy: Policy) -> impl Iterator<Item = &Standing> {
         self.migrations
             .iter()

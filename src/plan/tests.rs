@@ -164,7 +164,8 @@ impl Model {
             .last()
             .is_none_or(|last| last.mark() != mark)
         {
-            // With only a version to go by, a visit that ends where the history ends cannot be noticed.
+            // With only a current version to go by, another tool's run cannot be detected if it ends at the history's
+            // last version.
             self.schema = schema;
             self.state.marks = vec![mark];
         }
@@ -174,7 +175,7 @@ impl Model {
 #[derive(Clone, Debug)]
 enum Action {
     Merge(u64),
-    /// With the number of steps after which the runner is killed.
+    /// Runs towards the goal. The runner is killed after the given number of steps.
     Run(Goal, usize),
     OtherTool(u64),
 }
@@ -294,7 +295,7 @@ proptest! {
         undisturbed.carry_out(&plan, usize::MAX);
         let Some(pinned) = plan.pinned_goal() else {
             let turns_round = plan.steps.first().map(|step| step.direction) != plan.steps.last().map(|step| step.direction);
-            // No version to go down to describes a plan that reverts one migration and keeps a higher one.
+            // No `DownTo` goal can describe a plan that reverts one migration and keeps a higher one.
             let highest_kept = undisturbed.schema.last().copied();
             let keeps_higher = model.table == Table::ListedAsApplied
                 && plan.steps.iter().any(|step| step.direction == Direction::Down && Some(step.version) < highest_kept);

@@ -89,7 +89,8 @@ pub(super) fn find(text: &str, syntax: Syntax, delimiter: Option<&str>) -> Bound
     })
 }
 
-/// A delimiter may start in the middle of a word, as in `END$$`. It goes before a dollar quote that looks the same.
+/// The position of the delimiter, if it starts within `token`. It may start in the middle of a word, as in `END$$`, and
+/// takes precedence over a dollar quote that looks the same.
 pub(super) fn position_in(token: &Token<'_>, text: &str, delimiter: &str) -> Option<usize> {
     let mut candidates = match token.class {
         Class::Word | Class::Symbol => token.start..token.end(),

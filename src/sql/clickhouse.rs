@@ -26,7 +26,8 @@ fn only_reads(words: &Words<'_>) -> bool {
         || (words.starts_with_any(&["with"]) && !words.contains("insert into"))
 }
 
-/// Whether the rows of a new table go with it, and not to another table, a file or a server.
+/// Whether a new table stores its rows itself, so that dropping it removes them. Other engines write to another table,
+/// a file or a server.
 pub(crate) fn keeps_its_own_rows(mut words: Words<'_>) -> bool {
     if !words.seek("engine") {
         return true;
@@ -45,7 +46,8 @@ pub(crate) enum Rows {
     Query,
     /// A file on the client's machine.
     File,
-    /// They follow in the text, from the byte `start`. What comes before the byte `head` names the table and columns.
+    /// The rows follow in the statement's text, from the byte `start`. What comes before the byte `head` names the
+    /// table and columns.
     Inline {
         head: usize,
         start: usize,
@@ -57,11 +59,11 @@ pub(crate) enum Rows {
 pub(crate) enum Format {
     Values,
     Json,
-    /// Cannot be read as SQL.
+    /// A format whose rows cannot be read as SQL, such as CSV.
     Raw,
 }
 
-/// `None` for any other statement, and for one that is cut short.
+/// Where an `INSERT` gets its rows. `None` for any other statement, and for an `INSERT` that is cut short.
 pub(crate) fn inserted_rows(mut words: Words<'_>) -> Option<Rows> {
     words.eat("insert into").then_some(())?;
     words.eat("table");
@@ -105,7 +107,7 @@ pub(super) fn raw_rows_start(words: Words<'_>) -> Option<usize> {
     }
 }
 
-/// The same for `INSERT ... SELECT ... FROM input(...) FORMAT name`.
+/// Like `raw_rows_start`, for `INSERT ... SELECT ... FROM input(...) FORMAT name`.
 fn raw_input_start(mut words: Words<'_>) -> Option<usize> {
     let mut has_input = false;
     while let Some(token) = words.next_unless(";") {
@@ -131,8 +133,8 @@ fn raw_input_start(mut words: Words<'_>) -> Option<usize> {
     None
 }
 
-/// The length of such rows, and of the rows with what ends them: a semicolon at the end of a line, or an empty line as
-/// in ClickHouse's own client. Neither counts inside a CSV field's quotes.
+/// The length of raw rows, without and with their terminator. That is a semicolon at the end of a line, or an empty
+/// line as in ClickHouse's own client. Neither counts inside a CSV field's quotes.
 pub(super) fn raw_rows_end(rows: &str, is_csv: bool) -> Option<(usize, usize)> {
     let mut start = 0;
     let mut quoted = false;

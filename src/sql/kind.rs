@@ -43,7 +43,7 @@ pub(crate) enum Kind {
 }
 
 impl Kind {
-    /// Fails, with the reason, for a statement that no migration can carry.
+    /// Classifies a statement. Fails, with the reason, for one that is not allowed in a migration.
     pub fn of(text: &str, syntax: Syntax) -> Result<Self, &'static str> {
         let words = Words::new(text, syntax);
         match syntax.dialect {
@@ -83,7 +83,7 @@ impl Kind {
         self.is_replayable() || matches!(self, Self::Session | Self::Encoding)
     }
 
-    /// Whether it does not matter that an interrupted run cannot tell if it finished.
+    /// Whether it is safe to run again when an interrupted run cannot tell if it finished.
     pub fn is_repeatable(self) -> bool {
         self.is_session_only() || self == Self::Upkeep
     }

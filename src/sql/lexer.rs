@@ -86,7 +86,7 @@ impl Token<'_> {
             .unwrap_or(self.text)
     }
 
-    /// The same, with each doubled quote made one.
+    /// Like `unquoted`, but also turns each doubled quote into a single one.
     pub fn unescaped(&self) -> String {
         let inside = self.unquoted();
         if inside.len() == self.text.len() {

@@ -1,4 +1,4 @@
-//! Finds out whether a long statement ever ends, without holding it.
+//! Finds out whether a long statement ever ends, without keeping it in memory.
 //!
 //! One quote too many makes the rest of a file one statement. Holding that until it passes the limit would take more
 //! memory than a small container has.
@@ -9,7 +9,7 @@ use super::boundary::position_in;
 use super::lexer::{Class, Lexer, Token};
 use super::{Malformed, Position, Syntax};
 
-/// What the next text means depends on no tokens before these.
+/// This many trailing tokens are enough context to read the text that follows.
 const KEPT_TOKENS: usize = 16;
 
 /// About this many bytes are kept at each end of a long token.
@@ -100,7 +100,7 @@ fn shortened(token: &Token<'_>) -> Option<String> {
     Some(format!("{}{}", &text[..head], &text[tail..]))
 }
 
-/// A place soon after `from` that is in the middle of no escape, doubled quote or closing mark.
+/// A position soon after `from` that is not inside an escape, a doubled quote or a closing mark.
 fn plain_cut(text: &str, from: usize) -> Option<usize> {
     (from..from + KEPT_ENDS)
         .find(|&at| text.is_char_boundary(at) && !b"\\'\"`]*/$".contains(&text.as_bytes()[at - 1]))

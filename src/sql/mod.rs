@@ -68,12 +68,13 @@ impl Statement {
         self.written.as_ref().unwrap_or(&self.text)
     }
 
-    /// Of the text as written.
+    /// The tokens of the text as written, before any substitution.
     pub fn tokens(&self) -> Lexer<'_> {
         Lexer::new(self.as_written(), self.syntax)
     }
 
-    /// Text that was pasted from a web page has such characters, which a server takes for part of a name.
+    /// Whether there is an invisible character outside strings and comments. Text pasted from a web page often has
+    /// them, and a server takes them for part of a name.
     pub fn has_invisible_character(&self) -> bool {
         let mut bare = self
             .tokens()

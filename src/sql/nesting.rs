@@ -7,7 +7,7 @@ use super::{Dialect, Words};
 pub(super) enum Nesting {
     /// No body: the first semicolon ends it, so a missing bracket cannot swallow the statements after it.
     Flat,
-    /// Every semicolon before this byte is the statement's own.
+    /// Semicolons before this byte are inside the statement, and do not end it.
     Until(usize),
     /// A PostgreSQL rule, whose actions stand in brackets.
     Brackets(usize),

@@ -10,7 +10,7 @@ use super::kind::transaction_end;
 use super::lexer::{Class, Token};
 use super::{Kind, Words};
 
-/// The server knows of more, and says so.
+/// Statements that cannot run in a transaction. The list is not complete: the server reports the others with an error.
 const ALONE: &[&str] = &[
     "create index concurrently",
     "create unique index concurrently",
@@ -157,7 +157,7 @@ impl IndexBuild {
         Self::named_in(words)
     }
 
-    /// A build in a transaction, which does nothing if an index has its name.
+    /// Reads a `CREATE INDEX IF NOT EXISTS` that is not concurrent. It does nothing if an index of that name exists.
     pub fn conditional(mut words: Words<'_>) -> Option<Self> {
         words
             .eat_any(&[

@@ -16,11 +16,11 @@ pub(crate) struct LostState {
 /// Reads the finished statements of a file, then the remaining ones, in order.
 #[derive(Default)]
 pub(crate) struct SessionAudit {
-    /// Things that matter only to a statement which names them.
+    /// Lost state, such as a temporary table, that matters only to a statement which names it.
     named: Vec<(String, LostState)>,
-    /// Something that any statement may depend on.
+    /// Lost state that any statement may depend on.
     unnamed: Option<LostState>,
-    /// Of the last finished statement, until the first remaining one has been seen.
+    /// The line of the last finished statement. It is kept until the first remaining statement has been seen.
     last_line: usize,
     /// MySQL's routines, triggers and dynamic SQL.
     unseen: Unseen,
@@ -184,7 +184,7 @@ impl SessionAudit {
         if words.starts_with_any(&["select"]) {
             self.forget("found_rows");
         }
-        // An INSERT may make no id, and then an earlier one shows through.
+        // An `INSERT` may generate no id, in which case an earlier statement's id is still the one that is read.
         if words.starts_with_any(&["insert", "replace"]) && self.routine_line.is_none() {
             self.forget("last_insert_id");
             self.forget("lastval");
@@ -248,7 +248,7 @@ const FORGETTING: &[&str] = &[
     "detach",
 ];
 
-/// The host in `user@host` looks like a variable.
+/// Whether the statement may name an account. The host in `user@host` would look like a variable.
 fn may_name_accounts(statement: &Statement) -> bool {
     let starts = [
         "alter",

@@ -104,7 +104,8 @@ impl Splitter {
         self.position
     }
 
-    /// For the text that follows the unfinished statement. `None` where quotes mean nothing, as in rows of data.
+    /// A scanner for the text that continues the unfinished statement. `None` where quotes mean nothing, as in rows of
+    /// data.
     pub fn lookahead(&self) -> Option<Lookahead> {
         let rest = self.rest();
         let syntax = self.syntax();

@@ -37,7 +37,7 @@ impl From<Dialect> for Syntax {
 }
 
 impl Syntax {
-    /// Of a new PostgreSQL session. `backslash_escapes` is true when `standard_conforming_strings` is off.
+    /// The syntax of a new PostgreSQL session. `backslash_escapes` is true when `standard_conforming_strings` is off.
     pub fn postgres(backslash_escapes: bool) -> Self {
         let mode = if backslash_escapes {
             Mode::EMPTY
@@ -51,7 +51,8 @@ impl Syntax {
         }
     }
 
-    /// Of a new MySQL session, from `@@sql_mode`, `@@global.sql_mode`, `@@character_set_client` and `@@version`.
+    /// The syntax of a new MySQL session, from `@@sql_mode`, `@@global.sql_mode`, `@@character_set_client` and
+    /// `@@version`.
     pub fn mysql(session_mode: &str, global_mode: &str, charset: &str, version: &str) -> Self {
         Self {
             mode: Mode::parse(session_mode),
@@ -110,7 +111,7 @@ impl Mode {
     pub const MSSQL: Self = Self(4);
     pub const ORACLE: Self = Self(8);
 
-    /// The combination modes, each of which turns `ANSI_QUOTES` on, follow the first two.
+    /// Each mode's name. All but the first two are combination modes, which also turn `ANSI_QUOTES` on.
     const NAMES: [(&str, Self); 8] = [
         ("NO_BACKSLASH_ESCAPES", Self::NO_BACKSLASH_ESCAPES),
         ("ANSI_QUOTES", Self::ANSI_QUOTES),

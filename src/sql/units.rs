@@ -75,7 +75,7 @@ pub(crate) fn next_unit(kinds: &[Kind], start: usize, pace: Pace) -> Unit {
         return unit(kinds.len(), Wrap::Commit);
     };
     if matches!(kinds[last], Kind::End { commit: false, .. }) {
-        // What stands before the BEGIN is not the file's to roll back.
+        // Statements before the `BEGIN` are outside the file's transaction, so its `ROLLBACK` must not undo them.
         let begin = find(|kind| kind.controls_transaction())
             .filter(|&at| at > start && at < last && !chained);
         return begin.map_or(unit(last + 1, Wrap::Rollback), |begin| {

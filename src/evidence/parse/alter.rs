@@ -27,7 +27,7 @@ const MYSQL_OPTIONS: &[&str] = &[
     "row_format",
 ];
 
-/// The words for a table's parts. A column needs none.
+/// The keywords that name a kind of table part. For a column the keyword is optional.
 const PART_KINDS: [(&str, PartKind); 8] = [
     ("check", PartKind::Constraint),
     ("column", PartKind::Column),
@@ -102,7 +102,7 @@ fn table(table: &Object, mut words: Words<'_>) -> Option<Vec<Operation>> {
         alter.action(action, is_alone)?;
     }
     if dialect != Dialect::ClickHouse {
-        // The other servers drop first, wherever the statement says it.
+        // Servers other than ClickHouse carry out the drops first, wherever they are in the statement.
         let is_drop = |operation: &Operation| matches!(operation, Operation::Drop { .. });
         alter
             .operations
@@ -177,7 +177,8 @@ impl Alter<'_> {
         match found {
             Some((_, PartKind::Partition)) => None,
             Some((_, kind)) => Some(*kind),
-            // ClickHouse has the word before every column, and drops many other things.
+            // With no keyword the part is a column, except on ClickHouse, which always needs `COLUMN` and can drop many
+            // other things.
             None => (self.dialect != Dialect::ClickHouse).then_some(PartKind::Column),
         }
     }
@@ -229,7 +230,7 @@ impl Alter<'_> {
     fn rename(&mut self, mut words: Words<'_>, is_alone: bool) -> Option<()> {
         let is_table = words.eat_any(&["to", "as"]) || !words.contains("to");
         if is_table {
-            // The other actions would be looked for under the old name.
+            // Give up if there are other actions, since their effects would be looked for under the table's old name.
             let operation = rename(self.table, &mut words).filter(|_| is_alone)?;
             return self.push(operation);
         }
@@ -289,7 +290,7 @@ impl Alter<'_> {
     }
 
     fn redefine_column(&mut self, words: Words<'_>) -> Option<()> {
-        // Each run would add one more of these.
+        // Each run of the statement would add another unnamed constraint, so give up.
         if words.contains("check") || words.contains("references") {
             return None;
         }

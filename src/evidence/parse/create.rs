@@ -73,7 +73,7 @@ pub(super) fn operations(mut words: Words<'_>) -> Option<Vec<Operation>> {
         };
         vec![drop, Operation::Create(subject, expected)]
     } else if header.replaces || is_replace || is_postgres_routine {
-        // A PostgreSQL routine may be one more of its name.
+        // PostgreSQL routines can be overloaded, so this may add to those that already have the name.
         vec![Operation::Replace(subject, expected)]
     } else {
         vec![Operation::Create(subject, expected)]
@@ -117,7 +117,8 @@ fn table(mut words: Words<'_>) -> Option<Expected> {
     Some(Expected::Exactly(definition.rest().into()))
 }
 
-/// For a table that is filled from a query. If it is missing, then nothing is left, unless the query wrote elsewhere.
+/// What to expect of a table that is filled from a query. If the table is missing afterwards, the statement left
+/// nothing. `None` if the query may have written elsewhere.
 fn filled(mut words: Words<'_>) -> Option<Expected> {
     let writes_elsewhere = if words.syntax().dialect == Dialect::ClickHouse {
         words.starts_with_any(&["to"]) || !clickhouse::keeps_its_own_rows(words)

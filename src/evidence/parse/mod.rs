@@ -14,7 +14,7 @@ const REPEATABLE: &[&str] = &["analyze", "comment on", "grant", "optimize"];
 impl Changes {
     pub fn of(statement: &Statement) -> Option<Self> {
         let words = statement.words();
-        // With another delimiter, one MySQL statement of ours can be several of the server's.
+        // With a custom `DELIMITER`, what we split as one MySQL statement can be several to the server.
         let is_several = words.contains(";") && !words.starts_with_any(&["create"]);
         if is_several || words.contains("parallel with") {
             return None;

@@ -40,7 +40,8 @@ impl Chain {
     }
 }
 
-/// Atlas heeds the last directive that only printable ASCII comes before, and allows nothing after `ignore`, not even CR.
+/// Whether the first line has `atlas:sum ignore`. As in Atlas, only printable ASCII may come before the directive, and
+/// nothing after `ignore`, not even CR.
 fn is_left_out(first_line: &[u8]) -> bool {
     let before = str::from_utf8(first_line)
         .ok()

@@ -116,8 +116,8 @@ async fn recorded(
     )))
 }
 
-/// In Atlas's order. It covers only the up files when it is told that a directory is golang-migrate's, and otherwise
-/// every `.sql` file; an existing sum shows which it was.
+/// The files that the sum covers, in Atlas's order. Atlas covers only the up files when it is told that a directory is
+/// golang-migrate's, and otherwise every `.sql` file. An existing sum shows which it was.
 fn covered<'a>(names: &'a [String], recorded: &[Line]) -> Vec<&'a str> {
     let is_up = |name: &str| name.ends_with(".up.sql");
     let is_numbered = |name: &str| {

@@ -28,7 +28,7 @@ pub(crate) enum Mode {
     VerifyFull,
 }
 
-/// Each is a path, or PEM text.
+/// The certificates and the key for TLS. Each is a path, or PEM text.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Files<'a> {
     pub roots: Option<&'a str>,

@@ -57,7 +57,8 @@ impl Verifier {
         )
     }
 
-    /// For the certificates that webpki will not look at. Servers send their chain in order.
+    /// Verifies a chain of certificates that webpki refuses, such as X.509 version 1. It relies on servers sending
+    /// their chain in order.
     fn walk_chain<'a>(
         &self,
         mut current: Certificate<'a>,

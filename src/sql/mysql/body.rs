@@ -21,7 +21,7 @@ const CHARACTERISTICS: &[&str] = &[
     "sql security invoker",
 ];
 
-/// Whether semicolons inside the statement may be its own.
+/// Whether the statement may contain semicolons that do not end it.
 pub(crate) fn may_have_body(words: &Words<'_>) -> bool {
     let words = without_settings(words.clone());
     is_compound(&words) || words.starts_with_any(&["create", "alter", "declare"])
@@ -93,7 +93,8 @@ fn eat_header(words: &mut Words<'_>) -> bool {
         while words.eat_any(CHARACTERISTICS) || (words.eat("comment") && words.next().is_some()) {}
         has_parameters
     } else if words.eat_any(&["function", "aggregate function"]) {
-        // A function's body is a block or a RETURN, which tells it from whatever the type and the rest hold.
+        // A function's body starts with a block or a `RETURN`, so skip the return type and characteristics up to one of
+        // those.
         stop_at(words, &["("])
             && eat_brackets(words)
             && stop_at(words, &[OPENERS, &["return"]].concat())
@@ -141,7 +142,7 @@ pub(super) fn stop_at(words: &mut Words<'_>, phrases: &[&str]) -> bool {
     let mut cases = 0_usize;
     while cases > 0 || !words.starts_with_any(phrases) {
         match words.next_unless(";") {
-            // What follows is a name, whatever it spells.
+            // The word after `.` or `@` is a name, even if it looks like a keyword.
             Some(token) if token.is(".") || token.is("@") => drop(words.next_unless(";")),
             Some(token) if token.is("case") => cases += 1,
             Some(token) if token.is("end") => cases = cases.saturating_sub(1),

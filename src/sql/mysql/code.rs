@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::{is_compound, system_assignments, without_settings};
 use crate::sql::{Kind, Statement, Token, Words};
 
-/// What stands before a statement in a body.
+/// The tokens after which a statement can start in a routine's body.
 const BEFORE_A_STATEMENT: &[&str] = &[
     ";", "atomic", "begin", "do", "else", "loop", "repeat", "row", "then",
 ];
@@ -24,7 +24,8 @@ pub(crate) struct Code {
 }
 
 impl Code {
-    /// Adds what the statement keeps for later, or runs out of sight.
+    /// Adds the effects of the SQL inside the statement: a routine's body, a block, a `CALL`, or a string that may be
+    /// run as dynamic SQL.
     pub fn read(&mut self, statement: &Statement) {
         let words = without_settings(statement.words());
         if defined_routine(words.clone()).is_some()
@@ -52,7 +53,8 @@ impl Code {
         loop {
             let here = words.clone();
             let Some(token) = words.next() else { return };
-            // A string that starts with a space continues another.
+            // A string that starts with a space is taken for the continuation of another, and not for the start of a
+            // statement.
             let is_first = previous.map_or(token.start == 0, |word| {
                 BEFORE_A_STATEMENT.iter().any(|it| word.is(it))
             });
@@ -102,7 +104,7 @@ impl Code {
     }
 }
 
-/// Whether the variable stands before the next semicolon.
+/// Whether the user variable `name` appears before the next semicolon.
 fn names_variable(mut words: Words<'_>, name: &str) -> bool {
     while let Some(token) = words.next_unless(";") {
         if token.is("@")

@@ -61,7 +61,8 @@ const CONSTANT: &[&str] = &[
     "when",
 ];
 
-/// More of them, which read but do not write. Any other function may be a stored one, which can do anything.
+/// Further functions and keywords, which may read data but do not write. Any other function may be a stored one, which
+/// can do anything.
 const READING: &[&str] = &[
     "avg",
     "count",
@@ -102,7 +103,7 @@ const CONTROL: &[&str] = &[
     "release savepoint",
 ];
 
-/// What gives another value each time, without looking like a call.
+/// Keywords and variables whose value can differ each time, although they do not look like function calls.
 const VARYING: &[&str] = &[
     "current_date",
     "current_time",

@@ -13,7 +13,7 @@ enum Part {
     Statements,
 }
 
-/// Whether semicolons inside the statement may be its own.
+/// Whether the statement may contain semicolons that do not end it.
 pub(crate) fn may_have_body(words: &Words<'_>) -> bool {
     super::may_have_body(words) || words.starts_with_any(&["< <"])
 }

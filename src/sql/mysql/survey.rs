@@ -104,7 +104,7 @@ const VIRTUAL: &[&str] = &["information_schema", "performance_schema", "sys"];
 
 #[derive(Default)]
 pub(crate) struct Survey {
-    /// Whether a statement is not known to be indifferent to records.
+    /// Whether any statement might be affected by a record written next to it, or might make that record fail.
     pub is_unusual: bool,
     /// Whether it has transactions or table locks, which records would have to join.
     pub groups_statements: bool,
@@ -114,7 +114,7 @@ pub(crate) struct Survey {
     pub shadows_our_tables: bool,
     /// The names that may stand for a database in which it changes rows.
     pub databases: BTreeSet<String>,
-    /// The first line that leaves the next file something which replaying constant settings would not rebuild.
+    /// The first line that leaves session state for the next file which replaying constant settings would not restore.
     pub leaves_state: Option<usize>,
     holds_table_locks: bool,
     code: Code,

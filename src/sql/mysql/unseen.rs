@@ -8,10 +8,11 @@ use crate::sql::Statement;
 
 #[derive(Default)]
 pub(crate) struct Unseen {
-    /// All that the file has shown so far. Any of it may run whenever some does.
+    /// The combined effects of all the routines and dynamic SQL seen so far in the file. Whenever any of it runs, we
+    /// assume that all of it may.
     code: Code,
     routines: BTreeSet<String>,
-    /// Whether some of it runs without a `CALL`.
+    /// Whether any of that code can run without a `CALL`, as a trigger or a function does.
     has_triggers: bool,
 }
 

@@ -61,7 +61,7 @@ pub(crate) enum Reach {
     Session,
 }
 
-/// Of one statement, or of several together.
+/// The possible effects of one statement, or of several together.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Effects {
     pub reach: Reach,
@@ -75,7 +75,8 @@ pub(crate) struct Effects {
     pub seeds_random: bool,
     /// What it leaves that the server will not show, and that a new session would lack.
     pub hidden_state: Option<&'static str>,
-    /// Whether it could differ if each statement had a transaction to itself, other than in what a failure leaves.
+    /// Whether the statements could behave differently if each had its own transaction, apart from what a failure
+    /// leaves behind.
     pub needs_one_transaction: bool,
     pub takes_advisory_lock: bool,
     pub prepares: bool,

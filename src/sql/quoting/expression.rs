@@ -67,7 +67,8 @@ impl Values<'_> {
     }
 }
 
-/// A dollar sign may be a placeholder that is yet to be filled in.
+/// The value of a string literal. `None` if it has a backslash, or a dollar sign, which may be a placeholder that is
+/// yet to be filled in.
 fn literal(token: &Token<'_>) -> Option<String> {
     (token.is_string() && !token.text.contains(['\\', '$'])).then(|| token.unquoted().to_owned())
 }
@@ -97,7 +98,8 @@ fn join(parts: &[Option<String>], separator: &str) -> Option<String> {
     Some(known?.join(separator))
 }
 
-/// The list may lack names that the server's has, so the result is known only where it does not depend on them.
+/// Evaluates `REPLACE` on a list of modes. Our list may lack modes that the server's has, so the result is `None` if it
+/// could depend on them.
 fn replace(list: &str, old: &str, new: &str) -> Option<String> {
     if Mode::parse(new) != Mode::EMPTY {
         return None;

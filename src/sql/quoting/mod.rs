@@ -10,7 +10,7 @@ use super::syntax::Mode;
 use super::{Dialect, Statement, Syntax};
 
 pub(super) struct Quoting {
-    /// What the next statement is read by.
+    /// The rules for reading the next statement.
     syntax: Syntax,
     session: Session,
 }
@@ -44,7 +44,7 @@ impl Quoting {
         }
     }
 
-    /// What the next file is read by, if this one ends here.
+    /// The rules for reading the next file, if this one ends here.
     pub fn syntax_after(&self) -> Syntax {
         let syntax = Syntax {
             is_raw: false,
@@ -56,7 +56,8 @@ impl Quoting {
         }
     }
 
-    /// When it is not certain how the server will read the next statement, the ways that it may, and what to do about it.
+    /// If it is uncertain how the server will read the next statement: the possible rules, and the message to show if
+    /// they disagree.
     pub fn doubt(&self) -> Option<(Vec<Syntax>, &'static str)> {
         const BOTH: Mode = Mode::ANSI_QUOTES.with(Mode::NO_BACKSLASH_ESCAPES);
         let (modes, problem): (&[Mode], _) = match &self.session {

@@ -88,7 +88,7 @@ impl Session {
     }
 }
 
-/// Without blank space, comments, and the version comments that this server skips.
+/// The statement's tokens, without blank space, comments, and the version comments that this server skips.
 fn tokens_that_run(statement: &Statement) -> impl Iterator<Item = Token<'_>> {
     let mut is_skipped = false;
     Lexer::new(&statement.text, statement.syntax).filter(move |token| {

@@ -36,7 +36,7 @@ impl Value {
 pub(super) struct Session {
     at_file_start: Option<Mode>,
     value: Value,
-    /// As of the last `BEGIN` or the end of the last transaction.
+    /// The value as of the last `BEGIN` or the end of the last transaction.
     committed: Option<Mode>,
     in_transaction: bool,
     savepoints: Vec<(String, Value)>,

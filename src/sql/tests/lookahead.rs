@@ -23,7 +23,7 @@ fn fragment() -> impl Strategy<Value = String> {
 proptest! {
     #![proptest_config(crate::seeded::cases(300))]
 
-    /// Otherwise a long statement that is sound would be refused.
+    /// If the lookahead missed an end, a long but valid statement would be refused.
     #[test]
     fn forgetting_the_middle_of_long_tokens_misses_no_end(
         dialect in select(DIALECTS),
