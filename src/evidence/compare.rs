@@ -231,7 +231,8 @@ fn clauses(text: &str, kind: PartKind, syntax: Syntax) -> Clauses {
     let mut clauses = Clauses::new();
     let mut words = Words::new(text, syntax);
     let mut keyword = "";
-    // The first word of a key says which kind it is, and an index on ClickHouse starts with any column.
+    // The first word of a key or an index never starts a clause, even if it is a keyword: it is the key's kind, or on
+    // ClickHouse the name of a column.
     let mut needs_value = matches!(kind, PartKind::Constraint | PartKind::Index);
     loop {
         let start = words.clone();

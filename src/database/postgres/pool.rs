@@ -90,9 +90,15 @@ impl Postgres {
             "SELECT pg_catalog.pg_sleep({}); ROLLBACK",
             if needs_session { 0.02 } else { 0.0 }
         );
-        let (_, result, pid) = tokio::join!(
+        // After the first answer, older PgBouncers take the backend for idle until they next hear from either side. If we
+        // died then, they would lend it to another client with our statement still running. So an empty query follows.
+        let releasing = async {
+            let _ = client.batch_execute(&release).await;
+            let _ = client.batch_execute("").await;
+        };
+        let ((), result, pid) = tokio::join!(
             biased;
-            client.batch_execute(&release),
+            releasing,
             message.send(client, progress),
             self.connection.value(DOING, BACKEND)
         );

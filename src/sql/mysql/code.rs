@@ -47,7 +47,7 @@ impl Code {
         self.reads
             .extend(results_read(words.clone()).into_iter().map(String::from));
         let mut assigned = BTreeSet::new();
-        // Parameters and local variables are named before they are set.
+        // The names seen so far. A parameter or a local variable is declared before it is set, unlike a system variable.
         let mut named = BTreeSet::from(["new".to_owned()]);
         let mut previous: Option<Token<'_>> = None;
         loop {
