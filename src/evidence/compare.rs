@@ -152,9 +152,30 @@ pub(super) fn is_part(said: &str, shown: &Part, table: &Definition, syntax: Synt
             || may_be_added.contains(keyword)
     };
     has_clauses(said, shown, syntax)
+        && inherits_what_is_not_shown(&said_clauses, shown, table, syntax)
         && clauses(&shown.text, shown.kind, syntax)
             .keys()
             .all(is_explained)
+}
+
+/// A MySQL column shows no character set or collation if it has the table's.
+fn inherits_what_is_not_shown(
+    said: &Clauses,
+    shown: &Part,
+    table: &Definition,
+    syntax: Syntax,
+) -> bool {
+    let Some(options) = table.part(PartKind::Options, "") else {
+        return true;
+    };
+    let own = clauses(&shown.text, shown.kind, syntax);
+    let inherited = clauses(&options.text, PartKind::Options, syntax);
+    ["charset", "collate"].iter().all(|keyword| {
+        match (said.get(keyword), own.get(keyword), inherited.get(keyword)) {
+            (Some(said), None, Some(inherited)) => said == inherited,
+            _ => true,
+        }
+    })
 }
 
 /// Whether every clause of the statement's text `said` is in the part that the server shows.
@@ -173,6 +194,8 @@ pub(super) fn has_clauses(said: &str, shown: &Part, syntax: Syntax) -> bool {
                         .split(|word| word == ",")
                         .any(|shown| shown == setting)
                 }),
+                // The server adds the referenced table's primary key.
+                "references" if said.len() == 1 => value.first() == said.first(),
                 "codec" => is_same_words(said, value, is_number),
                 _ => is_same_words(said, value, |_| false),
             }

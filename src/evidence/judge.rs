@@ -98,6 +98,14 @@ impl<'a> Comparison<'a> {
                 "the statement's names mean other objects than they did in that run".into(),
             );
         }
+        let is_reworded = |(before, now): (&Seen, &Seen)| {
+            before != now && *before != Seen::Absent && *now != Seen::Absent
+        };
+        if before.style != now.style && seen_before.iter().zip(&seen_now).any(is_reworded) {
+            return Err(
+                "that run's session had other settings, so the server prints definitions otherwise now".into(),
+            );
+        }
         Ok(Self {
             subjects: changes.subjects(),
             before: seen_before,

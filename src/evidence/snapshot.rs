@@ -30,6 +30,8 @@ pub(crate) struct Look {
 pub(crate) struct Catalog {
     /// What decides the meaning of a bare name: the current database, or the search path.
     pub scope: String,
+    /// The session's settings that change how the server prints a definition, such as its time zone.
+    pub style: String,
     /// Those of the objects that exist.
     pub objects: Vec<(Object, Definition)>,
 }
@@ -47,6 +49,8 @@ pub(super) enum Seen {
 pub(crate) struct Snapshot {
     /// A hash of the scope and the objects' names, which a variable or a `USE` can change from run to run.
     pub(super) names: Fingerprint,
+    /// A hash of the catalog's style. Definitions that were printed in different styles can differ without a change.
+    pub(super) style: Fingerprint,
     /// One for each subject. `None` if the catalog was not read.
     pub(super) seen: Option<Vec<Seen>>,
     pub trace: String,
@@ -56,6 +60,7 @@ impl Snapshot {
     pub fn new(changes: Option<&Changes>, look: &Look) -> Self {
         let mut snapshot = Self {
             names: hash([]),
+            style: hash([]),
             seen: None,
             trace: look.trace.clone(),
         };
@@ -66,6 +71,7 @@ impl Snapshot {
         if subjects.len() <= MOST_SUBJECTS {
             let names = subjects.iter().map(Subject::to_string);
             snapshot.names = hash(names.chain([catalog.scope.clone()]));
+            snapshot.style = hash([catalog.style.clone()]);
             let seen = subjects
                 .iter()
                 .map(|subject| catalog.see(subject, changes.syntax));
@@ -75,8 +81,8 @@ impl Snapshot {
     }
 
     pub fn from_stored(text: &str) -> Option<Self> {
-        let fields: Vec<_> = text.splitn(4, ' ').collect();
-        let [FORMAT, names, seen, trace] = fields[..] else {
+        let fields: Vec<_> = text.splitn(5, ' ').collect();
+        let [FORMAT, names, style, seen, trace] = fields[..] else {
             return None;
         };
         let seen = match seen {
@@ -89,6 +95,7 @@ impl Snapshot {
         };
         Some(Self {
             names: Fingerprint::from_stored(names)?,
+            style: Fingerprint::from_stored(style)?,
             seen,
             // The last character shows that the text was not cut short.
             trace: trace.strip_suffix('.')?.into(),
@@ -98,7 +105,7 @@ impl Snapshot {
 
 impl fmt::Display for Snapshot {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{FORMAT} {} ", self.names)?;
+        write!(f, "{FORMAT} {} {} ", self.names, self.style)?;
         if self.seen.is_none() {
             f.write_str("?")?;
         }

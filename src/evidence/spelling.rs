@@ -39,7 +39,8 @@ const MYSQL: &[(&str, &str)] = &[
 ];
 
 const POSTGRES: &[(&str, &str)] = &[
-    ("= any array [", "in"),
+    ("< > all array [", "< >"),
+    ("= any array [", "="),
     ("[ ]", "array"),
     ("]", ""),
     ("bigserial", "bigint"),
@@ -47,14 +48,22 @@ const POSTGRES: &[(&str, &str)] = &[
     ("character varying", "varchar"),
     ("character", "char"),
     ("decimal", "numeric"),
+    ("desc nulls first", "desc"),
+    ("desc nulls last", "desc last"),
     ("double precision", "float8"),
     ("execute procedure", "execute function"),
     ("float", "float8"),
+    ("ilike", "~ ~ *"),
+    ("in", "="),
     ("int", "integer"),
     ("int2", "smallint"),
     ("int4", "integer"),
     ("int8", "bigint"),
     ("like", "~ ~"),
+    ("not ilike", "! ~ ~ *"),
+    ("not in", "< >"),
+    ("not like", "! ~ ~"),
+    ("nulls last", ""),
     ("serial", "integer"),
     ("smallserial", "smallint"),
     ("timestamptz", "timestamp with time zone"),
@@ -102,6 +111,12 @@ pub(super) fn normalize(text: &str, syntax: Syntax) -> Vec<String> {
             words.push(format!("tointerval{}", unit.trim_end_matches('s')));
             words.push(amount.clone());
             rest = after;
+        } else if let (Dialect::Postgres, [between, low, and, after @ ..]) = (syntax.dialect, after)
+            && between == "between"
+            && and == "and"
+        {
+            words.extend([first, ">", "=", low, "and", first, "<", "="].map(String::from));
+            rest = after;
         } else {
             words.push(first.clone());
             rest = after;
@@ -127,7 +142,11 @@ fn plain_words(mut words: Words<'_>) -> Vec<String> {
     let mut plain = Vec::new();
     while let Some(token) = words.next() {
         let next = words.clone().next();
-        let is_introducer = token.text.starts_with('_') && next.is_some_and(|it| it.is_string());
+        // MySQL prints a string's character set before it, and a bit as `b'0'`.
+        let is_introducer = next.is_some_and(|next| {
+            (token.text.starts_with('_') && next.is_string())
+                || (token.is("b") && ["'0'", "'1'"].contains(&next.text))
+        });
         if token.is("(") || token.is(")") || is_introducer {
             continue;
         }
@@ -149,8 +168,10 @@ fn plain_words(mut words: Words<'_>) -> Vec<String> {
 }
 
 fn push_string(plain: &mut Vec<String>, token: &Token<'_>) {
-    let text = token.unescaped().replace("\\'", "'");
-    let digits = text.strip_prefix('-').unwrap_or(&text);
+    let text = token.unescaped().replace("\\'", "'").replace("\\\"", "\"");
+    // A server adds midnight to a date that stands for a time.
+    let text = text.strip_suffix(" 00:00:00").unwrap_or(&text);
+    let digits = text.strip_prefix('-').unwrap_or(text);
     let has_leading_zero = digits.starts_with('0') && digits.len() > 1 && !digits.starts_with("0.");
     if !is_number(digits) || has_leading_zero {
         plain.push(format!("'{text}"));

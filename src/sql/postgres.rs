@@ -184,3 +184,14 @@ impl IndexBuild {
         })
     }
 }
+
+/// The index or the table that a `REINDEX ... CONCURRENTLY` names, as it is written.
+#[cfg(feature = "postgres")]
+pub(crate) fn reindexed_concurrently(mut words: Words<'_>) -> Option<String> {
+    (words.eat("reindex") && words.contains("concurrently")).then_some(())?;
+    words.eat_group();
+    words.eat_any(&["index", "table"]).then_some(())?;
+    words.eat("concurrently");
+    let parts: Vec<_> = words.dotted_name()?.iter().map(|part| part.text).collect();
+    Some(parts.join("."))
+}

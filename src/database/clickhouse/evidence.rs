@@ -247,7 +247,7 @@ impl ClickHouse {
         };
         let mut catalog = Catalog {
             scope: cell(&row, 1).into(),
-            objects: Vec::new(),
+            ..Catalog::default()
         };
         for (at, object) in objects.into_iter().enumerate() {
             let Some((identity, sql)) = cell(&row, 6 + 2 * at).split_once(SEPARATOR) else {

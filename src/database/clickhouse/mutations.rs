@@ -49,10 +49,6 @@ impl ClickHouse {
                 return Ok(Some(Fate::Unknown(why)));
             }
         }
-        // Other changes can rewrite parts too, but not fail on a value.
-        if !changes_rows && !words.contains("modify column") {
-            return Ok(None);
-        }
         let failure = if self.database.major >= MODERN {
             "latest_fail_reason"
         } else {
@@ -75,6 +71,11 @@ impl ClickHouse {
                 }),
             Err(error) => {
                 refusal(error)?;
+                // The other actions that are understood can rewrite parts too, but cannot fail on a value.
+                let computes = ["alter column", "modify column", "ttl"];
+                if !changes_rows && !computes.iter().any(|phrase| words.contains(phrase)) {
+                    return Ok(None);
+                }
                 let why = "its mutation may have failed; GRANT SELECT ON system.mutations would show that";
                 Some(Fate::Unconfirmed(why.into()))
             }

@@ -1,9 +1,12 @@
 //! Reads the definitions of what a statement changes.
 
+use std::sync::Arc;
+
 use async_trait::async_trait;
 
 use super::MySql;
 use super::connection::{quoted, server_error};
+use super::login::log_in;
 use crate::database::bookkeeping::{Row, cell};
 use crate::database::{Evidence, Fault};
 use crate::evidence::{Catalog, Changes, Definition, Fate, Look, Object, ObjectKind};
@@ -11,6 +14,9 @@ use crate::sql::{Statement, database_in_use};
 
 /// No such database, table, routine, trigger or event.
 const MISSING: &[u16] = &[1049, 1146, 1305, 1360, 1539];
+
+/// The current database, and the settings that change what `SHOW CREATE` prints.
+const SESSION: &str = "SELECT DATABASE(), @@character_set_results, @@sql_mode, @@time_zone LIMIT 1";
 
 #[async_trait]
 impl Evidence for MySql {
@@ -23,9 +29,20 @@ impl Evidence for MySql {
         let Some(changes) = changes else {
             return Ok(None);
         };
-        let database = lost_settings.and_then(database_in_use);
+        let lost_settings = lost_settings.unwrap_or_default();
+        let catalog = match self.session_with(lost_settings).await {
+            Some(mut other) => {
+                let catalog = other.read_catalog(changes, None).await;
+                other.connection.close().await;
+                catalog?
+            }
+            None => {
+                self.read_catalog(changes, database_in_use(lost_settings))
+                    .await?
+            }
+        };
         Ok(Some(Look {
-            catalog: self.read_catalog(changes, database).await?,
+            catalog,
             trace: String::new(),
         }))
     }
@@ -47,6 +64,23 @@ impl Evidence for MySql {
 }
 
 impl MySql {
+    /// Another session on this server with the lost session's settings, if there are any and one can be had. They cannot
+    /// be made in ours: they will be replayed there when the file resumes, and twice is not the same as once for
+    /// `SET @old = @@time_zone`.
+    async fn session_with(&self, settings: &[Statement]) -> Option<Self> {
+        if settings.is_empty() || self.connection.is_external() {
+            return None;
+        }
+        let connection = log_in(&self.settings, Some(&self.settings.database))
+            .await
+            .ok()?;
+        let mut other = Self::new(Arc::clone(&self.settings), connection, self.events.clone())
+            .await
+            .ok()?;
+        other.replay_settings(settings).await.ok()?;
+        (other.identity == self.identity).then_some(other)
+    }
+
     /// Reads the definitions of the changed objects. `database`, if given, replaces the session's current one. A
     /// missing object is an error that aborts the message, so the remaining queries are sent in another.
     async fn read_catalog(
@@ -58,7 +92,7 @@ impl MySql {
         let objects = changes.objects();
         let mut remaining = objects.as_slice();
         while !remaining.is_empty() {
-            let mut statements = vec!["SELECT DATABASE() LIMIT 1".to_owned()];
+            let mut statements = vec![SESSION.to_owned()];
             statements.extend(
                 remaining
                     .iter()
@@ -66,8 +100,10 @@ impl MySql {
             );
             let answer = self.connection.send(&statements.join("; ")).await?;
             let mut rows = answer.results.iter().map_while(|rows| rows.first());
-            let current = rows.next().map(|row| cell(row, 0).to_owned());
-            catalog.scope = database.clone().or(current).unwrap_or_default();
+            if let Some(session) = rows.next() {
+                catalog.scope = database.as_deref().unwrap_or(cell(session, 0)).into();
+                catalog.style = [1, 2, 3].map(|at| cell(session, at)).join(" ");
+            }
             for row in rows {
                 let Some((object, rest)) = remaining.split_first() else {
                     break;

@@ -143,6 +143,7 @@ impl MySql {
         Ok(match statement.kind {
             Kind::Plain if !self.is_all_transactional().await? => Protection::None,
             Kind::Plain | Kind::Session if joins => Protection::FilesTransaction,
+            Kind::Plain if may_be_empty(statement) => Protection::None,
             Kind::Plain => Protection::OurTransaction,
             // No function can commit, so these stay inside the transaction.
             _ if is_open
@@ -161,7 +162,9 @@ impl MySql {
             // A routine has created a non-transactional table since the file began.
             _ if begins && !self.is_all_transactional().await? => Protection::None,
             kind if kind == Kind::Control || kind.is_repeatable() => Protection::Repeatable,
-            _ if self.fits_in_one_message(statement) => Protection::OneMessage,
+            _ if self.fits_in_one_message(statement) && !may_be_empty(statement) => {
+                Protection::OneMessage
+            }
             _ => Protection::None,
         })
     }
@@ -228,4 +231,11 @@ fn commits_at_once(statement: &Statement) -> bool {
         return false;
     }
     words.starts_with_any(&["table", "index", "unique index", "view"])
+}
+
+/// Whether the statement starts in a version comment, which the server may ignore. It accepts an empty statement only at
+/// the end of a message, so no record can follow in the same one.
+fn may_be_empty(statement: &Statement) -> bool {
+    let before_first_word = statement.text.strip_suffix(statement.words().rest());
+    before_first_word.is_none_or(|text| text.contains("/*!") || text.contains("/*M!"))
 }

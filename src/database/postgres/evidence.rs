@@ -13,6 +13,7 @@ use crate::evidence::{
 use crate::sql::Statement;
 
 /// For each query, `$1` is a relation's OID. Each row is a part's kind, its name, its definition and its place.
+/// An invalid index is a failed build, and so gets no name. A partitioned one is invalid until each partition has its own.
 const RELATION: &str = r#"
 SELECT 'identity', '', oid::text, 0 FROM pg_catalog.pg_class WHERE oid = $1
 UNION ALL
@@ -30,8 +31,8 @@ WHERE a.attrelid = $1 AND a.attnum > 0 AND NOT a.attisdropped
 UNION ALL
 SELECT 'constraint', conname::text, pg_catalog.pg_get_constraintdef(oid), 0 FROM pg_catalog.pg_constraint WHERE conrelid = $1
 UNION ALL
-SELECT 'index', CASE WHEN i.indisvalid THEN c.relname::text ELSE '' END,
-       CASE WHEN i.indisvalid THEN CASE WHEN i.indisunique THEN 'UNIQUE' ELSE '' END
+SELECT 'index', CASE WHEN i.indisvalid OR c.relkind = 'I' THEN c.relname::text ELSE '' END,
+       CASE WHEN i.indisvalid OR c.relkind = 'I' THEN CASE WHEN i.indisunique THEN 'UNIQUE' ELSE '' END
            || pg_catalog.substring(pg_catalog.pg_get_indexdef(c.oid), ' USING .*') ELSE 'INVALID' END, 0
 FROM pg_catalog.pg_index i JOIN pg_catalog.pg_class c ON c.oid = i.indexrelid WHERE i.indrelid = $1
 UNION ALL
@@ -49,6 +50,11 @@ SELECT 'text', '', 'AS ENUM ' || pg_catalog.string_agg(pg_catalog.quote_literal(
 FROM pg_catalog.pg_enum WHERE enumtypid = $1 HAVING pg_catalog.count(*) > 0
 UNION ALL
 SELECT 'label', enumlabel::text, '', 0 FROM pg_catalog.pg_enum WHERE enumtypid = $1"#;
+
+/// The search path, and the settings that change how the constants in a definition are printed.
+const SESSION: &str = "SELECT pg_catalog.current_setting('search_path'), \
+    (SELECT pg_catalog.string_agg(pg_catalog.current_setting(name), ' ' ORDER BY name) FROM pg_catalog.unnest( \
+    '{bytea_output,DateStyle,extra_float_digits,IntervalStyle,standard_conforming_strings,TimeZone}'::text[]) name)";
 
 const PART_KINDS: [PartKind; 7] = [
     PartKind::Column,
@@ -74,7 +80,7 @@ impl Evidence for Postgres {
         self.enter_session(lost_settings.unwrap_or_default())
             .await?;
         let objects = changes.objects();
-        let mut queries = vec!["SELECT pg_catalog.current_setting('search_path')".to_owned()];
+        let mut queries = vec![SESSION.to_owned()];
         queries.extend(objects.iter().map(query));
         let catalog = match self.connection.query(&queries.join("; ")).await {
             Ok(results) => Ok(catalog(objects, results)),
@@ -180,12 +186,16 @@ fn query(object: &Object) -> String {
     format!("{query} ORDER BY 4, 2")
 }
 
-/// `results` are the search path, and then one for each object.
+/// `results` are the answer to [`SESSION`], and then one for each object.
 fn catalog(objects: Vec<Object>, results: Vec<Vec<Row>>) -> Catalog {
     let mut results = results.into_iter();
-    let path = results.next().into_iter().flatten().flatten().flatten();
+    let session = results
+        .next()
+        .and_then(|mut rows| rows.pop())
+        .unwrap_or_default();
     let mut catalog = Catalog {
-        scope: path.collect(),
+        scope: cell(&session, 0).into(),
+        style: cell(&session, 1).into(),
         objects: Vec::new(),
     };
     for (object, rows) in objects.into_iter().zip(results) {

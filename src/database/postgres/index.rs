@@ -7,7 +7,7 @@ use crate::database::bookkeeping::cell;
 use crate::database::{Fault, Progress, Reason, Rejection};
 use crate::net::retry::Pauses;
 use crate::sql::Statement;
-use crate::sql::postgres::{Effects, IndexBuild};
+use crate::sql::postgres::{Effects, IndexBuild, reindexed_concurrently};
 use crate::{Event, ServerError};
 
 const ANY_INVALID_INDEX: &str = "SELECT 1 FROM pg_catalog.pg_index WHERE NOT indisvalid LIMIT 1";
@@ -42,14 +42,25 @@ impl Postgres {
     }
 
     async fn indexes(&self, build: &IndexBuild) -> Result<Vec<Index>, Fault> {
-        let wanted = build.index.as_deref().map_or("NULL".into(), literal);
+        let condition = format!(
+            "i.indrelid = pg_catalog.to_regclass({})",
+            literal(&build.table)
+        );
+        self.indexes_where(&condition, build.index.as_deref()).await
+    }
+
+    async fn indexes_where(
+        &self,
+        condition: &str,
+        wanted: Option<&str>,
+    ) -> Result<Vec<Index>, Fault> {
+        let wanted = wanted.map_or("NULL".into(), literal);
         let sql = format!(
             "SELECT pg_catalog.format('%s.%I', c.relnamespace::regnamespace, c.relname), i.indisvalid, \
              c.relname = (pg_catalog.parse_ident({wanted}))[1]::name, {} \
              FROM pg_catalog.pg_index i JOIN pg_catalog.pg_class c ON c.oid = i.indexrelid \
-             WHERE i.indrelid = pg_catalog.to_regclass({}) AND c.relkind = 'i'",
-            self.builder(),
-            literal(&build.table)
+             WHERE {condition} AND c.relkind = 'i'",
+            self.builder()
         );
         let rows = match self
             .connection
@@ -177,6 +188,9 @@ impl Postgres {
 
     pub(super) async fn prepare_index_build(&mut self, statement: &Statement) -> Result<(), Fault> {
         let words = statement.words();
+        if let Some(relation) = reindexed_concurrently(words.clone()) {
+            return self.drop_reindex_leftovers(&relation).await;
+        }
         let Some(build) =
             IndexBuild::concurrent(words.clone()).or_else(|| IndexBuild::conditional(words))
         else {
@@ -208,6 +222,21 @@ impl Postgres {
             build,
             invalid_before,
         });
+        Ok(())
+    }
+
+    /// A `REINDEX CONCURRENTLY` that is cut off leaves invalid copies, which another one does not remove.
+    async fn drop_reindex_leftovers(&self, relation: &str) -> Result<(), Fault> {
+        let relation = format!("pg_catalog.to_regclass({})", literal(relation));
+        let table = format!(
+            "coalesce((SELECT indrelid FROM pg_catalog.pg_index WHERE indexrelid = {relation}), {relation})"
+        );
+        let condition = format!("i.indrelid = {table} AND c.relname ~ '_cc(new|old)[0-9]*$'");
+        for index in self.indexes_where(&condition, None).await? {
+            if !index.valid && index.builder.is_none() {
+                self.drop_invalid(&index).await?;
+            }
+        }
         Ok(())
     }
 

@@ -50,7 +50,10 @@ async fn record_after_a_statement_is_stored_only_if_it_succeeds(
     subject: &Subject,
     database: &mut dyn Database,
 ) {
-    for (id, sql, version) in [(4, "DROP TABLE missing", "4 dirty"), (5, "DROP TABLE t", "5")] {
+    for (id, sql, version) in [
+        (4, "DROP TABLE missing", "4 dirty"),
+        (5, "DROP TABLE t", "5"),
+    ] {
         let before = record(id, Outcome::InDoubt, Some(id));
         let after = Record {
             is_new: false,

@@ -42,6 +42,13 @@ const PART_KINDS: [(&str, PartKind); 8] = [
 pub(super) fn operations(mut words: Words<'_>) -> Option<Vec<Operation>> {
     words.eat_any(&["online", "ignore"]);
     let kind = Header::read(&mut words)?.kind;
+    // These only set defaults, so they can run again.
+    let sets_charset = ["character set", "charset", "collate"]
+        .iter()
+        .any(|it| words.contains(it));
+    if kind == ObjectKind::Database && words.syntax().dialect == Dialect::MySql && sets_charset {
+        return Some(Vec::new());
+    }
     words.eat("if exists");
     if words.syntax().dialect == Dialect::Postgres {
         words.eat("only");
@@ -185,6 +192,10 @@ impl Alter<'_> {
 
     fn add(&mut self, mut words: Words<'_>) -> Option<()> {
         if words.starts_with_any(&["partition", "period", "statistics", "system versioning"]) {
+            return None;
+        }
+        // ClickHouse makes a column of each member, and none with this name.
+        if words.contains("nested (") {
             return None;
         }
         let is_column = words.eat("column");

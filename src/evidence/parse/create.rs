@@ -85,6 +85,7 @@ pub(super) fn expected(kind: ObjectKind, words: Words<'_>) -> Option<Expected> {
     let dialect = words.syntax().dialect;
     match kind {
         ObjectKind::Table => table(words),
+        ObjectKind::Event if drops_itself(words.clone()) => None,
         ObjectKind::View if words.contains("populate") => filled(words),
         ObjectKind::Function | ObjectKind::Procedure if dialect == Dialect::Postgres => {
             let mut words = words;
@@ -101,6 +102,13 @@ pub(super) fn expected(kind: ObjectKind, words: Words<'_>) -> Option<Expected> {
         | ObjectKind::Tablespace => Some(Expected::Exists),
         _ => Some(Expected::Exactly(words.rest().into())),
     }
+}
+
+/// Whether the server drops the event after its last run, so that a missing one may have done its work.
+fn drops_itself(mut words: Words<'_>) -> bool {
+    let schedule = words.take_until("do");
+    let has_last_run = schedule.contains("schedule at") || schedule.contains("ends");
+    has_last_run && !schedule.contains("on completion preserve")
 }
 
 fn table(mut words: Words<'_>) -> Option<Expected> {

@@ -79,11 +79,17 @@ fn mutation_is_made_once(db: &Database) {
 }
 
 fn mutation_that_keeps_failing_is_not_taken_for_done(db: &Database) {
-    let change = "ALTER TABLE t MODIFY COLUMN s UInt32";
-    let job = job_with(db, TABLE, change);
-    kill_at(db, &job, change, true);
-    stays_in_doubt(db, &job, "keeps failing");
-    db.sql("DROP TABLE t SYNC");
+    for (db, action) in [
+        (db, "MODIFY COLUMN s UInt32"),
+        (&another(db), "ALTER COLUMN s TYPE UInt32"),
+        (&another(db), "MODIFY TTL toDate(s) + INTERVAL 1 DAY"),
+    ] {
+        let change = format!("ALTER TABLE t {action}");
+        let job = job_with(db, TABLE, &change);
+        kill_at(db, &job, &change, true);
+        stays_in_doubt(db, &job, "keeps failing");
+        db.sql("DROP TABLE t SYNC");
+    }
 }
 
 #[test]

@@ -151,3 +151,44 @@ fn finding_holds_no_value_of_a_variable() {
         .never_says("hunter2");
     job.succeeds("history").never_says("hunter2");
 }
+
+const DATED: &str = "CREATE TABLE t (at timestamp NOT NULL DEFAULT '2020-01-01 12:00:00')";
+const REDATE: &str = "ALTER TABLE t MODIFY at timestamp NOT NULL DEFAULT '2020-01-01 12:00:00'";
+const OTHER_ZONE: &str = "SET @old = @@time_zone; SET time_zone = '+11:17'";
+
+#[test]
+fn setting_that_changes_how_a_column_is_printed_is_not_taken_for_a_change() {
+    for (arrives, finding) in [(true, "had taken effect"), (false, "can run again")] {
+        let db = Database::new();
+        let text = format!("{OTHER_ZONE}; {REDATE}; SET time_zone = @old");
+        let job = job_with(&db, DATED, &text);
+        kill_at(&db, &job, REDATE, arrives);
+        finishes(&db, &job, finding);
+        let shown = db.sql("SET time_zone = '+11:17'; SHOW CREATE TABLE t");
+        assert!(shown.contains("'2020-01-01 12:00:00'"), "{shown}");
+    }
+}
+
+#[test]
+fn such_a_setting_from_an_earlier_file_leaves_the_doubt() {
+    let db = Database::new();
+    let job = Job::unconfigured()
+        .url(db.plain_url())
+        .file("1_a.up.sql", format!("{DATED}; {OTHER_ZONE}"))
+        .file("2_b.up.sql", REDATE);
+    kill_at(&db, &job, REDATE, false);
+    stays_in_doubt(&db, &job, "that run's session had other settings");
+}
+
+#[test]
+fn statement_in_a_version_comment_that_the_server_ignores_does_nothing() {
+    let db = Database::new();
+    let text = "/*!99999 CREATE TABLE n (id int) */; /*M!999999 DROP TABLE orders */;
+                /*!99999 INSERT INTO orders VALUES (1) */; /*M!999999 INSERT INTO orders VALUES (2) */";
+    let job = Job::on(&db)
+        .file("1_a.up.sql", ORDERS)
+        .file("2_b.up.sql", text);
+    job.succeeds("up");
+    assert_eq!(db.tables(), "orders");
+    assert_eq!(db.sql("SELECT count(*) FROM orders"), "0");
+}

@@ -1,6 +1,7 @@
-use super::{finishes, job_with, kill_at, stays_in_doubt};
+use super::{Reachable, finishes, job_with, kill_at, stays_in_doubt};
 use crate::support::database::TestDatabase;
 use crate::support::postgres::Database;
+use crate::support::wait;
 
 const TABLE: &str =
     "CREATE SCHEMA shop; CREATE TABLE shop.t (a int, b int); CREATE TABLE t (a int)";
@@ -46,4 +47,26 @@ fn names_are_looked_up_on_the_files_search_path() {
         "statement 3 had taken effect: column t.a is gone",
     );
     assert_eq!(db.sql("SELECT count(a) FROM public.t"), "0");
+}
+
+#[test]
+fn copy_that_a_killed_reindex_left_is_removed() {
+    for reindex in [
+        "REINDEX INDEX CONCURRENTLY i",
+        "REINDEX (CONCURRENTLY) TABLE t",
+    ] {
+        let db = Database::new();
+        let setup = "CREATE TABLE t AS SELECT 1 AS n; CREATE INDEX i ON t (n)";
+        let job = job_with(&db, setup, reindex);
+        let mut writer = db.session();
+        writer.sql("BEGIN; INSERT INTO t VALUES (2)");
+        let indexes = "SELECT string_agg(indexname, ' ' ORDER BY indexname) FROM pg_indexes WHERE tablename = 't'";
+        let mut first = job.start("up");
+        first.until("it has made the copy", |_| db.sql(indexes) == "i i_ccnew");
+        drop(first);
+        wait::until("the server has ended the statement", || db.is_idle());
+        writer.sql("COMMIT");
+        job.succeeds("up").says("removed the invalid index");
+        assert_eq!(db.sql(indexes), "i");
+    }
 }
