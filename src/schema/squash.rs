@@ -6,6 +6,7 @@ use super::plan::{Step, plan};
 use super::scratch::{Scratch, ScratchServer};
 use super::script::Script;
 use super::{Tools, Uncompared};
+use crate::layout::marker;
 use crate::run::Direct;
 use crate::{Error, Migrations, Version};
 
@@ -128,6 +129,14 @@ impl ScratchServer {
                 "-- The migrations up to version {version}, squashed into one. Keep its name.\n\n"
             ),
         );
+        if migrations.layout().rules().markers().is_some()
+            && up.sql.lines().any(|line| marker::read(line).is_some())
+        {
+            return Err(Error::Unfit(format!(
+                "a value or a routine has a line that would divide {UP} into sections.\n\
+                 Nothing was changed. Squash to a version before it is made."
+            )));
+        }
         let mut copy = self.scratch(Some(migrations)).await?;
         let reached = self.prove(&mut copy, UP, &up, &catalog).await?;
         if rows(&mut copy, &reached).await? != inserts

@@ -70,11 +70,7 @@ impl Flavor {
             format!("--tmpdir={}", home.display()),
         ];
         let particular: &[&str] = match self {
-            Self::MySql => &[
-                "--innodb-redo-log-capacity=32M",
-                "--innodb-doublewrite=OFF",
-                "--secure-file-priv=",
-            ],
+            Self::MySql => &["--innodb-redo-log-capacity=32M", "--secure-file-priv="],
             Self::MariaDb => &["--innodb-log-file-size=16M"],
         };
         options.extend(particular.iter().map(|option| option.to_string()));

@@ -21,12 +21,8 @@ pub struct MySql {
 
 fn options(flavor: Flavor) -> &'static [&'static str] {
     match flavor {
-        Flavor::MySql => &[
-            "--innodb-doublewrite=OFF",
-            "--innodb-log-writer-threads=OFF",
-            "--performance-schema=ON",
-        ],
-        Flavor::MariaDb => &["--innodb-doublewrite=OFF"],
+        Flavor::MySql => &["--innodb-log-writer-threads=OFF", "--performance-schema=ON"],
+        Flavor::MariaDb => &[],
     }
 }
 

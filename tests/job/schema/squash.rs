@@ -108,6 +108,23 @@ fn files_stay_when_something_of_theirs_would_be_lost() {
 }
 
 #[test]
+fn files_stay_when_a_value_would_be_read_as_a_marker() {
+    let database = sqlite::Database::new();
+    let insert = "INSERT INTO a VALUES (char(10) || '-- migrate:down' || char(10));";
+    let job = Job::on(&database)
+        .file(
+            "1_a.sql",
+            "-- migrate:up\nCREATE TABLE a (s text);\n-- migrate:down\n",
+        )
+        .file(
+            "2_b.sql",
+            format!("-- migrate:up\n{insert}\n-- migrate:down\n"),
+        );
+    job.fails("squash 2").says("would divide the squashed file");
+    assert_eq!(files(&job), "1_a.sql 2_b.sql");
+}
+
+#[test]
 fn clickhouse_squashes_only_without_rows() {
     let database = old_clickhouse();
     let job = Job::on(&database).file(

@@ -156,8 +156,14 @@ fn survives<D: Subject>(mishap: Mishap, lanes: u64, new_database: impl Fn(u64) -
             match round(&db, &job, mishap, delay) {
                 Some((first, second)) => {
                     let is_finished = second.status.unwrap().success();
-                    let is_right = !is_finished || db.contents() == expected;
-                    outputs.push((is_finished, is_right, format!("{first}\n{second}")));
+                    let contents = db.contents();
+                    let is_right = !is_finished || contents == expected;
+                    let difference = first_difference(&expected, &contents);
+                    outputs.push((
+                        is_finished,
+                        is_right,
+                        format!("{first}\n{second}\n{difference}"),
+                    ));
                 }
                 None => longest = longest.mul_f32(0.95),
             }
@@ -175,6 +181,14 @@ fn survives<D: Subject>(mishap: Mishap, lanes: u64, new_database: impl Fn(u64) -
             .collect()
     });
     report(mishap, &outputs);
+}
+
+fn first_difference(expected: &str, found: &str) -> String {
+    let mut lines = expected.lines().zip(found.lines());
+    match lines.find(|(expected, found)| expected != found) {
+        Some((expected, found)) => format!("expected: {expected}\n   found: {found}"),
+        None => String::new(),
+    }
 }
 
 /// Each round says whether it finished, whether its database was right, and what the runs printed.
