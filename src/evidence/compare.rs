@@ -190,9 +190,8 @@ pub(super) fn has_clauses(said: &str, shown: &Part, syntax: Syntax) -> bool {
             match *keyword {
                 // The server adds settings, and the usual arguments of codecs.
                 "settings" => said.split(|word| word == ",").all(|setting| {
-                    value
-                        .split(|word| word == ",")
-                        .any(|shown| shown == setting)
+                    let mut shown = value.split(|word| word == ",");
+                    is_for_the_query(setting) || shown.any(|shown| shown == setting)
                 }),
                 // The server adds the referenced table's primary key.
                 "references" if said.len() == 1 => value.first() == said.first(),
@@ -200,6 +199,17 @@ pub(super) fn has_clauses(said: &str, shown: &Part, syntax: Syntax) -> bool {
                 _ => is_same_words(said, value, |_| false),
             }
         })
+}
+
+/// Whether a setting in a ClickHouse table's `SETTINGS` only permits the statement, and so is not kept with the table.
+fn is_for_the_query(setting: &[String]) -> bool {
+    const STARTS: &[&str] = &[
+        "allow_experimental_",
+        "allow_suspicious_",
+        "enable_full_text_index",
+    ];
+    let name = setting.first().map_or("", String::as_str);
+    STARTS.iter().any(|start| name.starts_with(start))
 }
 
 pub(super) fn lacks_clause(keyword: &str, shown: &Part, syntax: Syntax) -> bool {
