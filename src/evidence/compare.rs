@@ -62,6 +62,7 @@ const TAKE_A_VALUE: &[&str] = &[
     "alias",
     "constraint",
     "default",
+    "engine",
     "materialized",
     "references",
     "ttl",

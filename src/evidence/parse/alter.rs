@@ -83,7 +83,10 @@ fn table(table: &Object, mut words: Words<'_>) -> Option<Vec<Operation>> {
         operations: Vec::new(),
     };
     if dialect == Dialect::ClickHouse {
-        words = words.take_until("settings");
+        // A view's query keeps its `SETTINGS`. Any others are the statement's own.
+        if !words.starts_with_any(&["modify query"]) {
+            words = words.take_until("settings");
+        }
         // These have commas of their own, and so are read as the statement's only action.
         if words.starts_with_any(&["modify query", "modify setting", "modify ttl", "update"]) {
             alter.clickhouse_action(words)?;
