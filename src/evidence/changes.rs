@@ -126,6 +126,17 @@ impl Changes {
     }
 
     #[cfg(feature = "clickhouse")]
+    pub fn modified_columns(&self) -> Vec<String> {
+        let mut names = Vec::new();
+        for operation in &self.operations {
+            if let Operation::Modify(Subject::Part(_, PartKind::Column, name), _) = operation {
+                names.push(name.clone());
+            }
+        }
+        names
+    }
+
+    #[cfg(feature = "clickhouse")]
     pub fn has_part(&self, wanted: PartKind) -> bool {
         self.subjects()
             .iter()

@@ -4,7 +4,7 @@ use super::ClickHouse;
 use super::evidence::{MODERN, Trace, is_table, refusal};
 use super::quote;
 use crate::database::Fault;
-use crate::evidence::{Fate, Object};
+use crate::evidence::{Changes, Fate, Object};
 use crate::sql::Statement;
 
 impl ClickHouse {
@@ -72,14 +72,34 @@ impl ClickHouse {
             Err(error) => {
                 refusal(error)?;
                 // The other actions that are understood can rewrite parts too, but cannot fail on a value.
-                let computes = ["alter column", "modify column", "ttl"];
-                if !changes_rows && !computes.iter().any(|phrase| words.contains(phrase)) {
+                let computes_values = changes_rows || words.contains("ttl");
+                if !computes_values
+                    && self
+                        .can_read_columns(alter, &quote::table(database, &table.name))
+                        .await
+                {
                     return Ok(None);
                 }
                 let why = "its mutation may have failed; GRANT SELECT ON system.mutations would show that";
                 Some(Fate::Unconfirmed(why.into()))
             }
         })
+    }
+
+    /// Whether every value of the columns that `alter` redefines can be read. Until its mutation has rewritten a part, the
+    /// server converts the values as it reads them, so this fails if the mutation will.
+    async fn can_read_columns(&mut self, alter: &Statement, table: &str) -> bool {
+        let columns = Changes::of(alter).map(|changes| changes.modified_columns());
+        let names: Vec<_> = columns
+            .iter()
+            .flatten()
+            .map(|name| quote::name(name))
+            .collect();
+        let query = format!(
+            "SELECT toString(max(byteSize({}))) FROM {table}",
+            names.join(", ")
+        );
+        names.is_empty() || self.link.ask(&query).await.is_ok()
     }
 
     /// Whether `alter_update_mode` may allow a lightweight update, which writes its changes itself and creates no

@@ -8,6 +8,7 @@ on_each_transport!(current:
     insert_that_was_not_logged_stays_in_doubt,
     owner_of_one_database_settles_a_change_of_schema,
     owner_of_one_database_is_told_the_grant_for_an_insert,
+    owner_of_one_database_settles_a_new_type_only_if_the_values_fit,
     mutation_is_made_once,
     mutation_that_keeps_failing_is_not_taken_for_done,
 );
@@ -62,6 +63,21 @@ fn owner_of_one_database_is_told_the_grant_for_an_insert(db: &Database) {
     let job = job_with(&owner, TABLE, INSERT);
     kill_at(&owner, &job, INSERT, true);
     stays_in_doubt(&owner, &job, "GRANT SELECT ON system.query_log");
+}
+
+fn owner_of_one_database_settles_a_new_type_only_if_the_values_fit(db: &Database) {
+    for (db, new_type) in [(db, "Nullable(String)"), (&another(db), "UInt32")] {
+        let owner = db.with("username", users::OWNER);
+        let change = format!("ALTER TABLE t MODIFY COLUMN s {new_type}");
+        let job = job_with(&owner, TABLE, &change);
+        kill_at(&owner, &job, &change, true);
+        if new_type == "UInt32" {
+            stays_in_doubt(&owner, &job, "GRANT SELECT ON system.mutations");
+        } else {
+            finishes(&owner, &job, "had taken effect: column t.s has changed");
+        }
+        db.sql("DROP TABLE t SYNC");
+    }
 }
 
 fn mutation_is_made_once(db: &Database) {
