@@ -44,7 +44,9 @@ pub fn judge(server: &mut dyn Server, case: &Case, binary: &Path) -> Verdict {
         if dunlin.was_interrupted && deliberate::is_stop_after_interruption(&dunlin.log.error) {
             return Verdict::Stopped(dunlin.log.error);
         }
-        if !dunlin.was_interrupted && !dunlin.log.has_started_a_file {
+        // The cut can hit a query of Dunlin's own that looks like the file's statement, before the files are read.
+        let is_refusal = !dunlin.was_interrupted || dunlin.log.error.contains("cannot be run");
+        if is_refusal && !dunlin.log.has_started_a_file {
             let untouched = trial::under_reference(
                 server,
                 &Case {
