@@ -164,21 +164,25 @@ fn text_after_client_encoding(files: &mut [File]) -> bool {
 /// The server parses a whole message before it runs any of it. Dunlin sends a file's transactions one at a time, so a
 /// syntax error strikes when its turn comes, like any other error.
 fn late_syntax_error(case: &mut Case, failure: &Failure) -> bool {
+    const STAND_IN: &[u8] = b"SELECT 1 / 0 AS late;";
     let statements = &mut case.files[failure.version - 1].statements;
-    let Some(wrong) = statements
-        .iter()
-        .position(|statement| statement.text == b"SELEC 1;")
-    else {
+    let mut texts = statements.iter().map(|statement| &statement.text);
+    let Some(wrong) = texts.position(|text| text == b"SELEC 1;" || text == STAND_IN) else {
         return false;
     };
-    if !failure.message.contains("syntax error")
-        || statements[..wrong]
-            .iter()
-            .all(|earlier| earlier.nesting() != -1)
-    {
+    let mut earlier = statements[..wrong].iter();
+    let Some(last_end) = earlier.rposition(|earlier| earlier.nesting() == -1) else {
+        return false;
+    };
+    if statements[wrong].text == STAND_IN {
+        // The statements since that end share the error's message, so they do not run, and take no sequence values.
+        statements[last_end + 1..=wrong].rotate_right(1);
+        return wrong > last_end + 1;
+    }
+    if !failure.message.contains("syntax error") {
         return false;
     }
-    statements[wrong].text = b"SELECT 1 / 0;".to_vec();
+    statements[wrong].text = STAND_IN.to_vec();
     true
 }
 
