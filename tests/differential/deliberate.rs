@@ -48,6 +48,9 @@ pub fn adjust(case: &mut Case, failure: Option<&Failure>) -> Option<&'static str
     if is_postgres && late_syntax_error(case, failure) {
         return Some("late_syntax_error");
     }
+    if is_postgres && case.tool == Tool::Goose && early_syntax_error(case, failure) {
+        return Some("early_syntax_error");
+    }
     if breaks_the_tools_bookkeeping(case, failure) {
         return Some("breaks_the_tools_bookkeeping");
     }
@@ -184,6 +187,20 @@ fn late_syntax_error(case: &mut Case, failure: &Failure) -> bool {
     }
     statements[wrong].text = STAND_IN.to_vec();
     true
+}
+
+/// goose sends one statement at a time, so those before a syntax error run, and take sequence values that the rollback
+/// does not give back. Dunlin sends them in one message, of which the server runs nothing.
+fn early_syntax_error(case: &mut Case, failure: &Failure) -> bool {
+    let statements = &mut case.files[failure.version - 1].statements;
+    let mut texts = statements.iter().map(|statement| &statement.text);
+    match texts.position(|text| text == b"SELEC 1;") {
+        Some(wrong @ 1..) if failure.message.contains("syntax error") => {
+            statements[..=wrong].rotate_right(1);
+            true
+        }
+        _ => false,
+    }
 }
 
 /// Every statement of the file succeeds, but it leaves a session in which the tool cannot write its version.

@@ -22,7 +22,8 @@ const OBJECTS: &str = "(SELECT NULL, 'the temporary ' || pg_catalog.pg_describe_
     FROM pg_catalog.pg_depend WHERE refclassid = 'pg_catalog.pg_namespace'::pg_catalog.regclass \
     AND refobjid = pg_catalog.pg_my_temp_schema() LIMIT 1) \
     UNION ALL SELECT NULL, 'the prepared statement ' || name FROM pg_catalog.pg_prepared_statements WHERE from_sql \
-    UNION ALL SELECT NULL, 'the cursor ' || name FROM pg_catalog.pg_cursors WHERE is_holdable";
+    UNION ALL SELECT NULL, 'the cursor ' || name FROM pg_catalog.pg_cursors WHERE is_holdable \
+    UNION ALL SELECT NULL, 'the subscription to ' || channel FROM pg_catalog.pg_listening_channels() AS channel";
 
 #[derive(Default)]
 pub(super) struct FileSession {

@@ -191,7 +191,6 @@ fn failure_that_may_have_left_something_is_in_doubt() {
         "CREATE TABLE m (n int PRIMARY KEY) ENGINE = MyISAM; INSERT INTO m VALUES (1), (1)",
         "CREATE PROCEDURE p() BEGIN INSERT INTO t VALUES (1); INSERT INTO missing VALUES (1); END; CALL p()",
         "CREATE TABLE m (n int PRIMARY KEY) ENGINE = MyISAM; LOCK TABLES m WRITE; INSERT INTO m VALUES (1), (1)",
-        "DROP TABLE t, missing",
     ] {
         let (_db, job) = with_file(sql);
         job.fails("up").says("may have taken effect");

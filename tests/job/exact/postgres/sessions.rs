@@ -65,6 +65,15 @@ fn run_stops_if_the_lost_session_held_a_temporary_table() {
 }
 
 #[test]
+fn run_stops_if_the_lost_session_was_listening() {
+    let db = Database::new();
+    let job = with_files(Job::on(&db), &["LISTEN news;", &db.shut_gate()]);
+    let running = db.run_to_gate(&job, "up");
+    end_the_session_at_the_gate(&db);
+    running.fails().says("the subscription to news");
+}
+
+#[test]
 fn file_is_not_continued_without_a_setting_that_its_function_made() {
     let db = Database::new();
     db.sql("CREATE SCHEMA x; CREATE FUNCTION enter() RETURNS void LANGUAGE sql AS 'SET search_path = x'");
