@@ -67,7 +67,7 @@ fn run_stops_if_the_lost_session_held_a_temporary_table() {
 #[test]
 fn run_stops_if_the_lost_session_was_listening() {
     let db = Database::new();
-    let job = with_files(Job::on(&db), &["LISTEN news;", &db.shut_gate()]);
+    let job = with_files(Job::on(&db), &["LISTEN news;", db.shut_gate()]);
     let running = db.run_to_gate(&job, "up");
     end_the_session_at_the_gate(&db);
     running.fails().says("the subscription to news");
