@@ -1,7 +1,8 @@
 //! Advice that names a command, a flag or a variable. The library's messages name none, so it is all added here.
 
 use dunlin::{
-    Direction, Error, Failure, Obstacle, Refusal, Remains, Step, Unfinished, Version, Warning,
+    Direction, Error, Failure, Obstacle, Refusal, Remains, Step, StepKind, Unfinished, Version,
+    Warning,
 };
 
 use crate::error::phrase;
@@ -47,6 +48,19 @@ const REMEDIES: &[(&str, &str)] = &[
     (
         phrase::SKIP_QUEUED,
         "Once every node has run it, use `resume --skip`",
+    ),
+    (phrase::NAME_LAYOUT, "say so with --layout."),
+    (
+        phrase::SEARCH_FOLDERS,
+        "Pass --recursive to search the folders too.",
+    ),
+    (
+        phrase::GIVE_PLACEHOLDER,
+        "set FLYWAY_PLACEHOLDERS_ and its name, or FLYWAY_PLACEHOLDER_REPLACEMENT=false",
+    ),
+    (
+        phrase::OWN_TABLE,
+        "give the version table another name with --table",
     ),
     (phrase::NO_USER, "no database user: set DB_USER"),
     (
@@ -139,6 +153,9 @@ pub fn warning(warning: &Warning) -> String {
         Warning::Edited { .. } => {
             format!("{warning}; restore it, or run `repair` to accept the edit")
         }
+        Warning::LeftOut { .. } => format!(
+            "{warning}; --recursive takes in the migrations in folders, and --repeatable DIR takes SQL that has no version"
+        ),
         Warning::ForcedWithoutFile { version, .. } => format!(
             "version {version} has no file here, so `up` cannot go on from it; `force -1` means that nothing is applied"
         ),
@@ -185,11 +202,32 @@ fn after_refusal(refusal: &Refusal) -> String {
         }
         Refusal::CurrentVersionHasNoFile { .. } => {
             "\nRestore its file, or run `force` with the version that the schema is at \
-             (`force -1` if nothing is applied)."
+             (`force -1` if nothing is applied). `down` and `goto` can also revert it with --stored-down, if Dunlin \
+             stored its down text."
                 .into()
         }
         Refusal::Ahead { .. } => {
-            " If the application was rolled back on purpose, `up --ahead ok` accepts this.".into()
+            " If the application was rolled back on purpose, `up --ahead ok` accepts this.\n\
+             To revert the newer migrations with the down text that Dunlin stored when it applied them, if it could, \
+             pass --stored-down to `goto` or `down`."
+                .into()
+        }
+        Refusal::Replaced { .. } => {
+            "\nIf two services share this database, give each its own --table. If a merge renumbered the files, give \
+             this one a new number.\nIf it really is the migration that was applied, run `repair`."
+                .into()
+        }
+        Refusal::Program { .. } => " If that is done, `skip` its version.".into(),
+        Refusal::OtherToolsTable { version, .. } => format!(
+            "\nIf the files up to version {version} are applied, run `baseline {version}`. If the table is that of one of \
+             Dunlin's layouts, pass its --layout or --table.\nIf it is about other files, run `force -1` once."
+        ),
+        Refusal::NotEmpty { .. } => {
+            "\nRun `baseline` with the version that the schema is at, or `force -1` if none of the files has run.".into()
+        }
+        Refusal::FailedRow { version, .. } => {
+            let skip = version.map(|version| format!("\n  If all of it is applied, run `skip {version}`."));
+            skip.unwrap_or_default() + "\n  If none of it is, or once you have undone it, run `repair`."
         }
         Refusal::Missed { .. } => {
             "\nGive them higher numbers, or pass `--out-of-order apply` to run them now \
@@ -230,6 +268,9 @@ fn after_unfinished(unfinished: &Unfinished) -> String {
         Obstacle::OtherGoal => "\nFinish it first: `down 1` resumes it, or says what it needs.",
         _ => "",
     };
+    if step.kind != StepKind::Migration {
+        return format!("{advice}\nOr edit its first statement, and it runs again from its start.");
+    }
     format!("{advice}\nOr finish {}", by_hand(step))
 }
 
@@ -241,6 +282,9 @@ fn after_failure(failure: &Failure) -> String {
         }
         Remains::Unsettled { .. } => {
             "\nLook at the database and undo what they left, then run `resume --retry` to run them again.".into()
+        }
+        Remains::Unrecorded if !matches!(failure.step.kind, StepKind::Migration) => {
+            "\nFix the file and run again: it runs from its start.".into()
         }
         Remains::Unrecorded => format!("\nFinish {}", by_hand(&failure.step)),
         _ => String::new(),

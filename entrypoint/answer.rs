@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::SystemTime;
 
-use dunlin::{Entry, Mark, MigrationState, Outcome, Status, Version};
+use dunlin::{Entry, Mark, MigrationState, Outcome, Status, StepKind, Version};
 use serde_json::{Value, json};
 
 use crate::cli::output::{Colour, Table, go_duration};
@@ -31,12 +31,22 @@ impl Answer {
         match self {
             Self::Version(mark) => json!({ "version": number(mark.version), "dirty": mark.dirty }),
             Self::Status(Status {
-                mark, migrations, ..
+                mark,
+                migrations,
+                extras,
+                ..
             }) => {
                 let each = migrations
                     .iter()
-                    .map(|one| json!({ "version": one.version.get(), "name": one.name, "state": one.state.as_str() }));
-                json!({ "version": number(mark.version), "dirty": mark.dirty, "migrations": each.collect::<Value>() })
+                    .map(|one| json!({ "version": one.version.to_json(), "name": one.name, "state": one.state.as_str() }));
+                let mut status = json!({ "version": number(mark.version), "dirty": mark.dirty, "migrations": each.collect::<Value>() });
+                if !extras.is_empty() {
+                    let each = extras.iter().map(|one| {
+                        json!({ "kind": one.kind.as_str(), "name": one.name, "file": one.file, "state": one.state.map(MigrationState::as_str) })
+                    });
+                    status["extras"] = each.collect();
+                }
+                status
             }
             Self::History(entries) => entries.iter().map(entry_json).collect(),
         }
@@ -100,8 +110,8 @@ pub fn of_many(answers: &[(&str, &Answer)], json: bool, colours: bool) -> String
     table.render(colours) + "\n" + &spread.iter().map(line).collect::<String>()
 }
 
-fn number(version: Option<Version>) -> Option<u64> {
-    version.map(Version::get)
+fn number(version: Option<Version>) -> Option<Value> {
+    version.map(Version::to_json)
 }
 
 fn short(mark: Mark) -> String {
@@ -148,6 +158,23 @@ fn status_table(status: &Status) -> Table {
         ];
         table.row(Some(colour), cells.into_iter().chain(when));
     }
+    for extra in &status.extras {
+        let colour = extra.state.map(|state| match state {
+            MigrationState::Applied => Colour::Green,
+            MigrationState::Partial => Colour::Red,
+            _ => Colour::Yellow,
+        });
+        let name = if extra.kind == StepKind::Repeatable {
+            &extra.name
+        } else {
+            &extra.file
+        };
+        let state = extra.state.map_or("", MigrationState::as_str);
+        table.row(
+            colour,
+            [extra.kind.as_str(), name, state].map(str::to_owned),
+        );
+    }
     table
 }
 
@@ -177,10 +204,13 @@ fn history_table(entries: &[Entry]) -> Table {
         };
         let cells = [
             time(entry.started_at, 0),
-            short(Mark {
-                version: entry.version,
-                dirty: false,
-            }),
+            match entry.kind {
+                StepKind::Migration => short(Mark {
+                    version: entry.version,
+                    dirty: false,
+                }),
+                kind => kind.as_str().into(),
+            },
             entry.name.clone(),
             entry
                 .direction
@@ -203,6 +233,7 @@ fn entry_json(entry: &Entry) -> Value {
     json!({
         "id": entry.id,
         "version": number(entry.version),
+        "kind": entry.kind.as_str(),
         "name": entry.name,
         "direction": entry.direction.map(|direction| direction.to_string()),
         "outcome": entry.outcome.as_str(),

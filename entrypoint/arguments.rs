@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand};
-use dunlin::{Ahead, OnEdit, OutOfOrder, Version};
+use dunlin::{Ahead, OnEdit, OutOfOrder};
 
 use crate::cli::connection::Variables;
 use crate::cli::fleet::Fleet;
@@ -37,6 +37,9 @@ pub struct Arguments {
     #[command(flatten, next_help_heading = "Running")]
     pub options: Options,
 
+    #[command(flatten, next_help_heading = "More files")]
+    pub files: Files,
+
     #[command(flatten, next_help_heading = "Safety")]
     pub safety: Safety,
 
@@ -45,7 +48,38 @@ pub struct Arguments {
 }
 
 #[derive(Args)]
+pub struct Files {
+    /// A further directory of migrations, in the same sequence; may be repeated
+    #[arg(long, global = true, value_name = "DIR")]
+    pub extra_path: Vec<PathBuf>,
+
+    /// Take in the files in folders too
+    #[arg(long, global = true)]
+    pub recursive: bool,
+
+    /// Files that run after the migrations, by name, whenever their text has changed; may be repeated
+    #[arg(long, global = true, value_name = "DIR")]
+    pub repeatable: Vec<PathBuf>,
+
+    /// Run this first, in the same session, when there is work
+    #[arg(long, global = true, value_name = "FILE")]
+    pub before_sql: Option<PathBuf>,
+
+    /// Run this after any work, in a later run if this one is cut short
+    #[arg(long, global = true, value_name = "FILE")]
+    pub after_sql: Option<PathBuf>,
+}
+
+#[derive(Args)]
 pub struct Safety {
+    /// Apply all the pending files or none
+    #[arg(long, global = true)]
+    pub single_transaction: bool,
+
+    /// Revert a migration that has no file here with the down text that was stored when it was applied
+    #[arg(long, global = true)]
+    pub stored_down: bool,
+
     /// What to do with a file below the current version that never ran [default: fail]
     #[arg(long, global = true, value_name = "POLICY")]
     #[arg(value_parser = choice(&[("fail", OutOfOrder::Fail), ("apply", OutOfOrder::Apply), ("ignore", OutOfOrder::Ignore)]))]
@@ -91,7 +125,8 @@ pub struct Options {
     #[arg(long, global = true, value_name = "TIME", value_parser = duration)]
     pub source_timeout: Option<Duration>,
 
-    /// golang-migrate, goose, dbmate or plain, for when no file shows it [default: by the files]
+    /// golang-migrate, goose, dbmate, plain, flyway, prisma, drizzle, sqlx, diesel, refinery, supabase or sql-migrate
+    /// [default: by the files, and then by the database]
     #[arg(long, global = true, value_name = "NAME")]
     pub layout: Option<dunlin::Layout>,
 
@@ -223,7 +258,7 @@ pub enum Command {
     Lint {
         /// Only the migrations after version V
         #[arg(long, value_name = "V")]
-        since: Option<dunlin::Version>,
+        since: Option<String>,
     },
 
     /// Print the current version
@@ -249,10 +284,16 @@ pub enum Command {
     /// Mark the migrations up to V as applied, running nothing
     Baseline {
         #[arg(value_name = "V")]
-        target: Version,
+        target: String,
     },
 
-    /// Accept the edits that were made to applied files
+    /// Mark the one migration V as applied, running nothing
+    Skip {
+        #[arg(value_name = "V")]
+        target: String,
+    },
+
+    /// Accept the edits that were made to applied files, and clear the failures that another tool has recorded
     Repair,
 
     /// Remove everything in the target schema
@@ -278,6 +319,9 @@ pub enum Command {
     /// goose's command line; see `dunlin goose -h`
     Goose(crate::cli::goose::Goose),
 
+    /// Flyway's command line; see `dunlin flyway -h`
+    Flyway(crate::cli::flyway::Flyway),
+
     /// Dump, load, inspect, compare and plan schemas
     #[cfg(feature = "schema")]
     #[command(subcommand)]
@@ -287,7 +331,7 @@ pub enum Command {
     #[cfg(feature = "schema")]
     Squash {
         #[arg(value_name = "V")]
-        target: Version,
+        target: dunlin::Version,
         #[command(flatten)]
         dev: crate::cli::schema::Dev,
     },

@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use clap::CommandFactory;
-use dunlin::{Driver, Goal, Verdict, Version};
+use dunlin::{Driver, Event, Goal, Verdict, Version};
 use serde_json::json;
 
 use crate::cli::advice;
@@ -15,10 +15,17 @@ use crate::cli::task::{Done, Task};
 use crate::cli::{create, prompt, sum};
 
 pub async fn run(context: &Context<'_>) -> Result<(), Failure> {
+    for path in &context.invocation.replaced_paths {
+        let warning = format!(
+            "warning: {path} is left out, since only the last -path counts; --extra-path takes it in"
+        );
+        context.output.say("warning", &warning);
+    }
     let migrate = async |goal| Ok::<_, Failure>(Task::Migrate(context.migrations().await?, goal));
     let task = match &context.invocation.arguments.command {
         Command::Create(wanted) => return create::files(wanted, context).await,
         Command::Goose(goose) => return goose.run(context).await,
+        Command::Flyway(flyway) => return flyway.run(context).await,
         Command::CreateMigration {
             description,
             output_directory,
@@ -34,7 +41,7 @@ pub async fn run(context: &Context<'_>) -> Result<(), Failure> {
         Command::Validate => return validate(context).await,
         Command::Hash => return sum::hash(context).await,
         #[cfg(feature = "lint")]
-        Command::Lint { since } => return crate::cli::lint::run(*since, context).await,
+        Command::Lint { since } => return crate::cli::lint::run(since.as_deref(), context).await,
         #[cfg(feature = "schema")]
         Command::Schema(command) => return crate::cli::schema::run(command, context).await,
         #[cfg(feature = "schema")]
@@ -56,7 +63,12 @@ pub async fn run(context: &Context<'_>) -> Result<(), Failure> {
             migrate(Goal::DownBy(steps.unsigned_abs())).await?
         }
         Command::Steps { count: steps } => migrate(Goal::UpBy(steps.unsigned_abs())).await?,
-        Command::Goto { target } => migrate(Goal::To(version(target.as_deref())?)).await?,
+        Command::Goto { target } => {
+            let text = given(target.as_deref())?;
+            let migrations = context.migrations().await;
+            let target = context.version(text)?;
+            Task::Migrate(migrations?, Goal::To(target))
+        }
         Command::Redo => migrate(Goal::Redo).await?,
         Command::Resume { skip, .. } => {
             migrate(Goal::Resume(if *skip {
@@ -69,9 +81,17 @@ pub async fn run(context: &Context<'_>) -> Result<(), Failure> {
         // The files serve only for a warning, and a database must be recoverable without them.
         Command::Force { target } => Task::Force(
             context.migrations().await.ok(),
-            forced_version(target.as_deref())?,
+            forced_version(given(target.as_deref())?, context)?,
         ),
-        Command::Baseline { target } => Task::Baseline(context.migrations().await?, *target),
+        Command::Baseline { target } => {
+            let migrations = context.migrations().await;
+            let target = context.version(target).map_err(Failure::into_usage)?;
+            Task::Baseline(migrations?, target)
+        }
+        Command::Skip { target } => Task::Skip(
+            context.migrations().await?,
+            context.version(target).map_err(Failure::into_usage)?,
+        ),
         Command::Repair => Task::Repair(context.migrations().await?),
         Command::Drop { force: true } => Task::Drop,
         Command::Drop { force: false } => prompt::confirm(&prompt::DROP, context)
@@ -119,7 +139,7 @@ pub async fn carry_out(task: &Task, context: &Context<'_>) -> Result<(), Failure
     if result.is_ok()
         && matches!(
             task,
-            Task::Migrate(..) | Task::Force(..) | Task::Baseline(..)
+            Task::Migrate(..) | Task::Force(..) | Task::Baseline(..) | Task::Skip(..)
         )
     {
         return crate::cli::schema::refresh_dump(context).await;
@@ -140,17 +160,15 @@ fn count(text: &str) -> Result<u64, Failure> {
         .map_err(|_| Failure::new("can't read limit argument N: it is a number of migrations"))
 }
 
-fn version(text: Option<&str>) -> Result<Version, Failure> {
-    let text = text.ok_or_else(|| Failure::new("please specify version argument V"))?;
-    text.parse()
-        .map_err(|why| Failure::new(format!("can't read version argument V: {why}")))
+fn given(version: Option<&str>) -> Result<&str, Failure> {
+    version.ok_or_else(|| Failure::new("please specify version argument V"))
 }
 
-fn forced_version(text: Option<&str>) -> Result<Option<Version>, Failure> {
-    match text.and_then(|text| text.parse::<i64>().ok()) {
-        Some(-1) => Ok(None),
-        Some(..-1) => Err(Failure::new("argument V must be >= -1")),
-        _ => version(text).map(Some),
+fn forced_version(text: &str, context: &Context<'_>) -> Result<Option<Version>, Failure> {
+    match text.parse::<i64>() {
+        Ok(-1) => Ok(None),
+        Ok(..-1) => Err(Failure::new("argument V must be >= -1")),
+        _ => context.version(text).map(Some),
     }
 }
 
@@ -169,6 +187,9 @@ async fn down(arguments: &[String], all: bool, context: &Context<'_>) -> Result<
 pub async fn validate(context: &Context<'_>) -> Result<(), Failure> {
     let problems: Vec<_> = match context.migrations().await {
         Ok(migrations) => {
+            if let Some(warning) = migrations.left_out() {
+                context.output.event(&Event::Warning(warning));
+            }
             let driver = context.connection()?.driver()?;
             let problems = migrations.validate(driver).await;
             // Files that pass in another dialect may still fail on PostgreSQL, which is the default driver.

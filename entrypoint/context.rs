@@ -1,9 +1,9 @@
 //! Turns an invocation into the library's terms.
 
-use std::cell::Cell;
+use std::cell::RefCell;
 use std::path::PathBuf;
 
-use dunlin::{Layout, Migrations, Migrator, Options, Policy, Stop};
+use dunlin::{Layout, Migrations, Migrator, Options, Policy, Stop, Version};
 
 use crate::cli::Program;
 use crate::cli::arguments::Command;
@@ -18,8 +18,8 @@ pub struct Context<'a> {
     pub invocation: &'a Invocation,
     pub output: &'a Output,
     pub stop: &'a Stop,
-    /// Of the migrations, once they have been loaded.
-    pub layout: Cell<Option<Layout>>,
+    /// The migrations, once they have been loaded.
+    pub loaded: RefCell<Option<Migrations>>,
 }
 
 impl Context<'_> {
@@ -72,6 +72,8 @@ impl Context<'_> {
         options.versioned =
             !matches!(&arguments.command, Command::Goose(goose) if goose.no_versioning);
         options.name_blockers = !arguments.fleet.is_wanted();
+        options.single_transaction = arguments.safety.single_transaction;
+        options.stored_down = arguments.safety.stored_down;
         options.policy = self.policy();
         options.host = gethostname::gethostname().to_string_lossy().into_owned();
         let migrator = self.with_tables(Migrator::with_target_from(move || connection.target()));
@@ -89,8 +91,10 @@ impl Context<'_> {
             environment,
             ..
         } = self.invocation;
-        let known = self.layout.get().or(arguments.options.layout);
-        if let Some(layout) = known {
+        let known = self.layout();
+        if let Some(migrations) = &*self.loaded.borrow() {
+            migrator = migrator.migrations(migrations);
+        } else if let Some(layout) = known {
             migrator = migrator.layout(layout);
         }
         if let Some(name) = &arguments.options.table {
@@ -100,8 +104,13 @@ impl Context<'_> {
         for (layout, variable) in [
             (Layout::Goose, "GOOSE_TABLE"),
             (Layout::Dbmate, "DBMATE_MIGRATIONS_TABLE"),
+            (Layout::Flyway, "FLYWAY_TABLE"),
         ] {
-            if let Some(name) = environment.get(variable) {
+            // Flyway's command line has already weighed its variables against its other settings.
+            if let Some(name) = environment
+                .get(variable)
+                .filter(|_| !matches!(arguments.command, Command::Flyway(_)))
+            {
                 migrator = if known == Some(layout) {
                     migrator.table(name)
                 } else {
@@ -110,6 +119,34 @@ impl Context<'_> {
             }
         }
         migrator
+    }
+
+    fn layout(&self) -> Option<Layout> {
+        let of_files = self.loaded.borrow().as_ref().map(Migrations::layout);
+        of_files.or(self.invocation.arguments.options.layout)
+    }
+
+    /// Reads a version as the migrations write it, if they have been loaded.
+    pub fn version(&self, text: &str) -> Result<Version, Failure> {
+        let layout = self.layout().unwrap_or_default();
+        let read = match &*self.loaded.borrow() {
+            Some(migrations) => migrations.version(text),
+            None => layout.version(text),
+        };
+        read.ok_or_else(|| {
+            let why = match text.parse::<Version>() {
+                Err(why)
+                    if layout
+                        .version("1.1_a.sql")
+                        .or(layout.version("1.1"))
+                        .is_none() =>
+                {
+                    why.to_string()
+                }
+                _ => "it is not that of exactly one migration; give it as `status` shows it".into(),
+            };
+            Failure::new(format!("can't read version argument V: {why}"))
+        })
     }
 
     /// The directory of migrations, if one was named.
@@ -125,29 +162,25 @@ impl Context<'_> {
         } = self.invocation;
         let mut migrations = source::load(self).await?;
         let found = migrations.layout();
-        if let Some(wanted) = arguments.options.layout.filter(|&wanted| wanted != found) {
-            return Err(Failure::new(format!(
-                "the migrations are in the {found} layout, and this command is for the {wanted} one"
-            )));
-        }
-        self.layout.set(Some(found));
         if let Some(code_page) = arguments.options.encoding {
             migrations = migrations.with_code_page(code_page);
         }
-        Ok(match arguments.options.substitute {
-            true => migrations.with_variables(environment.all()),
-            false if found == Layout::Goose => {
-                migrations.with_goose_variables(environment.empty().chain(environment.all()))
-            }
-            false => migrations,
-        })
+        let migrations = if arguments.options.substitute {
+            migrations.with_variables(environment.all())
+        } else if found == Layout::Goose {
+            migrations.with_goose_variables(environment.empty().chain(environment.all()))
+        } else if found == Layout::Flyway {
+            crate::cli::flyway::with_placeholders(migrations, self)?
+        } else {
+            migrations
+        };
+        self.loaded.replace(Some(migrations.clone()));
+        Ok(migrations)
     }
 
     /// For a command that needs no files, but must know whose version table to use.
     pub async fn learn_layout(&self) {
-        if self.invocation.arguments.options.layout.is_none() {
-            // If the files cannot be loaded, golang-migrate's table is used.
-            let _ = self.migrations().await;
-        }
+        // If the files cannot be loaded, the table of `--layout` is used, or golang-migrate's.
+        let _ = self.migrations().await;
     }
 }

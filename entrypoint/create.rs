@@ -12,7 +12,7 @@ use jiff::tz::TimeZone;
 use crate::cli::arguments::Create;
 use crate::cli::context::Context;
 use crate::cli::failure::Failure;
-use crate::cli::{go_time, sum};
+use crate::cli::{advice, go_time, sum};
 
 /// A version of this many digits is taken for a time.
 const TIME_DIGITS: usize = 10;
@@ -38,7 +38,8 @@ pub async fn files(wanted: &Create, context: &Context<'_>) -> Result<(), Failure
         .or_else(|| in_image().then(|| "migrations".into()))
         .unwrap_or_default();
     let place = Place::survey(&directory, extension, context).await?;
-    let version = if wanted.seq {
+    // refinery's table has no room for a time.
+    let version = if wanted.seq || place.layout == Layout::Refinery {
         place.next_in_sequence(wanted)?
     } else {
         time_version(wanted)?
@@ -63,6 +64,7 @@ pub async fn files(wanted: &Create, context: &Context<'_>) -> Result<(), Failure
             &format!("warning: these files cannot be run as they are named: {why}"),
         );
     }
+    refuse_slash(&format!("{version}{name}{extension}"))?;
     let files = match (extension, place.layout) {
         ("rs", _) => vec![(
             format!("{version}_{name}.rs"),
@@ -92,6 +94,7 @@ pub async fn next(
     context: &Context<'_>,
 ) -> Result<Vec<PathBuf>, Failure> {
     let place = Place::survey(directory, "sql", context).await?;
+    refuse_slash(name)?;
     let (last, width) = place.last(|_| true).unwrap_or((0, 6));
     let now = go_time::format(
         go_time::DEFAULT_LAYOUT,
@@ -124,13 +127,14 @@ impl Place {
     ) -> Result<Self, Failure> {
         let path = Path::new(".").join(directory);
         let path = path::absolute(&path).unwrap_or(path);
-        let layout = match (
-            context.invocation.arguments.options.layout,
-            Migrations::load(Directory::new(&path)).await,
-        ) {
+        let loaded = Migrations::load(Directory::new(&path)).await;
+        let layout = match (context.invocation.arguments.options.layout, &loaded) {
+            // sqlx takes pairs and plain files alike, so the new ones follow the old.
+            (Some(Layout::Sqlx), Ok(migrations)) | (None, Ok(migrations)) => migrations.layout(),
             (Some(layout), _) => layout,
-            (None, Ok(migrations)) => migrations.layout(),
-            (None, Err(mixed @ Error::Directory(_))) => return Err(mixed.into()),
+            (None, Err(mixed @ Error::Directory(_))) => {
+                return Err(Failure::new(advice::error(mixed)));
+            }
             (None, Err(_)) => Layout::default(),
         };
         let names = match fs::read_dir(&path) {
@@ -156,14 +160,23 @@ impl Place {
             )
             .filter(|digits| !digits.is_empty())
         };
+        let mut taken: Vec<_> = names
+            .iter()
+            .filter(is_migration)
+            .filter_map(digits)
+            .collect();
+        // In some layouts a version starts with a letter, or is a folder's.
+        if let Ok(migrations) = &loaded {
+            taken.extend(
+                migrations
+                    .written_versions()
+                    .filter_map(|version| digits(&version.to_owned())),
+            );
+        }
         Ok(Self {
             path,
             layout,
-            taken: names
-                .iter()
-                .filter(is_migration)
-                .filter_map(digits)
-                .collect(),
+            taken,
         })
     }
 
@@ -191,8 +204,15 @@ impl Place {
                 .map(usize::from),
             (None, Layout::Pairs, _) => Some(6),
             (None, _, last) => Some(
-                last.map_or(5, |(_, width)| width)
-                    .max(next.to_string().len()),
+                last.map_or(
+                    if matches!(self.layout, Layout::Flyway | Layout::Refinery) {
+                        1
+                    } else {
+                        5
+                    },
+                    |(_, width)| width,
+                )
+                .max(next.to_string().len()),
             ),
         };
         let digits =
@@ -210,13 +230,11 @@ impl Place {
         files: Vec<(String, String)>,
         context: &Context<'_>,
     ) -> Result<Vec<PathBuf>, Failure> {
-        if files
-            .iter()
-            .any(|(name, _)| name.contains(path::is_separator))
-        {
-            return Err(Failure::new(
-                "a migration's name cannot hold a slash; give the directory with -dir",
-            ));
+        if files.is_empty() {
+            return Err(Failure::new(format!(
+                "only its own tool can add a migration to a directory in the {} layout",
+                self.layout
+            )));
         }
         let mut paths = Vec::new();
         for (name, text) in files {
@@ -227,7 +245,7 @@ impl Place {
                     &format!("dry run: would create {}", path.display()),
                 );
             } else {
-                let created = fs::create_dir_all(&self.path)
+                let created = fs::create_dir_all(path.parent().unwrap_or(&self.path))
                     .and_then(|()| File::create_new(&path)?.write_all(text.as_bytes()));
                 created.map_err(|cause| cannot("create", &path, &cause))?;
                 context.output.say("created", &path.display().to_string());
@@ -237,6 +255,15 @@ impl Place {
         sum::refresh(&self.path, context).await?;
         Ok(paths)
     }
+}
+
+fn refuse_slash(name: &str) -> Result<(), Failure> {
+    if name.contains(path::is_separator) {
+        return Err(Failure::new(
+            "a migration's name cannot hold a slash; give the directory with -dir",
+        ));
+    }
+    Ok(())
 }
 
 fn cannot(doing: &str, path: &Path, cause: &io::Error) -> Failure {

@@ -13,6 +13,14 @@ pub enum Failure {
 }
 
 impl Failure {
+    /// The same message, as a mistake in the command line.
+    pub fn into_usage(self) -> Self {
+        match self {
+            Self::Error(message) => Self::Usage(format!("error: {message}\n")),
+            other => other,
+        }
+    }
+
     pub fn new(message: impl Into<String>) -> Self {
         Self::Error(message.into())
     }

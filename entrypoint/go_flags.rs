@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::ffi::OsString;
 
-use clap::{Arg, Command};
+use clap::{Arg, ArgAction, Command};
 
 pub struct Rewritten {
     pub arguments: Vec<OsString>,
@@ -47,6 +47,7 @@ pub fn rewrite(root: &Command, arguments: Vec<OsString>) -> Rewritten {
     let mut commands = Vec::new();
     let mut command = root;
     let mut ending = Vec::new();
+    let mut lists = Vec::new();
     while let Some(argument) = rest.next() {
         let text = argument.to_string_lossy().into_owned();
         let flag = text.strip_prefix("--").or(text.strip_prefix('-'));
@@ -99,8 +100,14 @@ pub fn rewrite(root: &Command, arguments: Vec<OsString>) -> Rewritten {
             Some(value) => spelled.extend(["=".as_ref(), value.as_os_str()]),
             None => {}
         }
-        arguments.push(spelled);
+        // clap would keep only the values on one side of the command.
+        if option.is_global_set() && matches!(option.get_action(), ArgAction::Append) {
+            lists.push(spelled);
+        } else {
+            arguments.push(spelled);
+        }
     }
+    arguments.append(&mut lists);
     let end_of_options = arguments.len();
     arguments.append(&mut ending);
     Rewritten {

@@ -10,12 +10,17 @@ use crate::cli::arguments::Arguments;
 use crate::cli::environment::Environment;
 use crate::cli::failure::Failure;
 use crate::cli::go_flags::{self, Rewritten};
-use crate::cli::goose;
+use crate::cli::{flyway, goose};
 
 /// Options that must be typed: they confirm a loss, or give a verdict on one statement.
 const NEVER_FROM_VARIABLES: &[&str] = &["all", "allow-destructive", "force", "retry", "skip"];
 
+/// Options whose variable may name several directories, with colons between them.
+const DIRECTORY_LISTS: &[&str] = &["extra-path", "repeatable"];
+
 pub struct Invocation {
+    /// The values of `-path` that a later one has replaced.
+    pub replaced_paths: Vec<String>,
     pub arguments: Arguments,
     pub environment: Environment,
     /// Whether the binary was called as `migrate`, and must keep to golang-migrate's streams.
@@ -29,8 +34,18 @@ impl Invocation {
             .and_then(|program| Path::new(program).file_stem())
             .is_some_and(|name| name == "migrate");
         let mut grammar = Arguments::command();
-        let mut line =
-            go_flags::rewrite(&grammar, goose::translate(&grammar, &raw)?.unwrap_or(raw));
+        let translated = match flyway::translate(&raw)? {
+            Some(line) => Some(line),
+            None => goose::translate(&grammar, &raw)?,
+        };
+        let mut line = go_flags::rewrite(&grammar, translated.unwrap_or(raw));
+        let mut replaced_paths: Vec<_> = line.arguments[..line.end_of_options]
+            .iter()
+            .filter_map(|word| Some(word.to_str()?.strip_prefix("--path=")?.to_owned()))
+            .collect();
+        let last = replaced_paths.pop();
+        // A URL may hold a token.
+        replaced_paths.retain(|path| Some(path) != last.as_ref() && !path.contains("://"));
         let settable = settable_options(&grammar, &line);
         let mut parse = |line: &Rewritten| {
             let matches = grammar.try_get_matches_from_mut(&line.arguments);
@@ -43,6 +58,7 @@ impl Invocation {
         let added = from_variables(settable, &environment)?;
         if added.is_empty() {
             return Ok(Self {
+                replaced_paths,
                 arguments: typed,
                 environment,
                 as_migrate,
@@ -55,6 +71,7 @@ impl Invocation {
         );
         match parse(&line) {
             Ok(arguments) => Ok(Self {
+                replaced_paths,
                 arguments,
                 environment,
                 as_migrate,
@@ -73,7 +90,8 @@ fn settable_options(grammar: &Command, line: &Rewritten) -> Vec<(String, bool)> 
     let settable = |option: &Arg| {
         let long = option.get_long()?;
         let has_own_variable = option.get_help_heading() == Some("Database")
-            || ["path", "source", "env"].contains(&long);
+            || ["path", "source", "env"].contains(&long)
+            || long.starts_with("flyway-");
         let wanted = !has_own_variable
             && !line.given.contains(long)
             && !NEVER_FROM_VARIABLES.contains(&long);
@@ -96,6 +114,12 @@ fn from_variables(
             .get(&name)
             .map(|value| (value, go_flags::switch(value)))
         {
+            Some((value, _))
+                if DIRECTORY_LISTS.contains(&long.as_str()) && !value.contains("://") =>
+            {
+                let paths = value.split(':').filter(|path| !path.is_empty());
+                added.extend(paths.map(|path| (name.clone(), format!("--{long}={path}"))));
+            }
             Some((value, _)) if takes_value => added.push((name, format!("--{long}={value}"))),
             Some((_, Some(true))) => added.push((name, format!("--{long}"))),
             Some((_, None)) => {

@@ -1,20 +1,22 @@
 //! `lint`.
 
-use dunlin::Version;
 use dunlin::schema::lint::{self, Finding};
 use serde_json::json;
 
 use crate::cli::context::Context;
 use crate::cli::failure::Failure;
 
-pub async fn run(since: Option<Version>, context: &Context<'_>) -> Result<(), Failure> {
+pub async fn run(since: Option<&str>, context: &Context<'_>) -> Result<(), Failure> {
     let driver = context.connection()?.driver()?.ok_or_else(|| {
         Failure::new(
             "lint must know the kind of database, though it does not connect.\n\
              Set DB_DRIVER or --db-driver to postgres, mysql, clickhouse or sqlite, or give the database's URL.",
         )
     })?;
-    let report = lint::check(&context.migrations().await?, driver, since).await?;
+    let migrations = context.migrations().await;
+    let since = since.map(|text| context.version(text)).transpose();
+    let since = since.map_err(Failure::into_usage)?;
+    let report = lint::check(&migrations?, driver, since).await?;
     let output = context.output;
     for place in &report.unchecked {
         let warning = format!(
@@ -26,7 +28,7 @@ pub async fn run(since: Option<Version>, context: &Context<'_>) -> Result<(), Fa
     if output.json {
         let findings = report.findings.iter().map(|Finding { rule, version, place, message, recipe, .. }| {
             json!({
-                "file": place.file, "line": place.line, "column": place.column, "version": version.get(),
+                "file": place.file, "line": place.line, "column": place.column, "version": version.to_json(),
                 "rule": rule, "message": message, "recipe": recipe,
             })
         });

@@ -15,6 +15,7 @@ mod dotenv;
 mod environment;
 mod failure;
 mod fleet;
+mod flyway;
 mod go_flags;
 mod go_time;
 mod goose;
@@ -115,7 +116,7 @@ impl Program {
                     invocation,
                     output,
                     stop: &stop,
-                    layout: None.into(),
+                    loaded: None.into(),
                 })
                 .await
             });

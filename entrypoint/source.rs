@@ -1,11 +1,11 @@
 //! Where the migrations are: `-source`, `-path`, or their variables.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use dunlin::Migrations;
-use dunlin::source::Directory;
+use dunlin::source::{Directory, Source};
 
-use crate::cli::Program;
+use crate::cli::arguments::Arguments;
 use crate::cli::context::Context;
 use crate::cli::failure::Failure;
 use crate::cli::invocation::Invocation;
@@ -58,14 +58,11 @@ pub fn directory(invocation: &Invocation) -> Result<Option<PathBuf>, Failure> {
 
 pub async fn load(context: &Context<'_>) -> Result<Migrations, Failure> {
     let named = named(context.invocation);
-    let Program { files, functions } = context.program;
-    if let (None, Some(files)) = (&named, files) {
-        return Ok(Migrations::load_with(files.clone(), functions.clone()).await?);
+    if let (None, Some(files)) = (&named, &context.program.files) {
+        return load_from(files.clone(), context).await;
     }
     match named.unwrap_or_else(|| Named::Directory("migrations".into())) {
-        Named::Directory(path) => {
-            Ok(Migrations::load_with(Directory::new(path), functions.clone()).await?)
-        }
+        Named::Directory(path) => load_from(Directory::new(path), context).await,
         Named::Url(url) => tokio::select! {
             loaded = remote(&url, context) => loaded,
             () = context.stop.requested() => Err(Failure::new("stopped on request while reading the source. Nothing was changed.")),
@@ -73,9 +70,55 @@ pub async fn load(context: &Context<'_>) -> Result<Migrations, Failure> {
     }
 }
 
+async fn load_from(
+    source: impl Source + 'static,
+    context: &Context<'_>,
+) -> Result<Migrations, Failure> {
+    let Arguments { options, files, .. } = &context.invocation.arguments;
+    let mut loader = Migrations::loader(source).functions(context.program.functions.clone());
+    if let Some(layout) = options.layout {
+        loader = loader.layout(layout);
+    }
+    if files.recursive {
+        loader = loader.recursive();
+    }
+    for path in &files.extra_path {
+        loader = loader.extra(local(path)?);
+    }
+    for path in &files.repeatable {
+        loader = loader.repeatable(local(path)?);
+    }
+    if let Some(path) = &files.before_sql {
+        let (directory, name) = local_file(path)?;
+        loader = loader.before(directory, &name);
+    }
+    if let Some(path) = &files.after_sql {
+        let (directory, name) = local_file(path)?;
+        loader = loader.after(directory, &name);
+    }
+    Ok(loader.load().await?)
+}
+
+/// A URL is not shown, since it may hold a token.
+fn local(path: &Path) -> Result<Directory, Failure> {
+    if path.to_string_lossy().contains("://") {
+        return Err(Failure::new(
+            "--extra-path, --repeatable, --before-sql and --after-sql take paths on this machine, and no URL",
+        ));
+    }
+    Ok(Directory::new(path))
+}
+
+fn local_file(path: &Path) -> Result<(Directory, String), Failure> {
+    local(path)?;
+    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    let directory = Path::new(".").join(path.parent().unwrap_or(path));
+    Ok((Directory::new(directory), name.into_owned()))
+}
+
 #[cfg(feature = "remote")]
 async fn remote(url: &str, context: &Context<'_>) -> Result<Migrations, Failure> {
-    use dunlin::source::{Remote, RemoteOptions, Source};
+    use dunlin::source::{Remote, RemoteOptions};
 
     let Invocation {
         arguments,
@@ -97,7 +140,7 @@ async fn remote(url: &str, context: &Context<'_>) -> Result<Migrations, Failure>
         .map(|token| token.trim().to_owned());
     let source = Remote::open(url, &options).await?;
     context.output.name_source(source.location());
-    Ok(Migrations::load_with(source, context.program.functions.clone()).await?)
+    load_from(source, context).await
 }
 
 #[cfg(not(feature = "remote"))]

@@ -11,6 +11,7 @@ pub enum Task {
     Migrate(Migrations, Goal),
     Force(Option<Migrations>, Option<Version>),
     Baseline(Migrations, Version),
+    Skip(Migrations, Version),
     Repair(Migrations),
     Drop,
     Version,
@@ -47,63 +48,78 @@ impl Task {
         dry_run: bool,
     ) -> Result<Option<Answer>, dunlin::Error> {
         let verb = |done, to_do| if dry_run { to_do } else { done };
-        let changes = match self {
-            Self::Version => return Ok(Some(Answer::Version(migrator.version().await?))),
-            Self::Status(migrations, _) => {
-                return Ok(Some(Answer::Status(migrator.status(migrations).await?)));
-            }
-            Self::History => return Ok(Some(Answer::History(migrator.history().await?))),
-            Self::Wait(migrations) => {
-                migrator.wait(migrations.as_ref()).await?;
-                output.say(
-                    "ready",
-                    if migrations.is_some() {
-                        "the database is migrated"
-                    } else {
-                        "the database is ready"
-                    },
-                );
-                return Ok(None);
-            }
-            Self::Migrate(migrations, goal) => {
-                match migrator.migrate(migrations, *goal).await?.steps.len() {
-                    0 => Vec::new(),
-                    count if dry_run => vec![format!("run {count} of the migrations")],
-                    _ => return Ok(None),
+        let changes =
+            match self {
+                Self::Version => return Ok(Some(Answer::Version(migrator.version().await?))),
+                Self::Status(migrations, _) => {
+                    return Ok(Some(Answer::Status(migrator.status(migrations).await?)));
                 }
-            }
-            Self::Force(migrations, version) => {
-                migrator.force(*version, migrations.as_ref()).await?;
-                vec![format!(
-                    "set the database to {}",
-                    Mark {
-                        version: *version,
-                        dirty: false
+                Self::History => return Ok(Some(Answer::History(migrator.history().await?))),
+                Self::Wait(migrations) => {
+                    migrator.wait(migrations.as_ref()).await?;
+                    output.say(
+                        "ready",
+                        if migrations.is_some() {
+                            "the database is migrated"
+                        } else {
+                            "the database is ready"
+                        },
+                    );
+                    return Ok(None);
+                }
+                Self::Migrate(migrations, goal) => {
+                    match migrator.migrate(migrations, *goal).await?.steps.len() {
+                        0 => Vec::new(),
+                        count if dry_run => vec![format!("run {count} of the migrations")],
+                        _ => return Ok(None),
                     }
-                )]
-            }
-            Self::Baseline(migrations, version) => {
-                let changed = migrator.baseline(migrations, *version).await?;
-                Vec::from_iter(changed.then(|| {
-                    format!(
-                        "{} the files up to version {version} as applied",
+                }
+                Self::Force(migrations, version) => {
+                    migrator.force(*version, migrations.as_ref()).await?;
+                    vec![format!(
+                        "set the database to {}",
+                        Mark {
+                            version: *version,
+                            dirty: false
+                        }
+                    )]
+                }
+                Self::Baseline(migrations, version) => {
+                    let changed = migrator.baseline(migrations, *version).await?;
+                    Vec::from_iter(changed.then(|| {
+                        format!(
+                            "{} the files up to version {version} as applied",
+                            verb("marked", "mark")
+                        )
+                    }))
+                }
+                Self::Skip(migrations, version) => {
+                    let changed = migrator.skip(migrations, *version).await?;
+                    let change = format!(
+                        "{} version {version} as applied, without running it",
                         verb("marked", "mark")
-                    )
-                }))
-            }
-            Self::Repair(migrations) => migrator
-                .repair(migrations)
-                .await?
-                .iter()
-                .map(|file| format!("{} the edit to {file}", verb("accepted", "accept")))
-                .collect(),
-            Self::Drop => migrator
-                .drop_all()
-                .await?
-                .iter()
-                .map(|object| format!("{} {object}", verb("dropped", "drop")))
-                .collect(),
-        };
+                    );
+                    Vec::from_iter(changed.then_some(change))
+                }
+                Self::Repair(migrations) => {
+                    let repairs = migrator.repair_all(migrations).await?;
+                    let edits = repairs.edits.iter();
+                    let edits = edits
+                        .map(|file| format!("{} the edit to {file}", verb("accepted", "accept")));
+                    let failures = repairs.failures.iter();
+                    edits
+                        .chain(failures.map(|name| {
+                            format!("{} the failure of {name}", verb("cleared", "clear"))
+                        }))
+                        .collect()
+                }
+                Self::Drop => migrator
+                    .drop_all()
+                    .await?
+                    .iter()
+                    .map(|object| format!("{} {object}", verb("dropped", "drop")))
+                    .collect(),
+            };
         if changes.is_empty() {
             output.say("no_change", "no change");
         }
@@ -132,7 +148,12 @@ impl Task {
             (Self::Status(_, Some(policy)), Answer::Status(status)) => {
                 match &status.outstanding(*policy).collect::<Vec<_>>()[..] {
                     [] if status.mark.dirty => format!("the database is at {}", status.mark),
-                    [] => return Ok(()),
+                    [] => match status.outstanding_extras().next() {
+                        Some(extra) => {
+                            format!("not everything is applied: {} has yet to run", extra.file)
+                        }
+                        None => return Ok(()),
+                    },
                     [first, others @ ..] => {
                         let more = if others.is_empty() {
                             String::new()

@@ -34,6 +34,11 @@ impl Fingerprint {
     pub fn from_stored(hex: &str) -> Option<Self> {
         u64::from_str_radix(hex, 16).ok().map(Self)
     }
+
+    /// The fingerprint of these statements when they follow those of another file.
+    pub fn following(self, earlier: Self) -> Self {
+        Self(earlier.0.rotate_left(1) ^ self.0)
+    }
 }
 
 impl fmt::Display for Fingerprint {

@@ -44,6 +44,9 @@ pub enum Event {
     /// The version table was found at `mark`, where another tool had put it.
     #[non_exhaustive]
     Adopted { mark: Mark },
+    /// The files could be in several layouts, and the database has the `table` of one that is not their default.
+    #[non_exhaustive]
+    FoundTable { table: String },
     /// This many `steps` are about to run.
     #[non_exhaustive]
     Planned { steps: usize },
@@ -133,7 +136,11 @@ impl Running {
 )]
 pub enum Warning {
     #[non_exhaustive]
-    NearMiss { file: String },
+    NearMiss { file: String, pattern: String },
+    #[non_exhaustive]
+    LeftOut { files: Vec<String> },
+    #[non_exhaustive]
+    Programs { applied: Vec<String> },
     #[non_exhaustive]
     Edited { file: String },
     #[non_exhaustive]
@@ -159,12 +166,22 @@ pub enum Warning {
 impl fmt::Display for Warning {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::NearMiss { file } => {
+            Self::NearMiss { file, pattern } => {
+                write!(f, "{file} is ignored; a migration is named {pattern}")
+            }
+            Self::LeftOut { files } => {
                 write!(
                     f,
-                    "{file} is ignored; a migration is named VERSION_NAME.up.sql or VERSION_NAME.down.sql"
+                    "these files are left out: {}",
+                    crate::wording::list(files)
                 )
             }
+            Self::Programs { applied } => write!(
+                f,
+                "the version table records migrations that are programs ({}); if the application has newer ones, they \
+                 are not among these files and will not run",
+                crate::wording::list(applied)
+            ),
             Self::Edited { file } => {
                 write!(f, "{file} was edited after it was applied")
             }

@@ -75,11 +75,11 @@ pub use error::{
 pub use event::{Event, Running, Warning};
 pub use layout::{Layout, UnknownLayout};
 pub use migration::{
-    AtlasSum, CodePage, Db, Function, FunctionResult, Migrations, UnknownCodePage, Value,
+    AtlasSum, CodePage, Db, Function, FunctionResult, Loader, Migrations, UnknownCodePage, Value,
 };
 pub use plan::{
-    Ahead, Goal, MigrationState, OnEdit, OutOfOrder, Policy, Standing, Status, Verdict,
+    Ahead, ExtraFile, Goal, MigrationState, OnEdit, OutOfOrder, Policy, Standing, Status, Verdict,
 };
-pub use run::{Migrator, Options, Report, Stop};
-pub use state::{Entry, Mark, Outcome, Step};
+pub use run::{Migrator, Options, Repairs, Report, Stop};
+pub use state::{Entry, Mark, Outcome, Step, StepKind};
 pub use version::{Direction, InvalidVersion, Version};

@@ -1,6 +1,8 @@
 //! What a database has recorded: the version table's row and the history.
 
+use std::collections::HashMap;
 use std::fmt;
+use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use crate::checksum::{Checksum, Fingerprint};
@@ -38,7 +40,9 @@ impl fmt::Display for Mark {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Step {
-    /// The migration's version.
+    /// Whether the file is a migration. Any other file leaves the version as it is.
+    pub kind: StepKind,
+    /// The migration's version. For any other file it is the database's version, or 0.
     pub version: Version,
     /// Whether it is applied or reverted.
     pub direction: Direction,
@@ -50,6 +54,40 @@ pub struct Step {
     pub from: Option<Version>,
     /// The database's version after it.
     pub to: Option<Version>,
+}
+
+/// What a file is for.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum StepKind {
+    /// It has a version, and runs once.
+    #[default]
+    Migration,
+    /// It runs after the migrations, whenever its text has changed.
+    Repeatable,
+    /// It runs before any work, and is not recorded.
+    Before,
+    /// It runs after any work, and is owed until it has.
+    After,
+    /// It is one of Flyway's callbacks, which run at fixed moments and are not recorded.
+    Callback,
+}
+
+impl StepKind {
+    /// Its name in lower case.
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Migration => "migration",
+            Self::Repeatable => "repeatable",
+            Self::Before => "before",
+            Self::After => "after",
+            Self::Callback => "callback",
+        }
+    }
+
+    pub(crate) fn is_recorded(self) -> bool {
+        matches!(self, Self::Migration | Self::Repeatable | Self::After)
+    }
 }
 
 /// How an attempt ended, or what else a history entry stands for.
@@ -72,10 +110,14 @@ pub enum Outcome {
     Baselined,
     /// An edit to an applied file was accepted.
     Repaired,
+    /// The migration was marked as applied, and did not run.
+    Skipped,
+    /// Work was about to start, after which this file must run.
+    Owed,
 }
 
 impl Outcome {
-    const STORED: [(Self, &str); 8] = [
+    const STORED: [(Self, &str); 10] = [
         (Self::Applied, "applied"),
         (Self::Failed, "failed"),
         (Self::Partial, "partial"),
@@ -84,9 +126,11 @@ impl Outcome {
         (Self::Forced, "forced"),
         (Self::Baselined, "baselined"),
         (Self::Repaired, "repaired"),
+        (Self::Skipped, "skipped"),
+        (Self::Owed, "owed"),
     ];
 
-    /// The word in the history table.
+    /// Its name in lower case.
     pub fn as_str(self) -> &'static str {
         Self::STORED
             .iter()
@@ -112,6 +156,8 @@ impl Outcome {
 pub struct Entry {
     /// Orders the entries.
     pub id: u64,
+    /// What its file is for. Only a migration has a version.
+    pub kind: StepKind,
     /// The migration's version, or the version that was adopted or forced.
     pub version: Option<Version>,
     /// The migration's name, without its version and suffix.
@@ -134,6 +180,8 @@ pub struct Entry {
     pub error: Option<String>,
     /// What can settle the statement in doubt.
     pub(crate) evidence: Option<String>,
+    /// The text that reverts the migration. It is stored with the entry, and not read back with it.
+    pub(crate) down_sql: Option<Arc<str>>,
     /// By the runner's clock.
     pub started_at: SystemTime,
     /// How long it ran.
@@ -151,6 +199,7 @@ impl Entry {
     pub(crate) fn new(outcome: Outcome, version: Option<Version>) -> Self {
         Self {
             id: 0,
+            kind: StepKind::Migration,
             version,
             name: String::new(),
             direction: None,
@@ -162,6 +211,7 @@ impl Entry {
             doubt_checksum: None,
             error: None,
             evidence: None,
+            down_sql: None,
             started_at: SystemTime::UNIX_EPOCH,
             duration: Duration::ZERO,
             host: String::new(),
@@ -178,7 +228,7 @@ impl Entry {
     pub(crate) fn mark(&self) -> Mark {
         Mark {
             version: self.version_after,
-            dirty: self.outcome.is_unfinished(),
+            dirty: self.kind == StepKind::Migration && self.outcome.is_unfinished(),
         }
     }
 }
@@ -190,6 +240,14 @@ pub(crate) struct State {
     pub marks: Vec<Mark>,
     /// In place of those, the rows of a table that lists the applied migrations, the next to be reverted last.
     pub listed: Option<Vec<Listed>>,
+    /// The rows of files that the table's own tool started and did not finish.
+    pub failed: Vec<Listed>,
+    /// The newest row of each repeatable file, in a table that has such rows.
+    pub repeated: Vec<Listed>,
+    /// The highest rank in a table that numbers its rows.
+    pub last_rank: u64,
+    /// Whether the table's tool lets several directories share it, by ignoring the rows that it has no file for.
+    pub is_shared: bool,
     /// What Atlas has recorded, where we have recorded nothing.
     pub atlas: Option<AtlasRevisions>,
     /// Oldest first.
@@ -198,28 +256,108 @@ pub(crate) struct State {
     pub hidden_history: Option<String>,
 }
 
-/// A row of a version table that lists the applied migrations.
+impl State {
+    /// Whether nothing shows that a migration has ever been applied, or counted as applied.
+    pub fn is_blank(&self) -> bool {
+        let is_failure = |entry: &Entry| matches!(entry.outcome, Outcome::Failed | Outcome::Owed);
+        self.marks.is_empty()
+            && self.listed.as_ref().is_none_or(Vec::is_empty)
+            && self.failed.is_empty()
+            && self.repeated.is_empty()
+            && self.atlas.is_none()
+            && self.history.iter().all(is_failure)
+    }
+
+    /// Completes the records with what only the files can tell. `files` are their versions, in order.
+    pub fn align(&mut self, files: &[Version]) {
+        let Some(listed) = &mut self.listed else {
+            return;
+        };
+        // A file whose place in the order comes from a journal has a key, though its row has a plain number.
+        let keyed: HashMap<_, _> = files
+            .iter()
+            .filter_map(|&file| Some((file.key()?.parse::<Version>().ok()?, file)))
+            .collect();
+        let place = |version| keyed.get(&version).copied().unwrap_or(version);
+        for row in listed.iter_mut() {
+            row.version = place(row.version);
+        }
+        for entry in &mut self.history {
+            entry.version = entry.version.map(place);
+            entry.version_after = entry.version_after.map(place);
+        }
+
+        let baselines = listed.iter().filter(|row| row.kind == RowKind::Baseline);
+        let baseline = baselines.map(|row| row.version).max();
+        let implied: Vec<_> = files
+            .iter()
+            .filter(|&&file| Some(file) < baseline && listed.iter().all(|row| row.version != file))
+            .map(|&file| Listed {
+                kind: RowKind::Implied,
+                ..Listed::of_version(file)
+            })
+            .collect();
+        listed.splice(0..0, implied);
+    }
+}
+
+/// A row of a version table that lists the applied migrations. Each table stores only some of the fields.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Listed {
+    pub kind: RowKind,
     pub version: Version,
     /// The version as it is written: dbmate keeps leading zeros.
     pub digits: String,
+    /// The name in the tool's own form. Empty if the table has none.
+    pub name: String,
+    /// The file's path within its directory.
+    pub path: String,
+    /// The tool's own checksum of the file.
+    pub checksum: Option<String>,
+    /// The file's statements.
+    pub statements: Vec<String>,
+    /// The number of a new row.
+    pub rank: u64,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum RowKind {
+    #[default]
+    Sql,
+    /// A migration in a programming language.
+    Program,
+    /// It stands for all the migrations up to its version.
+    Baseline,
+    /// Not a row, but a migration that a baseline stands for.
+    Implied,
+    /// A repeatable file, whose version means nothing.
+    Repeatable,
 }
 
 impl Listed {
-    pub fn of_file(version: Version, file: Option<&str>) -> Self {
-        let digits: String = file
-            .unwrap_or_default()
-            .chars()
-            .take_while(char::is_ascii_digit)
-            .collect();
+    pub fn new(version: Version, digits: &str) -> Self {
         Self {
+            kind: RowKind::Sql,
             version,
-            digits: if digits.is_empty() {
-                version.to_string()
-            } else {
-                digits
-            },
+            digits: digits.into(),
+            name: String::new(),
+            path: String::new(),
+            checksum: None,
+            statements: Vec::new(),
+            rank: 0,
+        }
+    }
+
+    /// The row for a version of which nothing else is known.
+    pub fn of_version(version: Version) -> Self {
+        Self::new(version, &version.to_string())
+    }
+
+    /// Its version and name, for messages.
+    pub fn label(&self) -> String {
+        match self.kind {
+            RowKind::Repeatable => self.name.clone(),
+            _ => format!("{} {}", self.version, self.name).trim_end().into(),
         }
     }
 }

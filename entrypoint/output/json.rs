@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use dunlin::{Event, Step, Version};
+use dunlin::{Event, Step, StepKind, Version};
 use serde_json::{Value, json};
 
 pub fn line(mut fields: Value, target: Option<&str>, message: &str) -> String {
@@ -19,6 +19,7 @@ pub fn fields(event: &Event) -> Value {
         Event::Connecting { target, .. } => ("connecting", None, json!({ "database": target })),
         Event::Waiting { waited, .. } => ("waiting", None, json!({ "waited_ms": ms(waited) })),
         Event::Reconnecting { .. } => ("reconnecting", None, json!({})),
+        Event::FoundTable { .. } => ("found_table", None, json!({})),
         Event::Created { .. } => ("created", None, json!({})),
         Event::WaitingForLock { holder, waited, .. } => (
             "waiting_for_lock",
@@ -43,7 +44,7 @@ pub fn fields(event: &Event) -> Value {
         Event::Adopted { mark, .. } => (
             "adopted",
             None,
-            json!({ "version": mark.version.map(Version::get) }),
+            json!({ "version": mark.version.map(Version::to_json) }),
         ),
         Event::Started {
             step, resumes_at, ..
@@ -80,13 +81,21 @@ pub fn fields(event: &Event) -> Value {
     };
     let mut fields = match step {
         Some(Step {
+            kind,
+            name: title,
+            file,
+            ..
+        }) if *kind != StepKind::Migration => {
+            json!({ "event": name, "version": null, "kind": kind.as_str(), "direction": "up", "name": title, "file": file })
+        }
+        Some(Step {
             version,
             direction,
             name: title,
             file,
             ..
         }) => {
-            json!({ "event": name, "version": version.get(), "direction": direction.to_string(), "name": title, "file": file })
+            json!({ "event": name, "version": version.to_json(), "direction": direction.to_string(), "name": title, "file": file })
         }
         None => json!({ "event": name }),
     };

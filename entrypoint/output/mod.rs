@@ -53,6 +53,7 @@ impl Output {
             arguments,
             as_migrate,
             environment,
+            ..
         } = invocation;
         let verbose = arguments.options.verbose;
         let json = arguments.options.json;
@@ -207,8 +208,10 @@ impl Output {
             self.target.is_some() && !self.verbose && matches!(event, Event::Connecting { .. });
         match event {
             // All targets share the files, so this warning is printed once.
-            Event::Warning(Warning::NearMiss { file, .. }) if self.target.is_some() => {
-                if self.shared().near_misses.insert(file.clone()) {
+            Event::Warning(warning @ (Warning::NearMiss { .. } | Warning::LeftOut { .. }))
+                if self.target.is_some() =>
+            {
+                if self.shared().near_misses.insert(warning.to_string()) {
                     Self {
                         target: None,
                         ..self.clone()

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use dunlin::{Direction, Event, Step};
+use dunlin::{Direction, Event, Step, StepKind};
 
 use crate::cli::advice;
 
@@ -29,6 +29,7 @@ pub fn describe(event: &Event, verbose: bool) -> Option<String> {
                 advice::reword(cause)
             )
         }
+        Event::FoundTable { table, .. } => format!("using {table}"),
         Event::Created { what, .. } => format!("created {what}"),
         Event::WaitingForLock { holder, waited, .. } => {
             format!("waiting for the lock{}: held by {holder}", so_far(waited))
@@ -95,6 +96,9 @@ pub fn describe(event: &Event, verbose: bool) -> Option<String> {
 
 /// A step as golang-migrate names it: `1/u create_users`.
 pub fn label(step: &Step) -> String {
+    if step.kind != StepKind::Migration {
+        return format!("{} {}", step.kind.as_str(), step.name);
+    }
     let letter = if step.direction == Direction::Up {
         'u'
     } else {

@@ -78,7 +78,7 @@ pub async fn check(planning: &Planning, context: &Context<'_>) -> Result<(), Fai
     let (comparison, version) = tools.drift(&context.migrations().await?).await?;
     report::warn_of(&comparison.uncompared, "not compared", output);
     let answer = json!({
-        "version": version.map(|version| version.get()),
+        "version": version.map(|version| version.to_json()),
         "differences": report::differences(&comparison.differences),
         "uncompared": report::uncompared(&comparison.uncompared),
     });

@@ -5,22 +5,20 @@ use std::time::{Duration, SystemTime};
 use jiff::Timestamp;
 
 use super::Record;
+use super::stored_words::StoredWords;
 use crate::checksum::{Checksum, Fingerprint};
 use crate::error::phrase::{DAMAGED_HISTORY, FOREIGN_TABLE, NAME_TABLE, NEWER_HISTORY};
+use crate::layout::table::{Change, Stamp, Table, VersionTable};
 pub(super) use crate::layout::table::{Row, cell};
-use crate::layout::table::{Table, VersionTable};
 use crate::sql::Dialect;
-use crate::state::{Entry, Outcome, State};
+use crate::state::{Entry, State};
 use crate::{Direction, Error, Version};
 
 /// Stored in each history row. A release that adds to the format keeps the number; one that changes a meaning raises it.
 const FORMAT: u64 = 1;
 
-const LONGEST_ERROR: usize = 4000;
-
-/// Starts the last line of the `error` column when that is an entry's evidence. A column of its own would mean altering
-/// every existing history, which its user may not be allowed to do.
-const EVIDENCE: &str = "evidence: ";
+/// The history's last column, which is not read with the others. A history from the first release lacks it.
+pub(crate) const DOWN_COLUMN: &str = "down_sql";
 
 #[derive(Clone, Copy)]
 pub(super) enum Type {
@@ -80,11 +78,16 @@ impl Tables {
             dialect: self.spelling.dialect,
             clear: &self.clear,
             quote: self.spelling.text,
+            time: self.spelling.time,
+            stamp: Stamp::default(),
         }
     }
 
     pub fn version_columns(&self) -> &'static str {
-        self.version_table.columns(self.spelling.dialect)
+        // A layout that has no table on this server is refused before the connection is made.
+        self.version_table
+            .columns(self.spelling.dialect)
+            .unwrap_or_default()
     }
 
     /// `options` follow the columns.
@@ -104,24 +107,60 @@ impl Tables {
     }
 
     /// The statements that bring the version table into line with a record.
-    pub fn write_versions(&self, record: &Record) -> Vec<String> {
-        record
-            .changes()
-            .into_iter()
-            .flat_map(|change| self.version_table.write(&self.table(), change))
+    /// `more_ms` is an expression for time to add to the entry's duration.
+    pub fn write_versions(&self, record: &Record, more_ms: &str) -> Vec<String> {
+        let changes = record.changes().into_iter().enumerate();
+        changes
+            .flat_map(|(number, change)| self.write_change(record, number, change, more_ms))
             .collect()
     }
 
-    /// The history's column definitions, without its key.
-    pub fn history_columns(&self) -> String {
-        let column = |(name, kind, nullable): &(&str, Type, bool)| {
-            format!(
-                "{name} {}{}",
-                (self.spelling.type_name)(*kind),
-                if *nullable { "" } else { " not null" }
-            )
+    /// The statements for change `number` of a record.
+    pub fn write_change(
+        &self,
+        record: &Record,
+        number: usize,
+        change: Change<'_>,
+        more_ms: &str,
+    ) -> Vec<String> {
+        let entry = record.entry.as_ref();
+        // Some tools order their rows by time, so each row of a record is a millisecond after the one before.
+        let time = entry.map_or_else(SystemTime::now, |entry| entry.started_at)
+            + Duration::from_millis(number as u64);
+        let stamp = Stamp {
+            time: Timestamp::try_from(time).unwrap_or_default(),
+            duration: entry.map(|entry| entry.duration).unwrap_or_default(),
+            more_ms: more_ms.into(),
+            user: entry.map(|entry| entry.user.clone()).unwrap_or_default(),
         };
-        COLUMNS.iter().map(column).collect::<Vec<_>>().join(", ")
+        self.version_table.write(
+            &Table {
+                stamp,
+                ..self.table()
+            },
+            change,
+        )
+    }
+
+    /// The name and the type of each of the history's columns, and whether it may be null.
+    pub fn column_types(&self) -> impl Iterator<Item = (&'static str, &'static str, bool)> {
+        let columns = COLUMNS.into_iter().chain([(DOWN_COLUMN, Type::Text, true)]);
+        columns.map(|(name, kind, nullable)| {
+            let holds_key = name.starts_with("version") && self.version_table.has_keys();
+            let kind = if holds_key { Type::Text } else { kind };
+            (name, (self.spelling.type_name)(kind), nullable)
+        })
+    }
+
+    /// The history's column definitions, without its key.
+    fn history_columns(&self) -> String {
+        let column = |(name, kind, nullable)| {
+            format!("{name} {kind}{}", if nullable { "" } else { " not null" })
+        };
+        self.column_types()
+            .map(column)
+            .collect::<Vec<_>>()
+            .join(", ")
     }
 
     pub fn create_history(&self) -> String {
@@ -144,19 +183,35 @@ impl Tables {
         )
     }
 
-    /// `more_ms` is an expression for time to add to the entry's duration.
-    pub fn write_entry(&self, record: &Record, more_ms: &str) -> Option<String> {
-        let entry = record.entry.as_ref()?;
+    /// All the statements that store a record.
+    pub fn write(&self, record: &Record, more_ms: &str) -> Vec<String> {
+        let mut statements = self.write_versions(record, more_ms);
+        statements.extend(
+            record
+                .earlier
+                .iter()
+                .map(|entry| self.write_entry(entry, true, "0")),
+        );
+        statements.extend(
+            record
+                .entry
+                .iter()
+                .map(|entry| self.write_entry(entry, record.is_new, more_ms)),
+        );
+        statements
+    }
+
+    fn write_entry(&self, entry: &Entry, is_new: bool, more_ms: &str) -> String {
         let columns = self.columns(entry, more_ms);
-        if record.is_new {
+        if is_new {
             let (names, values): (Vec<_>, Vec<_>) =
                 columns.filter(|(_, value)| value != "NULL").unzip();
-            return Some(format!(
+            return format!(
                 "INSERT INTO {} ({}) VALUES ({})",
                 self.history,
                 names.join(", "),
                 values.join(", ")
-            ));
+            );
         }
         const FIXED: [&str; 10] = [
             "id",
@@ -174,12 +229,12 @@ impl Tables {
         let changes: Vec<_> = changes
             .map(|(name, value)| format!("{name} = {value}"))
             .collect();
-        Some(format!(
+        format!(
             "UPDATE {} SET {} WHERE id = {}",
             self.history,
             changes.join(", "),
             entry.id
-        ))
+        )
     }
 
     /// Each column's name, with its value.
@@ -188,31 +243,40 @@ impl Tables {
         entry: &Entry,
         more_ms: &str,
     ) -> impl Iterator<Item = (&'static str, String)> + use<> {
+        let down = entry
+            .down_sql
+            .as_ref()
+            .map(|sql| (DOWN_COLUMN, (self.spelling.text)(sql)));
         COLUMNS
             .map(|(name, ..)| name)
             .into_iter()
             .zip(self.values(entry, more_ms))
+            .chain(down)
     }
 
     pub fn values(&self, entry: &Entry, more_ms: &str) -> [String; COLUMNS.len()] {
         let null = || "NULL".to_owned();
         let text = |value: &str| (self.spelling.text)(&value.replace('\0', ""));
         let optional = |value: Option<String>| value.map_or_else(null, |value| text(&value));
-        let version =
-            |version: Option<Version>| version.map_or_else(null, |version| version.to_string());
+        let version = |version: Option<Version>| match version {
+            Some(version) if self.version_table.has_keys() => text(&version.to_string()),
+            Some(version) => version.to_string(),
+            None => null(),
+        };
+        let words = StoredWords::of(entry);
         [
             entry.id.to_string(),
             FORMAT.to_string(),
             version(entry.version),
-            text(&entry.name),
+            text(&words.name),
             optional(entry.direction.map(|direction| direction.to_string())),
             optional(entry.checksum.map(|checksum| checksum.to_string())),
-            text(entry.outcome.as_str()),
+            text(&words.outcome),
             entry.statements.to_string(),
             entry.statements_done.to_string(),
             optional(entry.done_checksum.map(|checksum| checksum.to_string())),
             optional(entry.doubt_checksum.map(|checksum| checksum.to_string())),
-            optional(error_and_evidence(entry)),
+            optional(words.error),
             (self.spelling.time)(Timestamp::try_from(entry.started_at).unwrap_or_default()),
             format!("{} + {more_ms}", entry.duration.as_millis()),
             text(&entry.host),
@@ -256,7 +320,7 @@ impl Tables {
             Some(format) if format > FORMAT => Err(Error::Unfit(format!(
                 "{history} {NEWER_HISTORY} (format {format}; this one reads {FORMAT}). Use the newer one."
             ))),
-            _ => entry(std::array::from_fn(cell)).ok_or_else(|| {
+            _ => entry(std::array::from_fn(cell), self.version_table).ok_or_else(|| {
                 let id = cell(0).unwrap_or_default();
                 Error::Unfit(format!(
                     "row {id} of {history} {DAMAGED_HISTORY}. Restore or delete that row."
@@ -266,32 +330,7 @@ impl Tables {
     }
 }
 
-fn error_and_evidence(entry: &Entry) -> Option<String> {
-    let error = entry
-        .error
-        .iter()
-        .map(|error| error.chars().take(LONGEST_ERROR).collect());
-    let evidence = entry
-        .evidence
-        .iter()
-        .map(|evidence| format!("{EVIDENCE}{evidence}"));
-    let lines: Vec<String> = error.chain(evidence).collect();
-    (!lines.is_empty()).then(|| lines.join("\n"))
-}
-
-/// The reverse of `error_and_evidence`.
-fn split_error(stored: Option<&str>) -> (Option<String>, Option<String>) {
-    let last_line = stored.and_then(|text| text.rsplit('\n').next());
-    match last_line.and_then(|line| line.strip_prefix(EVIDENCE)) {
-        Some(evidence) => {
-            let error = stored.and_then(|text| text.rsplit_once('\n'));
-            (error.map(|(error, _)| error.into()), Some(evidence.into()))
-        }
-        None => (stored.map(Into::into), None),
-    }
-}
-
-fn entry(row: [Option<&str>; COLUMNS.len()]) -> Option<Entry> {
+fn entry(row: [Option<&str>; COLUMNS.len()], table: &dyn VersionTable) -> Option<Entry> {
     /// `None` if there is text and it does not parse.
     fn nullable<T>(cell: Option<&str>, parse: impl Fn(&str) -> Option<T>) -> Option<Option<T>> {
         cell.map_or(Some(None), |text| parse(text).map(Some))
@@ -320,29 +359,30 @@ fn entry(row: [Option<&str>; COLUMNS.len()]) -> Option<Entry> {
             cell?.parse::<i64>().ok()?.max(0).cast_unsigned(),
         ))
     };
-    let (error, evidence) = split_error(error);
+    let words = StoredWords {
+        name: name?.into(),
+        outcome: outcome?.into(),
+        error: error.map(Into::into),
+    };
+    let version = nullable(version, |text| table.parse_version(text))?;
     Some(Entry {
         id: id?.parse().ok()?,
-        version: nullable(version, |text| text.parse().ok())?,
-        name: name?.into(),
         direction: nullable(direction, |text| match text {
             "up" => Some(Direction::Up),
             "down" => Some(Direction::Down),
             _ => None,
         })?,
         checksum: nullable(checksum, Checksum::from_stored)?,
-        outcome: Outcome::from_stored(outcome?)?,
         statements: statements?.parse().ok()?,
         statements_done: done?.parse::<u32>().ok()? as usize,
         done_checksum: nullable(done_checksum, Fingerprint::from_stored)?,
         doubt_checksum: nullable(doubt_checksum, Fingerprint::from_stored)?,
-        error,
-        evidence,
         started_at: SystemTime::UNIX_EPOCH.checked_add(milliseconds(started_at)?)?,
         duration: milliseconds(duration)?,
         host: host?.into(),
         user: user?.into(),
-        version_after: nullable(version_after, |text| text.parse().ok())?,
+        version_after: nullable(version_after, |text| table.parse_version(text))?,
+        ..words.into_entry(version)?
     })
 }
 

@@ -17,6 +17,8 @@ mod postgres;
 mod record;
 #[cfg(feature = "sqlite")]
 mod sqlite;
+mod stored_down;
+mod stored_words;
 #[cfg(test)]
 pub(crate) mod suite;
 mod target;
@@ -33,8 +35,11 @@ pub(crate) use abilities::{
 pub(crate) use batch::{Batch, Carried, Progress};
 pub(crate) use fault::{Fault, Reason, Rejection};
 pub(crate) use record::{Record, Rows};
+pub(crate) use stored_down::{prepare_down_column, read_down_texts};
 pub use target::{Driver, Target, UnknownDriver};
-pub(crate) use version_table::{OtherTable, read_other_layout, read_records};
+pub(crate) use version_table::{
+    OtherTable, read_any_table, read_other_layout, read_records, table_names,
+};
 
 use self::bookkeeping::Row;
 use crate::event::Events;
@@ -107,6 +112,11 @@ pub(crate) enum Query<'a> {
     File(&'a Statement),
     /// The rows of a table other than the session's own two.
     OtherTable(&'a OtherTable<'a>),
+    /// The tables in the target schema, and on PostgreSQL in these other schemas too. Each row has the schema, which is
+    /// null for the target's, and the name.
+    TableNames(&'a [&'a str]),
+    /// A statement of ours, made from the quoted name of the history table.
+    History(&'a (dyn Fn(&str) -> String + Sync)),
     /// The schema tools' own statements, of which the last gives the rows. `doing` completes "cannot ...".
     #[cfg(feature = "schema")]
     Own { doing: &'static str, sql: &'a str },

@@ -3,7 +3,7 @@
 use super::bookkeeping::{companion, longest_name};
 use super::{Database, Fault, Query};
 use crate::Layout;
-use crate::layout::table::{TableName, cell};
+use crate::layout::table::{Row, TableName, VersionTable, cell};
 use crate::sql::Dialect;
 use crate::state::{Mark, Outcome, State};
 
@@ -50,9 +50,15 @@ pub(crate) async fn read_other_layout(
 ) -> Result<State, Fault> {
     let dialect = database.capabilities().syntax.dialect;
     let version_table = layout.version_table();
-    let Some(name) = version_table.parse_name(name, dialect) else {
+    let name = version_table
+        .parse_name(name, dialect)
+        .filter(|_| version_table.columns(dialect).is_some());
+    let Some(mut name) = name else {
         return Ok(State::default());
     };
+    if dialect == Dialect::Postgres && name.schema.is_none() {
+        name.schema = version_table.own_schema().map(Into::into);
+    }
     let table = OtherTable {
         name,
         may_have_own_schema: false,
@@ -62,7 +68,7 @@ pub(crate) async fn read_other_layout(
     let rows = database.query(Query::OtherTable(&table)).await?;
     let state = version_table.parse(&rows).unwrap_or_default();
     if !rows.is_empty() && state.listed.as_ref().is_some_and(Vec::is_empty) {
-        let marks = Vec::from_iter(read_unfinished(database, &table.name).await?);
+        let marks = Vec::from_iter(read_unfinished(database, &table.name, version_table).await?);
         return Ok(State {
             marks,
             ..State::default()
@@ -75,6 +81,7 @@ pub(crate) async fn read_other_layout(
 async fn read_unfinished(
     database: &mut dyn Database,
     version_table: &TableName,
+    kind: &dyn VersionTable,
 ) -> Result<Option<Mark>, Fault> {
     let dialect = database.capabilities().syntax.dialect;
     let history = companion(&version_table.table, "_history", longest_name(dialect));
@@ -103,7 +110,54 @@ async fn read_unfinished(
         .unwrap_or_default();
     let is_unfinished = Outcome::from_stored(cell(&last, 0)).is_some_and(Outcome::is_unfinished);
     Ok(is_unfinished.then(|| Mark {
-        version: cell(&last, 1).parse().ok(),
+        version: kind.parse_version(cell(&last, 1)),
         dirty: true,
     }))
+}
+
+/// The tables in the target schema, and in the schemas that migration tools make for themselves.
+pub(crate) async fn table_names(database: &mut dyn Database) -> Result<Vec<TableName>, Fault> {
+    let mut schemas = vec!["graphile_migrate", "hdb_catalog", "pgroll", "sqitch"];
+    schemas.extend(
+        Layout::ALL
+            .into_iter()
+            .filter_map(|layout| layout.version_table().own_schema()),
+    );
+    let rows = database.query(Query::TableNames(&schemas)).await?;
+    let name = |row: &Row| TableName {
+        schema: row.first().cloned().flatten(),
+        table: cell(row, 1).into(),
+    };
+    Ok(rows.iter().map(name).collect())
+}
+
+/// The first rows of a table whose columns are unknown. There are none if it may not be read.
+pub(crate) async fn read_any_table(
+    database: &mut dyn Database,
+    name: &TableName,
+) -> Result<Vec<Row>, Fault> {
+    // Our ClickHouse client reads only text.
+    let is_clickhouse = database.capabilities().syntax.dialect == Dialect::ClickHouse;
+    let columns = if is_clickhouse {
+        "toString(tuple(*))"
+    } else {
+        "*"
+    };
+    let table = OtherTable {
+        name: name.clone(),
+        may_have_own_schema: false,
+        doing: "read another tool's table",
+        select: &|table| format!("SELECT {columns} FROM {table} LIMIT 5000"),
+    };
+    let cells = |tuple: &Row| {
+        let values = cell(tuple, 0).split(',');
+        values
+            .map(|value| Some(value.trim_matches(['(', ')', '\'']).into()))
+            .collect()
+    };
+    match database.query(Query::OtherTable(&table)).await {
+        Ok(rows) if is_clickhouse => Ok(rows.iter().map(cells).collect()),
+        Err(Fault::Fatal(_)) => Ok(Vec::new()),
+        result => result,
+    }
 }

@@ -15,7 +15,9 @@ use crate::position::Position;
 use crate::state::Step;
 use crate::wording::list;
 use crate::{Direction, Mark, Version};
-use phrase::{CHECK_DATABASE_NAME, CHECK_HOST, CHECK_JOB, WAIT_FOR_LOCK};
+use phrase::{
+    CHECK_DATABASE_NAME, CHECK_HOST, CHECK_JOB, NAME_LAYOUT, SEARCH_FOLDERS, WAIT_FOR_LOCK,
+};
 
 /// Why a command did not do what was asked.
 ///
@@ -269,10 +271,18 @@ fn no_migrations(location: &str, ignored: &[String]) -> String {
     } else {
         format!("; ignored: {}", list(ignored))
     };
-    let remedy = if location.contains("://") {
-        "Subfolders are not searched, so name the folder that holds them: in an archive, with #FOLDER."
+    let may_be_half = |name: &String| name.ends_with("_up.sql") && !name.contains('/');
+    let remedy = if ignored.iter().any(may_be_half) {
+        format!(
+            "A name that ends in _up.sql may be a misnamed half of a pair. If these are plain, forward-only files, \
+             {NAME_LAYOUT}"
+        )
+    } else if location.contains("://") {
+        format!("{SEARCH_FOLDERS} Or name the folder that holds them: in an archive, with #FOLDER.")
+    } else if ignored.iter().any(|name| name.contains('/')) {
+        SEARCH_FOLDERS.into()
     } else {
-        "Check the path, and that the right directory is mounted."
+        "Check the path, and that the right directory is mounted.".into()
     };
     format!(
         "there are no migration files in {location}{found}.\n\
@@ -439,10 +449,16 @@ pub enum Remains {
 impl fmt::Display for Failure {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Step { version, file, .. } = &self.step;
+        let file = self
+            .place
+            .as_ref()
+            .map(|place| &place.file)
+            .or(file.as_ref());
         write!(
             f,
             "{} failed",
-            file.clone().unwrap_or_else(|| format!("version {version}"))
+            file.cloned()
+                .unwrap_or_else(|| format!("version {version}"))
         )?;
         if let Some(place) = &self.place {
             write!(f, " at {place}")?;

@@ -13,6 +13,7 @@ pub const DAMAGED_HISTORY: &str = "is not one that Dunlin wrote";
 pub const CANNOT_READ_HISTORY: &str = "cannot read the history";
 pub const CANNOT_WRITE_HISTORY: &str =
     "the edits cannot be recorded without the right to write the history";
+pub const NEEDS_HISTORY: &str = "cannot be recorded without the right to write the history table";
 pub const CANNOT_CREATE_LOCK: &str = "cannot create the lock's table";
 pub const POOL_EXHAUSTED: &str = "the connection pooler gave no second connection";
 pub const OUTSIDE_SCHEMA: &str = "these are outside the schema";
@@ -32,6 +33,10 @@ pub const CHECK_DIRECTORY: &str =
 pub const WAIT_FOR_LOCK: &str = "Run again once that has finished, or allow more time.";
 pub const NAME_SCHEMA: &str = "is a system schema; name the one to empty";
 pub const CHOOSE_LAYOUT: &str = "Give the migrations, or name the layout.";
+pub const NAME_LAYOUT: &str = "say that that is their layout.";
+pub const SEARCH_FOLDERS: &str = "Folders are searched only on request.";
+pub const GIVE_PLACEHOLDER: &str = "give it one, or turn placeholders off";
+pub const OWN_TABLE: &str = "give Dunlin's version table another name";
 pub const SKIP_QUEUED: &str = "Once every node has run it, resume after it";
 
 pub const NO_USER: &str = "no database user: put one in the URL";

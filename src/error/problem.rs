@@ -36,6 +36,7 @@ const PHRASES: &[(&str, Problem)] = &[
     (phrase::DAMAGED_HISTORY, Problem::DamagedHistory),
     (phrase::CANNOT_READ_HISTORY, Problem::MissingPrivilege),
     (phrase::CANNOT_WRITE_HISTORY, Problem::MissingPrivilege),
+    (phrase::NEEDS_HISTORY, Problem::MissingPrivilege),
     (phrase::CANNOT_CREATE_LOCK, Problem::MissingPrivilege),
     (phrase::POOL_EXHAUSTED, Problem::PoolExhausted),
     (phrase::OUTSIDE_SCHEMA, Problem::OutsideDependents),

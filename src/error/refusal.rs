@@ -3,7 +3,7 @@
 use std::fmt;
 
 use crate::Version;
-use crate::state::{Mark, Step};
+use crate::state::{Mark, Step, StepKind};
 use crate::wording::list;
 
 /// Why nothing was run.
@@ -95,6 +95,61 @@ pub enum Refusal {
         version: Version,
     },
 
+    #[error(
+        "version {version} was applied as `{applied}`, but {file} has another name and another text, so it is \
+         probably another migration, which would never run."
+    )]
+    #[non_exhaustive]
+    Replaced {
+        version: Version,
+        applied: String,
+        file: String,
+    },
+
+    #[error(
+        "{file} looks like a copy that was set aside, but it has a migration's name, so nothing was run.\n\
+         Move it out of the directory, or end its name in .sql."
+    )]
+    #[non_exhaustive]
+    SetAside { file: String },
+
+    #[error(
+        "the table {table} records {} as applied, and the version table of these migrations is empty.\n\
+         Another tool seems to have migrated this database, so starting from the first file could run it twice. \
+         Nothing was changed.",
+        list(.files)
+    )]
+    #[non_exhaustive]
+    OtherToolsTable {
+        table: String,
+        files: Vec<String>,
+        /// The highest version among those files.
+        version: Version,
+    },
+
+    #[error(
+        "the schema has tables ({}) but no {table}, and the tool that these files are for does not start on such a \
+         schema. Nothing was changed.",
+        list(.tables)
+    )]
+    #[non_exhaustive]
+    NotEmpty { table: String, tables: Vec<String> },
+
+    #[error(
+        "the version table says that `{name}` failed, or never finished, under its own tool.\n\
+         There is no telling how far it got. Look at the database."
+    )]
+    #[non_exhaustive]
+    FailedRow {
+        name: String,
+        /// `None` for a repeatable file.
+        version: Option<Version>,
+    },
+
+    #[error("the files cannot run in a single transaction, so nothing was run: {file} {cause}.")]
+    #[non_exhaustive]
+    NoSingleTransaction { file: String, cause: String },
+
     #[error("no migration is applied, so there is none to redo")]
     NothingToRedo,
 
@@ -170,11 +225,11 @@ impl fmt::Display for Unfinished {
         let file = file
             .clone()
             .unwrap_or_else(|| format!("The {direction} file of {version}_{name}"));
-        write!(
-            f,
-            "Dirty database version {}. {file} ran only in part.",
-            Version::stored(self.mark.version)
-        )?;
+        if self.step.kind == StepKind::Migration {
+            let version = Version::stored(self.mark.version);
+            write!(f, "Dirty database version {version}. ")?;
+        }
+        write!(f, "{file} ran only in part.")?;
         match &self.obstacle {
             Obstacle::InDoubt {
                 number,

@@ -17,7 +17,7 @@ impl Rules for Dbmate {
         "dbmate"
     }
 
-    fn read_file_name<'a>(&self, name: &'a str) -> Option<FileName<'a>> {
+    fn read_file_name(&self, name: &str) -> Option<FileName> {
         name::numbered_sql(name)
     }
 
@@ -29,13 +29,13 @@ impl Rules for Dbmate {
         Some(&Self)
     }
 
-    fn new_files(&self, stem: &str, up: &str, down: &str) -> Vec<(String, String)> {
+    fn new_files(&self, version: &str, name: &str, up: &str, down: &str) -> Vec<(String, String)> {
         let text = format!(
             "-- migrate:up\n{}\n\n-- migrate:down\n{}\n",
             up.trim_end(),
             down.trim_end()
         );
-        vec![(format!("{stem}.sql"), text)]
+        vec![(format!("{version}_{name}.sql"), text)]
     }
 
     fn missing_down(&self) -> MissingDown {
@@ -88,11 +88,6 @@ impl Markers for Dbmate {
     }
 
     fn near_miss(&self, line: &str) -> Option<&'static str> {
-        if line.trim() == "---- create above / drop below ----" {
-            return Some(
-                "this divider is another tool's; write `-- migrate:up` and `-- migrate:down`",
-            );
-        }
         let letters = marker::letters(line, "migrate")?;
         let is_near = matches!(
             marker::without_option(&letters),
@@ -118,34 +113,30 @@ impl VersionTable for Dbmate {
     }
 
     fn parse_name(&self, name: &str, dialect: Dialect) -> Option<TableName> {
-        Some(match dialect {
-            Dialect::Postgres => TableName::dotted(name),
-            Dialect::MySql | Dialect::ClickHouse | Dialect::Sqlite => TableName::unqualified(name),
-        })
+        Some(TableName::dotted_on_postgres(name, dialect))
     }
 
     fn has_dirty_flag(&self) -> bool {
         false
     }
 
-    fn columns(&self, dialect: Dialect) -> &'static str {
-        match dialect {
+    fn columns(&self, dialect: Dialect) -> Option<&'static str> {
+        Some(match dialect {
             Dialect::Postgres => "version varchar primary key",
             Dialect::MySql | Dialect::Sqlite => "version varchar(128) primary key",
             Dialect::ClickHouse => {
                 "version String, ts DateTime DEFAULT now(), applied UInt8 DEFAULT 1"
             }
-        }
+        })
     }
 
-    fn on_clickhouse(&self) -> ClickHouseTable {
-        let family = "ReplacingMergeTree";
-        ClickHouseTable::Listed(Engine {
-            family,
+    fn on_clickhouse(&self) -> Option<ClickHouseTable> {
+        Some(ClickHouseTable::Listed(Engine {
+            family: "ReplacingMergeTree",
             argument: "ts",
             key: "version",
             reverts_by_mutation: false,
-        })
+        }))
     }
 
     fn initialize(&self, _: &Table<'_>) -> Vec<String> {
@@ -169,13 +160,14 @@ impl VersionTable for Dbmate {
         listed.sort_by_key(|row| row.version);
         Some(State {
             listed: Some(listed),
+            is_shared: true,
             ..State::default()
         })
     }
 
     fn write(&self, table: &Table<'_>, change: Change<'_>) -> Vec<String> {
         let (row, is_applied) = match change {
-            Change::Mark(_) => return Vec::new(),
+            Change::Mark(_) | Change::Repaired(_) | Change::Cleared(_) => return Vec::new(),
             Change::Applied(row) => (row, true),
             Change::Reverted(row) => (row, false),
         };

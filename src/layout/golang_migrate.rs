@@ -18,15 +18,15 @@ impl Rules for GolangMigrate {
     }
 
     /// `1_title.up.EXTENSION` or `1_title.down.EXTENSION`.
-    fn read_file_name<'a>(&self, name: &'a str) -> Option<FileName<'a>> {
+    fn read_file_name(&self, name: &str) -> Option<FileName> {
         let (version, rest) = name::split_number(name)?;
         let rest = rest.strip_prefix('_')?;
         let (at, direction) = name::find_direction(rest)?;
-        Some(FileName {
-            version,
-            title: &rest[..at],
-            role: Role::Half(direction),
-        })
+        Some(FileName::new(version, &rest[..at], Role::Half(direction)))
+    }
+
+    fn look_alikes(&self) -> &'static [Layout] {
+        &[Layout::Sqlx]
     }
 
     fn reserves_version_zero(&self) -> bool {
@@ -37,10 +37,10 @@ impl Rules for GolangMigrate {
         None
     }
 
-    fn new_files(&self, stem: &str, up: &str, down: &str) -> Vec<(String, String)> {
+    fn new_files(&self, version: &str, name: &str, up: &str, down: &str) -> Vec<(String, String)> {
         vec![
-            (format!("{stem}.up.sql"), up.into()),
-            (format!("{stem}.down.sql"), down.into()),
+            (format!("{version}_{name}.up.sql"), up.into()),
+            (format!("{version}_{name}.down.sql"), down.into()),
         ]
     }
 
@@ -82,18 +82,18 @@ impl VersionTable for GolangMigrate {
         true
     }
 
-    fn columns(&self, dialect: Dialect) -> &'static str {
-        match dialect {
+    fn columns(&self, dialect: Dialect) -> Option<&'static str> {
+        Some(match dialect {
             Dialect::Postgres | Dialect::MySql => {
                 "version bigint not null primary key, dirty boolean not null"
             }
             Dialect::ClickHouse => "version Int64, dirty UInt8, sequence UInt64",
             Dialect::Sqlite => "version uint64,dirty bool",
-        }
+        })
     }
 
-    fn on_clickhouse(&self) -> ClickHouseTable {
-        ClickHouseTable::Sequenced
+    fn on_clickhouse(&self) -> Option<ClickHouseTable> {
+        Some(ClickHouseTable::Sequenced)
     }
 
     fn initialize(&self, table: &Table<'_>) -> Vec<String> {
@@ -135,7 +135,7 @@ impl VersionTable for GolangMigrate {
         };
         let mut statements = vec![table.clear.to_owned()];
         if mark != Mark::default() {
-            let version = Version::stored(mark.version).to_string();
+            let version = Version::stored(mark.version);
             statements
                 .push(table.insert(&[("version", &version), ("dirty", &mark.dirty.to_string())]));
         }

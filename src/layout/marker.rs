@@ -25,6 +25,11 @@ pub(crate) trait Markers: Sync {
 
     /// Whether a file may hold several pairs of sections. Each section then runs in a transaction of its own.
     fn allows_several_pairs(&self) -> bool;
+
+    /// Whether the tool leaves this line out even in the middle of a statement.
+    fn drops(&self, _line: &str) -> bool {
+        false
+    }
 }
 
 /// A line that is a marker, or was meant as one. Taking a misspelt one for a comment would run a down section as part
@@ -43,6 +48,18 @@ pub(crate) fn read(line: &str) -> Option<(Layout, Result<Marker, &'static str>)>
         return Some(found);
     }
     layouts().find_map(|(layout, markers)| Some((layout, Err(markers.near_miss(line)?))))
+}
+
+/// Writes a section for a tool that ends a statement at any line that ends in a semicolon, unless told otherwise.
+/// `keyword` starts the tool's markers.
+pub(super) fn protect_bodies(sql: &str, keyword: &str) -> String {
+    let sql = sql.trim_end();
+    let has_body = sql.contains('$') || sql.to_ascii_uppercase().contains("BEGIN");
+    if has_body {
+        format!("-- {keyword} StatementBegin\n{sql}\n-- {keyword} StatementEnd")
+    } else {
+        sql.into()
+    }
 }
 
 /// The text of a line that starts with `--`.
@@ -84,7 +101,7 @@ fn near_misses_are_errors_and_prose_is_not() {
         " -- migrate:down",
         "-- migrate: down",
         "-- Migrate:Down",
-        "-- +migrate Down",
+        "-- +migrate down",
         "-- migrate:up transaction: false",
         "DROP TABLE a; -- migrate:down",
         "\t-- +goose Down",

@@ -1,22 +1,32 @@
 //! The ways in which tools lay out a directory of migrations. Each is one file here, which implements [`Rules`].
 
 mod dbmate;
+mod diesel;
+mod drizzle;
+mod flyway;
+pub(crate) mod foreign;
 mod golang_migrate;
 mod goose;
 pub(crate) mod marker;
 pub(crate) mod name;
 mod plain;
+mod prisma;
+mod refinery;
+mod sql_migrate;
+mod sqlx;
 #[cfg(test)]
 mod suite;
+mod supabase;
 pub(crate) mod table;
 
 use std::fmt;
 use std::str::FromStr;
 
 use self::marker::Markers;
-use self::name::FileName;
+use self::name::{FileName, Found, SettingsFiles};
 use self::table::{Revisions, VersionTable};
-use crate::sql::{Kind, Pace};
+use crate::Version;
+use crate::sql::{Dialect, Kind, Pace, Statement};
 
 /// How a directory's files are named and divided, which also decides the version table.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -31,15 +41,90 @@ pub enum Layout {
     Dbmate,
     /// Forward-only `1_name.sql`, as Atlas writes them.
     Plain,
+    /// Flyway's `V1.2__name.sql`, with its undo, baseline, repeatable and callback files.
+    Flyway,
+    /// Prisma's `1_name/migration.sql`.
+    Prisma,
+    /// The files that Drizzle's `meta/_journal.json` lists.
+    Drizzle,
+    /// sqlx's `1_name.sql`, or its pairs.
+    Sqlx,
+    /// Diesel's `1_name/up.sql` and `1_name/down.sql`.
+    Diesel,
+    /// refinery's `V1__name.sql`.
+    Refinery,
+    /// Supabase's `1_name.sql`.
+    Supabase,
+    /// sql-migrate's files, with `-- +migrate Up` and `-- +migrate Down`.
+    SqlMigrate,
 }
 
-/// What a tool does with its directory. No method has a default, so no layout inherits another tool's behaviour.
+/// What a tool does with its directory. A method's default only ever says that the tool has no such feature, so no layout
+/// inherits another tool's behaviour.
 pub(crate) trait Rules: Sync {
     /// As `--layout` takes it.
     fn name(&self) -> &'static str;
 
-    /// `None` unless a migration of this layout could have that name. Several layouts may accept one name.
-    fn read_file_name<'a>(&self, name: &'a str) -> Option<FileName<'a>>;
+    /// `None` unless a file of this layout could have that name. Several layouts may accept one name. If the layout
+    /// [has folders](Self::has_folders), this is the file's path within the directory.
+    fn read_file_name(&self, name: &str) -> Option<FileName>;
+
+    /// Whether the tool looks into the directory's folders.
+    fn has_folders(&self) -> bool {
+        false
+    }
+
+    /// Whether these paths can only be this layout's. Layouts of numbered files are told apart by their markers instead.
+    fn is_shown_by(&self, _paths: &[&str]) -> bool {
+        false
+    }
+
+    /// Other layouts whose files can look the same, so that only the database's table can decide.
+    fn look_alikes(&self) -> &'static [Layout] {
+        &[]
+    }
+
+    /// Applies the directory's files of settings to its other files, and removes those that the tool would not run. An
+    /// error is a whole message.
+    fn configure(&self, _files: &mut Vec<Found>, _settings: &SettingsFiles) -> Result<(), String> {
+        Ok(())
+    }
+
+    /// Text that ends a statement wherever it stands.
+    fn divider(&self) -> Option<&'static str> {
+        None
+    }
+
+    /// Text at the very start of a file that keeps it out of a transaction.
+    fn no_transaction_header(&self) -> Option<&'static str> {
+        None
+    }
+
+    /// Whether the tool replaces `${name}` in files unasked.
+    fn has_placeholders(&self) -> bool {
+        false
+    }
+
+    /// Whether the tool refuses to start on a schema that has tables, and not its own.
+    fn needs_empty_schema(&self) -> bool {
+        false
+    }
+
+    /// URL parameters that give a session the settings which the tool gives its own.
+    fn connection_defaults(&self, _dialect: Dialect) -> &'static [(&'static str, &'static str)] {
+        &[]
+    }
+
+    /// SQL that undoes what the tool lets no file hand on to the next. `settings` are the file's constant ones, and
+    /// `database` is the one that files start in.
+    fn reset_session(
+        &self,
+        _dialect: Dialect,
+        _settings: &[Statement],
+        _database: Option<&str>,
+    ) -> String {
+        String::new()
+    }
 
     /// Whether the tool uses version 0 to mean "no version", so that no file may have it.
     fn reserves_version_zero(&self) -> bool;
@@ -47,8 +132,8 @@ pub(crate) trait Rules: Sync {
     /// The comment lines that divide a file into sections. `None` if each file runs whole.
     fn markers(&self) -> Option<&'static dyn Markers>;
 
-    /// The names and texts of a new migration's files. `stem` is its version and name.
-    fn new_files(&self, stem: &str, up: &str, down: &str) -> Vec<(String, String)>;
+    /// The paths and texts of a new migration's files. There are none if only the tool itself can add one.
+    fn new_files(&self, version: &str, name: &str, up: &str, down: &str) -> Vec<(String, String)>;
 
     fn missing_down(&self) -> MissingDown;
 
@@ -77,7 +162,21 @@ pub(crate) enum MissingDown {
 }
 
 impl Layout {
-    pub(crate) const ALL: [Self; 4] = [Self::Pairs, Self::Goose, Self::Dbmate, Self::Plain];
+    /// Where several accept a directory, the first is the default.
+    pub(crate) const ALL: [Self; 12] = [
+        Self::Pairs,
+        Self::Goose,
+        Self::Dbmate,
+        Self::Plain,
+        Self::SqlMigrate,
+        Self::Sqlx,
+        Self::Supabase,
+        Self::Drizzle,
+        Self::Prisma,
+        Self::Diesel,
+        Self::Refinery,
+        Self::Flyway,
+    ];
 
     pub(crate) fn rules(self) -> &'static dyn Rules {
         match self {
@@ -85,6 +184,14 @@ impl Layout {
             Self::Goose => &goose::Goose,
             Self::Dbmate => &dbmate::Dbmate,
             Self::Plain => &plain::Plain,
+            Self::Flyway => &flyway::Flyway,
+            Self::Prisma => &prisma::Prisma,
+            Self::Drizzle => &drizzle::Drizzle,
+            Self::Sqlx => &sqlx::Sqlx,
+            Self::Diesel => &diesel::Diesel,
+            Self::Refinery => &refinery::Refinery,
+            Self::Supabase => &supabase::Supabase,
+            Self::SqlMigrate => &sql_migrate::SqlMigrate,
         }
     }
 
@@ -92,16 +199,27 @@ impl Layout {
         self.rules().version_table()
     }
 
-    /// The names and texts of a migration's files. `version` is written as given, with any leading zeros.
-    /// A plain migration has no place for `down`.
+    /// Reads a version as this layout writes it.
+    ///
+    /// ```
+    /// use dunlin::Layout;
+    ///
+    /// assert!(Layout::Flyway.version("1.9") < Layout::Flyway.version("1.10"));
+    /// assert_eq!(Layout::Goose.version("1.9"), None);
+    /// ```
+    pub fn version(self, text: &str) -> Option<Version> {
+        self.version_table().parse_version(text)
+    }
+
+    /// The paths and texts of a migration's files. `version` is written as given, with any leading zeros.
+    /// A forward-only layout has no place for `down`. Drizzle's gives no files, since only its own tool can add any.
     ///
     /// ```
     /// let files = dunlin::Layout::Dbmate.files("007", "users", "CREATE TABLE users (id int);", "DROP TABLE users;");
     /// assert_eq!(files[0].0, "007_users.sql");
     /// ```
     pub fn files(self, version: &str, name: &str, up: &str, down: &str) -> Vec<(String, String)> {
-        self.rules()
-            .new_files(&format!("{version}_{name}"), up, down)
+        self.rules().new_files(version, name, up, down)
     }
 }
 
@@ -113,7 +231,10 @@ impl fmt::Display for Layout {
 
 /// The name is not that of a layout.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("the layouts are golang-migrate, goose, dbmate and plain")]
+#[error(
+    "the layouts are golang-migrate, goose, dbmate, plain, flyway, prisma, drizzle, sqlx, diesel, refinery, supabase \
+     and sql-migrate"
+)]
 #[non_exhaustive]
 pub struct UnknownLayout;
 

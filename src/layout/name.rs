@@ -1,7 +1,8 @@
 //! What a file's name says about it, in the parts that layouts share.
 
-use super::Layout;
-use crate::Direction;
+use std::collections::BTreeMap;
+
+use crate::{Direction, Version};
 
 /// What editors, merges and downloads leave beside a file. golang-migrate would take them for migrations.
 const LEFTOVERS: &[&str] = &[
@@ -19,13 +20,29 @@ const LEFTOVERS: &[&str] = &[
 
 const SEPARATORS: [char; 4] = ['.', '_', '-', ' '];
 
-/// The name of a migration's file, in parts.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct FileName<'a> {
-    /// The version as it is written in the name.
-    pub version: &'a str,
-    pub title: &'a str,
+/// The extensions of source code, which no server can run.
+const PROGRAMS: &[&str] = &[
+    "bash", "class", "cs", "go", "groovy", "java", "js", "kt", "php", "ps1", "py", "rb", "rs",
+    "scala", "sh", "ts",
+];
+
+/// What a file's name says.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct FileName {
+    /// The version as the tool's table would have it. Empty for a file that has none.
+    pub version: String,
+    pub title: String,
     pub role: Role,
+}
+
+impl FileName {
+    pub(super) fn new(version: &str, title: &str, role: Role) -> Self {
+        Self {
+            version: version.into(),
+            title: title.into(),
+            role,
+        }
+    }
 }
 
 /// What a file holds.
@@ -37,39 +54,69 @@ pub(crate) enum Role {
     Whole,
     /// Source code, which only a program that has it compiled in can run.
     Program,
+    /// SQL that an empty database runs in place of the migrations up to its version.
+    Baseline,
+    /// SQL without a version.
+    Extra(Moment),
+    /// Settings for other files.
+    Settings,
 }
 
-#[derive(Debug, PartialEq, Eq)]
-pub(crate) enum Meaning<'a> {
-    /// A migration's file. Holds every layout that accepts the name (at least one), and the name as the first of them
-    /// reads it.
-    Migration(Vec<Layout>, FileName<'a>),
-    /// The source of a migration in Rust, which can stand in any layout.
-    Rust(FileName<'a>),
-    /// Not a migration, though whoever named it probably meant one.
-    NearMiss,
-    Unrelated,
+/// When a file without a version runs, in the order of running.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Moment {
+    /// First, if anything else is to run.
+    BeforeWork,
+    /// At the start of every run upwards.
+    Start,
+    /// As the first part of each migration.
+    BeforeEach,
+    /// As the last part of each migration.
+    AfterEach,
+    /// After the migrations, in every run upwards.
+    AfterMigrations,
+    /// Before the repeatable files, if any is to run.
+    BeforeRepeatables,
+    /// Whenever its text has changed.
+    Repeatable,
+    /// After the work, if there was any.
+    AfterWork,
+    /// At the end of every run upwards.
+    End,
 }
 
-pub(crate) fn meaning(name: &str) -> Meaning<'_> {
+/// A file that a layout has recognised.
+#[derive(Clone, Debug)]
+pub(crate) struct Found {
+    /// Within its directory.
+    pub path: String,
+    pub name: FileName,
+    /// Its version, where that does not follow from the name.
+    pub version: Option<Version>,
+    pub options: FileOptions,
+}
+
+/// What a tool's settings say about one file.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct FileOptions {
+    pub no_transaction: bool,
+    pub no_placeholders: bool,
+    /// Whether it is meant to run even after later migrations have.
+    pub may_run_late: bool,
+}
+
+/// The texts of a directory's files of settings, by their paths.
+pub(crate) type SettingsFiles = BTreeMap<String, String>;
+
+/// Whether an editor or a merge has left the file behind.
+pub(crate) fn is_leftover(name: &str) -> bool {
     let lower = name.to_ascii_lowercase();
-    if name.starts_with(['.', '#']) || LEFTOVERS.iter().any(|suffix| lower.ends_with(suffix)) {
-        return Meaning::Unrelated;
-    }
-    let mut layouts = Vec::new();
-    let mut first = None;
-    for layout in Layout::ALL {
-        if let Some(parts) = layout.rules().read_file_name(name) {
-            layouts.push(layout);
-            first.get_or_insert(parts);
-        }
-    }
-    if let Some(parts) = first {
-        return Meaning::Migration(layouts, parts);
-    }
-    if let Some(parts) = numbered_program(name, "rs") {
-        return Meaning::Rust(parts);
-    }
+    name.starts_with(['.', '#']) || LEFTOVERS.iter().any(|suffix| lower.ends_with(suffix))
+}
+
+/// Whether someone probably meant a name that is no migration's to be one.
+pub(crate) fn is_near_miss(name: &str) -> bool {
+    let lower = name.to_ascii_lowercase();
     let has_direction = lower
         .split(SEPARATORS)
         .any(|word| word == "up" || word == "down");
@@ -81,11 +128,80 @@ pub(crate) fn meaning(name: &str) -> Meaning<'_> {
         is_numbered,
         lower.trim_end().ends_with(".sql"),
     ];
-    if signs.into_iter().filter(|&sign| sign).count() >= 2 {
-        Meaning::NearMiss
-    } else {
-        Meaning::Unrelated
-    }
+    signs.into_iter().filter(|&sign| sign).count() >= 2
+}
+
+/// Whether a file that is not run looks as if some tool would run it.
+pub(crate) fn is_worth_naming(name: &str) -> bool {
+    const DESCRIPTIONS: &[&str] = &["xml", "yaml", "yml"];
+    let extension = extension(name);
+    let is_numbered = split_number(name).is_some_and(|(_, rest)| rest.starts_with(SEPARATORS));
+    extension == "sql"
+        || (!name.ends_with("_test.go")
+            && is_numbered
+            && (is_program(name) || DESCRIPTIONS.contains(&extension.as_str())))
+        || (is_numbered && find_direction(name).is_some())
+}
+
+pub(crate) fn is_program(name: &str) -> bool {
+    PROGRAMS.contains(&extension(name).as_str())
+}
+
+/// Whether a word after the extension says that the file should not run, as in `2_b.up.sql.disabled`. Any further word
+/// says so if it `is_unusual` in this directory to have one.
+pub(crate) fn is_set_aside(name: &str, is_unusual: bool) -> bool {
+    const WORDS: &[&str] = &[
+        "backup",
+        "bk",
+        "bkp",
+        "broken",
+        "copy",
+        "deleted",
+        "deprecated",
+        "disable",
+        "disabled",
+        "draft",
+        "example",
+        "hold",
+        "ignore",
+        "ignored",
+        "off",
+        "old",
+        "removed",
+        "sample",
+        "skip",
+        "skipped",
+        "todo",
+        "unused",
+        "wip",
+    ];
+    let lower = name.to_ascii_lowercase();
+    let Some((at, direction)) = find_direction(&lower) else {
+        return false;
+    };
+    let extension = &lower[at + direction.to_string().len() + 2..];
+    let mut words = extension.split(SEPARATORS);
+    words.clone().any(|word| WORDS.contains(&word))
+        || (is_unusual
+            && extension != "sql"
+            && words.any(|word| word.starts_with("sql"))
+            && extension.contains(SEPARATORS))
+}
+
+/// The part of a path after its last slash.
+pub(crate) fn base_name(path: &str) -> &str {
+    path.rsplit('/').next().unwrap_or(path)
+}
+
+/// The folder and the name of a file that is exactly one folder down.
+pub(super) fn in_one_folder(path: &str) -> Option<(&str, &str)> {
+    path.split_once('/').filter(|(_, name)| !name.contains('/'))
+}
+
+/// In lower case.
+pub(crate) fn extension(name: &str) -> String {
+    let (_, extension) = name.rsplit_once('.').unwrap_or_default();
+    extension.to_ascii_lowercase()
 }
 
 /// Whether the last word before the extension is `up` or `down`, so that the file may be a misnamed half of a pair.
@@ -109,12 +225,12 @@ pub(super) fn find_direction(name: &str) -> Option<(usize, Direction)> {
 }
 
 /// Reads `1_title.sql`, `1-title.sql` or `1.sql`.
-pub(super) fn numbered_sql(name: &str) -> Option<FileName<'_>> {
+pub(super) fn numbered_sql(name: &str) -> Option<FileName> {
     numbered(name, "sql", Role::Whole)
 }
 
 /// Reads `1_title.EXTENSION`.
-pub(super) fn numbered_program<'a>(name: &'a str, extension: &str) -> Option<FileName<'a>> {
+pub(crate) fn numbered_program(name: &str, extension: &str) -> Option<FileName> {
     let (_, rest) = split_number(name)?;
     if rest.starts_with('_') {
         numbered(name, extension, Role::Program)
@@ -123,22 +239,20 @@ pub(super) fn numbered_program<'a>(name: &'a str, extension: &str) -> Option<Fil
     }
 }
 
-fn numbered<'a>(name: &'a str, extension: &str, role: Role) -> Option<FileName<'a>> {
+fn numbered(name: &str, extension: &str, role: Role) -> Option<FileName> {
     let (version, rest) = split_number(name)?;
     let (title, found) = rest.rsplit_once('.')?;
     if !found.eq_ignore_ascii_case(extension) || find_direction(rest).is_some() {
         return None;
     }
-    Some(FileName {
-        version,
-        title: title.trim_start_matches(['_', '-']),
-        role,
-    })
+    let title = title.trim_start_matches(['_', '-']);
+    Some(FileName::new(version, title, role))
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::Layout;
 
     #[test]
     fn names_are_read_as_golang_migrate_reads_them() {
@@ -159,14 +273,9 @@ mod tests {
             ),
             ("3_Café.UP.SQL", "3", Direction::Up, "Café"),
         ] {
-            let parts = FileName {
-                version,
-                title,
-                role: Role::Half(direction),
-            };
             assert_eq!(
-                meaning(name),
-                Meaning::Migration(vec![Layout::Pairs], parts)
+                Layout::Pairs.rules().read_file_name(name),
+                Some(FileName::new(version, title, Role::Half(direction)))
             );
         }
     }
@@ -181,7 +290,8 @@ mod tests {
             "3_a.up",
             " 3_a.up.sql",
         ] {
-            assert_eq!(meaning(name), Meaning::NearMiss, "{name}");
+            assert_eq!(Layout::Pairs.rules().read_file_name(name), None);
+            assert!(is_near_miss(name), "{name}");
         }
     }
 
@@ -195,7 +305,7 @@ mod tests {
             "README.md",
             "schema.sql",
         ] {
-            assert_eq!(meaning(name), Meaning::Unrelated, "{name}");
+            assert!(is_leftover(name) || !is_near_miss(name), "{name}");
         }
     }
 }

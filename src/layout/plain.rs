@@ -4,7 +4,7 @@ use super::golang_migrate::GolangMigrate;
 use super::marker::Markers;
 use super::name::{self, FileName};
 use super::table::{Revisions, Row, VersionTable, cell};
-use super::{MissingDown, Rules};
+use super::{Layout, MissingDown, Rules};
 use crate::Version;
 use crate::sql::{Dialect, Kind, Pace};
 use crate::state::AtlasRevisions;
@@ -16,8 +16,12 @@ impl Rules for Plain {
         "plain"
     }
 
-    fn read_file_name<'a>(&self, name: &'a str) -> Option<FileName<'a>> {
+    fn read_file_name(&self, name: &str) -> Option<FileName> {
         name::numbered_sql(name)
+    }
+
+    fn look_alikes(&self) -> &'static [Layout] {
+        &[Layout::Sqlx, Layout::Supabase]
     }
 
     fn reserves_version_zero(&self) -> bool {
@@ -28,8 +32,8 @@ impl Rules for Plain {
         None
     }
 
-    fn new_files(&self, stem: &str, up: &str, _down: &str) -> Vec<(String, String)> {
-        vec![(format!("{stem}.sql"), up.into())]
+    fn new_files(&self, version: &str, name: &str, up: &str, _down: &str) -> Vec<(String, String)> {
+        vec![(format!("{version}_{name}.sql"), up.into())]
     }
 
     fn missing_down(&self) -> MissingDown {
@@ -84,7 +88,9 @@ impl Revisions for Atlas {
         let mut versions = Vec::new();
         let mut dirty = false;
         for row in rows {
-            let Ok(version) = cell(row, 0).parse::<Version>() else {
+            // Atlas's version is all of the name before its first `_`, such as `1-users`, and ours is the number.
+            let (digits, _) = name::split_number(cell(row, 0)).unwrap_or_default();
+            let Ok(version) = digits.parse::<Version>() else {
                 continue;
             };
             let [applied, total, flags] =

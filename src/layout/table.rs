@@ -1,9 +1,16 @@
 //! A layout's version table. The layout writes the SQL and reads the rows, and a driver runs that SQL.
 
 use std::collections::HashMap;
+use std::fmt;
+use std::io::{self, Read};
+use std::time::Duration;
+
+use jiff::Timestamp;
+use sha2::Digest;
 
 use super::Layout;
 use crate::Version;
+use crate::source::Content;
 use crate::sql::Dialect;
 use crate::state::{AtlasRevisions, Listed, Mark, State};
 
@@ -15,12 +22,56 @@ pub(crate) fn cell(row: &Row, at: usize) -> &str {
     row.get(at).and_then(Option::as_deref).unwrap_or_default()
 }
 
-/// A tool's version table, exactly as the tool itself keeps it.
+/// A tool's version table, exactly as the tool itself keeps it. A method's default says that the table has no such
+/// feature, or that its versions are plain numbers.
 pub(crate) trait VersionTable: Sync {
     /// The layout of the tool that defines it.
     fn owner(&self) -> Layout;
 
     fn default_name(&self) -> &'static str;
+
+    /// The schema that the tool makes for the table on PostgreSQL.
+    fn own_schema(&self) -> Option<&'static str> {
+        None
+    }
+
+    /// Whether its versions can be keys. The history then has columns of text for them.
+    fn has_keys(&self) -> bool {
+        false
+    }
+
+    fn parse_version(&self, text: &str) -> Option<Version> {
+        text.parse().ok()
+    }
+
+    /// A migration's name as the table has it. Empty if it has none.
+    fn row_name(&self, _title: &str) -> String {
+        String::new()
+    }
+
+    /// The values that the tool accepts as the checksum of the file for `row`. It stores the first.
+    fn checksums(&self, _row: &Listed, _content: &Content) -> io::Result<Vec<String>> {
+        Ok(Vec::new())
+    }
+
+    fn stores_statements(&self) -> bool {
+        false
+    }
+
+    /// Whether one row can stand for all the migrations up to a version.
+    fn has_baseline_row(&self) -> bool {
+        false
+    }
+
+    /// The key of the tool's advisory lock on PostgreSQL.
+    fn postgres_lock(&self, _database: &str, _schema: &str, _table: &str) -> Option<i64> {
+        None
+    }
+
+    /// The name of the tool's lock on MySQL.
+    fn mysql_lock(&self, _database: &str, _table: &str) -> Option<String> {
+        None
+    }
 
     /// Reads a name that the user gave, as the tool would. `None` if its quotes are wrong.
     fn parse_name(&self, name: &str, dialect: Dialect) -> Option<TableName>;
@@ -28,10 +79,12 @@ pub(crate) trait VersionTable: Sync {
     /// Whether it has a boolean column `dirty`. Without one, only the history shows an unfinished file.
     fn has_dirty_flag(&self) -> bool;
 
-    /// The column definitions with which the tool creates it.
-    fn columns(&self, dialect: Dialect) -> &'static str;
+    /// The column definitions with which the tool creates it. `None` if the tool does not run on that server.
+    fn columns(&self, dialect: Dialect) -> Option<&'static str>;
 
-    fn on_clickhouse(&self) -> ClickHouseTable;
+    fn on_clickhouse(&self) -> Option<ClickHouseTable> {
+        None
+    }
 
     /// The statements that follow `CREATE TABLE`.
     fn initialize(&self, table: &Table<'_>) -> Vec<String>;
@@ -73,6 +126,27 @@ pub(crate) enum Change<'a> {
     Mark(Mark),
     Applied(&'a Listed),
     Reverted(&'a Listed),
+    /// The row takes the name and the checksum of the file as it is now.
+    Repaired(&'a Listed),
+    /// The row of a failure no longer counts.
+    Cleared(&'a Listed),
+}
+
+/// When and by whom a change was made.
+#[derive(Clone, Default)]
+pub(crate) struct Stamp {
+    pub time: Timestamp,
+    pub duration: Duration,
+    /// An expression for milliseconds to add to the duration.
+    pub more_ms: String,
+    pub user: String,
+}
+
+impl Stamp {
+    /// An expression for the whole duration.
+    pub(super) fn duration_ms(&self) -> String {
+        format!("({} + {})", self.duration.as_millis(), self.more_ms)
+    }
 }
 
 /// How a version table is kept on ClickHouse, which has no transactions and cannot update a row.
@@ -104,6 +178,15 @@ pub(crate) struct TableName {
     pub table: String,
 }
 
+impl fmt::Display for TableName {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.schema {
+            Some(schema) => write!(f, "{schema}.{}", self.table),
+            None => f.write_str(&self.table),
+        }
+    }
+}
+
 impl TableName {
     /// A name with no schema. Any dot is part of the table's name.
     pub fn unqualified(name: &str) -> Self {
@@ -124,6 +207,24 @@ impl TableName {
         }
     }
 
+    /// Reads `schema.table` on PostgreSQL. The other servers keep the table in the database that is migrated.
+    pub fn dotted_on_postgres(name: &str, dialect: Dialect) -> Self {
+        match dialect {
+            Dialect::Postgres => Self::dotted(name),
+            Dialect::MySql | Dialect::ClickHouse | Dialect::Sqlite => Self::unqualified(name),
+        }
+    }
+
+    /// Reads a name that a tool puts into its SQL as it is, so that PostgreSQL folds its case.
+    pub fn as_written_in_sql(name: &str, dialect: Dialect) -> Option<Self> {
+        match dialect {
+            Dialect::Postgres if name.starts_with('"') => Self::quoted(name),
+            Dialect::Postgres => Some(Self::dotted(&name.to_ascii_lowercase())),
+            Dialect::MySql | Dialect::ClickHouse => Some(Self::dotted(name)),
+            Dialect::Sqlite => Some(Self::unqualified(name)),
+        }
+    }
+
     /// Reads `"table"` or `"schema"."table"`.
     pub fn quoted(name: &str) -> Option<Self> {
         let inside = name.strip_prefix('"')?.strip_suffix('"')?;
@@ -137,6 +238,9 @@ impl TableName {
     }
 }
 
+/// With a limit, a statement passes MySQL's `sql_safe_updates`.
+const SAFE_LIMIT: &str = " LIMIT 1000000";
+
 /// A version table on one server.
 pub(crate) struct Table<'a> {
     /// Quoted and qualified.
@@ -146,9 +250,69 @@ pub(crate) struct Table<'a> {
     pub clear: &'a str,
     /// Writes text as a literal.
     pub quote: fn(&str) -> String,
+    /// Writes a time as a literal in UTC.
+    pub time: fn(Timestamp) -> String,
+    pub stamp: Stamp,
 }
 
 impl Table<'_> {
+    pub(super) fn text(&self, value: &str) -> String {
+        (self.quote)(value)
+    }
+
+    /// A quoted name for one of the table's indexes: the table's own name, and then `suffix`.
+    pub(super) fn name_with(&self, suffix: &str) -> String {
+        let Some(quote) = self.name.chars().last() else {
+            return suffix.into();
+        };
+        let own = self
+            .name
+            .rsplit(&format!(".{quote}"))
+            .next()
+            .unwrap_or_default();
+        // A long name is cut, since it would otherwise be too long, or become the table's own.
+        let own: String = own.chars().filter(|&c| c != quote).take(50).collect();
+        format!("{quote}{own}{suffix}{quote}")
+    }
+
+    pub(super) fn delete(&self, condition: &str) -> String {
+        match self.dialect {
+            Dialect::Postgres | Dialect::Sqlite => {
+                format!("DELETE FROM {} WHERE {condition}", self.name)
+            }
+            Dialect::MySql => format!("DELETE FROM {} WHERE {condition}{SAFE_LIMIT}", self.name),
+            Dialect::ClickHouse => format!("ALTER TABLE {} DELETE WHERE {condition}", self.name),
+        }
+    }
+
+    pub(super) fn update(&self, assignments: &str, condition: &str) -> String {
+        let table = self.name;
+        match self.dialect {
+            Dialect::Postgres | Dialect::Sqlite => {
+                format!("UPDATE {table} SET {assignments} WHERE {condition}")
+            }
+            Dialect::MySql => {
+                format!("UPDATE {table} SET {assignments} WHERE {condition}{SAFE_LIMIT}")
+            }
+            Dialect::ClickHouse => {
+                format!("ALTER TABLE {table} UPDATE {assignments} WHERE {condition}")
+            }
+        }
+    }
+
+    /// A condition that a column of text has exactly this value, whatever MySQL's collation would say.
+    pub(super) fn equals(&self, column: &str, value: &str) -> String {
+        let value = self.text(value);
+        match self.dialect {
+            Dialect::MySql => {
+                format!("CONVERT({column} USING utf8mb4) COLLATE utf8mb4_bin = {value}")
+            }
+            Dialect::Postgres | Dialect::Sqlite | Dialect::ClickHouse => {
+                format!("{column} = {value}")
+            }
+        }
+    }
+
     /// `values` holds each column's name and an expression for it.
     pub(super) fn insert(&self, values: &[(&str, &str)]) -> String {
         let table = self.name;
@@ -204,11 +368,37 @@ pub(super) fn applied_versions(rows: &[Row]) -> Vec<Listed> {
     let mut applied = Vec::new();
     for (version, place) in last_rows {
         if boolean(cell(&rows[place], 1)) == Some(true) {
-            applied.push(Listed {
-                version,
-                digits: cell(&rows[place], 0).into(),
-            });
+            applied.push(Listed::new(version, cell(&rows[place], 0)));
         }
     }
     applied
+}
+
+/// The state of a table whose tool reverts the highest version first, whatever the order of applying.
+pub(super) fn in_order_of_version(mut listed: Vec<Listed>) -> State {
+    listed.sort_by_key(|row| row.version);
+    listed.dedup_by_key(|row| row.version);
+    State {
+        listed: Some(listed),
+        ..State::default()
+    }
+}
+
+/// Gives `take` a file's bytes, piece by piece.
+pub(super) fn each_piece(content: &Content, mut take: impl FnMut(&[u8])) -> io::Result<()> {
+    let mut reader = content.reader();
+    let mut piece = vec![0; 16 << 10];
+    loop {
+        match reader.read(&mut piece)? {
+            0 => return Ok(()),
+            length => take(&piece[..length]),
+        }
+    }
+}
+
+/// The digest of a file's bytes, in hexadecimal.
+pub(super) fn hex_digest<Hash: Digest>(content: &Content) -> io::Result<String> {
+    let mut hash = Hash::new();
+    each_piece(content, |piece| hash.update(piece))?;
+    Ok(format!("{:x}", base16ct::HexDisplay(&hash.finalize())))
 }

@@ -69,6 +69,11 @@ impl Function {
         }
     }
 
+    /// The name that stands in for its file.
+    pub(super) fn file_name(&self) -> String {
+        format!("{}_{} (in Rust)", self.version, self.name)
+    }
+
     pub(super) fn body(&self, direction: Direction) -> Option<&Body> {
         if direction == Direction::Up {
             Some(&self.up)

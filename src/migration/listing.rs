@@ -1,138 +1,252 @@
-//! Sorts a source's files into migrations, and finds out whose layout they are in.
+//! Sorts the files into migrations, as one layout reads them.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashSet};
+use std::io::Read;
 
-use super::decode::{self, CodePage, Text, Unreadable};
-use super::sections::Outline;
-use super::{Checksum, File, Function, MOST_FILES, Migration};
+use super::inventory::{Directory, Inventory};
+use super::{Extra, File, Function, Migration};
 use crate::layout::MissingDown;
-use crate::layout::name::{FileName, Meaning, Role, ends_in_direction, meaning};
-use crate::source::Source;
+use crate::layout::name::{self, FileName, FileOptions, Found, Moment, Role, SettingsFiles};
 use crate::{Direction, Error, Layout, Version};
 
 const UP: &[Direction] = &[Direction::Up];
 const BOTH: &[Direction] = &[Direction::Up, Direction::Down];
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Listing {
-    /// The names of all files, sorted.
-    pub names: Vec<String>,
+    pub layout: Layout,
     pub migrations: BTreeMap<Version, Migration>,
-    /// The layout, and the first file that showed it.
-    layout: Option<(Layout, String)>,
+    /// The newest file that an empty database runs in place of the migrations up to its version.
+    pub baseline: Option<Migration>,
+    /// In the order of running.
+    pub extras: Vec<Extra>,
     pub near_misses: Vec<String>,
+    /// Other files that look as if they should run.
+    pub left_out: Vec<String>,
     pub ignored: Vec<String>,
-    /// The checksums of the files that had to be read for the listing.
-    pub checksums: HashMap<String, Option<Checksum>>,
 }
 
 impl Listing {
-    pub async fn of(source: &dyn Source) -> Result<Self, Error> {
-        let location = source.location();
-        let mut names = source.list().await.map_err(|cause| Error::Source {
-            location: location.clone(),
-            cause,
-        })?;
-        if names.len() > MOST_FILES {
-            return Err(Error::Directory(format!(
-                "{location} holds {} files, and the limit is {MOST_FILES}. Check that it is the right directory.",
-                names.len()
-            )));
-        }
-        names.sort_unstable();
+    pub async fn of(inventory: &Inventory, layout: Layout) -> Result<Self, Error> {
         let mut listing = Self {
-            names: names.clone(),
+            layout,
+            left_out: inventory.left_out.clone(),
             ..Self::default()
         };
-        let mut doubtful = Vec::new();
-        let mut programs = Vec::new();
-        for name in names {
-            let (layouts, parts) = match meaning(&name) {
-                Meaning::Migration(layouts, parts) => (layouts, parts),
-                Meaning::Rust(parts) => (Vec::new(), parts),
-                Meaning::NearMiss => {
-                    listing.near_misses.push(name);
-                    continue;
-                }
-                Meaning::Unrelated => {
-                    listing.ignored.push(name);
-                    continue;
-                }
-            };
-            let FileName {
-                version,
-                title,
-                role,
-            } = parts;
-            let too_large = |why| {
-                Error::Directory(format!(
-                    "the number of {name} is too large: {why}. Rename it."
-                ))
-            };
-            let version = version.parse().map_err(too_large)?;
-            let file = File {
-                name: name.clone(),
-                title: title.into(),
-                is_program: role == Role::Program,
-            };
-            match role {
-                Role::Half(direction) => listing.add(layouts[0], version, &[direction], file)?,
-                Role::Program => programs.push((layouts.first().copied(), version, file)),
-                Role::Whole => {
-                    // The name fits several layouts, so the markers in the file decide.
-                    let outline = listing.outline(source, &name).await?;
-                    let unmarked = layouts
-                        .into_iter()
-                        .find(|layout| layout.rules().markers().is_none());
-                    match (outline.layout, unmarked) {
-                        (Some(layout), _) => listing.add(
-                            layout,
-                            version,
-                            if outline.has_down { BOTH } else { UP },
-                            file,
-                        )?,
-                        (None, Some(layout)) if ends_in_direction(&name) => {
-                            doubtful.push((layout, version, file))
-                        }
-                        (None, Some(layout)) => listing.add(layout, version, UP, file)?,
-                        (None, None) => listing.near_misses.push(name),
-                    }
-                }
+        let has_usual_extension = inventory
+            .paths()
+            .iter()
+            .any(|path| path.ends_with(".up.sql"));
+        for directory in &inventory.directories {
+            for found in listing.recognise(inventory, directory).await? {
+                let mut file = File::new(&directory.prefix, &found.path, &found.name.title);
+                file.is_program = found.name.role == Role::Program || name::is_program(&found.path);
+                file.is_set_aside =
+                    name::is_set_aside(name::base_name(&found.path), has_usual_extension);
+                file.digits.clone_from(&found.name.version);
+                file.options = found.options;
+                listing.take(inventory, &found, file).await?;
             }
         }
-        // `3_clean_up.sql` is a migration among plain files, and a misnamed half of a pair anywhere else.
-        for (layout, version, file) in doubtful {
-            if listing.layout() == layout && !file.title.eq_ignore_ascii_case("down") {
-                listing.add(layout, version, UP, file)?;
-            } else {
-                listing.near_misses.push(file.name);
-            }
+        for function in &inventory.functions {
+            listing.add_function(function)?;
         }
-        // Source code is a migration only where the SQL files are not in some other layout.
-        for (layout, version, file) in programs {
-            match (layout, &listing.layout) {
-                (Some(layout), Some((found, _))) if layout != *found => {
-                    listing.ignored.push(file.name)
-                }
-                (Some(layout), _) => listing.add(layout, version, BOTH, file)?,
-                (None, _) => _ = listing.place(version, BOTH, file)?,
-            }
+        let needs_down = layout.rules().missing_down() != MissingDown::NothingToRevert;
+        for migration in listing.migrations.values_mut() {
+            migration.is_irreversible |= needs_down && migration.down.is_none();
         }
+        if listing.migrations.is_empty() && listing.baseline.is_none() && listing.extras.is_empty()
+        {
+            return Err(Error::NoMigrations {
+                location: inventory.main_source().location(),
+                ignored: [listing.near_misses, listing.left_out, listing.ignored].concat(),
+            });
+        }
+        // The user's own hooks go around the layout's.
+        let (before, after): (Vec<_>, Vec<_>) = inventory
+            .extras
+            .iter()
+            .cloned()
+            .partition(|extra| extra.moment == Moment::BeforeWork);
+        listing.extras = [before, listing.extras, after].concat();
+        listing.extras.sort_by_key(|extra| extra.moment);
         Ok(listing)
     }
 
-    pub fn layout(&self) -> Layout {
-        self.layout
-            .as_ref()
-            .map_or(Layout::default(), |(layout, _)| *layout)
+    /// The files of one directory that the layout's tool would use. The others are set apart.
+    async fn recognise(
+        &mut self,
+        inventory: &Inventory,
+        directory: &Directory,
+    ) -> Result<Vec<Found>, Error> {
+        let rules = self.layout.rules();
+        let mut files = Vec::new();
+        let mut settings = SettingsFiles::new();
+        for path in &directory.paths {
+            let Some(name) = self.read_path(path, inventory.is_recursive) else {
+                continue;
+            };
+            if name.role == Role::Settings {
+                let text = read_text(inventory, &format!("{}{path}", directory.prefix)).await?;
+                settings.insert(path.clone(), text);
+            } else {
+                files.push(Found {
+                    path: path.clone(),
+                    name,
+                    version: None,
+                    options: FileOptions::default(),
+                });
+            }
+        }
+        if !files.is_empty() || !settings.is_empty() {
+            rules
+                .configure(&mut files, &settings)
+                .map_err(Error::Directory)?;
+        }
+
+        let used: HashSet<_> = files
+            .iter()
+            .map(|file| &file.path)
+            .chain(settings.keys())
+            .collect();
+        for path in directory.paths.iter().filter(|path| !used.contains(path)) {
+            let base = name::base_name(path);
+            let is_searched = base == path || inventory.is_recursive || rules.has_folders();
+            // A file that the layout's settings leave out has the right name.
+            let is_misnamed =
+                is_searched && name::is_near_miss(base) && rules.read_file_name(path).is_none();
+            let list = if name::is_leftover(base) || !(is_misnamed || name::is_worth_naming(base)) {
+                &mut self.ignored
+            } else if is_misnamed {
+                &mut self.near_misses
+            } else {
+                &mut self.left_out
+            };
+            list.push(format!("{}{path}", directory.prefix));
+        }
+        Ok(files)
     }
 
-    /// Adds a migration written in Rust, and returns the name that stands in for its file. It replaces its own `.rs`
-    /// source file, if that is in the directory.
-    pub fn add_function(&mut self, function: &Function) -> Result<String, Error> {
-        let name = format!("{}_{} (in Rust)", function.version, function.name);
+    fn read_path(&self, path: &str, is_recursive: bool) -> Option<FileName> {
+        let rules = self.layout.rules();
+        let base = name::base_name(path);
+        if name::is_leftover(base) {
+            None
+        } else if rules.has_folders() {
+            rules.read_file_name(path)
+        } else if base == path || is_recursive {
+            // The source of a migration in Rust can stand in any layout whose versions are numbers.
+            let rust = || {
+                name::numbered_program(base, "rs")
+                    .filter(|_| !self.layout.version_table().has_keys())
+            };
+            rules.read_file_name(base).or_else(rust)
+        } else {
+            None
+        }
+    }
+
+    async fn take(
+        &mut self,
+        inventory: &Inventory,
+        found: &Found,
+        mut file: File,
+    ) -> Result<(), Error> {
+        let directions = match found.name.role {
+            Role::Extra(moment) => return self.add_extra(moment, file),
+            Role::Settings => return Ok(()),
+            Role::Half(Direction::Up) | Role::Baseline => UP,
+            Role::Half(Direction::Down) => &[Direction::Down],
+            Role::Program => BOTH,
+            Role::Whole => {
+                let outline = inventory.outline(&file.name).await?;
+                // `3_clean_up.sql` is a migration among plain files, and a misnamed half of a pair anywhere else.
+                let may_be_half = outline.layout.is_none() && name::ends_in_direction(&found.path);
+                if may_be_half
+                    && (self.layout.rules().markers().is_some()
+                        || file.title.eq_ignore_ascii_case("down"))
+                {
+                    self.near_misses.push(file.name);
+                    return Ok(());
+                }
+                if outline.has_down { BOTH } else { UP }
+            }
+        };
+        let version = self.version_of(found, &file.name)?;
+        if found.name.role != Role::Baseline {
+            return self.place(version, directions, file).map(drop);
+        }
+        file.is_baseline = true;
+        if self
+            .baseline
+            .as_ref()
+            .is_none_or(|known| known.version < version)
+        {
+            self.baseline = Some(Migration {
+                version,
+                up: Some(file),
+                down: None,
+                is_irreversible: true,
+            });
+        }
+        Ok(())
+    }
+
+    fn version_of(&self, found: &Found, name: &str) -> Result<Version, Error> {
+        let layout = self.layout;
+        let text = &found.name.version;
+        match found.version.or_else(|| layout.version(text)) {
+            Some(version) if version.get() == 0 && layout.rules().reserves_version_zero() => {
+                Err(Error::Directory(format!(
+                    "{name} has version 0, which {layout} keeps for no version. Rename it."
+                )))
+            }
+            Some(version) => Ok(version),
+            None if text.is_empty() => Err(Error::Directory(format!(
+                "{name} has no version. Rename it."
+            ))),
+            None => Err(Error::Directory(format!(
+                "the number of {name} is too large: {}. Rename it.",
+                crate::InvalidVersion
+            ))),
+        }
+    }
+
+    fn add_extra(&mut self, moment: Moment, file: File) -> Result<(), Error> {
+        let key = self.layout.version_table().row_name(&file.title);
+        if let Some(first) = self
+            .extras
+            .iter()
+            .find(|extra| extra.moment == moment && extra.key == key)
+        {
+            return Err(Error::Directory(format!(
+                "{} and {} have the same description.\nRename one of them.",
+                first.file.name, file.name
+            )));
+        }
+        self.extras.push(Extra {
+            has_row: moment == Moment::Repeatable,
+            ..Extra::new(moment, &key, file)
+        });
+        Ok(())
+    }
+
+    /// Adds a migration written in Rust. It replaces its own `.rs` source file, if that is in the directory.
+    fn add_function(&mut self, function: &Function) -> Result<(), Error> {
+        let name = function.file_name();
         let version = Version::new(function.version)
             .ok_or_else(|| Error::Directory(format!("the version of {name} is too large")))?;
+        let digits = version.to_string();
+        if self
+            .layout
+            .version(&digits)
+            .is_none_or(|read| read.key().is_some())
+        {
+            return Err(Error::Directory(format!(
+                "{name} has a number for its version, and the {} layout does not. Write it as SQL.",
+                self.layout
+            )));
+        }
         let is_source = |migration: &Migration| {
             migration
                 .up
@@ -147,65 +261,15 @@ impl Listing {
             .filter(|&half| function.body(half).is_some())
             .collect();
         let file = File {
-            name: name.clone(),
-            title: function.name.clone(),
-            is_program: false,
+            digits,
+            ..File::new("", &name, &function.name)
         };
         let migration = self.place(version, &directions, file)?;
         migration.is_irreversible = migration.down.is_none();
-        Ok(name)
-    }
-
-    async fn outline(&mut self, source: &dyn Source, name: &str) -> Result<Outline, Error> {
-        let unreadable = |cause| Error::Read {
-            file: name.into(),
-            cause,
-        };
-        let content = source.fetch(name).await.map_err(unreadable)?;
-        // Markers are ASCII, so any code page will do for finding them.
-        let read =
-            decode::survey_any(&content, Some(CodePage::ANY)).and_then(|(form, checksum, _)| {
-                self.checksums
-                    .extend((!form.is_legacy()).then(|| (name.into(), Some(checksum))));
-                Outline::of(Text::new(&content, form))
-            });
-        match read {
-            Ok(outline) => Ok(outline),
-            Err(Unreadable::Io(cause)) => Err(unreadable(cause)),
-            Err(Unreadable::Text(malformed)) => Err(super::script::undecodable(name, malformed)),
-        }
-    }
-
-    fn add(
-        &mut self,
-        layout: Layout,
-        version: Version,
-        directions: &[Direction],
-        file: File,
-    ) -> Result<(), Error> {
-        let (first, example) = self
-            .layout
-            .get_or_insert_with(|| (layout, file.name.clone()));
-        if *first != layout {
-            return Err(Error::Directory(format!(
-                "the directory mixes layouts: {example} is in the {first} layout, and {} in the {layout} one.\n\
-                 Convert one of them, or move it out.",
-                file.name
-            )));
-        }
-        if layout.rules().reserves_version_zero() && version.get() == 0 {
-            return Err(Error::Directory(format!(
-                "{} has version 0, which {layout} keeps for no version. Rename it.",
-                file.name
-            )));
-        }
-        let needs_down = layout.rules().missing_down() != MissingDown::NothingToRevert;
-        let is_final = needs_down && !directions.contains(&Direction::Down);
-        self.place(version, directions, file)?.is_irreversible = is_final;
         Ok(())
     }
 
-    fn place(
+    pub fn place(
         &mut self,
         version: Version,
         directions: &[Direction],
@@ -233,4 +297,18 @@ impl Listing {
         }
         Ok(migration)
     }
+}
+
+async fn read_text(inventory: &Inventory, name: &str) -> Result<String, Error> {
+    let mut bytes = Vec::new();
+    let read = inventory
+        .fetch(name)
+        .await?
+        .reader()
+        .read_to_end(&mut bytes);
+    read.map_err(|cause| Error::Read {
+        file: name.into(),
+        cause,
+    })?;
+    Ok(encoding_rs::UTF_8.decode(&bytes).0.into_owned())
 }

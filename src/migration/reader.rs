@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::decode::{Form, PIECE, Text, Unreadable};
+use super::divider::Divided;
 use super::sections::{Part, Sections};
 use super::variables::Variables;
 use crate::checksum::{Fingerprint, Hasher};
@@ -14,8 +15,17 @@ const LONGEST_STATEMENT: usize = 256 << 20;
 /// A statement is buffered beyond this size only once it is known to have an end.
 const LONG_STATEMENT: usize = 2 << 20;
 
+/// How a layout divides a file, beyond its statements' own ends.
+#[derive(Clone, Copy)]
+pub(super) enum Cut {
+    Whole,
+    At(&'static str),
+    Sections(Part),
+}
+
 enum Pieces {
     Whole(Text),
+    Divided(Box<Divided>),
     Sections(Box<Sections>),
 }
 
@@ -27,11 +37,12 @@ struct Feed {
 }
 
 impl Feed {
-    fn new(content: &Content, form: Form, part: Option<Part>) -> Self {
+    fn new(content: &Content, form: Form, cut: Cut) -> Self {
         let text = Text::new(content, form);
-        let pieces = match part {
-            Some(part) => Pieces::Sections(Box::new(Sections::new(text, part))),
-            None => Pieces::Whole(text),
+        let pieces = match cut {
+            Cut::Whole => Pieces::Whole(text),
+            Cut::At(divider) => Pieces::Divided(Box::new(Divided::new(text, divider))),
+            Cut::Sections(part) => Pieces::Sections(Box::new(Sections::new(text, part))),
         };
         Self { pieces, length: 0 }
     }
@@ -40,6 +51,7 @@ impl Feed {
     fn next(&mut self) -> Result<Option<(String, bool)>, Unreadable> {
         let next = match &mut self.pieces {
             Pieces::Whole(text) => text.next_piece(PIECE)?.map(|piece| (piece, false)),
+            Pieces::Divided(divided) => divided.next_piece()?,
             Pieces::Sections(sections) => sections.next_piece()?,
         };
         self.length += next.as_ref().map_or(0, |(piece, _)| piece.len());
@@ -48,7 +60,7 @@ impl Feed {
 
     fn sections(&self) -> Option<&Sections> {
         match &self.pieces {
-            Pieces::Whole(_) => None,
+            Pieces::Whole(_) | Pieces::Divided(_) => None,
             Pieces::Sections(sections) => Some(sections),
         }
     }
@@ -68,7 +80,7 @@ impl Reader {
     pub fn new(
         content: &Content,
         form: Form,
-        part: Option<Part>,
+        cut: Cut,
         syntax: Syntax,
         variables: Arc<Variables>,
     ) -> Self {
@@ -78,8 +90,8 @@ impl Reader {
             Splitter::new(syntax, form.is_legacy())
         };
         Self {
-            feed: Feed::new(content, form, part),
-            second_feed: Feed::new(content, form, part),
+            feed: Feed::new(content, form, cut),
+            second_feed: Feed::new(content, form, cut),
             form,
             splitter,
             hasher: Hasher::default(),

@@ -6,11 +6,14 @@ use super::binary::{self, Inspector, SANDBOX_LINE};
 use super::decode::{self, CodePage, Form, PIECE, Text, Unreadable};
 use super::directive::Directives;
 use super::function::{Body, Function};
-use super::reader::Reader;
+use super::intruder::Intruder;
+use super::joined::Parts;
+use super::reader::{Cut, Reader};
 use super::sections::{Outline, Part};
 use super::variables::Variables;
 use crate::checksum::{Checksum, Fingerprint};
 use crate::error::Place;
+use crate::layout::name::FileOptions;
 use crate::source::Content;
 use crate::sql::{self, Dialect, Item, Kind, Malformed, Pace, Position, Statement, Syntax, raw};
 use crate::{Direction, Error, Layout};
@@ -24,9 +27,11 @@ pub(crate) struct Reading {
     pub layout: Layout,
     pub code_page: Option<CodePage>,
     pub variables: Arc<Variables>,
+    pub options: FileOptions,
 }
 
 /// The outline of a file. The statements of a large one are not kept, but read again as they run.
+#[derive(Clone)]
 pub(crate) struct Script {
     pub file: String,
     pub checksum: Checksum,
@@ -44,8 +49,10 @@ pub(crate) struct Script {
     syntax: Syntax,
     content: Content,
     form: Form,
-    part: Option<Part>,
-    held: Option<Vec<Item>>,
+    cut: Cut,
+    held: Option<Arc<[Item]>>,
+    /// The files that it is made of, if it is not just one.
+    pub(super) parts: Option<Parts>,
 }
 
 impl Script {
@@ -72,7 +79,7 @@ impl Script {
             (form, checksum, None)
         };
         let layout = reading.layout;
-        let mut part = None;
+        let mut cut = layout.rules().divider().map_or(Cut::Whole, Cut::At);
         if let Some(markers) = layout.rules().markers() {
             let may_wrap = markers.allows_several_pairs() && syntax.dialect.has_transactional_ddl();
             let wraps_sections = may_wrap
@@ -80,16 +87,26 @@ impl Script {
                     .map_err(unreadable)?
                     .ups
                     > 1;
-            part = Some(Part {
+            cut = Cut::Sections(Part {
                 layout,
                 direction,
                 wraps_sections,
             });
         }
+        let has_header = match layout.rules().no_transaction_header() {
+            Some(header) => {
+                decode::first_bytes(&content, header.len()).map_err(unreadable)?
+                    == header.as_bytes()
+            }
+            None => false,
+        };
         let mut script = Self {
             file: file.to_owned(),
             checksum,
-            directives: Directives::default(),
+            directives: Directives {
+                no_transaction: reading.options.no_transaction || has_header,
+                ..Directives::default()
+            },
             kinds: Vec::new(),
             fingerprints: Vec::new(),
             syntax_after: syntax,
@@ -97,10 +114,11 @@ impl Script {
             function: None,
             layout,
             syntax,
-            held: content.held().map(|_| Vec::new()),
+            held: None,
             content,
             form,
-            part,
+            cut,
+            parts: None,
         };
         let has_code_page = reading.code_page.is_some();
         if let Some(raw_form) = script.raw_form(has_code_page).map_err(unreadable)? {
@@ -109,7 +127,7 @@ impl Script {
             return Err(undecodable(&script.file, flaw));
         }
         script
-            .outline(has_code_page)
+            .outline(direction, has_code_page)
             .map_err(|why| script.error(why))?;
         Ok(script)
     }
@@ -163,7 +181,7 @@ impl Script {
         Reader::new(
             &self.content,
             form,
-            self.part,
+            self.cut,
             self.syntax,
             Arc::clone(&self.variables),
         )
@@ -206,12 +224,19 @@ impl Script {
         }
     }
 
-    fn outline(&mut self, has_code_page: bool) -> Result<(), Unreadable> {
+    fn outline(&mut self, direction: Direction, has_code_page: bool) -> Result<(), Unreadable> {
         let refuse = |position, problem| Unreadable::Text(Malformed { position, problem });
         let mut reader = self.reader(self.form);
         let mut last_begin = Position::START;
         let mut inspector = self.inspector(has_code_page)?;
+        let mut held = self.content.held().map(|_| Vec::new());
+        let mut intruder = Intruder::default();
         while let Some((item, fingerprint)) = reader.next()? {
+            if direction == Direction::Up {
+                intruder
+                    .follow(&item, self.layout)
+                    .map_err(Unreadable::Text)?;
+            }
             match &item {
                 Item::Comment(text, position) => self
                     .directives
@@ -233,10 +258,11 @@ impl Script {
                 Item::Rows(_) | Item::EndOfRows => {}
             }
             self.fingerprints.extend(fingerprint);
-            if let Some(held) = &mut self.held {
+            if let Some(held) = &mut held {
                 held.push(item);
             }
         }
+        self.held = held.map(Into::into);
         self.syntax_after = reader.splitter.syntax_after();
         self.directives.no_transaction |= reader.forbids_transaction();
         if sql::leaves_transaction_open(&self.kinds) {
@@ -268,6 +294,9 @@ impl Script {
 
     /// The file's items, from its start.
     pub fn items(self: &Arc<Self>) -> Box<dyn Iterator<Item = Result<Item, Error>> + Send> {
+        if let Some(parts) = &self.parts {
+            return parts.items();
+        }
         let script = Arc::clone(self);
         if self.held.is_some() {
             return Box::new(
@@ -297,6 +326,10 @@ impl Script {
             Ok(_) => None,
             Err(error) => Some(Err(error)),
         })
+    }
+
+    pub(super) fn content(&self) -> &Content {
+        &self.content
     }
 
     pub(super) fn changed(&self) -> Error {

@@ -108,6 +108,10 @@ pub(super) struct Sections {
     /// The `COMMIT;` or `BEGIN;` that starts the next piece, once a marker has ended the statement before it.
     due: String,
     in_transaction: bool,
+    /// Whether the last line of SQL did not end its statement.
+    in_statement: bool,
+    /// How many lines were left out of the current statement. As many empty ones follow it.
+    dropped: usize,
     pub no_transaction: bool,
     /// The lines on which goose's `ENVSUB` is on.
     pub substituted: Vec<Range<usize>>,
@@ -122,6 +126,8 @@ impl Sections {
             block: None,
             due: String::new(),
             in_transaction: false,
+            in_statement: false,
+            dropped: 0,
             no_transaction: part.wraps_sections,
             substituted: Vec::new(),
         }
@@ -136,6 +142,8 @@ impl Sections {
             };
             match is_short.then(|| marker::read(line)).flatten() {
                 Some((layout, marker)) if layout == self.part.layout => {
+                    sql += &"\n".repeat(std::mem::take(&mut self.dropped));
+                    self.in_statement = false;
                     let marker = marker.map_err(|problem| refuse(number, problem))?;
                     if self
                         .follow(marker, number)
@@ -146,13 +154,31 @@ impl Sections {
                     }
                     sql.push('\n');
                 }
-                Some((_, Ok(_))) => {
-                    return Err(refuse(
-                        number,
-                        "this file mixes goose's annotations with dbmate's; keep one kind",
-                    ));
+                Some((other, Ok(_))) => {
+                    let own = self.part.layout;
+                    let problem = format!(
+                        "this file mixes {own}'s annotations with {other}'s; keep one kind"
+                    );
+                    return Err(refuse(number, &problem));
                 }
-                _ if self.section == Some(self.part.direction) => sql += line,
+                _ if self.section == Some(self.part.direction) => {
+                    let markers = self.part.layout.rules().markers();
+                    if self.in_statement
+                        && is_short
+                        && markers.is_some_and(|markers| markers.drops(line))
+                    {
+                        self.dropped += 1;
+                        continue;
+                    }
+                    sql += line;
+                    let code = line.split("--").next().unwrap_or_default().trim_end();
+                    if !code.is_empty() {
+                        self.in_statement = self.block.is_some() || !code.ends_with(';');
+                    }
+                    if !self.in_statement && line.ends_with('\n') {
+                        sql += &"\n".repeat(std::mem::take(&mut self.dropped));
+                    }
+                }
                 // Directives above the first section apply to both directions.
                 _ if self.section.is_none()
                     && (line.trim().is_empty() || line.trim_start().starts_with("--")) =>
@@ -244,7 +270,7 @@ impl Sections {
         if self.section.is_none() {
             return Err(refuse(
                 1,
-                "the file has no up section; start it with `-- +goose Up` or `-- migrate:up`",
+                "the file has no up section; start it with `-- +goose Up`, `-- migrate:up` or `-- +migrate Up`",
             ));
         }
         self.close_transaction();

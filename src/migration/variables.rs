@@ -7,13 +7,14 @@ use std::sync::{Mutex, PoisonError};
 use secrecy::{ExposeSecret, SecretString};
 
 use crate::ServerError;
+use crate::error::phrase::GIVE_PLACEHOLDER;
 use crate::sql::{Class, Kind, Lexer, Malformed, Statement, Syntax};
 
 #[derive(Default)]
 pub(crate) struct Variables {
     values: HashMap<String, SecretString>,
-    /// Whether all statements are expanded, and not only those that goose's `ENVSUB` marks.
-    everywhere: bool,
+    /// The rules for the statements that goose's `ENVSUB` does not mark, if those are expanded too.
+    everywhere: Option<Rules>,
     used: Mutex<BTreeSet<String>>,
 }
 
@@ -27,9 +28,59 @@ impl Variables {
                 .into_iter()
                 .map(|(name, value)| (name, value.into()))
                 .collect(),
-            everywhere,
+            everywhere: everywhere.then_some(Rules::Ours),
             used: Mutex::default(),
         }
+    }
+
+    pub fn placeholders(values: impl IntoIterator<Item = (String, String)>) -> Self {
+        let values = values
+            .into_iter()
+            .map(|(name, value)| (name.to_lowercase(), value));
+        Self {
+            everywhere: Some(Rules::Flyway),
+            ..Self::new(values, true)
+        }
+    }
+
+    pub fn are_placeholders(&self) -> bool {
+        self.everywhere == Some(Rules::Flyway)
+    }
+
+    /// A whole file's text as Flyway would see it, with the placeholders that have values replaced.
+    pub(super) fn fill_placeholders(&self, text: &str) -> String {
+        let mut filled = String::new();
+        let mut rest = text;
+        while let Some(at) = rest.find("${").filter(|_| self.are_placeholders()) {
+            let (value, length) = match self.placeholder_at(&rest[at..]) {
+                Some((Ok(Value::Set(value)), length)) => (value, length),
+                _ => ("${", 2),
+            };
+            filled.extend([&rest[..at], value]);
+            rest = &rest[at + length..];
+        }
+        filled + rest
+    }
+
+    /// Like `value_at`, by Flyway's rules.
+    fn placeholder_at<'a>(&'a self, text: &str) -> Option<(Result<Value<'a>, String>, usize)> {
+        let (written, _) = text.strip_prefix("${")?.split_once('}')?;
+        let name = written.to_lowercase();
+        let value = match self.values.get(&name) {
+            Some(value) => {
+                let mut used = self.used.lock().unwrap_or_else(PoisonError::into_inner);
+                // Flyway's own placeholders hold the names of things, and no secrets.
+                used.extend(Some(name).filter(|name| !name.starts_with("flyway:")));
+                Ok(Value::Set(value.expose_secret()))
+            }
+            None => {
+                let shown: String = written.chars().take(60).collect();
+                Err(format!(
+                    "the placeholder ${{{shown}}} has no value; {GIVE_PLACEHOLDER}"
+                ))
+            }
+        };
+        Some((value, written.len() + "${}".len()))
     }
 
     /// `goose_lines` are those on which goose's `ENVSUB` is on.
@@ -38,7 +89,7 @@ impl Variables {
         statement: &mut Statement,
         goose_lines: &[Range<usize>],
     ) -> Result<(), Malformed> {
-        if (!self.everywhere && goose_lines.is_empty()) || !statement.text.contains('$') {
+        if (self.everywhere.is_none() && goose_lines.is_empty()) || !statement.text.contains('$') {
             return Ok(());
         }
         let written = statement.text.clone();
@@ -55,7 +106,7 @@ impl Variables {
             {
                 Some(Rules::Goose)
             }
-            _ => self.everywhere.then_some(Rules::Ours),
+            _ => self.everywhere,
         };
         let text = self.expand(&written, syntax, &rules).map_err(refuse)?;
         if text == *written {
@@ -133,7 +184,7 @@ impl Variables {
                 }
                 expanded += &text[copied..at];
                 expanded += &match value {
-                    // Under goose's rules nothing is escaped, because its users escape their values themselves.
+                    // Under other tools' rules nothing is escaped, because their users escape their values themselves.
                     Value::Set(value)
                         if rules == Some(Rules::Ours)
                             && matches!(token.class, Class::String | Class::QuotedName) =>
@@ -154,6 +205,9 @@ impl Variables {
         text: &'a str,
         rules: Rules,
     ) -> Option<(Result<Value<'a>, String>, usize)> {
+        if rules == Rules::Flyway {
+            return self.placeholder_at(text);
+        }
         let is_goose = rules == Rules::Goose;
         let is_braced = text.starts_with("${");
         let inside = &text[1 + usize::from(is_braced)..];
@@ -268,6 +322,8 @@ enum Rules {
     /// goose's rules. They also allow `$NAME`, `${NAME-default}` and `${NAME?message}`, count an empty variable as set,
     /// and escape nothing.
     Goose,
+    /// Flyway's rules. A name may hold anything and be in any case, there are no defaults, and nothing is escaped.
+    Flyway,
 }
 
 enum Value<'a> {

@@ -24,6 +24,26 @@ pub enum Goal {
     Resume(Verdict),
 }
 
+impl Goal {
+    pub(crate) fn with_versions(self, change: impl Fn(Version) -> Version) -> Self {
+        match self {
+            Self::UpTo(version) => Self::UpTo(change(version)),
+            Self::DownTo(version) => Self::DownTo(version.map(change)),
+            Self::To(version) => Self::To(change(version)),
+            Self::Up | Self::UpBy(_) | Self::DownBy(_) | Self::Redo | Self::Resume(_) => self,
+        }
+    }
+
+    /// Whether a down file may run on the way there from the version `current`.
+    pub(crate) fn may_revert(self, current: Option<Version>) -> bool {
+        match self {
+            Self::Up | Self::UpBy(_) | Self::UpTo(_) => false,
+            Self::To(version) => Some(version) < current,
+            Self::DownBy(_) | Self::DownTo(_) | Self::Redo | Self::Resume(_) => true,
+        }
+    }
+}
+
 /// What to do with the statement at which a file stopped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Verdict {

@@ -5,7 +5,7 @@ use std::time::{Duration, SystemTime};
 
 use crate::checksum::Checksum;
 use crate::migration::Migration;
-use crate::state::{Entry, Mark, Outcome};
+use crate::state::{Entry, Mark, Outcome, StepKind};
 use crate::{Direction, Version};
 
 /// What is known of a file that Dunlin applied.
@@ -29,6 +29,10 @@ pub(crate) struct Ledger {
     pub version: Option<Version>,
     /// The attempt that left the version table dirty.
     pub unfinished: Option<Entry>,
+    /// Pending migrations that the user has skipped. Each counts as applied once those before it are.
+    pub skipped: BTreeSet<Version>,
+    /// The last entry of each repeatable file and after file, by its kind and name.
+    pub extras: BTreeMap<(StepKind, String), Entry>,
 }
 
 impl Ledger {
@@ -57,6 +61,11 @@ impl Ledger {
     }
 
     fn enter(&mut self, entry: &Entry) {
+        if entry.kind != StepKind::Migration {
+            self.extras
+                .insert((entry.kind, entry.name.clone()), entry.clone());
+            return;
+        }
         self.unfinished = entry.outcome.is_unfinished().then(|| entry.clone());
         if self.unfinished.is_some() {
             return;
@@ -81,7 +90,10 @@ impl Ledger {
             ..
         } = entry;
         match (entry.outcome, entry.direction, entry.version) {
-            (Outcome::Applied, Some(Direction::Up), Some(version)) => {
+            (Outcome::Skipped, None, Some(version)) => drop(self.skipped.insert(version)),
+            (Outcome::Forced, ..) => self.skipped.clear(),
+            (Outcome::Applied | Outcome::Skipped, Some(Direction::Up), Some(version)) => {
+                self.skipped.remove(&version);
                 let applied = Applied {
                     name: name.clone(),
                     checksum: *checksum,
@@ -91,12 +103,18 @@ impl Ledger {
                 self.applied.insert(version, applied);
             }
             (Outcome::Applied, Some(Direction::Down), Some(version)) => {
-                drop(self.applied.remove(&version))
+                self.applied.remove(&version);
+                // What the repeatable files made has gone with the last migration.
+                if self.version.is_none() {
+                    self.extras
+                        .retain(|(kind, _), _| *kind != StepKind::Repeatable);
+                }
             }
             (Outcome::Repaired, _, Some(version)) => {
-                self.applied
-                    .entry(version)
-                    .and_modify(|applied| applied.checksum = *checksum);
+                if let Some(applied) = self.applied.get_mut(&version) {
+                    applied.name.clone_from(name);
+                    applied.checksum = *checksum;
+                }
             }
             _ => {}
         }

@@ -4,10 +4,9 @@ use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::sync::Arc;
 
 use super::ledger::Ledger;
-use super::{Ahead, Goal, Obstacle, OnEdit, OutOfOrder, Plan, Policy, Refusal, Step};
-use crate::checksum::Checksum;
+use super::{Ahead, Checksums, Goal, Obstacle, OnEdit, OutOfOrder, Plan, Policy, Refusal, Step};
 use crate::migration::{File, Migration, Script};
-use crate::state::{AtlasRevisions, Entry, Mark, Outcome, State};
+use crate::state::{AtlasRevisions, Entry, Listed, Mark, RowKind, State, StepKind};
 use crate::{Direction, Version, Warning};
 
 /// A first migration with this name replaces all the earlier migrations up to its version.
@@ -25,10 +24,13 @@ pub(crate) struct Situation<'a> {
     /// If the version table lists the applied migrations: their versions, ordered so that the last is the next to be
     /// reverted.
     order: Option<Vec<Version>>,
+    /// The rows of such a table.
+    pub(super) rows: BTreeMap<Version, Listed>,
+    pub(super) failed: Vec<Listed>,
+    pub(super) repeated: Vec<Listed>,
+    /// Whether rows without a file may be another directory's.
+    is_shared: bool,
 }
-
-/// The checksums of the up files that have one in the ledger; `None` where a file cannot be decoded.
-pub(crate) type Checksums = BTreeMap<Version, Option<Checksum>>;
 
 /// The version table's row, unless it has several.
 pub(crate) fn mark(state: &State) -> Result<Mark, Refusal> {
@@ -57,6 +59,19 @@ pub(crate) fn mark(state: &State) -> Result<Mark, Refusal> {
         _ => Err(Refusal::SeveralVersions {
             marks: state.marks.clone(),
         }),
+    }
+}
+
+/// Like `mark`, but dirty if the table's own tool has recorded a failure.
+pub(crate) fn reported_mark(state: &State) -> Result<Mark, Refusal> {
+    Ok(with_failures(mark(state)?, &state.failed))
+}
+
+pub(super) fn with_failures(mark: Mark, failed: &[Listed]) -> Mark {
+    let versioned = failed.iter().filter(|row| row.kind != RowKind::Repeatable);
+    Mark {
+        version: mark.version.max(versioned.map(|row| row.version).max()),
+        dirty: mark.dirty || !failed.is_empty(),
     }
 }
 
@@ -111,6 +126,15 @@ impl<'a> Situation<'a> {
             adopts,
             all_recorded,
             order,
+            rows: state
+                .listed
+                .iter()
+                .flatten()
+                .map(|row| (row.version, row.clone()))
+                .collect(),
+            failed: state.failed.clone(),
+            repeated: state.repeated.clone(),
+            is_shared: state.is_shared,
         })
     }
 
@@ -147,33 +171,14 @@ impl<'a> Situation<'a> {
         }
     }
 
-    /// The versions and up files whose checksums a plan needs.
-    pub fn files_to_verify(&self) -> impl Iterator<Item = (Version, &'a str)> {
-        let recorded = |file: &&Migration| {
-            let applied = self.ledger.applied.get(&file.version);
-            applied.is_some_and(|applied| {
-                applied.checksum.is_some() && !self.was_squashed(file.version, &applied.name)
-            })
-        };
-        self.files
-            .iter()
-            .filter(recorded)
-            .filter_map(|file| Some((file.version, file.up.as_ref()?.name.as_str())))
-    }
-
-    pub fn edited(&self, checksums: &Checksums) -> impl Iterator<Item = (Version, &'a str)> {
-        let recorded = |version| {
-            self.ledger
-                .applied
-                .get(&version)
-                .map(|applied| &applied.checksum)
-        };
-        self.files_to_verify()
-            .filter(move |(version, _)| checksums.get(version) != recorded(*version))
-    }
-
     pub fn plan(&self, goal: Goal, policy: Policy, checksums: &Checksums) -> Result<Plan, Refusal> {
         self.refuse_partway()?;
+        if let Some(row) = self.failed.first() {
+            return Err(Refusal::FailedRow {
+                name: row.label(),
+                version: (row.kind != RowKind::Repeatable).then_some(row.version),
+            });
+        }
         if self.mark.dirty && self.adopts {
             return Err(self.foreign_dirty_flag());
         }
@@ -229,62 +234,65 @@ impl<'a> Situation<'a> {
                 Obstacle::OtherGoal,
             ));
         }
-        let program = |step: &Step| {
-            self.file(step.version)?
-                .file(step.direction)
-                .filter(|file| file.is_program)
-        };
-        if let Some(file) = plan.steps.iter().find_map(program) {
-            return Err(Refusal::Program {
-                file: file.name.clone(),
-            });
+        for step in &mut plan.steps {
+            if step.direction == Direction::Up && self.ledger.skipped.contains(&step.version) {
+                step.file = None;
+            }
+        }
+        for step in &plan.steps {
+            self.check_file(step, checksums)?;
+        }
+        let programs = self
+            .rows
+            .values()
+            .filter(|row| row.kind == RowKind::Program);
+        let applied: Vec<_> = programs.map(Listed::label).collect();
+        if !applied.is_empty() && !plan.steps.is_empty() {
+            plan.warnings.push(Warning::Programs { applied });
         }
         Ok(plan)
     }
 
-    /// The entry that marks the files up to `version` as applied, unless they are.
-    pub fn baseline(&self, version: Version) -> Result<Option<Entry>, Refusal> {
-        self.require_clean()?;
-        self.file(version)
-            .ok_or(Refusal::NoSuchVersion { version })?;
-        match self.ledger.version {
-            Some(current) if current > version => Err(Refusal::BaselineBehind { version, current }),
-            Some(current)
-                if current == version
-                    && !self.files.iter().any(|file| self.ledger.missed(file)) =>
-            {
-                Ok(None)
-            }
-            _ => Ok(Some(Entry::new(Outcome::Baselined, Some(version)))),
-        }
-    }
-
-    /// Each edited file, with the entry that accepts the edit.
-    pub fn repairs(&self, checksums: &Checksums) -> Result<Vec<(String, Entry)>, Refusal> {
-        self.require_clean()?;
-        let entry = |version| Entry {
-            version: Some(version),
-            name: self
-                .ledger
-                .applied
-                .get(&version)
-                .map(|applied| applied.name.clone())
-                .unwrap_or_default(),
-            checksum: checksums.get(&version).copied().flatten(),
-            ..Entry::new(Outcome::Repaired, self.ledger.version)
+    /// Refuses a step whose file cannot be what the user wants to run.
+    fn check_file(&self, step: &Step, checksums: &Checksums) -> Result<(), Refusal> {
+        let migration = self.file(step.version).filter(|_| step.file.is_some());
+        let Some(file) = migration.and_then(|migration| migration.file(step.direction)) else {
+            return Ok(());
         };
-        Ok(self
-            .edited(checksums)
-            .map(|(version, file)| (file.into(), entry(version)))
-            .collect())
-    }
-
-    fn require_clean(&self) -> Result<(), Refusal> {
-        match self.unfinished_step()? {
-            Some(step) => Err(Refusal::unfinished(&step, self.mark, Obstacle::OtherGoal)),
-            None if self.mark.dirty => Err(self.foreign_dirty_flag()),
+        if file.is_program {
+            return Err(Refusal::Program {
+                file: file.name.clone(),
+            });
+        }
+        if file.is_set_aside {
+            return Err(Refusal::SetAside {
+                file: file.name.clone(),
+            });
+        }
+        match migration.and_then(|migration| self.replaced(migration, checksums)) {
+            Some(refusal) => Err(refusal),
             None => Ok(()),
         }
+    }
+
+    /// Whether a migration that never ran needs the user's consent, because it was written to run before others that
+    /// have.
+    pub(super) fn is_out_of_order(&self, migration: &Migration) -> bool {
+        let is_overtaken = |later: &Migration| {
+            later.version > migration.version && self.ledger.holds(later.version)
+        };
+        self.ledger.missed(migration)
+            && !migration
+                .up
+                .as_ref()
+                .is_some_and(|file| file.options.may_run_late)
+            && (!self.is_shared || self.files.iter().any(is_overtaken))
+    }
+
+    /// The highest version that one row of the version table stands for.
+    pub(super) fn baseline_row(&self) -> Option<Version> {
+        let mut rows = self.rows.values().rev();
+        Some(rows.find(|row| row.kind == RowKind::Baseline)?.version)
     }
 
     /// Checks the `-- dunlin:after` directives of a plan's scripts.
@@ -293,7 +301,7 @@ impl<'a> Situation<'a> {
         for (step, script) in steps
             .iter()
             .zip(scripts)
-            .filter(|(step, _)| step.direction == Direction::Up)
+            .filter(|(step, _)| step.direction == Direction::Up && step.kind == StepKind::Migration)
         {
             // Adoption covers a range of numbers, not all of which are migrations.
             let known = |version| {
@@ -317,7 +325,7 @@ impl<'a> Situation<'a> {
         Ok(())
     }
 
-    fn file(&self, version: Version) -> Option<&'a Migration> {
+    pub(super) fn file(&self, version: Version) -> Option<&'a Migration> {
         self.files
             .binary_search_by_key(&version, |file| file.version)
             .ok()
@@ -350,45 +358,50 @@ impl<'a> Situation<'a> {
             .clone()
             .filter(|file| self.ledger.missed(file))
             .collect();
-        let names = || {
-            missed
-                .iter()
-                .filter_map(|file| Some(file.up.as_ref()?.name.clone()))
-                .collect()
-        };
+        let late: Vec<_> = missed
+            .iter()
+            .copied()
+            .filter(|file| self.is_out_of_order(file))
+            .collect();
         match (self.ledger.reach(), policy.out_of_order) {
-            (Some(version), OutOfOrder::Fail) if !missed.is_empty() => {
-                return Err(Refusal::Missed {
-                    files: names(),
-                    version,
-                });
+            (Some(version), OutOfOrder::Fail) if !late.is_empty() => {
+                let files = late
+                    .iter()
+                    .filter_map(|file| Some(file.up.as_ref()?.name.clone()))
+                    .collect();
+                return Err(Refusal::Missed { files, version });
             }
-            (_, OutOfOrder::Ignore) => plan
-                .warnings
-                .extend(missed.drain(..).filter_map(Migration::missed_warning)),
+            (_, OutOfOrder::Ignore) => {
+                missed.retain(|file| !late.contains(file));
+                plan.warnings
+                    .extend(late.into_iter().filter_map(Migration::missed_warning));
+            }
             _ => {}
         }
         match from.map(|version| self.current_file(version)) {
             Some(Err(Refusal::Ahead { version, newest }))
                 if policy.ahead == Ahead::Ok
-                    || (policy.ahead == Ahead::IfRecorded && self.all_recorded) =>
+                    || (policy.ahead == Ahead::IfRecorded
+                        && (self.all_recorded || self.is_shared)) =>
             {
                 plan.warnings.push(Warning::Ahead { version, newest });
             }
             // If the version table lists the applied migrations, it shows which files ran even when the current
             // version's file has been deleted.
-            Some(Err(Refusal::CurrentVersionHasNoFile { version }))
-                if self.order.is_some()
-                    && self
-                        .files
-                        .first()
-                        .is_some_and(|first| first.version < version) => {}
+            Some(Err(Refusal::CurrentVersionHasNoFile { .. })) if self.order.is_some() => {}
             Some(Err(refusal)) => return Err(refusal),
             _ => {}
         }
+        if let Some(refusal) = self
+            .files
+            .iter()
+            .find_map(|file| self.replaced(file, checksums))
+        {
+            return Err(refusal);
+        }
         let edited: Vec<_> = self
             .edited(checksums)
-            .map(|(_, file)| file.to_owned())
+            .map(|(_, file)| file.name.clone())
             .collect();
         if policy.on_edit == OnEdit::Fail && !edited.is_empty() {
             return Err(Refusal::Edited { files: edited });
@@ -412,6 +425,9 @@ impl<'a> Situation<'a> {
         let most = usize::try_from(most).unwrap_or(usize::MAX);
         for (version, from, to) in self.reversals(floor).take(most) {
             let file = self.current_file(version)?;
+            if Some(version) <= self.baseline_row() {
+                return Err(Refusal::Irreversible { version });
+            }
             match file.down {
                 None if file.is_irreversible => return Err(Refusal::Irreversible { version }),
                 None => plan.warnings.push(Warning::NoDownFile { version }),
@@ -476,6 +492,9 @@ impl<'a> Situation<'a> {
         let (version, current, below) =
             self.reversals(None).next().ok_or(Refusal::NothingToRedo)?;
         let file = self.current_file(version)?;
+        if Some(version) <= self.baseline_row() {
+            return Err(Refusal::Irreversible { version });
+        }
         if file.up.is_none() || file.down.is_none() {
             return Err(Refusal::RedoNeedsBothFiles { version });
         }
@@ -486,7 +505,7 @@ impl<'a> Situation<'a> {
         Ok(())
     }
 
-    fn unfinished_step(&self) -> Result<Option<Step>, Refusal> {
+    pub(super) fn unfinished_step(&self) -> Result<Option<Step>, Refusal> {
         let Some(Entry {
             version: Some(version),
             direction: Some(direction),
@@ -508,6 +527,7 @@ impl<'a> Situation<'a> {
             Some(file) => Ok(Some(Step::new(file, direction, from, to))),
             None => {
                 let step = Step {
+                    kind: StepKind::Migration,
                     version,
                     direction,
                     name: name.clone(),
@@ -520,7 +540,7 @@ impl<'a> Situation<'a> {
         }
     }
 
-    fn foreign_dirty_flag(&self) -> Refusal {
+    pub(super) fn foreign_dirty_flag(&self) -> Refusal {
         let version = self.mark.version;
         let name = |file: Option<&File>| file.map(|file| file.name.clone());
         let previous = self

@@ -3,7 +3,10 @@
 use std::collections::BTreeMap;
 use std::time::{Duration, SystemTime};
 
+use super::situation::with_failures;
 use super::{Checksums, OnEdit, OutOfOrder, Policy, Situation};
+use crate::migration::Extra;
+use crate::state::{RowKind, StepKind};
 use crate::{Mark, Version};
 
 /// The files and the database, side by side.
@@ -14,6 +17,22 @@ pub struct Status {
     pub mark: Mark,
     /// Every migration that has a file or is recorded as applied, in order of version.
     pub migrations: Vec<Standing>,
+    /// The repeatable files, hooks and callbacks, in the order of running.
+    pub extras: Vec<ExtraFile>,
+}
+
+/// Where a file without a version stands.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct ExtraFile {
+    /// What it is for.
+    pub kind: StepKind,
+    /// Its name in logs and in the history.
+    pub name: String,
+    /// The name of its file.
+    pub file: String,
+    /// Applied, pending or partial. `None` for a file that is not recorded, or an after file that has never been due.
+    pub state: Option<MigrationState>,
 }
 
 /// Where one migration stands.
@@ -68,6 +87,22 @@ impl MigrationState {
 }
 
 impl Status {
+    /// The repeatable files that have changed, and the after files that are owed. There are none on a database that is
+    /// ahead, since it has a newer release's.
+    pub fn outstanding_extras(&self) -> impl Iterator<Item = &ExtraFile> {
+        let is_ahead = self
+            .migrations
+            .last()
+            .is_some_and(|last| last.state == MigrationState::Missing);
+        self.extras.iter().filter(move |extra| {
+            !is_ahead
+                && matches!(
+                    extra.state,
+                    Some(MigrationState::Pending | MigrationState::Partial)
+                )
+        })
+    }
+
     /// The migrations that keep the database from being up to date. Applied migrations that have no file here, such as
     /// a newer release's, do not count.
     pub fn outstanding(&self, policy: Policy) -> impl Iterator<Item = &Standing> {
@@ -83,7 +118,7 @@ impl Status {
 }
 
 impl Situation<'_> {
-    pub fn status(&self, checksums: &Checksums) -> Status {
+    pub fn status(&self, extras: &[Extra], checksums: &Checksums) -> Status {
         let ledger = &self.ledger;
         let mut all = BTreeMap::new();
         let mut note = |version, name: &str, file, state| {
@@ -113,6 +148,23 @@ impl Situation<'_> {
         applied.for_each(|(&version, applied)| {
             note(version, &applied.name, None, MigrationState::Missing)
         });
+        for row in self
+            .rows
+            .values()
+            .filter(|row| is_own(&row.version) && !row.name.is_empty())
+        {
+            let is_baseline = Some(row.version) == self.baseline_row();
+            let state = if is_baseline {
+                MigrationState::Adopted
+            } else {
+                MigrationState::Missing
+            };
+            note(row.version, &row.name, None, state);
+        }
+        let has_failed = |version| {
+            let mut rows = self.failed.iter();
+            rows.any(|row| row.version == version && row.kind != RowKind::Repeatable)
+        };
         let edited: Vec<_> = self.edited(checksums).map(|(version, _)| version).collect();
         let unfinished = ledger
             .unfinished
@@ -122,10 +174,14 @@ impl Situation<'_> {
             });
         for file in self.files {
             let state = match file.version {
-                version if Some(version) == unfinished => MigrationState::Partial,
+                version if Some(version) == unfinished || has_failed(version) => {
+                    MigrationState::Partial
+                }
                 version if edited.binary_search(&version).is_ok() => MigrationState::Edited,
                 version if ledger.applied.contains_key(&version) => MigrationState::Applied,
-                _ if ledger.missed(file) => MigrationState::Missed,
+                version if ledger.skipped.contains(&version) => MigrationState::Applied,
+                _ if self.is_out_of_order(file) => MigrationState::Missed,
+                _ if ledger.missed(file) => MigrationState::Pending,
                 version if Some(version) <= ledger.version => MigrationState::Adopted,
                 _ => MigrationState::Pending,
             };
@@ -137,8 +193,32 @@ impl Situation<'_> {
             );
         }
         Status {
-            mark: self.mark,
+            mark: with_failures(self.mark, &self.failed),
             migrations: all.into_values().collect(),
+            extras: extras
+                .iter()
+                .map(|extra| self.extra_file(extra, checksums))
+                .collect(),
+        }
+    }
+
+    fn extra_file(&self, extra: &Extra, checksums: &Checksums) -> ExtraFile {
+        let kind = extra.kind();
+        let last = self.last_entry(extra);
+        let state = if !kind.is_recorded() || (kind == StepKind::After && last.is_none()) {
+            None
+        } else if last.is_some_and(|entry| entry.outcome.is_unfinished()) {
+            Some(MigrationState::Partial)
+        } else if self.is_due(extra, checksums) {
+            Some(MigrationState::Pending)
+        } else {
+            Some(MigrationState::Applied)
+        };
+        ExtraFile {
+            kind,
+            name: extra.key.clone(),
+            file: extra.file.name.clone(),
+            state,
         }
     }
 }

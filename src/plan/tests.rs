@@ -43,13 +43,7 @@ impl Model {
     }
 
     fn add(&mut self, number: u64) {
-        let file = |direction| {
-            Some(File {
-                name: format!("{number}_t.{direction}.sql"),
-                title: "t".into(),
-                is_program: false,
-            })
-        };
+        let file = |direction| Some(File::new("", &format!("{number}_t.{direction}.sql"), "t"));
         if let Err(at) = self
             .files
             .binary_search_by_key(&v(number), |file| file.version)
@@ -67,7 +61,7 @@ impl Model {
     }
 
     fn plan(&self, goal: Goal) -> Result<Plan, Refusal> {
-        Situation::new(&self.files, &self.state)?.plan(goal, self.policy, &Checksums::new())
+        Situation::new(&self.files, &self.state)?.plan(goal, self.policy, &Checksums::default())
     }
 
     fn record(&mut self, entry: Entry) {
@@ -85,7 +79,7 @@ impl Model {
         listed.retain(|row| self.schema.contains(&row.version));
         for &version in &self.schema {
             if listed.iter().all(|row| row.version != version) {
-                listed.push(Listed::of_file(version, None));
+                listed.push(Listed::of_version(version));
             }
         }
         if self.table == Table::ListedByVersion {

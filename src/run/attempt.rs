@@ -8,6 +8,7 @@ use super::function;
 use super::journal::FileProgress;
 use super::session::Session;
 use super::settle;
+use super::task::Task;
 use super::watch::Watch;
 use crate::database::{Batch, Fault, Protection, Reason, Record};
 use crate::migration::{Cursor, Script};
@@ -22,6 +23,7 @@ const GIVING_WAY: Duration = Duration::from_secs(600);
 
 pub(super) struct Attempt<'a, 'm> {
     session: &'a mut Session<'m>,
+    task: &'a Task,
     step: &'a Step,
     script: &'a Arc<Script>,
     progress: FileProgress<'a>,
@@ -52,22 +54,17 @@ enum Records<'a> {
 
 impl<'a, 'm> Attempt<'a, 'm> {
     /// With `durable`, the file's last record waits for the disk.
-    pub fn new(
-        session: &'a mut Session<'m>,
-        step: &'a Step,
-        script: &'a Arc<Script>,
-        start: Start,
-        durable: bool,
-    ) -> Self {
+    pub fn new(session: &'a mut Session<'m>, task: &'a Task, start: Start, durable: bool) -> Self {
+        let Task { step, script, .. } = task;
         Self {
             progress: FileProgress::new(
                 &session.journal,
-                step,
-                script,
+                task,
                 start.at,
                 durable,
                 SystemTime::now(),
             ),
+            task,
             pace: script.pace().max(session.database.capabilities().pace),
             session,
             step,
@@ -293,6 +290,7 @@ impl<'a, 'm> Attempt<'a, 'm> {
         let is_lone_statement =
             unit.statements.len() == 1 && !self.script.kinds[start].controls_transaction();
         match rejected.rejection.reason {
+            Reason::NeedsNoTransaction if !self.task.members.is_empty() => false,
             Reason::NeedsNoTransaction if is_lone_statement => {
                 let is_first_refusal = self.unwrapped != Some(start);
                 self.unwrapped = Some(start);
@@ -351,6 +349,16 @@ impl<'a, 'm> Attempt<'a, 'm> {
     /// Records a rejection, and describes it.
     async fn fail(&mut self, mut rejected: Rejected) -> Result<Error, Fault> {
         rejected.explain(self.script);
+        rejected.explain_clash(&self.session.table_name()?);
+        let statement = rejected.rejection.statement.as_ref();
+        let culprit = statement.map_or(self.task, |statement| self.task.file_of(statement.index));
+        if culprit.step.kind.is_recorded() && !self.task.members.is_empty() {
+            self.progress.blame(&self.session.journal, culprit);
+        }
+        if !self.task.members.is_empty() {
+            let note = "no file was applied, since they share a single transaction";
+            rejected.rejection.error.notes.push(("detail", note.into()));
+        }
         let mut entry = self
             .roll_back(
                 rejected.rejection.reason == Reason::Partly,
@@ -365,7 +373,7 @@ impl<'a, 'm> Attempt<'a, 'm> {
             mark: journal.mark(),
             has_history: journal.keeps_history(),
         };
-        Ok(rejected.into_error(self.step, self.script, &ending))
+        Ok(rejected.into_error(&culprit.step, self.script, &ending))
     }
 
     /// Rolls back what is open, and gives the entry that ends the attempt. `partly` says that the next statement may

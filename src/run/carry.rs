@@ -47,11 +47,16 @@ impl Carry {
         state: SessionState,
     ) {
         self.finished.push((step.clone(), self.current.clone()));
+        self.note_settings(settings, state);
+        self.current.syntax = Some(script.syntax_after);
+    }
+
+    /// Notes settings that were made between two files.
+    pub fn note_settings(&mut self, settings: Vec<Statement>, state: SessionState) {
         self.current.settings.extend(settings);
         self.current.settings.finish_file();
         self.current.saved_settings = state.settings.map(Into::into);
         self.current.lost_state = state.lost;
-        self.current.syntax = Some(script.syntax_after);
     }
 
     pub fn interrupt(&mut self, step: &Step, script: &Arc<Script>, state: SessionState) {
@@ -65,8 +70,10 @@ impl Carry {
     /// After a reconnect, selects the session state in which `next` must run. `continues` is true if part of `next` is
     /// already applied.
     pub fn go_to(&mut self, next: &Step, continues: bool) -> Result<&Checkpoint, Error> {
-        let is_next =
-            |step: &Step| (step.version, step.direction) == (next.version, next.direction);
+        let is_next = |step: &Step| {
+            (step.kind, step.version, step.direction, &step.name)
+                == (next.kind, next.version, next.direction, &next.name)
+        };
         let interruption = self.interruption.take();
         if let Some(undone) = self.finished.iter().position(|(step, _)| is_next(step)) {
             self.current = self.finished[undone].1.clone();

@@ -10,7 +10,7 @@ use super::fleet::IdleConnections;
 use crate::database::{self, ConnectOptions, Database, Fault};
 use crate::event::Events;
 use crate::net::retry::{Pauses, Reminder};
-use crate::{Error, Event, Target};
+use crate::{Error, Event, Layout, Target};
 
 /// If a server does not answer within this time, we connect again. The limit doubles each time, in case the server is
 /// merely slow.
@@ -23,6 +23,7 @@ impl Migrator {
     /// Logs in, trying again within the time limit for as long as waiting may help.
     pub(super) async fn dial(
         &self,
+        layout: Layout,
         writes: bool,
         announce: bool,
     ) -> Result<Box<dyn Database>, Error> {
@@ -33,7 +34,15 @@ impl Migrator {
         let mut patience = FIRST_PATIENCE;
         let mut first = announce;
         loop {
-            let target = (self.target)()?;
+            let mut target = (self.target)()?;
+            let driver = target.driver();
+            if layout.version_table().columns(driver.dialect()).is_none() {
+                return Err(Error::Settings(format!(
+                    "the {layout} layout has no version table on {driver}, since its tool does not run there.\n\
+                     Check the database's URL, or use another layout."
+                )));
+            }
+            target.add_session_defaults(layout.rules().connection_defaults(driver.dialect()));
             if first && self.external.is_none() {
                 self.events.emit(Event::Connecting {
                     target: target.to_string(),
@@ -46,7 +55,7 @@ impl Migrator {
             };
             let creates = writes && self.options.create_database;
             let options = ConnectOptions {
-                layout: self.resolved_layout(),
+                layout,
                 external: self.external.clone(),
                 writes,
                 creates,

@@ -7,13 +7,14 @@ use super::attempt::Attempt;
 use super::job::Job;
 use super::preparation;
 use super::session::{CLOSING, Session};
+use super::task::Task;
 use super::{Migrator, Options, Stop};
 use crate::database::{Database, Fault, Query};
 use crate::event::Events;
 use crate::migration::Script;
 use crate::plan::{self, Start};
 use crate::sql::Dialect;
-use crate::state::{Entry, Outcome, State};
+use crate::state::{Entry, Outcome, State, StepKind};
 use crate::{Direction, Error, Event, Goal, Mark, Migrations, Step, Target, Version};
 
 impl Migrator {
@@ -83,7 +84,14 @@ macro_rules! with_session {
 
 impl Direct {
     pub async fn open(migrator: Migrator, writes: bool) -> Result<Self, Error> {
-        let database = Session::open(&migrator, writes).await?.database;
+        let mut session = Session::open(&migrator, writes).await?;
+        session.choose_table().await.map_err(Fault::into_error)?;
+        let Session {
+            database,
+            migrations,
+            ..
+        } = session;
+        let migrator = migrations.iter().fold(migrator, Migrator::migrations);
         Ok(Self {
             dialect: database.capabilities().syntax.dialect,
             database: Some(database),
@@ -170,14 +178,13 @@ impl Direct {
         migrations: Option<&Migrations>,
     ) -> Result<(), Error> {
         with_session!(self, |session| {
-            session.read_state().await?;
-            session
-                .amend(
-                    false,
-                    &[Entry::new(Outcome::Baselined, Some(version))],
-                    migrations,
-                )
-                .await
+            let state = session.read_state().await?;
+            let files = migrations.map(|given| session.files(given));
+            let version = files
+                .iter()
+                .fold(version, |version, files| files.translate(version, files));
+            let entry = Entry::new(Outcome::Baselined, Some(version));
+            session.set_version(entry, &state, files.as_ref()).await
         })
     }
 
@@ -196,7 +203,9 @@ impl Direct {
             .syntax;
         let plan =
             preparation::plan(migrations, &state, goal, self.migrator.options.policy).await?;
-        preparation::scripts(migrations, &state, &plan, syntax).await
+        let steps = [plan.before, plan.steps].concat();
+        let tasks = preparation::tasks(migrations, &state, &steps, syntax).await?;
+        Ok(tasks.into_iter().map(|task| task.script).collect())
     }
 
     pub async fn migrate(&mut self, migrations: &Migrations, goal: Goal) -> Result<(), Error> {
@@ -219,6 +228,7 @@ impl Direct {
         let name = script.file.clone();
         let file = Some(script.file.clone());
         let step = Step {
+            kind: StepKind::Migration,
             version: Version::ZERO,
             direction: Direction::Up,
             name,
@@ -228,9 +238,14 @@ impl Direct {
         };
         let versioned = std::mem::replace(&mut self.migrator.options.versioned, false);
         let result = with_session!(self, |session| {
-            Attempt::new(&mut session, &step, script, Start::default(), true)
-                .run()
-                .await?;
+            Attempt::new(
+                &mut session,
+                &Task::new(step, Arc::clone(script)),
+                Start::default(),
+                true,
+            )
+            .run()
+            .await?;
             session.finish_file().await
         });
         self.migrator.options.versioned = versioned;

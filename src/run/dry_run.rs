@@ -14,7 +14,7 @@ impl Migrator {
         if !(self.options.dry_run && self.options.create_database) {
             return Ok(false);
         }
-        match self.dial(false, false).await {
+        match self.dial(self.resolved_layout(), false, false).await {
             Ok(database) => database.close().await,
             Err(Error::NoDatabase { .. }) => return Ok(true),
             Err(error) => return Err(error),

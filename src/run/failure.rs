@@ -2,6 +2,7 @@
 
 use super::watch::{Cancelled, Seen};
 use crate::database::Rejection;
+use crate::error::phrase::OWN_TABLE;
 use crate::error::{Failure, Remains};
 use crate::migration::Script;
 use crate::sql::Statement;
@@ -59,6 +60,24 @@ impl Rejected {
         }
     }
 
+    /// Explains an error that comes from a file's attempt to keep a table of its own with the version table's name.
+    pub fn explain_clash(&mut self, table: &str) {
+        let Rejection {
+            error, statement, ..
+        } = &mut self.rejection;
+        let names_table = |statement: &Statement| {
+            let words = statement.words();
+            words.starts_with_any(&["create table", "insert into"]) && words.mentions(table)
+        };
+        if statement.as_ref().is_some_and(names_table) && error.message.contains(table) {
+            let hint = format!(
+                "{table} is the version table, which Dunlin creates and writes itself; take it out of the file, or \
+                 {OWN_TABLE}"
+            );
+            error.notes.push(("hint", hint));
+        }
+    }
+
     /// Puts the error into the history's entry, and the statement that `resume --skip` would leave out.
     pub fn add_to(&self, entry: &mut Entry, script: &Script) {
         entry.error = Some(self.rejection.error.summary());
@@ -89,7 +108,7 @@ impl Rejected {
         let place = statement.map(|statement| {
             let before = offset.and_then(|offset| statement.text.get(..offset));
             let is_exact = before.is_some_and(|before| statement.as_written().starts_with(before));
-            script.place(
+            script.source_of(statement.index).place(
                 statement.position.after(before.unwrap_or_default()),
                 is_exact,
             )

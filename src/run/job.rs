@@ -1,26 +1,25 @@
 //! Planning towards a goal and carrying the plan out, across lost connections.
 
-use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::{Duration, SystemTime};
 
 use super::Migrator;
-use super::attempt::Attempt;
-use super::carry::Carry;
-use super::failure::unrecorded_loss;
-use super::preparation::{self, assumed_state, first_start};
+use super::preparation::{self, assumed_state};
+use super::runner::Runner;
 use super::session::Session;
+use super::task::Task;
 use crate::database::Fault;
-use crate::migration::Script;
+use crate::error::phrase::NEEDS_HISTORY;
 use crate::plan::{self, Plan, Start};
 use crate::sql::{Pace, Syntax};
-use crate::state::State;
-use crate::{Direction, Error, Event, Goal, Mark, Migrations, Step};
+use crate::state::{State, StepKind};
+use crate::{Direction, Error, Event, Goal, Mark, Migrations, Refusal, Step};
 
 /// What a run did.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Report {
-    /// The files that ran, in order, each with the time that it took. Empty if there was no change.
+    /// The files that ran, in order, each with the time that it took. Empty if there was no change. Before files and
+    /// callbacks are left out.
     pub steps: Vec<(Step, Duration)>,
     /// What the version table says now.
     pub mark: Mark,
@@ -35,8 +34,24 @@ pub(super) struct Job<'a> {
     /// The direction and the number of steps that were asked for and do not exist.
     shortfall: Option<(Direction, u64)>,
     has_planned: bool,
-    carry: Carry,
-    finished: Vec<(Step, Duration)>,
+    /// How many of the files that precede the work have run.
+    before_done: usize,
+    runner: Runner,
+}
+
+/// A plan, and the files that it was made for: those given, as the database's table and the stored texts complete them.
+struct Planned {
+    state: State,
+    plan: Plan,
+    migrations: Migrations,
+}
+
+/// The plan's files, read.
+struct Work {
+    before: Vec<Task>,
+    tasks: Vec<Task>,
+    /// The first of `tasks` as one, if they must share a single transaction.
+    together: Option<Task>,
 }
 
 impl<'a> Job<'a> {
@@ -47,8 +62,8 @@ impl<'a> Job<'a> {
             goal: Some(goal),
             shortfall: None,
             has_planned: false,
-            carry: Carry::default(),
-            finished: Vec::new(),
+            before_done: 0,
+            runner: Runner::default(),
         }
     }
 
@@ -59,25 +74,26 @@ impl<'a> Job<'a> {
                 "this command cannot tell how far it got, so look at the database first".into();
             return Err(Error::ConnectionLost { cause }.into());
         };
-        let (state, plan) = self.plan(session, goal).await?;
+        let planned = self.plan(session, goal).await?;
         let capabilities = session.database.capabilities();
-        let scripts = self
-            .prepare(goal, &state, &plan, capabilities.syntax)
+        let work = self
+            .prepare(goal, &planned, capabilities.syntax, capabilities.pace)
             .await?;
-        for script in &scripts {
-            session.database.check(script)?;
+        for task in work.before.iter().chain(&work.tasks) {
+            session.database.check(&task.script)?;
         }
         if self.migrator.options.dry_run {
-            let start = first_start(session, goal, &plan, &scripts).await?;
-            return Ok(self.describe(&state, &plan, &scripts, start, capabilities.pace)?);
+            let starts = preparation::starts(session, goal, &planned.plan, &work.tasks).await?;
+            return Ok(self.describe(&planned.state, &work, starts, capabilities.pace)?);
         }
-        if !plan.steps.is_empty() {
+        if !planned.plan.is_empty() {
             let settings = self
+                .runner
                 .carry
                 .restore(capabilities.syntax, session.journal.mark())?;
-            session.create_tables().await?;
+            self.prepare_tables(session, &work).await?;
             session.replay(&settings).await?;
-            self.carry_out(session, goal, &plan, &scripts).await?;
+            self.carry_out(session, goal, &planned.plan, &work).await?;
         }
         Ok(self.report(session.journal.mark())?)
     }
@@ -96,13 +112,20 @@ impl<'a> Job<'a> {
         } else {
             assumed_state(self.migrations, goal)
         };
-        let plan = preparation::plan(self.migrations, &state, goal, options.policy).await?;
-        let scripts = self.prepare(goal, &state, &plan, dialect.into()).await?;
-        self.describe(&state, &plan, &scripts, Start::default(), pace)
+        let migrations = self.migrations.clone();
+        let translated = goal.with_versions(|version| migrations.translate(version, &migrations));
+        let plan = preparation::plan(&migrations, &state, translated, options.policy).await?;
+        let planned = Planned {
+            state,
+            plan,
+            migrations,
+        };
+        let work = self.prepare(goal, &planned, dialect.into(), pace).await?;
+        self.describe(&planned.state, &work, Vec::new(), pace)
     }
 
     /// A plan with steps is made under the lock. An empty one needs no lock.
-    async fn plan(&self, session: &mut Session<'_>, goal: Goal) -> Result<(State, Plan), Fault> {
+    async fn plan(&self, session: &mut Session<'_>, goal: Goal) -> Result<Planned, Fault> {
         let Migrator { options, stop, .. } = self.migrator;
         loop {
             let state = if options.versioned {
@@ -110,40 +133,54 @@ impl<'a> Job<'a> {
             } else {
                 assumed_state(self.migrations, goal)
             };
-            match stop
-                .interrupts(preparation::plan(
-                    self.migrations,
-                    &state,
-                    goal,
-                    options.policy,
-                ))
-                .await?
-            {
-                plan if session.is_settled() => return Ok((state, plan?)),
-                Ok(plan) if plan.steps.is_empty() && plan.shortfall == 0 => {
-                    return Ok((state, plan));
-                }
-                // Plan again under the lock. Even a refusal may only reflect another runner's work in progress.
-                _ => session.lock().await?,
+            let mut migrations = session.files(self.migrations);
+            let goal = goal.with_versions(|version| migrations.translate(version, self.migrations));
+            // An unfinished down file has already lowered the version in the mark.
+            let unfinished = state.history.last().filter(|entry| entry.mark().dirty);
+            let mark = plan::mark(&state).unwrap_or_default();
+            let highest = mark.version.max(unfinished.and_then(|entry| entry.version));
+            let reverts = goal.may_revert(highest);
+            if options.stored_down && reverts {
+                migrations = session.with_stored_down(&migrations, &state).await?;
             }
+            // Under the lock, since another runner's first tables would look like another tool's.
+            if options.versioned && !reverts && state.is_blank() && session.is_settled() {
+                session.refuse_other_tools(&migrations, &state).await?;
+            }
+            let planning = preparation::plan(&migrations, &state, goal, options.policy);
+            let plan = match stop.interrupts(planning).await? {
+                plan if session.is_settled() => plan?,
+                Ok(plan) if plan.is_empty() && plan.shortfall == 0 => plan,
+                // Plan again under the lock. Even a refusal may only reflect another runner's work in progress.
+                _ => {
+                    session.lock().await?;
+                    continue;
+                }
+            };
+            return Ok(Planned {
+                state,
+                plan,
+                migrations,
+            });
         }
     }
 
-    /// Gives the plan's warnings, the first time, and reads its scripts. `syntax` is that of a new session.
+    /// Gives the plan's warnings, the first time, and reads its files. `syntax` is that of a new session.
     async fn prepare(
         &mut self,
         goal: Goal,
-        state: &State,
-        plan: &Plan,
+        planned: &Planned,
         mut syntax: Syntax,
-    ) -> Result<Vec<Arc<Script>>, Error> {
+        pace: Pace,
+    ) -> Result<Work, Error> {
+        let Planned {
+            state,
+            plan,
+            migrations,
+        } = planned;
         if !self.has_planned {
             self.has_planned = true;
-            for warning in self
-                .migrations
-                .warnings()
-                .chain(plan.warnings.iter().cloned())
-            {
+            for warning in migrations.warnings().chain(plan.warnings.iter().cloned()) {
                 self.migrator.events.warn(warning);
             }
             let direction = if matches!(goal, Goal::DownBy(_)) {
@@ -153,41 +190,95 @@ impl<'a> Job<'a> {
             };
             self.shortfall = (plan.shortfall > 0).then_some((direction, plan.shortfall));
         }
-        if let Some(next) = plan.steps.first() {
-            syntax = self
-                .carry
-                .go_to(next, plan.continues.is_some())?
-                .syntax
-                .unwrap_or(syntax);
+        let before = plan.before.get(self.before_done..).unwrap_or_default();
+        let steps = [before, &plan.steps].concat();
+        if let Some(next) = steps.first() {
+            let Runner {
+                carry, finished, ..
+            } = &mut self.runner;
+            let continues = before.is_empty() && plan.continued_by(0).is_some();
+            syntax = carry.go_to(next, continues)?.syntax.unwrap_or(syntax);
             // A server crash may have undone the last few files, so stop reporting those as finished.
-            while self
-                .finished
+            while finished
                 .last()
-                .is_some_and(|(step, _)| !self.carry.has_finished(step))
+                .is_some_and(|(step, _)| !carry.has_finished(step))
             {
-                self.finished.pop();
+                finished.pop();
             }
         }
-        self.migrator
-            .stop
-            .interrupts(preparation::scripts(self.migrations, state, plan, syntax))
-            .await?
+        let reading = preparation::tasks(migrations, state, &steps, syntax);
+        let mut read = self.migrator.stop.interrupts(reading).await??;
+        let tasks = read.split_off(before.len());
+        let mut together = None;
+        if self.migrator.options.single_transaction {
+            let is_pending =
+                |task: &Task| matches!(task.step.kind, StepKind::Migration | StepKind::Repeatable);
+            let count = tasks
+                .iter()
+                .rposition(is_pending)
+                .map_or(0, |last| last + 1);
+            if let Some(number) = (0..count).find(|&number| plan.continued_by(number).is_some()) {
+                let file = tasks[number].script.file.clone();
+                let cause = "has already run in part".into();
+                return Err(Refusal::NoSingleTransaction { file, cause }.into());
+            }
+            together =
+                Task::in_single_transaction(tasks[..count].to_vec(), pace, migrations.layout())?;
+        }
+        Ok(Work {
+            before: read,
+            tasks,
+            together,
+        })
     }
 
     fn describe(
         &mut self,
         state: &State,
-        plan: &Plan,
-        scripts: &[Arc<Script>],
-        mut start: Start,
+        work: &Work,
+        starts: Vec<Start>,
         pace: Pace,
     ) -> Result<Report, Error> {
-        for (step, script) in plan.steps.iter().zip(scripts) {
-            self.migrator.describe(step, script, &start, pace)?;
-            self.finished.push((step.clone(), Duration::ZERO));
-            start = Start::default();
+        let from_start = Start::default();
+        for task in &work.before {
+            self.migrator
+                .describe(&task.step, &task.script, &from_start, pace)?;
+        }
+        for (number, Task { step, script, .. }) in work.tasks.iter().enumerate() {
+            self.migrator.describe(
+                step,
+                script,
+                starts.get(number).unwrap_or(&from_start),
+                pace,
+            )?;
+            if step.kind.is_recorded() {
+                self.runner.finished.push((step.clone(), Duration::ZERO));
+            }
         }
         self.report(plan::mark(state)?)
+    }
+
+    async fn prepare_tables(&self, session: &mut Session<'_>, work: &Work) -> Result<(), Fault> {
+        session.create_tables().await?;
+        if session.journal.keeps_history() {
+            if work.tasks.iter().any(|task| task.down_sql.is_some()) {
+                session.prepare_down_column().await?;
+            }
+            return Ok(());
+        }
+        // Without its record, such a file would run again in every run, or be forgotten.
+        let needs_history = |task: &&Task| {
+            matches!(task.step.kind, StepKind::Repeatable | StepKind::After) && task.row.is_none()
+        };
+        match work
+            .tasks
+            .iter()
+            .find(needs_history)
+            .filter(|_| self.migrator.options.versioned)
+        {
+            Some(task) => Err(Error::Unfit(format!("{} {NEEDS_HISTORY}", task.script.file)).into()),
+            None => Ok(()),
+        }
     }
 
     async fn carry_out(
@@ -195,91 +286,65 @@ impl<'a> Job<'a> {
         session: &mut Session<'_>,
         goal: Goal,
         plan: &Plan,
-        scripts: &[Arc<Script>],
+        work: &Work,
     ) -> Result<(), Fault> {
         let Migrator {
-            options,
-            stop,
-            events,
-            ..
+            options, events, ..
         } = self.migrator;
-        let pace = session.database.capabilities().pace;
-        let mut start = first_start(session, goal, plan, scripts).await?;
+        for task in &work.before {
+            self.runner
+                .run(session, task, Start::default(), false, true)
+                .await?;
+            self.before_done += 1;
+        }
+        let mut starts = preparation::starts(session, goal, plan, &work.tasks).await?;
         if plan.adopts && options.versioned {
             session.adopt().await?;
         }
         events.emit(Event::Planned {
             steps: plan.steps.len(),
         });
-        self.goal = if options.versioned {
-            plan.pinned_goal()
-        } else {
-            None
-        };
-        for (number, (step, script)) in plan.steps.iter().zip(scripts).enumerate() {
-            if stop.is_requested() {
-                return Err(Error::Stopped {
-                    mark: Some(session.journal.mark()),
+        self.goal = plan.goal_after_loss(goal).filter(|_| options.versioned);
+        let mut debts = plan.debts.as_slice();
+        let mut number = 0;
+        while let Some(task) = work
+            .together
+            .as_ref()
+            .filter(|_| number == 0)
+            .or(work.tasks.get(number))
+        {
+            // An unfinished migration's entry must stay the last, so the debts wait until it is finished.
+            if !session.journal.mark().dirty {
+                for name in std::mem::take(&mut debts) {
+                    session
+                        .store(&session.journal.debt(name, SystemTime::now()))
+                        .await?;
                 }
-                .into());
             }
-            let resumes_at = (number == 0 && plan.continues.is_some()).then_some(start.at + 1);
-            events.emit(Event::Started {
-                step: step.clone(),
-                resumes_at,
-            });
-            let is_last = number + 1 == plan.steps.len();
-            let result = self.run_step(session, step, script, start, is_last).await;
-            if let Err(Fault::Unavailable(cause)) = &result {
-                if options.versioned && !session.journal.keeps_history() && !script.is_atomic(pace)
-                {
-                    return Err(unrecorded_loss(step, cause, session.journal.mark()).into());
-                }
-                self.carry.interrupt(step, script, session.state());
-            }
-            result?;
-            start = Start::default();
+            let start = std::mem::take(&mut starts[number]);
+            let resumes = plan.continued_by(number).is_some()
+                && (task.step.kind == StepKind::Migration || start.at > 0);
+            number += task.files().len();
+            self.runner
+                .run(session, task, start, resumes, number == work.tasks.len())
+                .await?;
         }
         Ok(())
     }
 
-    async fn run_step(
-        &mut self,
-        session: &mut Session<'_>,
-        step: &Step,
-        script: &Arc<Script>,
-        start: Start,
-        is_last: bool,
-    ) -> Result<(), Fault> {
-        let started = Instant::now();
-        // Only the run's last file waits for its commit to reach the disk. A crash before then can lose only the most
-        // recent files, each together with its record.
-        let settings = Attempt::new(session, step, script, start, is_last)
-            .run()
-            .await?;
-        let duration = started.elapsed();
-        self.finished.push((step.clone(), duration));
-        self.migrator.events.emit(Event::Finished {
-            step: step.clone(),
-            duration,
-        });
-        session.finish_file().await?;
-        self.carry.finish(step, script, settings, session.state());
-        Ok(())
-    }
-
     fn report(&mut self, mark: Mark) -> Result<Report, Error> {
+        let steps = std::mem::take(&mut self.runner.finished);
         match self.shortfall {
             Some((direction, missing)) => Err(Error::Short {
                 direction,
-                ran: self.finished.len(),
+                ran: steps
+                    .iter()
+                    .filter(|(step, _)| step.kind == StepKind::Migration)
+                    .count(),
                 missing,
                 mark,
             }),
-            None => Ok(Report {
-                steps: std::mem::take(&mut self.finished),
-                mark,
-            }),
+            None => Ok(Report { steps, mark }),
         }
     }
 }

@@ -15,11 +15,14 @@ mod function;
 mod job;
 mod journal;
 mod layout;
+mod other_tools;
 mod preparation;
 mod reading;
+mod runner;
 mod session;
 mod settle;
 mod stop;
+mod task;
 mod validate;
 mod watch;
 
@@ -27,6 +30,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
+pub use amending::Repairs;
 #[cfg(feature = "schema")]
 pub(crate) use direct::Direct;
 pub use job::Report;
@@ -80,6 +84,10 @@ pub struct Options {
     /// Whether anything is recorded. If false, `up` runs every file and `down` treats every file as applied, which
     /// suits seed data. On by default.
     pub versioned: bool,
+    /// Whether all the pending files are applied or none. A run is refused if they cannot share a transaction.
+    pub single_transaction: bool,
+    /// Whether a migration that has no file here is reverted with the down text that was stored when it was applied.
+    pub stored_down: bool,
     /// How to treat files and a database that do not line up.
     pub policy: Policy,
     /// The name of this machine or pod, for the history and for runners that wait for this one.
@@ -97,6 +105,8 @@ impl Default for Options {
             dry_run: false,
             versioned: true,
             name_blockers: true,
+            single_transaction: false,
+            stored_down: false,
             policy: Policy::default(),
             host: String::new(),
         }
@@ -112,6 +122,8 @@ pub struct Migrator {
     stop: Stop,
     /// `None` until the caller sets a layout, or the migrations' files determine one.
     layout: Option<Layout>,
+    /// The files that say which version table to use, where the layout alone does not.
+    migrations: Option<Migrations>,
     /// The names of other layouts' version tables, where they are not the usual ones.
     other_tables: HashMap<Layout, String>,
     external: Option<ExternalConnection>,
@@ -154,6 +166,7 @@ impl Migrator {
             events: Events::default(),
             stop: Stop::default(),
             layout: None,
+            migrations: None,
             other_tables: HashMap::new(),
             external: None,
             idle_connections: None,
@@ -264,7 +277,7 @@ impl Migrator {
         let events = self.events.clone();
         let variables = Arc::clone(migrations.variables());
         self.clone()
-            .layout(migrations.layout())
+            .migrations(migrations)
             .on_event(move |mut event| {
                 if let Event::Notice { message: text, .. } | Event::Reconnecting { cause: text } =
                     &mut event

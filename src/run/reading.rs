@@ -6,12 +6,12 @@ use tokio::time::{sleep, timeout};
 
 use super::Migrator;
 use super::dial::LEAST_PATIENCE;
-use super::preparation::checksums;
-use super::session::in_session;
-use crate::database::{Database, Fault, read_records};
+use super::preparation::{checksums, extras_checksums};
+use super::session::{Session, in_session};
+use crate::database::Fault;
 use crate::error::phrase::CANNOT_READ_HISTORY;
 use crate::net::retry::{Pauses, Reminder};
-use crate::plan::{self, Checksums, Situation};
+use crate::plan::{self, Situation};
 use crate::state::State;
 use crate::wording::list;
 use crate::{Entry, Error, Event, Mark, Migrations, OnEdit, Policy, Status};
@@ -45,7 +45,7 @@ impl Migrator {
     /// # }
     /// ```
     pub async fn version(&self) -> Result<Mark, Error> {
-        Ok(plan::mark(&self.state().await?)?)
+        Ok(plan::reported_mark(&self.state().await?)?)
     }
 
     /// Every attempt, oldest first.
@@ -92,11 +92,18 @@ impl Migrator {
     /// # }
     /// ```
     pub async fn status(&self, migrations: &Migrations) -> Result<Status, Error> {
-        let situation = Situation::new(migrations.list(), &self.of(migrations).state().await?)?;
+        let migrator = self.of(migrations);
+        let (state, migrations) = in_session!(&migrator, writes: false, |session| {
+            Ok((session.read_state().await?, session.files(migrations)))
+        })?;
+        let situation = Situation::new(migrations.list_for(&state), &state)?;
         migrations
             .warnings()
             .for_each(|warning| self.events.warn(warning));
-        Ok(situation.status(&checksums(migrations, &situation).await?))
+        Ok(situation.status(
+            migrations.extras(),
+            &checksums(&migrations, &situation).await?,
+        ))
     }
 
     /// Waits until the database exists and answers, and with `migrations` until it holds them all or is ahead of them.
@@ -126,9 +133,10 @@ impl Migrator {
         let mut reminder = Reminder::default();
         let mut patient = migrations.map_or_else(|| self.clone(), |migrations| self.of(migrations));
         patient.awaits_creation = true;
-        let mut database = patient.dial(false, true).await?;
+        patient.options.lock_timeout = None;
+        let mut session = Session::open(&patient, false).await?;
         let Some(migrations) = migrations else {
-            database.close().await;
+            session.database.close().await;
             return Ok(());
         };
         migrations
@@ -138,14 +146,15 @@ impl Migrator {
             let left = limit.saturating_sub(started.elapsed());
             let looking = timeout(
                 left.max(LEAST_PATIENCE),
-                patient.outstanding(&mut *database, migrations),
+                self.outstanding(&mut session, migrations),
             );
             let cause = match self.stop.interrupts(looking).await? {
                 Ok(Ok(None)) => break,
                 Ok(Ok(Some(outstanding))) => outstanding,
                 Ok(Err(Fault::Unavailable(cause))) => {
-                    patient.options.db_timeout = left;
-                    database = patient.dial(false, false).await?;
+                    let mut impatient = patient.clone();
+                    impatient.options.db_timeout = left;
+                    session.database = impatient.dial(session.layout(), false, false).await?;
                     cause
                 }
                 Ok(Err(fault)) => return Err(fault.into_error()),
@@ -160,18 +169,26 @@ impl Migrator {
             }
             self.stop.interrupts(sleep(pauses.next())).await?;
         }
-        database.close().await;
+        session.database.close().await;
         Ok(())
     }
 
     async fn outstanding(
         &self,
-        database: &mut dyn Database,
+        session: &mut Session<'_>,
         migrations: &Migrations,
     ) -> Result<Option<String>, Fault> {
-        let state = read_records(database, self.resolved_layout()).await?;
-        let situation = Situation::new(migrations.list(), &state).map_err(Error::from)?;
-        let status = situation.status(&Checksums::new());
+        // The job that is waited for may yet make another layout's table.
+        session.forget_tables();
+        let state = session.read_state().await?;
+        let migrations = session.files(migrations);
+        let situation = Situation::new(migrations.list_for(&state), &state).map_err(Error::from)?;
+        let extras = if state.hidden_history.is_some() {
+            &[]
+        } else {
+            migrations.extras()
+        };
+        let status = situation.status(extras, &extras_checksums(&migrations).await?);
         let policy = Policy {
             on_edit: OnEdit::Warn,
             ..self.options.policy
@@ -179,6 +196,7 @@ impl Migrator {
         let names: Vec<_> = status
             .outstanding(policy)
             .map(|file| format!("{}_{}", file.version, file.name))
+            .chain(status.outstanding_extras().map(|extra| extra.file.clone()))
             .collect();
         Ok((!names.is_empty())
             .then(|| format!("it has {}, and lacks {}", status.mark, list(&names))))

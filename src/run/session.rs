@@ -1,5 +1,6 @@
 //! One command's session with a database: its connection (reopened when lost), its lock and its journal.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
@@ -8,13 +9,15 @@ use tokio::time::{sleep, timeout};
 use super::Migrator;
 use super::journal::Journal;
 use crate::database::{
-    Database, Fault, FileMode, Lock, Protection, Record, SessionState, read_records,
+    self, Database, Fault, FileMode, Lock, Protection, Record, SessionState, read_records,
 };
-use crate::migration::Script;
+use crate::layout::table::TableName;
+use crate::migration::{Script, StoredDown};
 use crate::net::retry::{Pauses, Reminder};
+use crate::plan::Situation;
 use crate::sql::Statement;
 use crate::state::{Entry, State};
-use crate::{Error, Event, Warning};
+use crate::{Direction, Error, Event, Layout, Migrations, Warning};
 
 /// Limits reconnects, so that a file that kills its own connection or crashes the server is not retried for ever.
 const MOST_LOSSES: u32 = 4;
@@ -29,6 +32,14 @@ pub(super) struct Session<'a> {
     pub migrator: &'a Migrator,
     pub database: Box<dyn Database>,
     pub journal: Journal,
+    /// The migrator's files, in the layout whose table this session uses.
+    pub migrations: Option<Migrations>,
+    /// Whether that layout is known to be the database's.
+    has_chosen_table: bool,
+    /// The tables that a database without records has, once they have been listed.
+    pub table_names: Option<Vec<TableName>>,
+    /// Whether those have been searched for another tool's records.
+    pub has_checked_tables: bool,
     writes: bool,
     is_locked: bool,
     /// When the wait for the lock began.
@@ -62,7 +73,9 @@ impl<'a> Session<'a> {
         let writes = writes && !migrator.options.dry_run;
         Ok(Self::new(
             migrator,
-            migrator.dial(writes, true).await?,
+            migrator
+                .dial(migrator.resolved_layout(), writes, true)
+                .await?,
             writes,
         ))
     }
@@ -77,6 +90,10 @@ impl<'a> Session<'a> {
                 database.capabilities().user,
             ),
             database,
+            migrations: migrator.migrations.clone(),
+            has_chosen_table: false,
+            table_names: None,
+            has_checked_tables: false,
             writes,
             is_locked: false,
             since: Instant::now(),
@@ -87,10 +104,12 @@ impl<'a> Session<'a> {
     }
 
     pub async fn reconnect(self, cause: String) -> Result<Self, Error> {
+        let layout = self.layout();
         let Self {
             migrator,
             database,
             journal,
+            migrations,
             writes,
             warned_of_history,
             losses,
@@ -102,9 +121,14 @@ impl<'a> Session<'a> {
             return Err(Error::ConnectionLost { cause });
         }
         migrator.events.emit(Event::Reconnecting { cause });
-        let session = Self::new(migrator, migrator.dial(writes, false).await?, writes);
+        let session = Self::new(
+            migrator,
+            migrator.dial(layout, writes, false).await?,
+            writes,
+        );
         Ok(Self {
             journal: journal.after_lost_connection(),
+            migrations,
             warned_of_history,
             losses: losses + 1,
             ..session
@@ -120,7 +144,7 @@ impl<'a> Session<'a> {
             // The failure may have ended the session. Files that were reported before it must still reach the disk.
             if result.is_err()
                 && matches!(flushed, Err(Fault::Unavailable(_)))
-                && let Ok(database) = self.migrator.dial(self.writes, false).await
+                && let Ok(database) = self.migrator.dial(self.layout(), self.writes, false).await
             {
                 self.database = database;
                 flushed = self.flush().await;
@@ -143,9 +167,68 @@ impl<'a> Session<'a> {
         }
     }
 
-    /// Reads the records. Without the lock this can block behind a migration that alters the version table, so the lock
-    /// timeout applies.
+    pub fn layout(&self) -> Layout {
+        let of_files = self.migrations.as_ref().map(Migrations::layout);
+        of_files.unwrap_or(self.migrator.resolved_layout())
+    }
+
+    /// The files that the migrator was given, in the layout whose table this session uses.
+    pub fn files(&self, given: &Migrations) -> Migrations {
+        self.migrations.as_ref().unwrap_or(given).clone()
+    }
+
+    /// Makes the next read look for the table of a layout that looks alike again.
+    pub fn forget_tables(&mut self) {
+        self.has_chosen_table = false;
+        self.table_names = None;
+    }
+
+    /// Reads the records. The first time, it may find that they are in the table of a layout that looks alike, and
+    /// connect again for that one.
     pub async fn read_state(&mut self) -> Result<State, Fault> {
+        let mut state = self.read_records().await?;
+        if !self.has_chosen_table
+            && state.is_blank()
+            && let Some(other) = self.find_look_alike().await?
+        {
+            let database = self
+                .migrator
+                .dial(other.layout(), self.writes, false)
+                .await?;
+            let _ = timeout(
+                CLOSING,
+                std::mem::replace(&mut self.database, database).close(),
+            )
+            .await;
+            self.is_locked = false;
+            self.migrations = Some(other);
+            state = self.read_records().await?;
+        }
+        self.has_chosen_table = true;
+        if let Some(migrations) = &self.migrations {
+            migrations.align(&mut state);
+        }
+        self.journal.load(&state);
+        Ok(state)
+    }
+
+    /// Settles whose table the session uses, for a command that takes the lock before it reads.
+    pub async fn choose_table(&mut self) -> Result<(), Fault> {
+        let has_choice =
+            self.migrations.is_some() && !self.layout().rules().look_alikes().is_empty();
+        if has_choice && !self.has_chosen_table {
+            // Records that cannot be read are in this table, and the command may not need them.
+            match self.read_state().await {
+                Ok(_) | Err(Fault::Fatal(Error::Unfit(_) | Error::Database { .. })) => {}
+                Err(fault) => return Err(fault),
+            }
+        }
+        Ok(())
+    }
+
+    /// Without the lock this can block behind a migration that alters the version table, so the lock timeout applies.
+    async fn read_records(&mut self) -> Result<State, Fault> {
+        let layout = self.layout();
         const HOLDER: &str = "a session that has locked the version table";
         let migrator = self.migrator;
         let since = self.since;
@@ -166,20 +249,19 @@ impl<'a> Session<'a> {
                 sleep(left.min(Reminder::EVERY)).await;
             }
         };
-        let state = tokio::select! {
-            state = migrator.stop.interrupts(read_records(&mut *self.database, migrator.resolved_layout())) => state??,
+        tokio::select! {
+            state = migrator.stop.interrupts(read_records(&mut *self.database, layout)) => state?,
             () = reminders => {
                 let waited = limit.unwrap_or_default();
-                return Err(Error::LockTimeout { waited, holder: HOLDER.into() }.into());
+                Err(Error::LockTimeout { waited, holder: HOLDER.into() }.into())
             }
-        };
-        self.journal.load(&state);
-        Ok(state)
+        }
     }
 
     /// Reads the records again after a rollback, even if the run has been asked to stop.
     pub async fn read_last_entry(&mut self) -> Result<Option<Entry>, Fault> {
-        let reading = read_records(&mut *self.database, self.migrator.resolved_layout());
+        let layout = self.layout();
+        let reading = read_records(&mut *self.database, layout);
         let mut state = self.migrator.stop.allows(reading).await??;
         self.journal.load(&state);
         Ok(state.history.pop())
@@ -241,6 +323,57 @@ impl<'a> Session<'a> {
         }
         self.has_tables = true;
         Ok(())
+    }
+
+    pub async fn prepare_down_column(&mut self) -> Result<(), Fault> {
+        let preparing = database::prepare_down_column(&mut *self.database);
+        if self.migrator.stop.allows(preparing).await?? {
+            self.journal.store_down_texts();
+        }
+        Ok(())
+    }
+
+    /// `migrations`, with the stored down text of each applied migration that has no file among them.
+    pub async fn with_stored_down(
+        &mut self,
+        migrations: &Migrations,
+        state: &State,
+    ) -> Result<Migrations, Fault> {
+        let mut latest = BTreeMap::new();
+        for entry in state
+            .history
+            .iter()
+            .filter(|entry| entry.direction == Some(Direction::Up))
+        {
+            if let Some(version) = entry.version.filter(|&version| !migrations.has(version)) {
+                latest.insert(version, entry);
+            }
+        }
+        // A migration that has been reverted since must not come back among the files.
+        let situation = Situation::new(migrations.list(), state).map_err(Error::from)?;
+        latest.retain(|version, _| situation.ledger.applied.contains_key(version));
+        if latest.is_empty() {
+            return Ok(migrations.clone());
+        }
+        let ids: Vec<_> = latest.values().map(|entry| entry.id).collect();
+        let reading = database::read_down_texts(&mut *self.database, &ids);
+        let mut texts: BTreeMap<_, _> = self
+            .migrator
+            .stop
+            .interrupts(reading)
+            .await??
+            .into_iter()
+            .collect();
+        let stored = latest.into_iter().filter_map(|(version, entry)| {
+            let text = texts.remove(&entry.id)?;
+            let name = entry.name.clone();
+            Some(StoredDown {
+                version,
+                name,
+                text,
+            })
+        });
+        Ok(migrations.with_stored(stored.collect())?)
     }
 
     pub async fn store(&mut self, record: &Record) -> Result<(), Fault> {

@@ -1,6 +1,7 @@
 //! Checks a set of migrations without a database.
 
 use crate::sql::Dialect;
+use crate::state::State;
 use crate::{Direction, Driver, Error, Migrations, Refusal};
 
 impl Migrations {
@@ -39,7 +40,7 @@ impl Migrations {
             }
         }
         let near_misses = self
-            .warnings()
+            .near_misses()
             .map(|warning| Error::Directory(warning.to_string()));
         let sum = match self.verify_sum().await {
             Ok(warnings) => warnings
@@ -56,16 +57,36 @@ impl Migrations {
 
     async fn problems(&self, dialect: Dialect) -> Vec<Error> {
         let mut problems = Vec::new();
-        for migration in self.list() {
+        let baseline = self.list_for(&State::default()).first();
+        let baseline =
+            baseline.filter(|first| first.up.as_ref().is_some_and(|file| file.is_baseline));
+        for extra in self.extras() {
+            problems.extend(
+                self.script(&extra.file.name, Direction::Up, dialect.into())
+                    .await
+                    .err(),
+            );
+        }
+        for migration in self.list().iter().chain(baseline) {
             for direction in [Direction::Up, Direction::Down] {
                 let Some(file) = migration.file(direction).filter(|file| !file.is_program) else {
                     continue;
                 };
+                if file.is_set_aside {
+                    let file = file.name.clone();
+                    problems.push(Refusal::SetAside { file }.into());
+                    continue;
+                }
                 match self.script(&file.name, direction, dialect.into()).await {
                     Ok(script) => {
                         // A dependency older than the first file may have been squashed, so it does not count as
                         // missing.
-                        let is_gone = |after| after > self.list()[0].version && !self.has(after);
+                        let is_gone = |after| {
+                            self.list()
+                                .first()
+                                .is_some_and(|first| after > first.version)
+                                && !self.has(after)
+                        };
                         let unmet = script
                             .directives
                             .after

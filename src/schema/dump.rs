@@ -92,7 +92,12 @@ impl Tools {
             .take_while(|line| line.starts_with("--"));
         let version = header
             .find_map(|line| line.strip_prefix(VERSION_LINE))
-            .map(|text| text.trim().parse::<Version>());
+            .map(
+                |text| match migrations.and_then(|migrations| migrations.version(text.trim())) {
+                    Some(version) => Ok(version),
+                    None => text.trim().parse::<Version>(),
+                },
+            );
         let version = version
             .transpose()
             .map_err(|why| Error::Settings(format!("cannot read the version in {file}: {why}")))?;

@@ -44,7 +44,7 @@ pub(super) fn describe(catalog: &Catalog, version: Option<Version>) -> String {
         });
     let left_out = Uncompared::listed(&catalog.unsupported, catalog.dialect);
     let schema = json!({
-        "version": version.map(Version::get),
+        "version": version.map(Version::to_json),
         "tables": catalog.of_kind(Kind::Table).map(|object| table(catalog, object)).collect::<Value>(),
         "objects": others.collect::<Value>(),
         "left_out": left_out.iter().map(|it| json!({ "kind": it.kind, "names": it.names })).collect::<Value>(),

@@ -114,11 +114,10 @@ impl Tools {
 
     /// A copy that uses the version table of the migrations' layout.
     fn of(&self, migrations: Option<&Migrations>) -> Self {
-        let layout = migrations.map(Migrations::layout);
         Self {
-            migrator: layout
+            migrator: migrations
                 .into_iter()
-                .fold(self.migrator.clone(), Migrator::layout),
+                .fold(self.migrator.clone(), Migrator::migrations),
             ..self.clone()
         }
     }

@@ -8,7 +8,7 @@ use super::script::Script;
 use super::{Tools, Uncompared};
 use crate::layout::marker;
 use crate::run::Direct;
-use crate::{Error, Migrations, Version};
+use crate::{Error, Layout, Migrations, Version};
 
 const UP: &str = "the squashed file";
 
@@ -29,6 +29,20 @@ pub struct Squash {
 impl Tools {
     /// Plans a migration that does what the files up to `version` do together, with the rows that they insert.
     pub async fn squash(&self, migrations: &Migrations, version: Version) -> Result<Squash, Error> {
+        let layout = migrations.layout();
+        if !matches!(
+            layout,
+            Layout::Pairs | Layout::Goose | Layout::Dbmate | Layout::Plain
+        ) {
+            return Err(Error::Settings(format!(
+                "a directory in the {layout} layout cannot be squashed, since its own tool would miss the files"
+            )));
+        }
+        if !migrations.extras().is_empty() {
+            return Err(Error::Settings(
+                "squash without repeatable files or hooks, which would become part of the migration".into(),
+            ));
+        }
         if !migrations.has(version) {
             return Err(Error::Directory(format!(
                 "no migration has the version {version}; name the last one to squash"

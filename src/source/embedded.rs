@@ -21,7 +21,12 @@ macro_rules! embed {
         );
         use $crate::source::include_dir;
         static DIRECTORY: include_dir::Dir<'static> = include_dir::include_dir!($directory);
-        let files = DIRECTORY.files().map(|file| (file.path().to_string_lossy(), file.contents()));
-        files.collect::<$crate::source::Memory>()
+        let mut files = ::std::vec::Vec::new();
+        let mut folders = ::std::vec![&DIRECTORY];
+        while let ::core::option::Option::Some(folder) = folders.pop() {
+            files.extend(folder.files().map(|file| (file.path().to_string_lossy(), file.contents())));
+            folders.extend(folder.dirs());
+        }
+        files.into_iter().collect::<$crate::source::Memory>()
     }};
 }

@@ -5,9 +5,9 @@ use std::io;
 
 use async_trait::async_trait;
 
-use super::{Content, Source};
+use super::{Content, Source, is_nested, top_folders};
 
-/// Files in memory, collected from pairs of a name and its bytes.
+/// Files in memory, collected from pairs of a name and its bytes. A `/` in a name puts the file in a folder.
 ///
 /// ```
 /// use dunlin::source::{Memory, Source};
@@ -40,7 +40,17 @@ impl Source for Memory {
     }
 
     async fn list(&self) -> io::Result<Vec<String>> {
-        Ok(self.0.keys().cloned().collect())
+        let names = self.0.keys().filter(|name| !name.contains('/'));
+        Ok(names.cloned().collect())
+    }
+
+    async fn folders(&self) -> io::Result<Vec<String>> {
+        Ok(top_folders(self.0.keys()))
+    }
+
+    async fn list_nested(&self, _: usize) -> io::Result<Vec<String>> {
+        let paths = self.0.keys().filter(|path| is_nested(path));
+        Ok(paths.cloned().collect())
     }
 
     async fn fetch(&self, name: &str) -> io::Result<Content> {

@@ -9,6 +9,7 @@ mod remote;
 #[cfg(test)]
 mod suite;
 
+use std::collections::BTreeSet;
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::sync::{Arc, Mutex, PoisonError};
@@ -25,7 +26,7 @@ pub use remote::{Remote, RemoteOptions};
 
 pub(crate) const MOST_FILES: usize = 100_000;
 
-/// A flat collection of named files.
+/// A collection of named files, which may have folders.
 ///
 /// ```
 /// use std::io;
@@ -66,6 +67,17 @@ pub trait Source: Send + Sync {
     /// The name of every file, each once, in any order. Folders and what is in them are left out.
     async fn list(&self) -> io::Result<Vec<String>>;
 
+    /// The names of the folders beside those files. Hidden ones, whose names start with a dot, are left out.
+    async fn folders(&self) -> io::Result<Vec<String>> {
+        Ok(Vec::new())
+    }
+
+    /// The files in those folders and below, by their paths with `/` between the parts. It may stop after `most`.
+    async fn list_nested(&self, most: usize) -> io::Result<Vec<String>> {
+        let _ = most;
+        Ok(Vec::new())
+    }
+
     /// One of the listed files. Any other name gives [`io::ErrorKind::NotFound`].
     async fn fetch(&self, name: &str) -> io::Result<Content>;
 
@@ -73,6 +85,27 @@ pub trait Source: Send + Sync {
     fn is_at_hand(&self) -> bool {
         false
     }
+}
+
+/// Whether a folder may hold migrations. Kubernetes keeps a second copy of a ConfigMap in a hidden folder, and only root
+/// can read a volume's `lost+found`.
+fn is_searched(folder: &str) -> bool {
+    !folder.starts_with('.') && folder != "lost+found"
+}
+
+/// Whether the path is that of a file in a folder, and all its folders are searched.
+fn is_nested(path: &str) -> bool {
+    path.rsplit_once('/')
+        .is_some_and(|(folders, _)| folders.split('/').all(is_searched))
+}
+
+/// The outermost folders of these paths, each once.
+fn top_folders<'a>(paths: impl Iterator<Item = &'a String>) -> Vec<String> {
+    let folders: BTreeSet<_> = paths
+        .filter(|path| is_nested(path))
+        .filter_map(|path| Some(path.split_once('/')?.0))
+        .collect();
+    folders.into_iter().map(str::to_owned).collect()
 }
 
 /// A file's bytes, which can be read any number of times.

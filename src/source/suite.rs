@@ -21,6 +21,13 @@ fn files() -> Vec<(String, Vec<u8>)> {
     files
 }
 
+/// Each holds its own path. The last is hidden.
+const NESTED: [&str; 3] = [
+    "nested/1_inner.up.sql",
+    "nested/deep er/2_inner.up.sql",
+    "..data/1_t.up.sql",
+];
+
 async fn check(source: impl Source) {
     let mut listed = source.list().await.unwrap();
     listed.sort();
@@ -48,8 +55,9 @@ async fn check(source: impl Source) {
         "9999_absent.up.sql",
         "",
         "nested",
-        "nested/1_inner.up.sql",
+        "nested/absent.sql",
         "../outside.sql",
+        "nested/../../outside.sql",
     ] {
         assert_eq!(
             source.fetch(name).await.unwrap_err().kind(),
@@ -58,14 +66,25 @@ async fn check(source: impl Source) {
         );
     }
     assert!(!source.location().is_empty());
+
+    assert_eq!(source.folders().await.unwrap(), ["nested"]);
+    let mut nested = source.list_nested(100).await.unwrap();
+    nested.sort();
+    assert_eq!(nested, NESTED[..2]);
+    for path in nested {
+        let content = source.fetch(&path).await.unwrap();
+        assert_eq!(content.held(), Some(path.as_bytes()));
+    }
 }
 
 #[tokio::test]
 async fn directory_passes() {
     let home = tempfile::tempdir().unwrap();
     let path = home.path().join("migrations");
-    std::fs::create_dir_all(path.join("nested")).unwrap();
-    std::fs::write(path.join("nested/1_inner.up.sql"), "").unwrap();
+    for name in NESTED {
+        std::fs::create_dir_all(path.join(name).parent().unwrap()).unwrap();
+        std::fs::write(path.join(name), name).unwrap();
+    }
     std::fs::write(home.path().join("outside.sql"), "").unwrap();
     for (name, bytes) in files() {
         std::fs::write(path.join(name), bytes).unwrap();
@@ -75,20 +94,22 @@ async fn directory_passes() {
 
 #[tokio::test]
 async fn memory_passes() {
-    check(Memory::from_iter(files())).await;
+    let nested = NESTED.map(|name| (name.to_owned(), name.into()));
+    check(Memory::from_iter(files().into_iter().chain(nested))).await;
 }
 
 #[cfg(feature = "sources")]
 mod remote {
-    use super::{check, files};
+    use super::{NESTED, check, files};
     use crate::database::suite::support::hosts::{Files, Mocks, Moto};
     use crate::source::{Remote, RemoteOptions};
 
     fn served() -> Files {
         let served = Files::new();
-        served
-            .put("db/migrations/nested/1_inner.up.sql", "")
-            .put("db/outside.sql", "");
+        for name in NESTED {
+            served.put(&format!("db/migrations/{name}"), name);
+        }
+        served.put("db/outside.sql", "");
         served.put("db/migrations-old/1_beside.up.sql", "");
         for (name, bytes) in files() {
             served.put(&format!("db/migrations/{name}"), bytes);

@@ -32,6 +32,20 @@ impl Pace {
             Self::Together
         }
     }
+
+    /// The same under a tool that opens a transaction and sends one statement at a time. Those after a `COMMIT` of the
+    /// file's own then each commit by themselves.
+    pub fn one_at_a_time(kinds: &[Kind]) -> Self {
+        match kinds
+            .iter()
+            .position(|kind| matches!(kind, Kind::End { .. }))
+        {
+            Some(end) if end + 1 < kinds.len() => {
+                Self::allowed_by(&kinds[..end]).max(Self::Wrapped)
+            }
+            _ => Self::allowed_by(kinds),
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

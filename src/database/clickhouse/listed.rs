@@ -8,10 +8,10 @@ use std::time::Duration;
 use super::link::Link;
 use super::query_error::code;
 use super::tables::{Tables, unreadable, with_key};
+use crate::Error;
 use crate::database::bookkeeping::Row;
 use crate::database::{Fault, Record};
 use crate::layout::table::{Change, Engine};
-use crate::{Error, Version};
 
 const WRITING: &str = "write the version table";
 
@@ -62,37 +62,48 @@ impl Tables {
         engine: Engine,
         record: &Record,
     ) -> Result<(), Fault> {
-        for change in record.changes() {
-            for sql in self.sql.version_table.write(&self.sql.table(), change) {
+        for (number, change) in record.changes().into_iter().enumerate() {
+            for sql in self.sql.write_change(record, number, change, "0") {
                 link.run(WRITING, &sql).await?;
             }
-            if let Change::Reverted(row) = change
-                && engine.reverts_by_mutation
-            {
-                self.wait_until_unlisted(link, row.version).await?;
+            if engine.reverts_by_mutation {
+                self.wait_until_made(link, change).await?;
             }
         }
         Ok(())
     }
 
-    async fn wait_until_unlisted(&self, link: &mut Link, version: Version) -> Result<(), Fault> {
+    /// Waits for the mutation that changes or deletes a row.
+    async fn wait_until_made(&self, link: &mut Link, change: Change<'_>) -> Result<(), Fault> {
+        let (Change::Reverted(row) | Change::Repaired(row) | Change::Cleared(row)) = change else {
+            return Ok(());
+        };
+        let version = row.version;
         let table = &self.sql.version;
         for _ in 0..6000 {
             let state = self
                 .sql
                 .state_of(&self.read_listed(link).await?, Vec::new())?;
-            if state
+            let stored = state
                 .listed
                 .iter()
                 .flatten()
-                .all(|row| row.version != version)
-            {
+                .find(|stored| stored.version == version);
+            let is_made = match change {
+                Change::Cleared(_) => !state.failed.contains(row),
+                Change::Repaired(_) => stored.is_none_or(|stored| {
+                    stored.checksum.is_none()
+                        || (stored.checksum == row.checksum && stored.name == row.name)
+                }),
+                _ => stored.is_none(),
+            };
+            if is_made {
                 return Ok(());
             }
             tokio::time::sleep(Duration::from_millis(20)).await;
         }
         let problem = format!(
-            "the server has not yet deleted version {version} from {table}.\nLook at system.mutations, and run again once it has."
+            "the server has not yet changed version {version} in {table}.\nLook at system.mutations, and run again once it has."
         );
         Err(Error::Unfit(problem).into())
     }

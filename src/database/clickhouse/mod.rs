@@ -270,6 +270,11 @@ impl Database for ClickHouse {
         match query {
             Query::File(statement) => self.query_for_file(statement).await,
             Query::OtherTable(table) => self.tables.read_other(&mut self.link, table).await,
+            Query::TableNames(_) => self.tables.read_names(&mut self.link).await,
+            Query::History(sql) => {
+                let answer = self.link.ask(&sql(&self.tables.sql.history)).await;
+                answer.map_err(|error| error.fault("use the history"))
+            }
             #[cfg(feature = "schema")]
             Query::Own { doing, sql } => self.query_for_us(doing, sql).await,
         }

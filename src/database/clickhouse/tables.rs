@@ -86,8 +86,8 @@ impl Tables {
     /// The engine of a version table that has rows for each migration. `None` for one that has a `sequence`.
     fn listed_engine(&self) -> Option<Engine> {
         match self.sql.version_table.on_clickhouse() {
-            ClickHouseTable::Sequenced => None,
-            ClickHouseTable::Listed(engine) => Some(engine),
+            Some(ClickHouseTable::Listed(engine)) => Some(engine),
+            Some(ClickHouseTable::Sequenced) | None => None,
         }
     }
 
@@ -163,6 +163,20 @@ impl Tables {
         link.ask(&(table.select)(&location.table(name)))
             .await
             .map_err(|error| error.fault(table.doing))
+    }
+
+    pub async fn read_names(&self, link: &mut Link) -> Result<Vec<Row>, Fault> {
+        let database = quote::text(&self.location.name);
+        let query =
+            format!("SELECT name FROM system.tables WHERE database = {database} ORDER BY name");
+        let names = link
+            .cells(&query)
+            .await
+            .map_err(|error| error.fault("list the tables"))?;
+        Ok(names
+            .into_iter()
+            .map(|[name]| vec![None, Some(name)])
+            .collect())
     }
 
     async fn read_top(&mut self, link: &mut Link) -> Result<Top, Fault> {
@@ -267,7 +281,7 @@ impl Tables {
                 .create(
                     link,
                     &self.history,
-                    &history_definition(),
+                    &self.history_definition(),
                     &format!("{engine} ORDER BY id"),
                 )
                 .await
@@ -361,18 +375,30 @@ impl Tables {
             0
         };
         let ours = [self.revision, sequence, self.previous].map(|number| number.to_string());
-        let values = self.sql.values(entry, "0").into_iter().chain(ours);
-        link.run(
-            "write the history",
-            &insert(&self.sql.history, history_columns().zip(values)),
-        )
-        .await
+        let values = self
+            .sql
+            .columns(entry, "0")
+            .chain(OUR_COLUMNS.into_iter().zip(ours));
+        link.run("write the history", &insert(&self.sql.history, values))
+            .await
+    }
+
+    fn history_definition(&self) -> String {
+        let shared = self
+            .sql
+            .column_types()
+            .map(|(name, kind, nullable)| match nullable {
+                true => format!("{name} Nullable({kind})"),
+                false => format!("{name} {kind}"),
+            });
+        let ours = OUR_COLUMNS.map(|name| format!("{name} UInt64"));
+        shared.chain(ours).collect::<Vec<_>>().join(", ")
     }
 
     async fn write_top(&self, link: &mut Link) -> Result<(), Fault> {
         let Top { mark, sequence } = self.top;
         let values = [
-            ("version", Version::stored(mark.version).to_string()),
+            ("version", Version::stored(mark.version)),
             ("dirty", u8::from(mark.dirty).to_string()),
             ("sequence", sequence.to_string()),
         ];
@@ -404,19 +430,6 @@ const OUR_COLUMNS: [&str; 3] = ["revision", "sequence", "previous_sequence"];
 
 fn history_columns() -> impl Iterator<Item = &'static str> {
     COLUMNS.iter().map(|(name, ..)| *name).chain(OUR_COLUMNS)
-}
-
-fn history_definition() -> String {
-    let shared = COLUMNS
-        .iter()
-        .map(|&(name, kind, nullable)| match (SPELLING.type_name)(kind) {
-            type_name if nullable => format!("{name} Nullable({type_name})"),
-            type_name => format!("{name} {type_name}"),
-        });
-    shared
-        .chain(OUR_COLUMNS.map(|name| format!("{name} UInt64")))
-        .collect::<Vec<_>>()
-        .join(", ")
 }
 
 /// Adds the key that a MergeTree engine needs, unless the user has given one.

@@ -56,6 +56,8 @@ pub(super) struct MySql {
     tables: Tables,
     syntax: Syntax,
     longest_packet: usize,
+    /// In bytes, among the files that are to run.
+    longest_statement: usize,
     has_version_table: bool,
     keeps_history: bool,
     /// Tells this server from others behind the same address.
@@ -183,6 +185,7 @@ impl MySql {
                 cell(&facts, 4),
             ),
             longest_packet: cell(&facts, 1).parse().unwrap_or(usize::MAX),
+            longest_statement: 0,
             settings,
             events,
             connection,
@@ -201,12 +204,16 @@ impl MySql {
         })
     }
 
-    /// The lock name that golang-migrate uses. As a number it is well within MySQL's limit of 64 characters.
-    fn lock_name(&self) -> u32 {
-        lock_key(&format!(
-            "{}:{}",
-            self.settings.database, self.settings.table
-        ))
+    /// The lock name of the layout's own tool, or else golang-migrate's. Neither needs quoting.
+    fn lock_name(&self) -> String {
+        let Settings {
+            database,
+            table,
+            layout,
+            ..
+        } = &*self.settings;
+        let own = layout.version_table().mysql_lock(database, table);
+        own.unwrap_or_else(|| lock_key(&format!("{database}:{table}")).to_string())
     }
 
     fn in_transaction(&self) -> bool {
@@ -356,6 +363,7 @@ impl Database for MySql {
             let limit = self.longest_packet;
             let words = statement.words();
             let length = statement.bytes().len();
+            self.longest_statement = self.longest_statement.max(length);
             if length + Record::ROOM > limit {
                 let problem = format!(
                     "this statement has {length} bytes, too many for the server's max_allowed_packet of {limit}"
@@ -408,6 +416,30 @@ impl Database for MySql {
         match query {
             Query::File(statement) => self.query_for_file(statement).await,
             Query::OtherTable(table) => self.read_other_table(table).await,
+            Query::TableNames(_) => {
+                let sql = format!(
+                    "SELECT NULL, table_name FROM information_schema.tables \
+                     WHERE table_schema = {} AND table_type = 'BASE TABLE' ORDER BY 2",
+                    connection::literal(&self.settings.database)
+                );
+                self.connection
+                    .rows("list the tables", &connection::select_all(&sql))
+                    .await
+            }
+            Query::History(sql) => {
+                let mut sql = sql(&self.tables.history);
+                if sql.starts_with("SELECT ") {
+                    sql = connection::select_all(&sql);
+                }
+                let rows = self.connection.rows("use the history", &sql).await;
+                // Without autocommit, even a query opens a transaction, and the first file would join it.
+                if self.in_transaction() {
+                    self.connection
+                        .rows("use the history", tables::COMMIT)
+                        .await?;
+                }
+                rows
+            }
             #[cfg(feature = "schema")]
             Query::Own { doing, sql } => self.query_for_us(doing, sql).await,
         }

@@ -11,7 +11,7 @@ use crate::Error;
 use crate::database::bookkeeping::{Row, Spelling, Tables, Type, companion, longest_name};
 use crate::database::{Fault, OtherTable, Record};
 use crate::sql::Dialect;
-use crate::state::State;
+use crate::state::{Entry, State};
 
 const NO_SUCH_TABLE: u16 = 1146;
 const DENIED: u16 = 1142;
@@ -169,11 +169,15 @@ impl MySql {
 
     /// `more_ms` is an expression for time to add to the entry's duration.
     pub(super) fn record_statements(&self, record: &Record, more_ms: &str) -> Vec<String> {
-        self.tables
-            .write_versions(record)
-            .into_iter()
-            .chain(self.tables.write_entry(record, more_ms))
-            .collect()
+        // A message that would be too long with a down text goes without it.
+        let room = self
+            .longest_packet
+            .saturating_sub(self.longest_statement + 4 * Record::ROOM);
+        let record = record.with_entries(|entry| Entry {
+            down_sql: entry.down_sql.clone().filter(|sql| 2 * sql.len() < room),
+            ..entry.clone()
+        });
+        self.tables.write(&record, more_ms)
     }
 
     /// The SQL that begins and the SQL that commits a transaction of ours. With `only_records`, the transaction can

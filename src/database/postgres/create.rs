@@ -31,19 +31,18 @@ pub(super) async fn database(endpoint: &Endpoint) -> Result<Result<(), Fault>, D
     Ok(result)
 }
 
-/// Creates the first schema of the target's search path, and the schema that the target names for the version table.
+/// Creates the schemas of `x-create-schemas`. With `all`, also the first schema of the target's search path, and the
+/// schema that the target names for the version table.
 pub(super) async fn schemas(
     connection: &Connection,
     settings: &Settings,
+    all: bool,
     events: &Events,
 ) -> Result<(), Fault> {
     const DOING: &str = "create the schema";
-    for name in settings
-        .search_path()
-        .and_then(first_schema)
-        .iter()
-        .chain(&settings.table.0)
-    {
+    let first = settings.search_path().and_then(first_schema);
+    let named = first.iter().chain(&settings.table.0).filter(|_| all);
+    for name in settings.new_schemas.iter().chain(named) {
         let exists = format!(
             "SELECT 1 FROM pg_catalog.pg_namespace WHERE nspname = {}::name",
             literal(name)

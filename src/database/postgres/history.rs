@@ -143,7 +143,10 @@ impl Postgres {
 
     /// Takes note of a record that has been committed.
     pub(super) fn note_record(&mut self, record: Option<&Record>) -> Result<(), Fault> {
-        if let Some(entry) = record.and_then(|record| record.entry.as_ref()) {
+        for entry in record
+            .iter()
+            .flat_map(|record| record.earlier.iter().chain(&record.entry))
+        {
             self.history.entries.insert(entry.id, entry.clone());
         }
         self.check_replication()
@@ -192,6 +195,8 @@ impl Postgres {
             name: escape(&entry.name),
             host: escape(&entry.host),
             error: entry.error.as_deref().map(escape),
+            // SQL must not be changed, so it is not stored.
+            down_sql: entry.down_sql.clone().filter(|sql| escape(sql) == **sql),
             ..entry.clone()
         }
     }

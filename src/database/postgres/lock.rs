@@ -1,4 +1,4 @@
-//! The migration lock: golang-migrate's advisory keys. They are polled, and never waited for on the server.
+//! The migration lock: golang-migrate's advisory keys, or that of the layout's own tool. They are polled, and never waited for on the server.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -18,6 +18,9 @@ const DOING: &str = "take the lock";
 
 /// The first half of the key that a runner's commits hold behind a pooler: "dunl".
 const BUSY: i32 = 0x6475_6e6c;
+
+/// An advisory lock's key, from its row of `pg_locks`.
+const KEY: &str = "((classid::bigint << 32) | objid::bigint)";
 
 /// A pool that has no second connection to give within this time is taken to be too small.
 const POOL_PATIENCE: Duration = Duration::from_secs(30);
@@ -60,20 +63,23 @@ impl PoolWait {
 }
 
 impl Postgres {
-    /// golang-migrate's command line puts a slash before the database's name, and its library does not.
-    fn keys(&self) -> Result<[u32; 2], Error> {
+    /// golang-migrate's command line puts a slash before the database's name, and its library does not. Another tool's
+    /// key takes the place of the first.
+    fn keys(&self) -> Result<[i64; 2], Error> {
         let schema = &self.location()?.schema;
         let table = &self.settings().table.1;
-        let names = [
-            format!("/{}", self.settings().database),
-            self.info.database.clone(),
-        ];
-        Ok(names.map(|database| lock_key(&format!("{schema}\0{table}\0{database}"))))
+        let key = |database: &str| i64::from(lock_key(&format!("{schema}\0{table}\0{database}")));
+        let version_table = self.settings().layout.version_table();
+        let first = version_table.postgres_lock(&self.info.database, schema, table);
+        Ok([
+            first.unwrap_or_else(|| key(&format!("/{}", self.settings().database))),
+            key(&self.info.database),
+        ])
     }
 
     /// The two halves of the key that a runner holds behind a pooler from its record to its commit.
     pub(super) fn busy_key(&self) -> Result<(i32, i32), Error> {
-        Ok((BUSY, (self.keys()?[1] >> 1).cast_signed()))
+        Ok((BUSY, (self.keys()?[1] >> 1) as i32))
     }
 
     /// The `FROM` and `WHERE` of a query for the advisory locks that a backend has beside ours.
@@ -81,7 +87,7 @@ impl Postgres {
         let [first, second] = self.keys().unwrap_or_default();
         format!(
             "FROM pg_catalog.pg_locks WHERE pid = {pid} AND locktype = 'advisory' AND granted \
-             AND classid <> {BUSY} AND (classid <> 0 OR objid NOT IN ({first}, {second}))"
+             AND classid <> {BUSY} AND {KEY} NOT IN ({first}, {second})"
         )
     }
 
@@ -322,7 +328,7 @@ impl Postgres {
 async fn holder_unless(
     connection: &Connection,
     taken: &str,
-    keys: [u32; 2],
+    keys: [i64; 2],
 ) -> Result<Option<String>, Fault> {
     if connection.value(DOING, taken).await?.as_deref() == Some("t") {
         return Ok(None);
@@ -330,7 +336,7 @@ async fn holder_unless(
     let [first, second] = keys;
     let sql = format!(
         "SELECT {SESSION_NAME} FROM pg_catalog.pg_locks l JOIN pg_catalog.pg_stat_activity a USING (pid) \
-         WHERE l.locktype = 'advisory' AND l.granted AND l.classid = 0 AND l.objid IN ({first}, {second}) \
+         WHERE l.locktype = 'advisory' AND l.granted AND {KEY} IN ({first}, {second}) \
          AND a.datname = pg_catalog.current_database() AND a.pid <> pg_catalog.pg_backend_pid() LIMIT 1"
     );
     Ok(connection

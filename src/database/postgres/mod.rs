@@ -153,8 +153,8 @@ impl Postgres {
             result => result,
         };
         let connection = connection.map_err(|why| why.into_fault(&description))?;
-        if options.creates {
-            create::schemas(&connection, settings, &options.events).await?;
+        if options.writes {
+            create::schemas(&connection, settings, options.creates, &options.events).await?;
         }
         Self::new(endpoint, description, connection).await
     }
@@ -301,6 +301,11 @@ impl Database for Postgres {
         match query {
             Query::File(statement) => self.query_for_file(statement).await,
             Query::OtherTable(table) => self.read_other_table(table).await,
+            Query::TableNames(schemas) => self.read_table_names(schemas).await,
+            Query::History(sql) => {
+                let sql = self.own(&sql(&self.tables()?.history));
+                self.connection.rows("use the history", &sql).await
+            }
             #[cfg(feature = "schema")]
             Query::Own { doing, sql } => self.query_for_us(doing, sql).await,
         }

@@ -79,9 +79,10 @@ impl Postgres {
         let (Some(entry), true) = (&record.entry, self.location()?.is_history_unlogged) else {
             return Ok(None);
         };
-        let comment = match (entry.direction, entry.outcome.is_unfinished()) {
+        let comment = match (entry.direction, entry.mark().dirty) {
             (Some(direction), true) => {
-                let [version, after] = [entry.version, entry.version_after].map(Version::stored);
+                let [version, after] = [entry.version, entry.version_after]
+                    .map(|version| Version::stored(version).replace(' ', "%20"));
                 literal(&format!(
                     "{UNFINISHED}{version} {direction} {after} {}",
                     entry.name
@@ -117,6 +118,10 @@ impl Postgres {
         let [version, direction, after, name] = words[..] else {
             return Ok(Vec::new());
         };
+        let read = |text: &str| match text {
+            "-1" => None,
+            _ => self.settings().layout.version(&text.replace("%20", " ")),
+        };
         let unfinished = Entry {
             id: 2,
             name: name.into(),
@@ -126,8 +131,8 @@ impl Postgres {
                 Direction::Up
             }),
             doubt_checksum: Some(Fingerprint::OPEN_ENDED),
-            version_after: after.parse().ok(),
-            ..Entry::new(Outcome::InDoubt, version.parse().ok())
+            version_after: read(after),
+            ..Entry::new(Outcome::InDoubt, read(version))
         };
         Ok(vec![
             Entry {

@@ -23,6 +23,7 @@ use crate::{Error, Layout, Warning};
 const WITHOUT_EFFECT: &[&str] = &[
     "binary_parameters",
     "client_encoding",
+    "connection_limit",
     "default_query_exec_mode",
     "description_cache_capacity",
     "disable_prepared_binary_result",
@@ -40,6 +41,7 @@ const WITHOUT_EFFECT: &[&str] = &[
     "pool_max_conn_lifetime",
     "pool_max_conns",
     "pool_min_conns",
+    "pool_timeout",
     "prefer_simple_protocol",
     "ssl_min_protocol_version",
     "sslcompression",
@@ -87,6 +89,8 @@ pub(super) struct Settings {
     pub is_tenant: bool,
     pub layout: Layout,
     pub lock_table: Option<String>,
+    /// The schemas that a command which writes creates if they are missing.
+    pub new_schemas: Vec<String>,
     pub pace: Pace,
     pub time_limit: Option<Duration>,
 }
@@ -151,6 +155,10 @@ impl Settings {
             layout: options.layout,
             table: tenant_table(parameters, options.layout)?,
             lock_table: lock_table(parameters)?,
+            new_schemas: parameters
+                .take("x-create-schemas")
+                .map(list_of_names)
+                .unwrap_or_default(),
             pace: if parameters.take_flag("x-multi-statement")? == Some(true) {
                 Pace::Singly
             } else {
@@ -167,6 +175,11 @@ impl Settings {
                 options
                     .events
                     .warn(Warning::IgnoredParameter { name: name.into() });
+            } else if name == "schema" {
+                // As in Prisma's URLs.
+                settings
+                    .session
+                    .push(("search_path".into(), double_quoted(value)));
             } else if name == "search_path"
                 && value.trim().contains(' ')
                 && !value.contains(',')
@@ -456,7 +469,10 @@ fn tenant_table(
             "each schema needs its own version table; take the schema out of x-migrations-table"
                 .into(),
         )),
-        ((schema, name), tenant) => Ok((schema.or(tenant.map(str::to_owned)), name)),
+        ((schema, name), tenant) => {
+            let usual = tenant.or(layout.version_table().own_schema());
+            Ok((schema.or(usual.map(str::to_owned)), name))
+        }
     }
 }
 

@@ -35,6 +35,7 @@ pub(super) struct ServerInfo {
 #[derive(Clone, Debug, Default)]
 pub(super) struct Location {
     pub schema: String,
+    pub is_schema_missing: bool,
     pub has_version_table: bool,
     /// Whether we may `DELETE` from the version table. A role set up for golang-migrate may have only `TRUNCATE`.
     pub may_delete: bool,
@@ -102,10 +103,22 @@ pub(super) async fn survey(
         &locations(settings, &settings.table.1, schema),
     )
     .await?;
-    let location = if schema.is_some() {
-        locations.into_iter().next()
-    } else {
-        choose(locations, &info, settings)
+    let location = match schema {
+        // The tool makes its own schema together with its table.
+        Some(schema)
+            if locations.is_empty()
+                && Some(schema) == settings.layout.version_table().own_schema() =>
+        {
+            Some(Location {
+                schema: schema.into(),
+                is_schema_missing: true,
+                may_delete: true,
+                owns_history: true,
+                ..Location::default()
+            })
+        }
+        Some(_) => locations.into_iter().next(),
+        None => choose(locations, &info, settings),
     };
     Ok((info, location))
 }
@@ -263,6 +276,7 @@ impl Location {
         let flag = |at| cell(row, at) == "t";
         Self {
             schema: cell(row, 0).into(),
+            is_schema_missing: false,
             has_version_table: flag(1),
             may_delete: flag(2),
             has_history: flag(3),

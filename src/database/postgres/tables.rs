@@ -209,6 +209,39 @@ impl Postgres {
         self.connection.rows(table.doing, &self.own(&select)).await
     }
 
+    /// Tables in the `other` schemas speak for the whole database. They are left out for a tenant, and for a named schema
+    /// that is still empty.
+    pub(super) async fn read_table_names(&self, other: &[&str]) -> Result<Vec<Row>, Fault> {
+        let current = match &self.settings().table.0 {
+            Some(tenant) if self.settings().is_tenant => Some(tenant),
+            _ => self.info.current_schema.as_ref(),
+        };
+        let current = literal(current.map_or("", String::as_str));
+        let ours = self
+            .location
+            .iter()
+            .map(|location| location.schema.as_str());
+        let others = other
+            .iter()
+            .copied()
+            .filter(|_| !self.settings().is_tenant)
+            .chain(ours);
+        let schemas: Vec<_> = others.map(literal).chain([current.clone()]).collect();
+        let sql = format!(
+            "SELECT nullif(n.nspname::text, {current}), c.relname FROM pg_catalog.pg_class c \
+             JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace \
+             WHERE c.relkind IN ('r', 'p') AND n.nspname::text IN ({}) AND NOT EXISTS (\
+             SELECT FROM pg_catalog.pg_depend d WHERE d.classid = 'pg_catalog.pg_class'::pg_catalog.regclass \
+             AND d.objid = c.oid AND d.deptype = 'e') ORDER BY 2",
+            schemas.join(", ")
+        );
+        let mut rows = self.connection.rows("list the tables", &sql).await?;
+        if self.settings().search_path().is_some() && rows.iter().all(|row| row[0].is_some()) {
+            rows.clear();
+        }
+        Ok(rows)
+    }
+
     /// Finds the table in our schema, or in a schema of the same name, where Atlas keeps it when it manages the whole
     /// database. The latter is ignored for a tenant, and for a named schema that is still empty.
     async fn find_here_or_in_own_schema(
@@ -242,7 +275,15 @@ impl Postgres {
         let tables = self.tables()?;
         let grant = format!("CREATE ON SCHEMA {}", double_quoted(&location.schema));
         if !location.has_version_table {
-            let sql = tables.create_version_table("").join("; ");
+            let mut sql = tables.create_version_table("").join("; ");
+            let mut grant = grant.clone();
+            if location.is_schema_missing {
+                sql = format!(
+                    "CREATE SCHEMA IF NOT EXISTS {}; {sql}",
+                    double_quoted(&location.schema)
+                );
+                grant = format!("CREATE ON DATABASE {}", double_quoted(&self.info.database));
+            }
             let created = self
                 .connection
                 .rows("create the version table", &self.own(&sql))
@@ -313,12 +354,8 @@ impl Postgres {
     /// The statements that store `record`, last in their transaction.
     pub(super) fn record_statements(&self, record: &Record) -> Result<Vec<String>, Error> {
         let tables = self.tables()?;
-        let record = Record {
-            entry: record.entry.as_ref().map(|entry| self.storable(entry)),
-            ..record.clone()
-        };
-        let mut statements = tables.write_versions(&record);
-        statements.extend(tables.write_entry(&record, TRANSACTION_MS));
+        let record = record.with_entries(|entry| self.storable(entry));
+        let mut statements = tables.write(&record, TRANSACTION_MS);
         statements.extend(self.note_unfinished_file(&record)?);
         // Touching an unlogged history later would flush nothing.
         statements

@@ -91,7 +91,7 @@ impl File<'_> {
         (self.table, companion(self.table, "_history", usize::MAX))
     }
 
-    fn tables(&self) -> Tables {
+    pub fn tables(&self) -> Tables {
         let (version, history) = self.names();
         let [version, history] =
             [version, &history].map(|name| format!("main.{}", double_quoted(name)));
@@ -180,9 +180,13 @@ impl File<'_> {
     pub fn store(&self, record: &Record, more_ms: u128) -> Outcome<()> {
         let tables = self.tables();
         let rowid = self.connection.last_insert_rowid();
-        let mut sql = tables.write_versions(record);
-        sql.extend(tables.write_entry(record, &more_ms.to_string()));
-        if record.mark.is_some_and(|mark| mark.dirty) {
+        let mut sql = tables.write(record, &more_ms.to_string());
+        let starts_file = record.is_new
+            && record
+                .entry
+                .as_ref()
+                .is_some_and(|entry| entry.outcome.is_unfinished());
+        if starts_file || record.mark.is_some_and(|mark| mark.dirty) {
             // The file's next statement may ask for `last_insert_rowid()`, and only an insert can put that back.
             sql.push(format!(
                 "CREATE TEMP TABLE dunlin_rowid (a); INSERT INTO temp.dunlin_rowid (rowid) VALUES ({rowid}); \

@@ -343,6 +343,17 @@ impl Database for Sqlite {
         match query {
             Query::File(statement) => self.query_for_file(statement).await,
             Query::OtherTable(table) => self.read_other_table(table).await,
+            Query::TableNames(_) | Query::History(_) if self.open.is_none() => Ok(Vec::new()),
+            Query::TableNames(_) => {
+                let sql = r"SELECT NULL, name FROM main.sqlite_schema WHERE type = 'table'
+                    AND name NOT LIKE 'sqlite\_%' ESCAPE '\' AND name <> 'android_metadata' ORDER BY name";
+                self.own("list the tables", |file| file.rows(sql)).await
+            }
+            Query::History(sql) => {
+                let sql = sql(&self.with(|file| file.tables().history).await?);
+                self.own("use the history", move |file| file.rows(&sql))
+                    .await
+            }
             #[cfg(feature = "schema")]
             Query::Own { doing, sql } => self.query_for_us(doing, sql).await,
         }

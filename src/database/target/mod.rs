@@ -170,6 +170,23 @@ impl Target {
         Ok(self)
     }
 
+    /// Adds settings for the session, unless the user has given them in any spelling.
+    pub(crate) fn add_session_defaults(&mut self, defaults: &[(&str, &str)]) {
+        let parameters = self.parameters();
+        let options = parameters.get("options").unwrap_or_default().to_lowercase();
+        let is_given = |name: &str| {
+            options.contains(&name.to_lowercase())
+                || parameters
+                    .rest()
+                    .any(|(given, _)| given.eq_ignore_ascii_case(name))
+        };
+        let missing = defaults.iter().filter(|(name, _)| !is_given(name));
+        let pairs: Vec<_> = missing
+            .map(|&(name, value)| (name.to_owned(), value.into()))
+            .collect();
+        self.parameters.splice(..0, pairs);
+    }
+
     /// Listing a server's databases needs one to log in to.
     pub(crate) fn for_listing(&mut self, level: Level) {
         let usual = match (self.driver, level) {

@@ -5,7 +5,7 @@ use crate::Layout;
 use crate::database::bookkeeping::{companion, longest_name};
 
 /// The parameters that change what a directory's files do, and that a scratch database therefore shares.
-const SHAPING: &[&str] = &["search_path", "x-multi-statement", "x-no-tx-wrap"];
+const SHAPING: &[&str] = &["search_path", "schema", "x-multi-statement", "x-no-tx-wrap"];
 
 impl Target {
     pub(crate) fn database_name(&self) -> Option<&str> {
@@ -17,7 +17,8 @@ impl Target {
             .parameters()
             .get("options")
             .is_some_and(|options| options.contains("search_path"));
-        self.driver == Driver::Postgres && (self.has("search_path") || in_options)
+        self.driver == Driver::Postgres
+            && (self.has("search_path") || self.has("schema") || in_options)
     }
 
     /// The database `name` on this target's server, set up as `live` is. No parameter may point at another database.

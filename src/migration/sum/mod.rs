@@ -63,10 +63,17 @@ impl AtlasSum {
 impl Migrations {
     /// Checks the files against `atlas.sum`, if there is one. Differences that change no statement are warnings.
     pub(crate) async fn verify_sum(&self) -> Result<&[Warning], Error> {
-        Ok(self
-            .sum_warnings
-            .get_or_try_init(|| verify(&*self.source, &self.names))
-            .await?)
+        let verifying = async || {
+            let mut names = self.inventory.directories[0].paths.clone();
+            names.retain(|path| !path.contains('/'));
+            if names.iter().any(|name| name == AtlasSum::FILE) {
+                // The sum also covers a hook that is kept among the migrations.
+                let source = self.inventory.main_source();
+                names = source.list().await.unwrap_or(names);
+            }
+            verify(self.inventory.main_source(), &names).await
+        };
+        Ok(self.cache.sum_warnings.get_or_try_init(verifying).await?)
     }
 }
 

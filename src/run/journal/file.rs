@@ -5,16 +5,16 @@
 use std::time::SystemTime;
 
 use super::Journal;
-use crate::Step;
 use crate::checksum::Fingerprint;
 use crate::database::{FileMode, Protection, Record};
 use crate::migration::Script;
 use crate::plan::Start;
+use crate::run::task::Task;
 use crate::sql::Kind;
 use crate::state::{Entry, Outcome};
 
 pub(in crate::run) struct FileProgress<'a> {
-    step: &'a Step,
+    task: &'a Task,
     script: &'a Script,
     entry: Entry,
     /// The statement at which this attempt started.
@@ -38,24 +38,15 @@ pub(in crate::run) struct FileProgress<'a> {
 impl<'a> FileProgress<'a> {
     pub fn new(
         journal: &Journal,
-        step: &'a Step,
-        script: &'a Script,
+        task: &'a Task,
         first: usize,
         durable: bool,
         now: SystemTime,
     ) -> Self {
-        let has_text = step.file.is_some() && script.function.is_none();
-        let entry = Entry {
-            name: step.name.clone(),
-            direction: Some(step.direction),
-            checksum: has_text.then_some(script.checksum),
-            statements: script.kinds.len(),
-            ..Entry::new(Outcome::Partial, Some(step.version))
-        };
         Self {
-            step,
-            script,
-            entry: journal.new_entry(entry, now),
+            task,
+            script: &task.script,
+            entry: journal.first_entry(&task.step, &task.script, now),
             first,
             next: first,
             is_behind: false,
@@ -193,6 +184,11 @@ impl<'a> FileProgress<'a> {
         }
     }
 
+    /// Names one of the files of a single transaction in the entries from here on.
+    pub fn blame(&mut self, journal: &Journal, member: &Task) {
+        self.entry = journal.first_entry(&member.step, &member.script, self.entry.started_at);
+    }
+
     /// The entry that ends an attempt whose next statement has not finished. `partly` says that this statement may have
     /// had an effect.
     pub fn ending(&self, partly: bool) -> Entry {
@@ -205,7 +201,7 @@ impl<'a> FileProgress<'a> {
         }
         Entry {
             outcome: Outcome::Failed,
-            version_after: self.step.from,
+            version_after: self.task.step.from,
             ..partial
         }
     }
@@ -255,15 +251,7 @@ impl<'a> FileProgress<'a> {
     }
 
     fn applied(&self, journal: &Journal) -> Record {
-        let entry = Entry {
-            done_checksum: None,
-            ..self.entry(Outcome::Applied, self.script.kinds.len())
-        };
-        let mut record = journal.record(&entry, self.durable);
-        if !record.is_empty() {
-            record.rows = journal.rows_after(self.step);
-        }
-        record
+        journal.applied(self.task.files(), &self.entry, self.durable)
     }
 
     fn entry(&self, outcome: Outcome, done: usize) -> Entry {
@@ -271,7 +259,7 @@ impl<'a> FileProgress<'a> {
             outcome,
             statements_done: done,
             done_checksum: self.script.fingerprint(done),
-            version_after: self.step.to,
+            version_after: self.task.step.to,
             ..self.entry.clone()
         }
     }

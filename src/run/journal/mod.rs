@@ -12,9 +12,10 @@ use std::time::SystemTime;
 
 pub(super) use file::FileProgress;
 
+use super::task::Task;
 use crate::database::{Record, Rows};
-use crate::migration::{Migration, Script};
-use crate::state::{Entry, Listed, Mark, Outcome, State};
+use crate::migration::Script;
+use crate::state::{Entry, Listed, Mark, Outcome, RowKind, State, StepKind};
 use crate::{Direction, Step, Version, plan};
 
 #[derive(Clone, Debug, Default)]
@@ -23,6 +24,8 @@ pub(super) struct Journal {
     is_versioned: bool,
     /// Whether the history table can be written, as well as the version table.
     keeps_history: bool,
+    /// Whether the history has a column for down texts.
+    stores_down: bool,
     host: String,
     user: String,
     last_id: u64,
@@ -30,6 +33,8 @@ pub(super) struct Journal {
     mark: Mark,
     /// The version table's rows, if it is the kind that lists the applied migrations.
     listed: BTreeMap<Version, Listed>,
+    /// The highest rank in a version table that numbers its rows.
+    last_rank: u64,
     /// Whether the mark was read from Atlas's revisions table, and is not yet in our version table.
     is_from_atlas: bool,
     /// Whether a record has been committed that may not be on disk yet.
@@ -68,11 +73,24 @@ impl Journal {
             .flatten()
             .map(|row| (row.version, row.clone()))
             .collect();
+        self.last_rank = state.last_rank;
         self.is_from_atlas = state.atlas.is_some();
     }
 
     pub fn keep_history(&mut self) {
         self.keeps_history = true;
+    }
+
+    pub fn store_down_texts(&mut self) {
+        self.stores_down = true;
+    }
+
+    /// A journal for a file that is not recorded.
+    pub fn without_records(&self) -> Self {
+        Self {
+            mark: self.mark,
+            ..Self::new(false, self.host.clone(), self.user.clone())
+        }
     }
 
     pub fn keeps_history(&self) -> bool {
@@ -96,13 +114,16 @@ impl Journal {
             self.mark = mark;
         }
         if let Some(entry) = &record.entry {
-            self.last_id = entry.id;
+            self.last_id = self.last_id.max(entry.id);
         }
         for row in &record.rows.removed {
             self.listed.remove(&row.version);
         }
         for row in &record.rows.added {
-            self.listed.insert(row.version, row.clone());
+            self.last_rank = self.last_rank.max(row.rank);
+            if row.kind != RowKind::Repeatable {
+                self.listed.insert(row.version, row.clone());
+            }
         }
         self.needs_flush = !record.durable;
     }
@@ -121,12 +142,22 @@ impl Journal {
     }
 
     /// Records an entry that runs no file, such as that of `force`.
-    pub fn amendment(&self, entry: &Entry, migrations: &[Migration], now: SystemTime) -> Record {
-        let mut record = self.record(&self.new_entry(entry.clone(), now), true);
-        if entry.outcome != Outcome::Repaired {
-            record.rows = self.rows_up_to(entry.version, migrations);
+    pub fn amendment(&self, entry: &Entry, rows: Rows, now: SystemTime) -> Record {
+        Record {
+            rows: self.ranked(rows),
+            ..self.record(&self.new_entry(entry.clone(), now), true)
         }
-        record
+    }
+
+    /// The record that says that the after file `name` is owed.
+    pub fn debt(&self, name: &str, now: SystemTime) -> Record {
+        let entry = Entry {
+            kind: StepKind::After,
+            name: name.into(),
+            version_after: self.mark.version,
+            ..Entry::new(Outcome::Owed, None)
+        };
+        self.record(&self.new_entry(entry, now), false)
     }
 
     /// The record that resolves the in-doubt `entry` once the server has shown what happened. The file continues at
@@ -170,57 +201,96 @@ impl Journal {
                 ..Record::NOTHING
             };
         }
-        // A clean mark is written even if it is the same, because the file may have changed the table.
+        // At a file's end the mark is written even if it is the same, because the file may have changed the table.
         let mark = entry.mark();
-        let writes_mark = mark != self.mark || !mark.dirty;
+        let writes_mark = mark != self.mark || !entry.outcome.is_unfinished();
         Record {
             mark: writes_mark.then_some(mark),
             rows: Rows::default(),
             entry: self.keeps_history.then(|| entry.clone()),
+            earlier: Vec::new(),
             is_new: !self.has_stored(entry),
             durable,
         }
     }
 
-    /// What a finished step changes in a table that lists the applied migrations.
-    fn rows_after(&self, step: &Step) -> Rows {
+    /// The entry with which an attempt at a file starts.
+    fn first_entry(&self, step: &Step, script: &Script, now: SystemTime) -> Entry {
+        let has_text = step.file.is_some() && script.function.is_none();
+        let version = (step.kind == StepKind::Migration).then_some(step.version);
+        let entry = Entry {
+            kind: step.kind,
+            name: step.name.clone(),
+            direction: Some(step.direction),
+            checksum: has_text.then_some(script.checksum),
+            statements: script.kinds.len(),
+            ..Entry::new(Outcome::Partial, version)
+        };
+        self.new_entry(entry, now)
+    }
+
+    /// The record that says that these files are applied. `first` is the entry with which their attempt started.
+    fn applied(&self, tasks: &[Task], first: &Entry, durable: bool) -> Record {
+        let mut entries = Vec::new();
         let mut rows = Rows::default();
-        match step.direction {
-            Direction::Up => rows
-                .added
-                .push(Listed::of_file(step.version, step.file.as_deref())),
-            Direction::Down if step.to.is_none() => {
-                rows.removed.extend(self.listed.values().cloned())
+        for (id, task) in (first.id..).zip(tasks.iter().filter(|task| task.step.kind.is_recorded()))
+        {
+            let Task { step, script, .. } = task;
+            entries.push(Entry {
+                id,
+                outcome: Outcome::Applied,
+                statements_done: script.kinds.len(),
+                version_after: step.to,
+                down_sql: task.down_sql.clone().filter(|_| self.stores_down),
+                ..self.first_entry(step, script, first.started_at)
+            });
+            match step.direction {
+                Direction::Up => rows.added.extend(task.row.clone()),
+                Direction::Down if step.to.is_none() => {
+                    rows.removed = self.listed.values().cloned().collect()
+                }
+                Direction::Down => rows.removed.extend(self.listed.get(&step.version).cloned()),
             }
-            Direction::Down => rows.removed.extend(self.listed.get(&step.version).cloned()),
+        }
+        let Some(last) = entries.pop().filter(|_| self.is_versioned) else {
+            return Record {
+                durable: true,
+                ..Record::NOTHING
+            };
+        };
+        Record {
+            rows: self.ranked(rows),
+            earlier: if self.keeps_history {
+                entries
+            } else {
+                Vec::new()
+            },
+            ..self.record(&last, durable)
+        }
+    }
+
+    fn ranked(&self, mut rows: Rows) -> Rows {
+        for (rank, row) in (self.last_rank + 1..).zip(&mut rows.added) {
+            row.rank = rank;
         }
         rows
     }
 
-    /// The changes that make a table of applied migrations hold exactly those up to `version`.
-    fn rows_up_to(&self, version: Option<Version>, migrations: &[Migration]) -> Rows {
-        let mut added = Vec::new();
-        for migration in migrations
-            .iter()
-            .filter(|migration| Some(migration.version) <= version)
-        {
-            added.push(Listed::of_file(
-                migration.version,
-                migration.main_file().map(|file| &*file.name),
-            ));
-        }
-        if let Some(version) = version
-            && added.last().is_none_or(|last| last.version != version)
-        {
-            added.push(Listed::of_file(version, None));
-        }
-        added.retain(|row| !self.listed.contains_key(&row.version));
-        let removed = self
+    /// The rows that must go for `version` to be the highest in a table of applied migrations.
+    pub fn rows_above(&self, version: Option<Version>) -> Vec<Listed> {
+        let rows = self
             .listed
             .values()
-            .filter(|row| Some(row.version) > version)
+            .filter(|row| row.kind != RowKind::Implied);
+        rows.filter(|row| Some(row.version) > version)
             .cloned()
-            .collect();
-        Rows { added, removed }
+            .collect()
+    }
+
+    /// Whether that table would still count `version` as applied without the rows `removed`.
+    pub fn lists(&self, version: Version, removed: &[Listed]) -> bool {
+        let keeps_baseline = removed.iter().all(|row| row.kind != RowKind::Baseline);
+        let row = self.listed.get(&version);
+        row.is_some_and(|row| row.kind != RowKind::Implied || keeps_baseline)
     }
 }

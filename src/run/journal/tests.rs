@@ -136,14 +136,15 @@ impl Server<'_> {
         let script = Script::of_text("a.sql", &text, Dialect::MySql.into()).unwrap();
         let step = Step {
             version: version(index),
+            kind: crate::StepKind::Migration,
             direction: Direction::Up,
             name: "a".into(),
             file: Some("a.sql".into()),
             from: index.checked_sub(1).map(version),
             to: Some(version(index)),
         };
-        let mut progress =
-            FileProgress::new(journal, &step, &script, 0, false, SystemTime::UNIX_EPOCH);
+        let task = crate::run::task::Task::new(step, std::sync::Arc::new(script));
+        let mut progress = FileProgress::new(journal, &task, 0, false, SystemTime::UNIX_EPOCH);
         let record = progress.before_file(
             journal,
             FileMode {
@@ -159,7 +160,7 @@ impl Server<'_> {
                 let record = progress.catch_up(journal);
                 self.store(journal, &record);
                 if !fails {
-                    self.committed.effects.insert((step.version, at));
+                    self.committed.effects.insert((version(index), at));
                     self.store(journal, &progress.with_statements(journal, at + 1));
                     progress.after_commit(at + 1, false);
                     continue;
@@ -185,7 +186,7 @@ impl Server<'_> {
             if sql == Sql::Begin {
                 self.pending = Some(self.committed.clone());
             } else if sql.has_effect() {
-                self.tables().effects.insert((step.version, at));
+                self.tables().effects.insert((version(index), at));
             }
             self.check();
             let record = progress.after_statement(journal, self.pending.is_some());

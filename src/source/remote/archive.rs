@@ -14,15 +14,17 @@ const MOST_UNPACKED: usize = 2 << 30;
 
 pub(super) enum Member {
     File(Content),
-    /// With the name of its target, if that is in the same folder.
+    /// With the path of its target, if that is in the same folder.
     Link(Option<String>),
 }
 
-/// The files directly in `folder`. With `wrapped`, the first part of every path does not count.
+/// The files in `folder` and below it that are `wanted`, by their paths within it. With `wrapped`, the first part of
+/// every path does not count.
 pub(super) fn unpack(
     bytes: &[u8],
     wrapped: bool,
     folder: &[String],
+    wanted: &dyn Fn(&str) -> bool,
 ) -> io::Result<HashMap<String, Member>> {
     let mut members = HashMap::new();
     let mut room = MOST_BYTES as u64;
@@ -30,7 +32,15 @@ pub(super) fn unpack(
         let Some((name, parent)) = path.split_last() else {
             return Ok(());
         };
-        if parent.get(wrapped.into()..) != Some(folder) {
+        let Some(inner) = parent
+            .get(wrapped.into()..)
+            .and_then(|parent| parent.strip_prefix(folder))
+        else {
+            return Ok(());
+        };
+        let prefix: String = inner.iter().map(|part| format!("{part}/")).collect();
+        let name = format!("{prefix}{name}");
+        if !wanted(&name) {
             return Ok(());
         }
         let member = match entry.header().entry_type() {
@@ -50,11 +60,11 @@ pub(super) fn unpack(
                 let target = target
                     .split_last()
                     .filter(|(_, before)| *before == base && !link.starts_with(b"/"));
-                Member::Link(target.map(|(name, _)| name.clone()))
+                Member::Link(target.map(|(name, _)| format!("{prefix}{name}")))
             }
             _ => return Ok(()),
         };
-        members.insert(name.clone(), member);
+        members.insert(name, member);
         if members.len() > MOST_FILES {
             Err(too_many_files())
         } else {

@@ -2,10 +2,12 @@
 
 use std::io;
 
+use async_trait::async_trait;
+
 use super::address::{Address, encoded, encoded_path, web_url};
-use super::git::{self, Tree};
+use super::git::{self, Lister, Tree};
 use super::http::{Login, Site};
-use super::{Folder, Listed, Listing, RemoteOptions, too_many_files};
+use super::{Depth, Folder, Listed, Listing, RemoteOptions, too_many_files};
 
 pub(super) async fn open(address: &Address, options: &RemoteOptions) -> io::Result<Folder> {
     let segments = address.segments();
@@ -34,18 +36,22 @@ pub(super) async fn open(address: &Address, options: &RemoteOptions) -> io::Resu
         .map_err(git::no_commit)?;
     let root = format!("{repository}/src/{commit}/");
     let path: String = folder.iter().map(|part| encoded_path(part) + "/").collect();
-    let listing = list(&site, format!("{root}{path}?pagelen=100")).await?;
+    let lister = Box::new(Pages {
+        url: format!("{root}{path}?pagelen=100"),
+        prefix: folder.iter().map(|part| format!("{part}/")).collect(),
+    });
 
     let archive_url = format!("{web}/{full_name}/get/{commit}.tar.gz");
     let file_url = Box::new(move |path: &str| format!("{root}{}", encoded_path(path)));
-    Ok(Tree {
+    let tree = Tree {
         site,
+        lister,
         folder: folder.to_vec(),
         archive_url,
         file_url,
         raw: "*/*",
-    }
-    .into_folder(commit, listing))
+    };
+    tree.open(commit).await
 }
 
 async fn resolve(site: &Site, repository: &str, name: Option<String>) -> io::Result<String> {
@@ -62,34 +68,49 @@ async fn resolve(site: &Site, repository: &str, name: Option<String>) -> io::Res
     git::object_id(git::text(&page["values"][0], "hash")?)
 }
 
-async fn list(site: &Site, mut url: String) -> io::Result<Listing> {
-    let mut listing = Listing::default();
-    for _ in 0..git::MOST_PAGES {
-        let (page, _) = git::json(site, &url).await?;
-        for entry in git::items(&page["values"])?
-            .iter()
-            .filter(|entry| entry["type"] == "commit_file")
-        {
-            let name = git::text(entry, "path")?
-                .rsplit('/')
-                .next()
-                .unwrap_or_default();
-            let is_link = entry["attributes"]
-                .as_array()
-                .is_some_and(|all| all.iter().any(|one| one == "link"));
-            listing.add(
-                name,
-                Listed {
-                    size: entry["size"].as_u64(),
-                    blob: None,
-                    is_link,
-                },
-            )?;
+struct Pages {
+    url: String,
+    /// The folder's path in the repository.
+    prefix: String,
+}
+
+/// The API needs a limit. A folder at that depth is an error, since its files would be missed.
+const DEEPEST: usize = 12;
+
+#[async_trait]
+impl Lister for Pages {
+    async fn list(&self, site: &Site, depth: Depth) -> io::Result<Listing> {
+        let mut url = self.url.clone();
+        if depth != Depth::Top {
+            url += &format!("&max_depth={DEEPEST}");
         }
-        match page["next"].as_str() {
-            Some(next) => url = next.to_owned(),
-            None => return Ok(listing),
+        let mut listing = Listing::default();
+        for _ in 0..git::MOST_PAGES {
+            let (page, _) = git::json(site, &url).await?;
+            for entry in git::items(&page["values"])? {
+                let path = git::path_within(entry, &self.prefix)?;
+                if entry["type"] == "commit_directory" {
+                    if path.split('/').count() >= DEEPEST {
+                        return Err(io::Error::other(format!("{path} is too many folders deep")));
+                    }
+                    listing.add_folder(path);
+                } else if entry["type"] == "commit_file" {
+                    let is_link = entry["attributes"]
+                        .as_array()
+                        .is_some_and(|all| all.iter().any(|one| one == "link"));
+                    let file = Listed {
+                        size: entry["size"].as_u64(),
+                        blob: None,
+                        is_link,
+                    };
+                    listing.add(path, file)?;
+                }
+            }
+            match page["next"].as_str() {
+                Some(next) if !depth.is_satisfied_by(&listing) => url = next.to_owned(),
+                _ => return Ok(listing),
+            }
         }
+        Err(too_many_files())
     }
-    Err(too_many_files())
 }

@@ -15,7 +15,9 @@ use object_store::{ClientConfigKey, ClientOptions, GetOptions, ObjectStore, Retr
 use super::address::Address;
 use super::connector::root_cause;
 use super::http::Client;
-use super::{Folder, Listed, Listing, MOST_BYTES, MOST_FILES, Origin, refusal, too_many_files};
+use super::{
+    Depth, Folder, Listed, Listing, MOST_BYTES, MOST_FILES, Origin, refusal, too_many_files,
+};
 use crate::source::Content;
 
 /// The store is no trait object, so that the linker can drop the code that writes.
@@ -28,43 +30,12 @@ pub(super) async fn open(
         .into_iter()
         .map(|part| part + "/")
         .collect();
-    let mut listing = Listing::default();
-    let mut page_token = None;
-    for _ in 0..MOST_FILES {
-        let options = PaginatedListOptions {
-            delimiter: Some("/".into()),
-            page_token,
-            ..Default::default()
-        };
-        let page = store
-            .list_paginated(
-                Some(prefix.as_str()).filter(|prefix| !prefix.is_empty()),
-                options,
-            )
-            .await;
-        let page = page.map_err(plain)?;
-        for object in page.result.objects {
-            // The empty object that a console makes for a folder has lost its slash, and so is left out.
-            if let Some(name) = object.location.as_ref().strip_prefix(&prefix) {
-                listing.add(
-                    name,
-                    Listed {
-                        size: Some(object.size),
-                        ..Listed::default()
-                    },
-                )?;
-            }
-        }
-        page_token = page.page_token.filter(|token| !token.is_empty());
-        if page_token.is_none() {
-            return Ok(Folder {
-                listing,
-                origin: Box::new(Bucket { store, prefix }),
-                commit: None,
-            });
-        }
-    }
-    Err(too_many_files())
+    let bucket = Bucket { store, prefix };
+    Ok(Folder {
+        listing: bucket.list(Depth::Top).await?,
+        origin: Box::new(bucket),
+        commit: None,
+    })
 }
 
 struct Bucket<Store> {
@@ -72,8 +43,50 @@ struct Bucket<Store> {
     prefix: String,
 }
 
+impl<Store: PaginatedListStore> Bucket<Store> {
+    async fn list(&self, depth: Depth) -> io::Result<Listing> {
+        let prefix = self.prefix.as_str();
+        let mut listing = Listing::default();
+        let mut page_token = None;
+        for _ in 0..MOST_FILES {
+            let options = PaginatedListOptions {
+                delimiter: (depth == Depth::Top).then(|| "/".into()),
+                page_token,
+                ..Default::default()
+            };
+            let listed = Some(prefix).filter(|prefix| !prefix.is_empty());
+            let page = self.store.list_paginated(listed, options).await;
+            let page = page.map_err(plain)?;
+            for folder in &page.result.common_prefixes {
+                if let Some(name) = folder.as_ref().strip_prefix(prefix) {
+                    listing.add_folder(name);
+                }
+            }
+            for object in page.result.objects {
+                // The empty object that a console makes for this folder has lost its slash, and so is left out.
+                if let Some(name) = object.location.as_ref().strip_prefix(prefix) {
+                    let file = Listed {
+                        size: Some(object.size),
+                        ..Listed::default()
+                    };
+                    listing.add(name, file)?;
+                }
+            }
+            page_token = page.page_token.filter(|token| !token.is_empty());
+            if page_token.is_none() || depth.is_satisfied_by(&listing) {
+                return Ok(listing);
+            }
+        }
+        Err(too_many_files())
+    }
+}
+
 #[async_trait]
-impl<Store: ObjectStore> Origin for Bucket<Store> {
+impl<Store: ObjectStore + PaginatedListStore> Origin for Bucket<Store> {
+    async fn list_nested(&self, most: usize) -> io::Result<Listing> {
+        self.list(Depth::Nested { most }).await
+    }
+
     async fn download(&self, name: &str) -> io::Result<Content> {
         let path = Path::parse(format!("{}{name}", self.prefix)).map_err(io::Error::other)?;
         let object = self

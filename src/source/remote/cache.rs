@@ -6,8 +6,8 @@ use std::io;
 use futures_util::{FutureExt, StreamExt, stream};
 use tokio::sync::Mutex;
 
-use super::{Folder, MOST_BYTES, too_large};
-use crate::source::Content;
+use super::{Folder, Listed, Listing, MOST_BYTES, Origin, too_large};
+use crate::source::{Content, is_nested};
 
 /// Below GitHub's limit on concurrent requests, even with eight runners.
 const AT_ONCE: usize = 12;
@@ -16,12 +16,13 @@ const AT_ONCE: usize = 12;
 const MOST_AHEAD: u64 = 1 << 20;
 
 pub(super) struct Cache {
-    folder: Folder,
+    origin: Box<dyn Origin>,
     state: Mutex<State>,
 }
 
 #[derive(Default)]
 struct State {
+    listing: Listing,
     held: HashMap<String, Content>,
     bytes: usize,
     /// Files that may still be downloaded ahead of need.
@@ -33,30 +34,48 @@ struct State {
 
 impl Cache {
     pub fn new(folder: Folder) -> Self {
-        let small = folder
-            .listing
-            .0
-            .iter()
-            .filter(|(_, file)| !file.is_link && file.size <= Some(MOST_AHEAD));
-        let waiting = small.map(|(name, _)| name.clone()).collect();
+        let mut state = State::default();
+        state.listing.folders = folder.listing.folders;
+        for (name, file) in folder.listing.files {
+            state.add(name, file);
+        }
         Self {
-            folder,
-            state: Mutex::new(State {
-                waiting,
-                ..State::default()
-            }),
+            origin: folder.origin,
+            state: Mutex::new(state),
         }
     }
 
-    pub fn names(&self) -> Vec<String> {
-        self.folder.listing.0.keys().cloned().collect()
+    pub async fn names(&self) -> Vec<String> {
+        let state = self.state.lock().await;
+        let names = state.listing.files.keys();
+        names.filter(|name| !name.contains('/')).cloned().collect()
+    }
+
+    pub async fn folders(&self) -> Vec<String> {
+        self.state.lock().await.listing.folders.clone()
+    }
+
+    pub async fn nested_names(&self, most: usize) -> io::Result<Vec<String>> {
+        let mut state = self.state.lock().await;
+        let mut paths = Vec::new();
+        if !state.listing.folders.is_empty() {
+            // The listing counts the files at the top too.
+            let most = most.saturating_add(state.listing.files.len());
+            for (path, file) in self.origin.list_nested(most).await?.files {
+                if is_nested(&path) {
+                    paths.push(path.clone());
+                    state.add(path, file);
+                }
+            }
+        }
+        Ok(paths)
     }
 
     pub async fn fetch(&self, name: &str) -> io::Result<Content> {
-        let Folder {
-            listing, origin, ..
-        } = &self.folder;
-        let listed = listing.0.get(name).ok_or(io::ErrorKind::NotFound)?;
+        let origin = &self.origin;
+        let mut state = self.state.lock().await;
+        let listed = state.listing.files.get(name);
+        let listed = listed.ok_or(io::ErrorKind::NotFound)?;
         if listed.is_link {
             return Err(io::Error::other(
                 "it is a link, which this source cannot follow. Replace it with the file.",
@@ -65,9 +84,8 @@ impl Cache {
         if listed.size > Some(MOST_BYTES as u64) {
             return Err(too_large("it is", MOST_BYTES));
         }
-        let mut state = self.state.lock().await;
         if !state.tried_together {
-            match origin.download_together(listing).await {
+            match origin.download_together(&state.listing).await {
                 Ok(files) => files
                     .into_iter()
                     .try_for_each(|(name, content)| state.keep(&name, content))?,
@@ -100,12 +118,9 @@ impl Cache {
             .into_iter()
             .chain(others.cloned())
             .collect();
-        let downloads = names.iter().map(|name| {
-            self.folder
-                .origin
-                .download(name)
-                .map(move |result| (name, result))
-        });
+        let downloads = names
+            .iter()
+            .map(|name| self.origin.download(name).map(move |result| (name, result)));
         let mut downloads = stream::iter(downloads.collect::<Vec<_>>()).buffer_unordered(AT_ONCE);
         while let Some((name, result)) = downloads.next().await {
             state.waiting.remove(name);
@@ -120,6 +135,13 @@ impl Cache {
 }
 
 impl State {
+    fn add(&mut self, name: String, file: Listed) {
+        if !file.is_link && file.size <= Some(MOST_AHEAD) && !self.held.contains_key(&name) {
+            self.waiting.insert(name.clone());
+        }
+        self.listing.files.insert(name, file);
+    }
+
     fn keep(&mut self, name: &str, content: Content) -> io::Result<()> {
         let bytes = self.bytes + content.held().map_or(0, <[u8]>::len);
         if bytes > MOST_BYTES {
@@ -142,10 +164,13 @@ impl State {
     }
 }
 
-/// Files of one kind are needed together: going up needs no down file, and no README.
-fn kind(name: &str) -> (Option<&str>, bool) {
+/// Files of one kind are needed together. A run needs no README and none of a tool's snapshots, and in most layouts it
+/// needs nothing from the folders.
+fn kind(name: &str) -> (Option<&str>, bool, bool, bool) {
     (
         name.rsplit_once('.').map(|(_, extension)| extension),
-        name.contains(".down."),
+        name.contains("down."),
+        name.contains('/'),
+        name.contains("snapshot."),
     )
 }

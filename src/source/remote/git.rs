@@ -2,7 +2,7 @@
 //!
 //! The archive alone cannot be trusted: `.gitattributes` can leave files out of it, or change them.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::io::{self, Write};
 use std::time::Duration;
 
@@ -14,7 +14,7 @@ use tokio::task::spawn_blocking;
 
 use super::archive::{self, Member};
 use super::http::Site;
-use super::{Folder, Listed, Listing, MOST_BYTES, Origin};
+use super::{Depth, Folder, Listed, Listing, MOST_BYTES, Origin};
 use crate::source::Content;
 
 /// Git's mode for a symbolic link.
@@ -26,9 +26,16 @@ pub(super) const MOST_PAGES: usize = 2000;
 /// Up to this many files are fetched one by one, rather than wait for an archive. GitLab.com gives five archives a minute.
 const FEW: usize = 50;
 
+/// A host's way to list one folder at one commit.
+#[async_trait]
+pub(super) trait Lister: Send + Sync {
+    async fn list(&self, site: &Site, depth: Depth) -> io::Result<Listing>;
+}
+
 /// One folder at one commit.
 pub(super) struct Tree {
     pub site: Site,
+    pub lister: Box<dyn Lister>,
     pub folder: Vec<String>,
     pub archive_url: String,
     /// From a path in the repository.
@@ -38,12 +45,12 @@ pub(super) struct Tree {
 }
 
 impl Tree {
-    pub fn into_folder(self, commit: String, listing: Listing) -> Folder {
-        Folder {
-            listing,
+    pub async fn open(self, commit: String) -> io::Result<Folder> {
+        Ok(Folder {
+            listing: self.lister.list(&self.site, Depth::Top).await?,
             origin: Box::new(self),
             commit: Some(commit),
-        }
+        })
     }
 }
 
@@ -65,20 +72,26 @@ impl Origin for Tree {
             .into())
     }
 
+    async fn list_nested(&self, most: usize) -> io::Result<Listing> {
+        self.lister.list(&self.site, Depth::Nested { most }).await
+    }
+
     async fn download_together(&self, listing: &Listing) -> io::Result<HashMap<String, Content>> {
         let mut site = self.site.clone();
-        if listing.0.len() <= FEW {
+        if listing.files.len() <= FEW {
             site.client.patience = Duration::ZERO;
         }
         // A large repository is not worth downloading for a few files.
-        let limit = (listing.0.len() / 4).clamp(8, 128) << 20;
+        let limit = (listing.files.len() / 4).clamp(8, 128) << 20;
         let bytes = site.get(&self.archive_url, "*/*", limit).await?.into_body();
         let folder = self.folder.clone();
-        let members = spawn_blocking(move || archive::unpack(&bytes, true, &folder)).await??;
+        let listed: HashSet<_> = listing.files.keys().cloned().collect();
+        let unpack = move || archive::unpack(&bytes, true, &folder, &|name| listed.contains(name));
+        let members = spawn_blocking(unpack).await??;
         let files = members
             .into_iter()
             .filter_map(|(name, member)| match member {
-                Member::File(content) if is_as_listed(&content, listing.0.get(&name)?) => {
+                Member::File(content) if is_as_listed(&content, listing.files.get(&name)?) => {
                     Some((name, content))
                 }
                 _ => None,
@@ -130,6 +143,13 @@ pub(super) async fn json(site: &Site, url: &str) -> io::Result<(Value, HeaderMap
 
 pub(super) fn text<'a>(value: &'a Value, field: &str) -> io::Result<&'a str> {
     value[field].as_str().ok_or_else(unexpected)
+}
+
+/// An entry's path, without the `prefix` of the folder that was listed.
+pub(super) fn path_within<'a>(entry: &'a Value, prefix: &str) -> io::Result<&'a str> {
+    text(entry, "path")?
+        .strip_prefix(prefix)
+        .ok_or_else(unexpected)
 }
 
 pub(super) fn items(value: &Value) -> io::Result<&[Value]> {

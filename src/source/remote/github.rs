@@ -2,12 +2,13 @@
 
 use std::io;
 
+use async_trait::async_trait;
 use serde_json::Value;
 
 use super::address::{Address, encoded, encoded_path, web_url};
-use super::git::{self, Tree};
+use super::git::{self, Lister, Tree};
 use super::http::{Login, Site};
-use super::{Folder, Listed, Listing, RemoteOptions, too_many_files};
+use super::{Depth, Folder, Listed, Listing, RemoteOptions, too_many_files};
 
 pub(super) async fn open(address: &Address, options: &RemoteOptions) -> io::Result<Folder> {
     let mut segments = address.segments();
@@ -45,27 +46,16 @@ pub(super) async fn open(address: &Address, options: &RemoteOptions) -> io::Resu
     let commit = git::object_id(String::from_utf8_lossy(answer.body()).trim())?;
 
     // The contents API would take one request, but it stops at 1,000 files without saying so.
-    let mut entries = tree(&site, &repository, &commit).await?;
+    let mut id = commit.clone();
     for part in folder {
+        let entries = tree(&site, &format!("{repository}/git/trees/{id}")).await?;
         let entry = entries
             .iter()
             .find(|entry| entry["path"] == **part && entry["type"] == "tree");
-        let id = git::text(entry.ok_or_else(|| git::no_folder(folder, &commit))?, "sha")?;
-        entries = tree(&site, &repository, &git::object_id(id)?).await?;
+        let entry = entry.ok_or_else(|| git::no_folder(folder, &commit))?;
+        id = git::object_id(git::text(entry, "sha")?)?;
     }
-    let mut listing = Listing::default();
-    for entry in entries.iter().filter(|entry| entry["type"] == "blob") {
-        // A link counts as a file, since the contents API follows it.
-        let blob = Some(git::text(entry, "sha")?.to_owned());
-        listing.add(
-            git::text(entry, "path")?,
-            Listed {
-                size: entry["size"].as_u64(),
-                blob,
-                is_link: false,
-            },
-        )?;
-    }
+    let lister = Box::new(TreeUrl(format!("{repository}/git/trees/{id}")));
 
     let archive_url = format!("{repository}/tarball/{commit}");
     let pinned = commit.clone();
@@ -74,16 +64,46 @@ pub(super) async fn open(address: &Address, options: &RemoteOptions) -> io::Resu
     });
     let tree = Tree {
         site,
+        lister,
         folder: folder.to_vec(),
         archive_url,
         file_url,
         raw: "application/vnd.github.raw",
     };
-    Ok(tree.into_folder(commit, listing))
+    tree.open(commit).await
 }
 
-async fn tree(site: &Site, repository: &str, id: &str) -> io::Result<Vec<Value>> {
-    let (tree, _) = git::json(site, &format!("{repository}/git/trees/{id}")).await?;
+struct TreeUrl(String);
+
+#[async_trait]
+impl Lister for TreeUrl {
+    async fn list(&self, site: &Site, depth: Depth) -> io::Result<Listing> {
+        let query = if depth == Depth::Top {
+            ""
+        } else {
+            "?recursive=1"
+        };
+        let mut listing = Listing::default();
+        for entry in tree(site, &format!("{}{query}", self.0)).await? {
+            let path = git::text(&entry, "path")?;
+            if entry["type"] == "tree" {
+                listing.add_folder(path);
+            } else if entry["type"] == "blob" {
+                // A link counts as a file, since the contents API follows it.
+                let file = Listed {
+                    size: entry["size"].as_u64(),
+                    blob: Some(git::text(&entry, "sha")?.to_owned()),
+                    is_link: false,
+                };
+                listing.add(path, file)?;
+            }
+        }
+        Ok(listing)
+    }
+}
+
+async fn tree(site: &Site, url: &str) -> io::Result<Vec<Value>> {
+    let (tree, _) = git::json(site, url).await?;
     if tree["truncated"] == true {
         return Err(too_many_files());
     }

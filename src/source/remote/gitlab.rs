@@ -2,13 +2,14 @@
 
 use std::io;
 
+use async_trait::async_trait;
 use hyper::HeaderMap;
 use hyper::header::LINK;
 
 use super::address::{Address, encoded, web_url};
-use super::git::{self, Tree};
+use super::git::{self, Lister, Tree};
 use super::http::{Login, Site};
-use super::{Folder, Listed, Listing, RemoteOptions, too_many_files};
+use super::{Depth, Folder, Listed, Listing, RemoteOptions, too_many_files};
 
 pub(super) async fn open(address: &Address, options: &RemoteOptions) -> io::Result<Folder> {
     let segments = address.segments();
@@ -47,52 +48,65 @@ pub(super) async fn open(address: &Address, options: &RemoteOptions) -> io::Resu
     } else {
         format!("&path={}", encoded(&folder.join("/")))
     };
-    let listing = list(
-        &site,
-        &repository,
-        format!("ref={commit}{path}&per_page=100&pagination=keyset"),
-    )
-    .await?;
+    let lister = Box::new(Pages {
+        url: format!("{repository}/tree"),
+        query: format!("ref={commit}{path}&per_page=100&pagination=keyset"),
+        prefix: folder.iter().map(|part| format!("{part}/")).collect(),
+    });
 
     let archive_url = format!("{repository}/archive.tar.gz?sha={commit}{path}");
     let pinned = commit.clone();
     let file_url = Box::new(move |path: &str| {
         format!("{repository}/files/{}/raw?ref={pinned}", encoded(path))
     });
-    Ok(Tree {
+    let tree = Tree {
         site,
+        lister,
         folder: folder.to_vec(),
         archive_url,
         file_url,
         raw: "*/*",
-    }
-    .into_folder(commit, listing))
+    };
+    tree.open(commit).await
 }
 
-async fn list(site: &Site, repository: &str, mut query: String) -> io::Result<Listing> {
-    let mut listing = Listing::default();
-    for _ in 0..git::MOST_PAGES {
-        let (page, headers) = git::json(site, &format!("{repository}/tree?{query}")).await?;
-        for entry in git::items(&page)?
-            .iter()
-            .filter(|entry| entry["type"] == "blob")
-        {
-            let blob = Some(git::text(entry, "id")?.to_owned());
-            listing.add(
-                git::text(entry, "name")?,
-                Listed {
-                    size: None,
-                    blob,
-                    is_link: entry["mode"] == git::LINK,
-                },
-            )?;
+struct Pages {
+    url: String,
+    query: String,
+    /// The folder's path in the repository.
+    prefix: String,
+}
+
+#[async_trait]
+impl Lister for Pages {
+    async fn list(&self, site: &Site, depth: Depth) -> io::Result<Listing> {
+        let mut query = self.query.clone();
+        if depth != Depth::Top {
+            query += "&recursive=true";
         }
-        match next_query(&headers) {
-            Some(next) => query = next,
-            None => return Ok(listing),
+        let mut listing = Listing::default();
+        for _ in 0..git::MOST_PAGES {
+            let (page, headers) = git::json(site, &format!("{}?{query}", self.url)).await?;
+            for entry in git::items(&page)? {
+                let path = git::path_within(entry, &self.prefix)?;
+                if entry["type"] == "tree" {
+                    listing.add_folder(path);
+                } else if entry["type"] == "blob" {
+                    let file = Listed {
+                        size: None,
+                        blob: Some(git::text(entry, "id")?.to_owned()),
+                        is_link: entry["mode"] == git::LINK,
+                    };
+                    listing.add(path, file)?;
+                }
+            }
+            match next_query(&headers) {
+                Some(next) if !depth.is_satisfied_by(&listing) => query = next,
+                _ => return Ok(listing),
+            }
         }
+        Err(too_many_files())
     }
-    Err(too_many_files())
 }
 
 /// Only the query is taken: behind a proxy, the link names the host that GitLab believes itself to be.

@@ -41,7 +41,7 @@ use async_trait::async_trait;
 
 use super::{Content, Source};
 use crate::Error;
-use crate::source::MOST_FILES;
+use crate::source::{MOST_FILES, is_searched};
 use address::Address;
 use cache::Cache;
 
@@ -164,7 +164,15 @@ impl Source for Remote {
     }
 
     async fn list(&self) -> io::Result<Vec<String>> {
-        Ok(self.cache.names())
+        Ok(self.cache.names().await)
+    }
+
+    async fn folders(&self) -> io::Result<Vec<String>> {
+        Ok(self.cache.folders().await)
+    }
+
+    async fn list_nested(&self, most: usize) -> io::Result<Vec<String>> {
+        self.cache.nested_names(most).await
     }
 
     async fn fetch(&self, name: &str) -> io::Result<Content> {
@@ -180,15 +188,41 @@ struct Folder {
 }
 
 #[derive(Default)]
-struct Listing(BTreeMap<String, Listed>);
+struct Listing {
+    /// By their paths.
+    files: BTreeMap<String, Listed>,
+    folders: Vec<String>,
+}
 
 impl Listing {
     fn add(&mut self, name: &str, file: Listed) -> io::Result<()> {
-        self.0.insert(name.to_owned(), file);
-        if self.0.len() > MOST_FILES {
+        self.files.insert(name.to_owned(), file);
+        if self.files.len() > MOST_FILES {
             return Err(too_many_files());
         }
         Ok(())
+    }
+
+    fn add_folder(&mut self, name: &str) {
+        if is_searched(name) {
+            self.folders.push(name.to_owned());
+        }
+    }
+}
+
+/// How much of a folder to list.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Depth {
+    Top,
+    /// The folders in it too, until there are `most` files.
+    Nested {
+        most: usize,
+    },
+}
+
+impl Depth {
+    fn is_satisfied_by(self, listing: &Listing) -> bool {
+        matches!(self, Self::Nested { most } if listing.files.len() >= most)
     }
 }
 
@@ -206,6 +240,9 @@ struct Listed {
 #[async_trait]
 trait Origin: Send + Sync {
     async fn download(&self, name: &str) -> io::Result<Content>;
+
+    /// Lists the folder again, with what is below it. It may stop after `most` files.
+    async fn list_nested(&self, most: usize) -> io::Result<Listing>;
 
     /// Those of the files that can be had in one request.
     async fn download_together(&self, _listing: &Listing) -> io::Result<HashMap<String, Content>> {

@@ -35,14 +35,15 @@ class Repository:
     def file(self, ref: str, path: str) -> bytes:
         return self.git("cat-file", "blob", f"{ref}:{path}")
 
-    def entries(self, tree: str) -> list[Entry]:
-        return _entries(self, self.git("rev-parse", "--verify", tree).decode().strip())
+    def entries(self, tree: str, recursive: bool = False) -> list[Entry]:
+        """The entries of sub-folders have their paths within `tree` as names."""
+        return _entries(self, self.git("rev-parse", "--verify", tree).decode().strip(), recursive)
 
 
 @cache
-def _entries(repository: Repository, tree: str) -> list[Entry]:
+def _entries(repository: Repository, tree: str, recursive: bool) -> list[Entry]:
     found = []
-    for line in repository.git("ls-tree", "-lz", tree).decode().split("\0")[:-1]:
+    for line in repository.git("ls-tree", "-lzrt" if recursive else "-lz", tree).decode().split("\0")[:-1]:
         facts, name = line.split("\t", 1)
         mode, kind, blob, size = facts.split()
         found.append(Entry(mode, kind, blob, 0 if size == "-" else int(size), name))

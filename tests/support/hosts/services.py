@@ -6,10 +6,11 @@ from base64 import b64encode
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from email.message import Message
+from pathlib import PurePosixPath
 from urllib.parse import unquote, urlencode
 from xml.sax.saxutils import escape
 
-from repository import Repository
+from repository import Entry, Repository
 
 TOKEN = "s3cret-token"
 BEARER = f"Bearer {TOKEN}"
@@ -53,7 +54,7 @@ def github(request: Request, rest: str) -> Answer:
         case ["commits", ref] if accept == "application/vnd.github.sha":
             return Answer(repository.commit(ref).encode())
         case ["git", tree] if tree.startswith("trees/"):
-            entries = repository.entries(tree.removeprefix("trees/"))
+            entries = repository.entries(tree.removeprefix("trees/"), "recursive" in request.query)
             items = [{"path": e.name, "mode": e.mode, "type": e.kind, "sha": e.id, "size": e.size} for e in entries]
             return as_json({"tree": items, "truncated": False})
         case ["tarball", ref]:
@@ -67,6 +68,10 @@ def codeload(request: Request, commit: str) -> Answer:
     return Answer(request.repository.archive(commit, f"acme-shop-{commit[:7]}"))
 
 
+def gitlab_entry(entry: Entry, path: PurePosixPath) -> dict[str, str]:
+    return {"id": entry.id, "name": path.name, "path": str(path), "type": entry.kind, "mode": entry.mode}
+
+
 def gitlab(request: Request, rest: str) -> Answer:
     repository, query = request.repository, request.query
     if request.headers["PRIVATE-TOKEN"] != TOKEN:
@@ -77,10 +82,12 @@ def gitlab(request: Request, rest: str) -> Answer:
         case ["commits", ref]:
             return as_json({"id": repository.commit(ref)})
         case ["tree"]:
-            entries = repository.entries(f"{query.get('ref', 'HEAD')}:{query.get('path', '')}")
+            folder = PurePosixPath(query.get("path", ""))
+            tree = f"{query.get('ref', 'HEAD')}:{query.get('path', '')}"
+            entries = repository.entries(tree, query.get("recursive") == "true")
             start = [e.id for e in entries].index(query["page_token"]) + 1 if "page_token" in query else 0
             page = entries[start : start + min(int(query.get("per_page", 20)), 100)]
-            answer = as_json([{"id": e.id, "name": e.name, "type": e.kind, "mode": e.mode} for e in page])
+            answer = as_json([gitlab_entry(entry, folder / entry.name) for entry in page])
             if start + len(page) < len(entries):
                 following = urlencode(query | {"page_token": page[-1].id})
                 answer.headers["Link"] = f'<{request.origin}{request.path}?{following}>; rel="next"'
@@ -107,7 +114,9 @@ def bitbucket(request: Request, rest: str) -> Answer:
         case ["src", commit, path] if path and not path.endswith("/"):
             return Answer(repository.file(commit, path))
         case ["src", commit, path]:
-            entries, start = repository.entries(f"{commit}:{path}"), int(query.get("page", 0))
+            depth = int(query.get("max_depth", 1))
+            entries = [e for e in repository.entries(f"{commit}:{path}", True) if e.name.count("/") < depth]
+            start = int(query.get("page", 0))
             end = start + min(int(query.get("pagelen", 10)), 100)
             values = [
                 {
@@ -140,7 +149,10 @@ def storage(request: Request, key: str) -> Answer:
         headers = {"Last-Modified": "Thu, 01 Jan 2026 00:00:00 GMT", "ETag": '"1"'}
         return Answer((root / unquote(key).lstrip("/")).read_bytes(), headers=headers)
     prefix, after = request.query.get("prefix", ""), request.query.get("continuation-token", "")
-    paths = (root / prefix).glob("*" if request.query.get("delimiter") == "/" else "**/*")
+    if request.query.get("delimiter") == "/":
+        paths = list((root / prefix).glob("*"))
+    else:
+        paths = [path for path in (root / prefix).glob("**/*") if path.is_file()]
     names = sorted(name for path in paths if (name := str(path.relative_to(root))) > after)
     parts = [f"<NextContinuationToken>{escape(names[999])}</NextContinuationToken>"] if len(names) > 1000 else []
     for name in names[:1000]:
