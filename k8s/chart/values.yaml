@@ -49,9 +49,26 @@ database:
 # With neither files nor existingConfigMap, the migrations are those that the image holds at `path`.
 migrations:
   path: /migrations
-  # File names and their SQL, up to 1 MiB in all.
+  # File names and their SQL, up to 1 MiB in all. A name may have folders: 1_users/migration.sql
   files: {}
   existingConfigMap: ""
+  # The keys of existingConfigMap to mount, each as {key, path}. A path may have folders. Default: every key, by its name.
+  items: []
+  # golang-migrate, goose, dbmate, plain, flyway, prisma, drizzle, sqlx, diesel, refinery, supabase or sql-migrate.
+  # Default: by the files, and then by the database.
+  layout: ""
+  # Takes in the files in folders too.
+  recursive: false
+  # The paths in these four are absolute, or start from `path`, so `files` and existingConfigMap can supply them.
+  # Further directories of migrations, in the same sequence.
+  extraPaths: []
+  # Directories whose files run after the migrations, whenever their text has changed.
+  repeatable: []
+  # Files that run before and after any work.
+  beforeSql: ""
+  afterSql: ""
+  # Applies all the pending files or none, on PostgreSQL and SQLite.
+  singleTransaction: false
 
 # Runs the command on many targets. They nest: the schemas of the databases of each URL.
 targets:
@@ -79,6 +96,13 @@ hook:
   weight: 0
   # A failed Job always stays until the next run.
   deleteSucceeded: true
+
+# A second Job, which runs when `helm rollback` returns to this release. Without args there is none.
+rollback:
+  # [goto, 42, --stored-down] reverts what later releases have applied, if 42 is this release's newest migration.
+  args: []
+  # pre-rollback runs it while the newer app is still up.
+  event: post-rollback
 
 argocd:
   # Adds Argo CD's own hook annotations, with hook.weight as the sync wave.

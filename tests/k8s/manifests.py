@@ -34,6 +34,11 @@ def only(objects: list[Object], kind: str, name: str = "") -> Object:
     return found
 
 
+def jobs_of(objects: list[Object]) -> list[Object]:
+    """The chart's Job, and then any for a rollback."""
+    return [each for each in objects if each["kind"] == "Job"]
+
+
 def pod_of(workload: Object) -> Object:
     pod: Object = workload["spec"]["template"]["spec"]
     return pod

@@ -110,8 +110,10 @@ class Node:
         (root / snapshot).mkdir()
         (root / "..data").symlink_to(snapshot)
         for name, contents in files.items():
+            (root / snapshot / name).parent.mkdir(parents=True, exist_ok=True)
             (root / snapshot / name).write_bytes(contents)
-            (root / name).symlink_to(f"..data/{name}")
+        for entry in (root / snapshot).iterdir():
+            (root / entry.name).symlink_to(f"..data/{entry.name}")
         return root
 
     def variables(self, container: Object) -> dict[str, str]:

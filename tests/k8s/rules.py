@@ -136,7 +136,7 @@ def consistent(workload: Object) -> Iterator[str]:
 
 
 def hook_order(job: Object, objects: list[Object]) -> Iterator[str]:
-    """Everything else that the chart makes is there for the Job."""
+    """Everything else that the chart makes is there for the Jobs."""
     own = job["metadata"].get("annotations", {})
     if pod_of(job)["restartPolicy"] != "Never":
         yield "a failed pod would not stay"
@@ -149,5 +149,8 @@ def hook_order(job: Object, objects: list[Object]) -> Iterator[str]:
             theirs = each["metadata"].get("annotations", {})
             if replace not in theirs.get(f"{event}-delete-policy", ""):
                 yield f"the last run's {each['kind']} would be in the way"
-            if each is not job and (theirs.get(event) != own[event] or int(theirs[weight]) >= int(own[weight])):
+            if each["kind"] == "Job":
+                continue
+            shares_events = set(own[event].split(",")) <= set(theirs.get(event, "").split(","))
+            if not shares_events or int(theirs[weight]) >= int(own[weight]):
                 yield f"the {each['kind']} would not exist before the Job"

@@ -1,6 +1,7 @@
 """The chart and the plain manifests, without running them."""
 
 import base64
+import re
 import shutil
 import tomllib
 from pathlib import Path
@@ -9,12 +10,17 @@ from typing import Any
 import helm_python
 import pytest
 import yaml
-from manifests import CHART, CHECKOUT, VARIANTS, Object, kustomized, only, pod_of, render
+from manifests import CHART, CHECKOUT, VARIANTS, Object, jobs_of, kustomized, only, pod_of, render
 from rules import complaints
 
 MINIMAL = {"database": {"host": "db"}}
 POD = "spec template spec"
 CONTEXT = f"{POD} containers 0 securityContext"
+
+
+def variables_of(values: Object) -> dict[str, str]:
+    (container,) = pod_of(only(render(values), "Job"))["containers"]
+    return {each["name"]: each["value"] for each in container["env"] if each["name"].startswith("DUNLIN_")}
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
@@ -23,7 +29,7 @@ def test_variant_passes_lint_and_every_rule(variant: str) -> None:
     assert not report["errors"]
     assert [message for message in report["messages"] if message["severity"] > 1] == []
     objects = render(VARIANTS[variant])
-    assert only(objects, "Job")
+    assert jobs_of(objects)
     assert complaints(objects) == []
 
 
@@ -124,6 +130,55 @@ def test_files_reach_the_config_map_byte_for_byte() -> None:
     assert config_map["data"] | binary == files
 
 
+def test_files_in_folders_are_mounted_under_their_names() -> None:
+    names = ["a/b_c.sql", "a_b/c.sql", "a_b_c.sql", "1", "a/" + "b" * 251, "a/" + "b" * 250 + "c"]
+    files = {name: f"-- {name}" for name in names}
+    objects = render(MINIMAL | {"migrations": {"files": files}})
+    data = only(objects, "ConfigMap")["data"]
+    assert all(re.fullmatch(r"[-._a-zA-Z0-9]{1,253}", key) for key in data)
+    (volume,) = pod_of(only(objects, "Job"))["volumes"]
+    assert {item["path"]: data[item["key"]] for item in volume["configMap"]["items"]} == files
+
+
+def test_further_paths_start_from_the_directory_of_migrations() -> None:
+    assert variables_of(VARIANTS["more-files"]) == {
+        "DUNLIN_RECURSIVE": "true",
+        "DUNLIN_EXTRA_PATH": "/migrations/plugin",
+        "DUNLIN_REPEATABLE": "/migrations/views:/migrations/seeds",
+        "DUNLIN_BEFORE_SQL": "/migrations/before.sql",
+        "DUNLIN_AFTER_SQL": "/migrations/hooks/after.sql",
+        "DUNLIN_SINGLE_TRANSACTION": "true",
+    }
+    beside = {"path": "/db/migrations/", "repeatable": ["../views"]}
+    assert variables_of(MINIMAL | {"migrations": beside}) == {"DUNLIN_REPEATABLE": "/db/views"}
+    assert variables_of(MINIMAL) == {}
+
+
+def test_each_layout_of_the_binary_can_be_named() -> None:
+    sources = "".join(file.read_text() for file in CHECKOUT.glob("src/layout/**/*.rs"))
+    layouts = re.findall(r'fn name\(&self\) -> &\'static str \{\s*"(.+)"', sources)
+    assert "sql-migrate" in layouts
+    for layout in layouts:
+        assert variables_of(MINIMAL | {"migrations": {"layout": layout}}) == {"DUNLIN_LAYOUT": layout}
+
+
+def test_nothing_runs_on_a_rollback_unless_asked() -> None:
+    assert "rollback" not in yaml.dump(render(VARIANTS["all-in-values"]))
+
+
+def test_rollback_job_has_the_same_pod_with_its_own_event_and_arguments() -> None:
+    job, rollback = jobs_of(render(VARIANTS["rollback"]))
+    assert job == only(render(VARIANTS["all-in-values"]), "Job")
+    assert rollback["metadata"]["annotations"]["helm.sh/hook"] == "post-rollback"
+    pod_of(job)["containers"][0]["args"] = ["goto", "3", "--stored-down"]
+    assert rollback["spec"] == job["spec"]
+
+
+def test_longest_release_name_gives_the_rollback_job_a_valid_name() -> None:
+    values = VARIANTS["rollback"] | {"targets": {"schemas": "t*", "shards": 100000}}
+    assert complaints(render(values, release="a" * 53)) == []
+
+
 def test_files_may_fill_a_config_map_to_the_byte_and_no_further() -> None:
     files = {"1_a.up.sql": "é" * 2**18, "2_b.up.sql": "a" * 2**19}
     assert only(render(MINIMAL | {"migrations": {"files": files}}), "ConfigMap")["data"] == files
@@ -146,6 +201,13 @@ def test_files_may_fill_a_config_map_to_the_byte_and_no_further() -> None:
         ("database: {host: db, tls: {ca: {existingSecret: a, existingConfigMap: b}}}", "either database.tls.ca"),
         ("migrations: {files: {1_a.up.sql: a}, existingConfigMap: b}", "either migrations.files"),
         ("migrations: {files: {1_add users.up.sql: a}}", "1_add users"),
+        ("migrations: {files: {a/../1_a.up.sql: a}}", "1_a.up.sql"),
+        ("migrations: {items: [{key: a, path: b}]}", "set migrations.existingConfigMap"),
+        ("migrations: {layout: liquibase}", "layout"),
+        ("migrations: {repeatable: ['s3://bucket/views']}", "repeatable"),
+        ("migrations: {beforeSql: 'SET ROLE owner;'}", "beforeSql"),
+        ("{rollback: {args: [goto, 1]}, hook: {enabled: false}}", "needs hook.enabled"),
+        ("{rollback: {args: [goto, 1]}, argocd: {enabled: true}}", "cannot be used with argocd.enabled"),
         ("targets: {shards: 2}", "needs targets to split"),
         ("targets: {urls: [a], existingSecret: {name: b}}", "either targets.urls"),
         ("onExitPost: 127.0.0.1:9091/quitquitquit", "onExitPost"),

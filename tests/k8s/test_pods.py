@@ -1,7 +1,7 @@
 """Each rendered pod, run as containers of the real image against PostgreSQL."""
 
 import pytest
-from manifests import VARIANTS, Object, kustomized, only, pod_of, render
+from manifests import VARIANTS, Object, jobs_of, kustomized, only, pod_of, render
 from node import Node, Pod, eventually
 
 from database import Database
@@ -13,7 +13,7 @@ TENANTS = [f"tenant_{number}" for number in range(1, 13)]
 def install(node: Node, values: Object) -> list[Pod]:
     objects = render(values)
     node.apply(objects)
-    return node.run_job(only(objects, "Job"))
+    return node.run_job(jobs_of(objects)[0])
 
 
 def exit_codes(pods: list[Pod]) -> list[int]:
@@ -26,11 +26,44 @@ def apply_plain_manifests(node: Node) -> list[Object]:
     return objects
 
 
-@pytest.mark.parametrize("variant", [name for name in VARIANTS if not name.startswith("tenant-")])
+@pytest.mark.parametrize("variant", [name for name in VARIANTS if not name.startswith(("tenant-", "layout-"))])
 def test_variant_migrates(node: Node, database: Database, variant: str) -> None:
     assert exit_codes(install(node, VARIANTS[variant])) == [0]
     assert database.version() == "3|f"
     assert database.sql("SELECT count(display_name) FROM users") == "0"
+
+
+@pytest.mark.parametrize(
+    ("variant", "table"),
+    [
+        ("layout-prisma", "_prisma_migrations"),
+        ("layout-drizzle", "drizzle.__drizzle_migrations"),
+        ("layout-flyway", "flyway_schema_history"),
+    ],
+)
+def test_layout_migrates_in_its_own_table(node: Node, database: Database, variant: str, table: str) -> None:
+    assert exit_codes(install(node, VARIANTS[variant])) == [0]
+    assert database.sql(f"SELECT count(*) FROM {table}") == "2"
+    assert database.sql("SELECT count(display_name) FROM users") == "0"
+
+
+def test_before_repeatable_and_after_files_run_in_that_order(node: Node, database: Database) -> None:
+    assert exit_codes(install(node, VARIANTS["more-files"])) == [0]
+    assert database.sql("SELECT id FROM seen") == "7"
+
+
+def test_rollback_reverts_a_migration_that_the_older_release_lacks(node: Node, database: Database) -> None:
+    older = VARIANTS["rollback"]
+    notes = {"4_notes.up.sql": "CREATE TABLE notes ();", "4_notes.down.sql": "DROP TABLE notes;"}
+    newer = older | {"migrations": {"files": older["migrations"]["files"] | notes}}
+    assert exit_codes(install(node, newer)) == [0]
+    assert database.version() == "4|f"
+
+    objects = render(older)
+    node.apply(objects)
+    assert exit_codes(node.run_job(only(objects, "Job", "shop-dunlin-rollback"))) == [0]
+    assert database.version() == "3|f"
+    assert database.sql("SELECT to_regclass('notes')") == ""
 
 
 @pytest.mark.parametrize("variant", ["tenant-databases", "tenant-urls", "tenant-urls-in-secret"])

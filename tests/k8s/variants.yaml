@@ -108,6 +108,63 @@ scheduled:
       requiredDuringSchedulingIgnoredDuringExecution:
         nodeSelectorTerms: [{matchExpressions: [{key: kubernetes.io/arch, operator: In, values: [amd64]}]}]
 
+more-files:
+  database: *database
+  migrations:
+    recursive: true
+    extraPaths: [plugin]
+    repeatable: [views, /migrations/seeds]
+    beforeSql: before.sql
+    afterSql: hooks/after.sql
+    singleTransaction: true
+    files:
+      2026/1_users.up.sql: CREATE TABLE users (id bigint);
+      plugin/3_name.up.sql: ALTER TABLE users ADD display_name text;
+      views/ids.sql: CREATE OR REPLACE VIEW ids AS SELECT id FROM users;
+      seeds/users.sql: INSERT INTO users (id) VALUES (current_setting('app.first_id')::bigint);
+      before.sql: SET app.first_id = '7';
+      hooks/after.sql: CREATE TABLE seen AS SELECT id FROM ids;
+
+folders-of-existing-config-map:
+  database: *database
+  migrations:
+    existingConfigMap: migrations
+    recursive: true
+    items:
+      - {key: 000001_create_users.up.sql, path: a/1_users.up.sql}
+      - {key: 000002_create_orders.up.sql, path: a/b/2_second.up.sql}
+      - {key: 000003_add_display_name.up.sql, path: 3_third.up.sql}
+
+rollback:
+  <<: *in-values
+  rollback: {args: [goto, 3, --stored-down]}
+
+layout-prisma:
+  database: *database
+  migrations:
+    layout: prisma
+    files:
+      migration_lock.toml: provider = "postgresql"
+      20260101000000_users/migration.sql: CREATE TABLE users (id bigint);
+      20260102000000_name/migration.sql: ALTER TABLE users ADD display_name text;
+
+layout-drizzle:
+  database: *database
+  migrations:
+    files:
+      meta/_journal.json: '{"entries": [{"tag": "0000_users", "when": 1}, {"tag": "0001_name", "when": 2}]}'
+      0000_users.sql: CREATE TABLE users (id bigint);
+      0001_name.sql: ALTER TABLE users ADD display_name text;
+
+layout-flyway:
+  args: [flyway, migrate]
+  database: *database
+  migrations:
+    files:
+      V1__users.sql: CREATE TABLE users (id bigint);
+      V1.1__name.sql: ALTER TABLE users ADD ${column} text;
+  extraEnv: [{name: FLYWAY_PLACEHOLDERS_COLUMN, value: display_name}]
+
 tenant-schemas:
   <<: *existing
   targets: {schemas: tenant_*, jobs: 2, shards: 3, parallelism: 2}

@@ -28,10 +28,17 @@
 {{- if and .Values.migrations.files .Values.migrations.existingConfigMap }}
 {{- fail "set either migrations.files or migrations.existingConfigMap" }}
 {{- end }}
+{{- if and .Values.migrations.items (not .Values.migrations.existingConfigMap) }}
+{{- fail "migrations.items names keys but no ConfigMap: set migrations.existingConfigMap" }}
+{{- end }}
 {{- $bytes := 0 }}
 {{- range .Values.migrations.files }}{{ $bytes = add $bytes (len .) }}{{ end }}
 {{- if gt $bytes 1048576 }}
 {{- fail (printf "migrations.files holds %d bytes, but a ConfigMap holds at most 1 MiB (1048576). Bake the files into an image (FROM dunlin, COPY migrations /migrations) and set image.repository" $bytes) }}
+{{- end }}
+
+{{- if and (.Values.rollback).args (or .Values.argocd.enabled (not .Values.hook.enabled)) }}
+{{- fail "rollback.args runs as a Helm hook: it needs hook.enabled, and cannot be used with argocd.enabled" }}
 {{- end }}
 
 {{- if and $targets.urls $targets.existingSecret.name }}

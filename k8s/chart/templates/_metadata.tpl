@@ -36,8 +36,8 @@ app.kubernetes.io/managed-by: {{ .Release.Service | quote }}
 {{- end }}
 
 {{/*
-Takes root, name, annotations and isJob. Hooks run before a release's ordinary objects exist, so whatever the Job needs
-is a hook too, of a lower weight.
+Takes root, name, annotations, and for a Job isJob and events. Hooks run before a release's ordinary objects exist, so
+whatever the Jobs need is a hook too, of a lower weight and for the events of both.
 */}}
 {{- define "dunlin.metadata" -}}
 {{- $values := .root.Values }}
@@ -46,7 +46,9 @@ is a hook too, of a lower weight.
 {{- if $values.hook.enabled }}
 {{- $policy := list "before-hook-creation" }}
 {{- if $values.hook.deleteSucceeded }}{{ $policy = append $policy "hook-succeeded" }}{{ end }}
-{{- $_ := set $annotations "helm.sh/hook" (join "," $values.hook.events) }}
+{{- $events := $values.hook.events }}
+{{- if ($values.rollback).args }}{{ $events = append $events $values.rollback.event | uniq }}{{ end }}
+{{- $_ := set $annotations "helm.sh/hook" (.events | default $events | join ",") }}
 {{- $_ := set $annotations "helm.sh/hook-weight" $weight }}
 {{- $_ := set $annotations "helm.sh/hook-delete-policy" (join "," $policy) }}
 {{- end }}

@@ -47,7 +47,22 @@ it. The variables, the volume and its mount all come from this one list.
 {{- if kindIs "float64" . }}{{ int64 . }}{{ else if not (kindIs "invalid" .) }}{{ . }}{{ end }}
 {{- end }}
 
+{{/* A ConfigMap's key cannot hold a slash. The hash keeps apart a/b_c and a_b/c. */}}
+{{- define "dunlin.fileKey" -}}
+{{- if contains "/" . }}{{ replace "/" "_" . | trunc 236 }}.{{ sha256sum . | trunc 16 }}{{ else }}{{ . }}{{ end }}
+{{- end }}
+
+{{/* Takes migrations.path and a list of paths that may start from it. Gives them absolute, with colons between. */}}
+{{- define "dunlin.paths" -}}
+{{- $paths := list }}
+{{- range last . | default list | compact }}
+{{- $paths = append $paths (isAbs . | ternary . (print (first $) "/" .) | clean) }}
+{{- end }}
+{{- join ":" $paths }}
+{{- end }}
+
 {{- define "dunlin.env" -}}
+{{- $migrations := .Values.migrations }}
 {{- $database := .Values.database }}
 {{- $targets := .Values.targets }}
 {{- $variables := dict
@@ -60,12 +75,19 @@ it. The variables, the volume and its mount all come from this one list.
   "DB_PARAMS" $database.params
   "DB_TIMEOUT" $database.timeout
   "DB_SSLMODE" $database.tls.mode
-  "MIGRATIONS_DIR" .Values.migrations.path
+  "MIGRATIONS_DIR" $migrations.path
+  "DUNLIN_LAYOUT" $migrations.layout
+  "DUNLIN_EXTRA_PATH" (include "dunlin.paths" (list $migrations.path $migrations.extraPaths))
+  "DUNLIN_REPEATABLE" (include "dunlin.paths" (list $migrations.path $migrations.repeatable))
+  "DUNLIN_BEFORE_SQL" (include "dunlin.paths" (list $migrations.path (list $migrations.beforeSql)))
+  "DUNLIN_AFTER_SQL" (include "dunlin.paths" (list $migrations.path (list $migrations.afterSql)))
   "DUNLIN_SCHEMAS" $targets.schemas
   "DUNLIN_DATABASES" $targets.databases
   "DUNLIN_JOBS" $targets.jobs
   "DUNLIN_ON_EXIT_POST" .Values.onExitPost
 }}
+{{- if $migrations.recursive }}{{ $_ := set $variables "DUNLIN_RECURSIVE" "true" }}{{ end }}
+{{- if $migrations.singleTransaction }}{{ $_ := set $variables "DUNLIN_SINGLE_TRANSACTION" "true" }}{{ end }}
 {{- if $targets.failFast }}{{ $_ := set $variables "DUNLIN_FAIL_FAST" "true" }}{{ end }}
 {{- if gt (int $targets.shards) 1 }}{{ $_ := set $variables "DUNLIN_SHARD" $targets.shards }}{{ end }}
 {{- range include "dunlin.settingFiles" . | fromYamlArray }}

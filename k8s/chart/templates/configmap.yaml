@@ -3,7 +3,7 @@
 {{- $binary := dict }}
 {{- range $name, $sql := .Values.migrations.files }}
 {{- /* YAML cannot carry bytes that are not UTF-8, which match U+FFFD, and Helm deletes "<no value>" from its output. */}}
-{{- $_ := set (regexMatch `\x{FFFD}|<no value>` $sql | ternary $binary $text) $name $sql }}
+{{- $_ := set (regexMatch `\x{FFFD}|<no value>` $sql | ternary $binary $text) (include "dunlin.fileKey" $name) $sql }}
 {{- end -}}
 apiVersion: v1
 kind: ConfigMap

@@ -2,13 +2,27 @@
 {{- $shards := int .Values.targets.shards }}
 {{- $settingFiles := include "dunlin.settingFiles" . | fromYamlArray }}
 {{- $configMap := empty .Values.migrations.files | ternary .Values.migrations.existingConfigMap (include "dunlin.fullname" .) }}
+{{- $items := .Values.migrations.items }}
+{{- if keys (.Values.migrations.files | default dict) | join "" | contains "/" }}
+{{- $items = list }}
+{{- range $name, $_ := .Values.migrations.files }}
+{{- $items = append $items (dict "key" (include "dunlin.fileKey" $name) "path" $name) }}
+{{- end }}
+{{- end }}
 {{- $defaults := dict "securityContext" .Values.securityContext }}
-{{- $sidecarDefaults := dict "securityContext" .Values.securityContext "restartPolicy" "Always" -}}
+{{- $sidecarDefaults := dict "securityContext" .Values.securityContext "restartPolicy" "Always" }}
+{{- $jobs := list (dict "name" (include "dunlin.jobName" .) "args" .Values.args "events" .Values.hook.events) }}
+{{- if (.Values.rollback).args }}
+{{- $name := print (include "dunlin.fullname" .) "-rollback" }}
+{{- $jobs = append $jobs (dict "name" $name "args" .Values.rollback.args "events" (list .Values.rollback.event)) }}
+{{- end }}
+{{- range $job := $jobs }}
+{{- with $ }}
+---
 apiVersion: batch/v1
 kind: Job
 metadata:
-  {{- $name := include "dunlin.jobName" . }}
-  {{- include "dunlin.metadata" (dict "root" . "name" $name "annotations" .Values.job.annotations "isJob" true) | nindent 2 }}
+  {{- include "dunlin.metadata" (dict "root" . "name" $job.name "events" $job.events "annotations" .Values.job.annotations "isJob" true) | nindent 2 }}
 spec:
   {{- with .Values.job.activeDeadlineSeconds }}
   activeDeadlineSeconds: {{ int64 . }}
@@ -78,7 +92,7 @@ spec:
           imagePullPolicy: {{ .pullPolicy | default "IfNotPresent" }}
           {{- end }}
           args:
-            {{- range .Values.args }}
+            {{- range $job.args }}
             - {{ include "dunlin.text" . | quote }}
             {{- end }}
           env:
@@ -115,6 +129,10 @@ spec:
         - name: dunlin-migrations
           configMap:
             name: {{ quote . }}
+            {{- with $items }}
+            items:
+              {{- toYaml . | nindent 14 }}
+            {{- end }}
         {{- end }}
         {{- with $settingFiles }}
         - name: dunlin-settings
@@ -131,3 +149,5 @@ spec:
         {{- toYaml . | nindent 8 }}
         {{- end }}
       {{- end }}
+{{- end }}
+{{- end }}
