@@ -33,6 +33,7 @@ RUN cargo build $CARGO_OPTIONS $CARGO_FEATURES --bin dunlin \
     && cp target/*/release/dunlin /image/usr/local/bin/ \
     && ln -s dunlin /image/usr/local/bin/migrate \
     && ln -s dunlin /image/usr/local/bin/goose \
+    && ln -s dunlin /image/usr/local/bin/flyway \
     && ln -s usr/local/bin/dunlin /image/migrate \
     && cp /etc/ssl/certs/ca-certificates.crt /image/etc/ssl/certs/ \
     && cargo tree --locked $CARGO_FEATURES --edges normal,no-proc-macro --no-dedupe --prefix none --format '{p} {l}' \

@@ -61,6 +61,14 @@ test_link_answers_as_goose() {
     expect_output 1 sqlite3 data/app.db 'SELECT max(version_id) FROM goose_db_version'
 }
 
+test_link_answers_as_flyway() {
+    prepare_sqlite
+    write_migrations V1.1__a.sql 'CREATE TABLE a (id int);'
+    offline --volume "$PWD/data:/data" --volume "$PWD/migrations:/flyway/sql:ro" --entrypoint flyway dunlin \
+        -url=jdbc:sqlite:/data/app.db migrate
+    expect_output '1.1|1' sqlite3 -readonly data/app.db 'SELECT version, success FROM flyway_schema_history'
+}
+
 test_links_answer_as_golang_migrate() {
     local link
     prepare_sqlite
