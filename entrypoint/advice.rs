@@ -218,9 +218,10 @@ fn after_refusal(refusal: &Refusal) -> String {
                 .into()
         }
         Refusal::Program { .. } => " If that is done, `skip` its version.".into(),
-        Refusal::OtherToolsTable { version, .. } => format!(
+        Refusal::OtherToolsTable { version, current, .. } => format!(
             "\nIf the files up to version {version} are applied, run `baseline {version}`. If the table is that of one of \
-             Dunlin's layouts, pass its --layout or --table.\nIf it is about other files, run `force -1` once."
+             Dunlin's layouts, pass its --layout or --table.\nIf it is about other files, run {} once.",
+            force(*current)
         ),
         Refusal::NotEmpty { .. } => {
             "\nRun `baseline` with the version that the schema is at, or `force -1` if none of the files has run.".into()
@@ -275,6 +276,7 @@ fn after_unfinished(unfinished: &Unfinished) -> String {
 }
 
 fn after_failure(failure: &Failure) -> String {
+    let file = failure.step.file.as_deref().unwrap_or_default();
     match failure.remains {
         Remains::InDoubt { .. } => {
             "\nLook at the database, then run `resume --retry` to run it again or `resume --skip` to go on after it."
@@ -287,6 +289,9 @@ fn after_failure(failure: &Failure) -> String {
             "\nFix the file and run again: it runs from its start.".into()
         }
         Remains::Unrecorded => format!("\nFinish {}", by_hand(&failure.step)),
+        _ if file.starts_with(phrase::STORED_DOWN) => {
+            "\nA down file of that version, put in the directory, runs in place of the stored text.".into()
+        }
         _ => String::new(),
     }
 }

@@ -230,10 +230,9 @@ fn history_table(entries: &[Entry]) -> Table {
 }
 
 fn entry_json(entry: &Entry) -> Value {
-    json!({
+    let mut value = json!({
         "id": entry.id,
         "version": number(entry.version),
-        "kind": entry.kind.as_str(),
         "name": entry.name,
         "direction": entry.direction.map(|direction| direction.to_string()),
         "outcome": entry.outcome.as_str(),
@@ -245,5 +244,9 @@ fn entry_json(entry: &Entry) -> Value {
         "duration_ms": entry.duration.as_millis() as u64,
         "host": entry.host,
         "user": entry.user,
-    })
+    });
+    if entry.kind != StepKind::Migration {
+        value["kind"] = entry.kind.as_str().into();
+    }
+    value
 }

@@ -70,7 +70,7 @@ impl Task {
                 Self::Migrate(migrations, goal) => {
                     match migrator.migrate(migrations, *goal).await?.steps.len() {
                         0 => Vec::new(),
-                        count if dry_run => vec![format!("run {count} of the migrations")],
+                        count if dry_run => vec![format!("run {count} of the files")],
                         _ => return Ok(None),
                     }
                 }

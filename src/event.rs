@@ -142,6 +142,8 @@ pub enum Warning {
     #[non_exhaustive]
     Programs { applied: Vec<String> },
     #[non_exhaustive]
+    HeldBack { files: Vec<String> },
+    #[non_exhaustive]
     Edited { file: String },
     #[non_exhaustive]
     Missed { file: String },
@@ -167,7 +169,7 @@ impl fmt::Display for Warning {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::NearMiss { file, pattern } => {
-                write!(f, "{file} is ignored; a migration is named {pattern}")
+                write!(f, "{file} is ignored; migrations are named like {pattern}")
             }
             Self::LeftOut { files } => {
                 write!(
@@ -181,6 +183,12 @@ impl fmt::Display for Warning {
                 "the version table records migrations that are programs ({}); if the application has newer ones, they \
                  are not among these files and will not run",
                 crate::wording::list(applied)
+            ),
+            Self::HeldBack { files } => write!(
+                f,
+                "these repeatable files are not run, since the database has a newer release's migrations or another \
+                 directory's: {}",
+                crate::wording::list(files)
             ),
             Self::Edited { file } => {
                 write!(f, "{file} was edited after it was applied")

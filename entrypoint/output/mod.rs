@@ -201,22 +201,27 @@ impl Output {
         first_error.get_or_insert_with(|| last_line.clone());
     }
 
+    fn log_event(&self, event: &Event) {
+        if let Some(text) = text::describe(event, self.verbose).filter(|_| !self.only_the_answer) {
+            self.log(&text, || json::fields(event));
+        }
+    }
+
     pub fn event(&self, event: &Event) {
         self.follow(event);
         // Among many targets, each line names its own.
         let is_noise =
             self.target.is_some() && !self.verbose && matches!(event, Event::Connecting { .. });
         match event {
-            // All targets share the files, so this warning is printed once.
-            Event::Warning(warning @ (Warning::NearMiss { .. } | Warning::LeftOut { .. }))
-                if self.target.is_some() =>
-            {
+            // All targets and commands share the files, so this warning is printed once.
+            Event::Warning(warning @ (Warning::NearMiss { .. } | Warning::LeftOut { .. })) => {
                 if self.shared().near_misses.insert(warning.to_string()) {
-                    Self {
+                    let for_all = Self {
                         target: None,
                         ..self.clone()
-                    }
-                    .event(event);
+                    };
+                    for_all.log_event(event);
+                    for_all.say_source();
                 }
             }
             Event::WouldRun { .. } | Event::WouldSend { .. } => self.print_dry_run(event),
@@ -228,10 +233,8 @@ impl Output {
                 );
                 self.log(&text, || json::fields(event));
             }
-            _ if self.only_the_answer || is_noise => {}
-            _ => text::describe(event, self.verbose)
-                .into_iter()
-                .for_each(|text| self.log(&text, || json::fields(event))),
+            _ if is_noise => {}
+            _ => self.log_event(event),
         }
         if self.target.is_none() {
             self.say_source();

@@ -67,7 +67,10 @@ pub(crate) async fn read_other_layout(
     };
     let rows = database.query(Query::OtherTable(&table)).await?;
     let state = version_table.parse(&rows).unwrap_or_default();
-    if !rows.is_empty() && state.listed.as_ref().is_some_and(Vec::is_empty) {
+    if !rows.is_empty()
+        && state.failed.is_empty()
+        && state.listed.as_ref().is_some_and(Vec::is_empty)
+    {
         let marks = Vec::from_iter(read_unfinished(database, &table.name, version_table).await?);
         return Ok(State {
             marks,

@@ -62,3 +62,4 @@ pub const CERTIFICATE_WITHOUT_KEY: &str = "no key that can be used: set sslkey";
 pub const WAIT_FOR_SOURCE: &str = "or allow the source more time.";
 pub const COMPLETE_TOKEN: &str = "Write USER:TOKEN@.";
 pub const GIVE_TOKEN: &str = "Give a token in the URL, as USER:TOKEN@.";
+pub const STORED_DOWN: &str = "the stored down text";

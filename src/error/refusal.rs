@@ -39,7 +39,7 @@ pub enum Refusal {
     #[non_exhaustive]
     NoSuchVersion { version: Version },
 
-    #[error("no migration found for version {version}, which the database is at.")]
+    #[error("no migration found for version {version}, which the database has applied.")]
     #[non_exhaustive]
     CurrentVersionHasNoFile { version: Version },
 
@@ -114,8 +114,8 @@ pub enum Refusal {
     SetAside { file: String },
 
     #[error(
-        "the table {table} records {} as applied, and the version table of these migrations is empty.\n\
-         Another tool seems to have migrated this database, so starting from the first file could run it twice. \
+        "the table {table} records {} as applied, and the version table of these migrations does not.\n\
+         Another tool seems to have migrated this database, so going on could run a file twice. \
          Nothing was changed.",
         list(.files)
     )]
@@ -125,6 +125,8 @@ pub enum Refusal {
         files: Vec<String>,
         /// The highest version among those files.
         version: Version,
+        /// What the version table of these migrations says.
+        current: Option<Version>,
     },
 
     #[error(

@@ -308,7 +308,7 @@ impl Migrations {
     }
 
     pub(crate) fn near_misses(&self) -> impl Iterator<Item = Warning> {
-        let names = self.layout().files("VERSION", "NAME", "", "-");
+        let names = self.layout().files("1", "name", "", "-");
         let names: Vec<_> = names.into_iter().map(|(name, _)| name).collect();
         let pattern = names.join(" or ");
         let near_misses = self.contents.listing.near_misses.iter();

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::decode::{self, PIECE, Text};
 use super::{Contents, File, Migration, Migrations};
+use crate::error::phrase::STORED_DOWN;
 use crate::layout::marker::{self, Marker};
 use crate::source::Content;
 use crate::{Direction, Error, Version};
@@ -48,11 +49,7 @@ impl Migrations {
             text,
         } in stored
         {
-            let file = File::new(
-                "",
-                &format!("the stored down text of {version} {name}"),
-                &name,
-            );
+            let file = File::new("", &format!("{STORED_DOWN} of {version} {name}"), &name);
             // In a layout with markers, even a text that does nothing needs them.
             let text = match self.layout().files("1", "", "", "").pop() {
                 Some((_, skeleton)) if text.is_empty() => skeleton,

@@ -62,6 +62,14 @@ impl Situation<'_> {
                 goes_up && (is_current || extra.has_row) && self.is_due(extra, checksums)
             })
             .collect();
+        if goes_up && is_ahead(plan) {
+            let held_back = at(Moment::Repeatable)
+                .filter(|extra| !extra.has_row && self.is_due(extra, checksums));
+            let files: Vec<_> = held_back.map(|extra| extra.file.name.clone()).collect();
+            if !files.is_empty() {
+                plan.warnings.push(Warning::HeldBack { files });
+            }
+        }
         let has_work = !plan.steps.is_empty() || !repeatable.is_empty();
 
         let mut later = Vec::new();
@@ -104,14 +112,15 @@ impl Situation<'_> {
 
     /// Whether the plan leaves nothing pending, on a database that is not ahead of the files.
     fn ends_up_to_date(&self, plan: &Plan) -> bool {
-        let is_ahead = plan
-            .warnings
-            .iter()
-            .any(|warning| matches!(warning, Warning::Ahead { .. }));
         let reached = plan
             .steps
             .last()
             .map_or(self.ledger.version, |step| step.to);
-        !is_ahead && reached >= self.files.last().map(|file| file.version)
+        !is_ahead(plan) && reached >= self.files.last().map(|file| file.version)
     }
+}
+
+fn is_ahead(plan: &Plan) -> bool {
+    let mut warnings = plan.warnings.iter();
+    warnings.any(|warning| matches!(warning, Warning::Ahead { .. }))
 }

@@ -49,6 +49,8 @@ pub struct Standing {
     pub state: MigrationState,
     /// When it started and how long it took, if the history knows.
     pub applied: Option<(SystemTime, Duration)>,
+    /// Whether an edited file has another name too, so that it is probably not the migration that was applied.
+    pub is_replaced: bool,
 }
 
 /// Whether a migration is applied.
@@ -111,7 +113,7 @@ impl Status {
             .filter(move |standing| match standing.state {
                 MigrationState::Pending | MigrationState::Partial => true,
                 MigrationState::Missed => policy.out_of_order != OutOfOrder::Ignore,
-                MigrationState::Edited => policy.on_edit == OnEdit::Fail,
+                MigrationState::Edited => policy.on_edit == OnEdit::Fail || standing.is_replaced,
                 _ => false,
             })
     }
@@ -134,6 +136,7 @@ impl Situation<'_> {
                     file,
                     state,
                     applied,
+                    is_replaced: false,
                 },
             );
         };
@@ -191,6 +194,11 @@ impl Situation<'_> {
                 file.main_file().map(|file| file.name.clone()),
                 state,
             );
+        }
+        for file in self.files {
+            if let Some(standing) = all.get_mut(&file.version) {
+                standing.is_replaced = self.replaced(file, checksums).is_some();
+            }
         }
         Status {
             mark: with_failures(self.mark, &self.failed),

@@ -61,7 +61,14 @@ impl Model {
     }
 
     fn plan(&self, goal: Goal) -> Result<Plan, Refusal> {
-        Situation::new(&self.files, &self.state)?.plan(goal, self.policy, &Checksums::default())
+        // No file can be read, so each differs from any checksum in the history.
+        let situation = Situation::new(&self.files, &self.state)?;
+        let files = situation.files_in_history().into_iter();
+        let checksums = Checksums {
+            own: files.map(|file| (file.name.clone(), None)).collect(),
+            ..Checksums::default()
+        };
+        situation.plan(goal, self.policy, &checksums)
     }
 
     fn record(&mut self, entry: Entry) {

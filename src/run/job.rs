@@ -144,8 +144,11 @@ impl<'a> Job<'a> {
                 migrations = session.with_stored_down(&migrations, &state).await?;
             }
             // Under the lock, since another runner's first tables would look like another tool's.
-            if options.versioned && !reverts && state.is_blank() && session.is_settled() {
-                session.refuse_other_tools(&migrations, &state).await?;
+            let is_first_run = state.is_blank() || (state.history.is_empty() && !mark.dirty);
+            if options.versioned && !reverts && is_first_run && session.is_settled() {
+                session
+                    .refuse_other_tools(&migrations, &state, mark.version)
+                    .await?;
             }
             let planning = preparation::plan(&migrations, &state, goal, options.policy);
             let plan = match stop.interrupts(planning).await? {

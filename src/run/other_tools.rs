@@ -1,4 +1,4 @@
-//! Keeps a run from starting at the first file on a database that another tool has migrated.
+//! Keeps a run from applying files that another tool has already applied.
 
 use std::collections::HashMap;
 
@@ -32,11 +32,13 @@ const WORDS: &[&str] = &[
 const TELLING_DIGITS: usize = 8;
 
 impl Session<'_> {
-    /// `state` is that of our own table, which shows nothing applied.
+    /// `state` is that of our own table, in which Dunlin has recorded nothing applied. It may have another tool's `current`
+    /// version.
     pub async fn refuse_other_tools(
         &mut self,
         migrations: &Migrations,
         state: &State,
+        current: Option<Version>,
     ) -> Result<(), Fault> {
         if self.has_checked_tables {
             return Ok(());
@@ -74,6 +76,7 @@ impl Session<'_> {
             let reading = database::read_any_table(&mut *self.database, name);
             let rows = self.migrator.stop.interrupts(reading).await??;
             let mut named: Vec<_> = rows.iter().filter_map(|row| names.file_in(row)).collect();
+            named.retain(|(version, _)| Some(*version) > current);
             named.sort_by_key(|(version, _)| *version);
             named.dedup();
             if let Some(&(version, _)) = named.last() {
@@ -83,6 +86,7 @@ impl Session<'_> {
                     table,
                     files,
                     version,
+                    current,
                 })
                 .into());
             }
@@ -100,7 +104,7 @@ impl Session<'_> {
             .any(|extra| extra.moment <= Moment::Start);
         let is_abandoned = has(&format!("{own}_history")) && !has_hooks;
         let is_new = state.history.is_empty() && (is_abandoned || !tables.iter().any(is_ours));
-        if needs_empty_schema && is_new && !here.is_empty() {
+        if needs_empty_schema && state.is_blank() && is_new && !here.is_empty() {
             return Err(Error::from(Refusal::NotEmpty {
                 table: own,
                 tables: here,

@@ -150,32 +150,32 @@ mod remote {
     async fn s3_passes() {
         let served = served();
         check_url("s3://shop/db/migrations", Moto::start(&served).variables()).await;
-        assert_eq!(served.requests().len(), files().len() + 2);
+        assert_eq!(served.requests().len(), files().len() + 6);
     }
 
     #[tokio::test]
     async fn gcs_passes() {
-        assert_eq!(check_mock("gcs", "db/migrations").await, files().len() + 2);
+        assert_eq!(check_mock("gcs", "db/migrations").await, files().len() + 6);
     }
 
     #[tokio::test]
-    async fn github_passes_in_six_requests() {
-        assert_eq!(check_mock("github", "db/migrations").await, 6);
+    async fn github_passes_in_nine_requests() {
+        assert_eq!(check_mock("github", "db/migrations").await, 9);
     }
 
     #[tokio::test]
-    async fn github_enterprise_passes_in_six_requests() {
-        assert_eq!(check_mock("github-ee", "db/migrations#main").await, 6);
+    async fn github_enterprise_passes_in_nine_requests() {
+        assert_eq!(check_mock("github-ee", "db/migrations#main").await, 9);
     }
 
     #[tokio::test]
-    async fn gitlab_passes_in_fourteen_requests() {
-        assert_eq!(check_mock("gitlab", "db/migrations").await, 14);
+    async fn gitlab_passes_in_28_requests() {
+        assert_eq!(check_mock("gitlab", "db/migrations").await, 28);
     }
 
     #[tokio::test]
-    async fn bitbucket_passes_in_fifteen_requests() {
-        assert_eq!(check_mock("bitbucket", "db/migrations").await, 15);
+    async fn bitbucket_passes_in_29_requests() {
+        assert_eq!(check_mock("bitbucket", "db/migrations").await, 29);
     }
 
     #[tokio::test]

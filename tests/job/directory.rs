@@ -100,11 +100,11 @@ fn misnamed_files_are_listed_beside_the_expected_pattern() {
     let db = sqlite::Database::new();
     let job = Job::on(&db)
         .file("000001_up.sql", "SELECT 1;")
-        .file("V2__users.sql", "SELECT 1;");
+        .file("V2_users.sql", "SELECT 1;");
     job.fails("up")
         .says(&resolved(&job, "migrations"))
         .says("000001_up.sql")
-        .says("V2__users.sql")
+        .says("V2_users.sql")
         .says(".up.sql");
 }
 

@@ -25,6 +25,19 @@ pub trait Gate: TestDatabase {
         running
     }
 
+    /// Ends the statement of a dead runner, which a server may otherwise finish.
+    fn end_statement(&self) {}
+
+    /// Like `kill_at_gate`, but the statement never passes the gate.
+    #[track_caller]
+    fn abandon_at_gate(&self, job: &Job, line: &str) {
+        let running = self.run_to_gate(job, line);
+        running.signal("KILL");
+        running.finish();
+        self.end_statement();
+        self.open_gate();
+    }
+
     /// Kills a runner in the middle of the statement, and opens the gate for the next one.
     #[track_caller]
     fn kill_at_gate(&self, job: &Job, line: &str) {
@@ -66,6 +79,11 @@ impl Gate for postgres::Database {
 
     fn open_gate(&self) {
         self.sql("SELECT nextval('gate.opened')");
+    }
+
+    fn end_statement(&self) {
+        self.sql(&format!("SELECT pg_terminate_backend(pid) FROM {RUNNERS}"));
+        self.settle();
     }
 
     fn settle(&self) {

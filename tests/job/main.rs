@@ -36,6 +36,7 @@ mod clickhouse;
 mod commands;
 mod create;
 mod create_database;
+mod directories;
 mod directory;
 mod drop;
 mod errors;
@@ -49,6 +50,7 @@ mod library;
 #[cfg(feature = "lint")]
 mod lint;
 mod locks;
+mod misread;
 mod mysql;
 mod passwords;
 mod pooler;

@@ -64,6 +64,12 @@ impl Handover {
         all
     }
 
+    /// The job, as each release runs it.
+    pub fn released_jobs(job: &Job) -> Vec<Job> {
+        let programs = released_programs().into_iter();
+        programs.map(|program| job.program(program)).collect()
+    }
+
     pub fn jobs(&self, job: &Job) -> (Job, Job) {
         (job.program(&self.first), job.program(&self.second))
     }

@@ -1,5 +1,17 @@
 //! What tests need from a database of any kind.
 
+const VERSION_TABLES: &[&str] = &[
+    "__diesel_schema_migrations",
+    "__drizzle_migrations",
+    "_prisma_migrations",
+    "_sqlx_migrations",
+    "flyway_schema_history",
+    "goose_db_version",
+    "gorp_migrations",
+    "refinery_schema_history",
+    "schema_migrations",
+];
+
 /// A database that starts empty, and is observed through its own client, never through Dunlin.
 pub trait TestDatabase {
     fn url(&self) -> String;
@@ -31,9 +43,7 @@ pub trait TestDatabase {
     /// The tables that migrations made, sorted, with spaces between them.
     fn tables(&self) -> String {
         let mut tables = self.all_tables();
-        tables.retain(|name| {
-            !name.starts_with("schema_migrations") && !name.starts_with("goose_db_version")
-        });
+        tables.retain(|name| !VERSION_TABLES.iter().any(|table| name.starts_with(table)));
         tables.join(" ")
     }
 

@@ -17,7 +17,7 @@ use crate::net::tls::{self, Mode};
 use crate::sql::{Dialect, Words};
 use crate::{Error, Layout, Warning};
 
-/// These change only how a Go program sees its connection. Any other unknown name is a system variable.
+/// These change only how a Go program or Prisma sees its connection. Any other unknown name is a system variable.
 const WITHOUT_EFFECT: &[&str] = &[
     "allowNativePasswords",
     "allowOldPasswords",
@@ -25,13 +25,19 @@ const WITHOUT_EFFECT: &[&str] = &[
     "columnsWithAlias",
     "compress",
     "connectionAttributes",
+    "connection_limit",
     "interpolateParams",
     "loc",
     "maxAllowedPacket",
+    "max_connection_lifetime",
+    "max_idle_connection_lifetime",
     "multiStatements",
     "parseTime",
+    "pool_timeout",
     "readTimeout",
     "rejectReadOnly",
+    "socket_timeout",
+    "statement_cache_size",
     "timeTruncate",
     "writeTimeout",
 ];

@@ -35,6 +35,8 @@ const WITHOUT_EFFECT: &[&str] = &[
     "krbspn",
     "krbsrvname",
     "load_balance_hosts",
+    "max_connection_lifetime",
+    "max_idle_connection_lifetime",
     "pgbouncer",
     "pool_health_check_period",
     "pool_max_conn_idle_time",
@@ -43,11 +45,13 @@ const WITHOUT_EFFECT: &[&str] = &[
     "pool_min_conns",
     "pool_timeout",
     "prefer_simple_protocol",
+    "socket_timeout",
     "ssl_min_protocol_version",
     "sslcompression",
     "sslinline",
     "statement_cache_capacity",
     "statement_cache_mode",
+    "statement_cache_size",
     "tcp_user_timeout",
     "x-multi-statement-max-size",
 ];
@@ -176,7 +180,10 @@ impl Settings {
                     .events
                     .warn(Warning::IgnoredParameter { name: name.into() });
             } else if name == "schema" {
-                // As in Prisma's URLs.
+                // As in Prisma's URLs. Prisma creates the schema too.
+                if options.layout == Layout::Prisma {
+                    settings.new_schemas.push(value.into());
+                }
                 settings
                     .session
                     .push(("search_path".into(), double_quoted(value)));

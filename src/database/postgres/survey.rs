@@ -2,6 +2,7 @@
 
 use super::connection::{Connection, fault, literal};
 use super::settings::Settings;
+use crate::Layout;
 use crate::database::Fault;
 use crate::database::bookkeeping::{Row, cell, companion, double_quoted, longest_name};
 use crate::layout::table::TableName;
@@ -231,7 +232,14 @@ fn choose(
 ) -> Option<Location> {
     let is_current = |location: &Location| Some(&location.schema) == info.current_schema.as_ref();
     let ours = label(settings);
+    let is_another_layouts = |location: &Location| {
+        let mut schemas = Layout::ALL
+            .iter()
+            .filter_map(|layout| layout.version_table().own_schema());
+        !location.on_path && schemas.any(|schema| schema == location.schema)
+    };
     let left_behind = |location: &Location| match &location.label {
+        Some(_) if is_another_layouts(location) => false,
         Some(label) => {
             *label == ours && ((location.on_path && location.may_write) || location.owned)
         }

@@ -63,8 +63,11 @@ impl<Store: PaginatedListStore> Bucket<Store> {
                 }
             }
             for object in page.result.objects {
-                // The empty object that a console makes for this folder has lost its slash, and so is left out.
-                if let Some(name) = object.location.as_ref().strip_prefix(prefix) {
+                // The empty object that a console makes for a folder has lost its slash.
+                let is_folder = object.size == 0 && object.location.extension().is_none();
+                if let Some(name) = object.location.as_ref().strip_prefix(prefix)
+                    && !is_folder
+                {
                     let file = Listed {
                         size: Some(object.size),
                         ..Listed::default()

@@ -1,9 +1,18 @@
-//! Directories in the layouts of goose, dbmate and Atlas.
+//! Directories in other tools' layouts, and what holds for both goose's and dbmate's.
 
 mod dbmate;
+mod diesel;
+mod drizzle;
+mod flyway;
 mod goose;
 mod goose_commands;
+mod own_tables;
 mod plain;
+mod prisma;
+mod refinery;
+mod sql_migrate;
+mod sqlx;
+mod supabase;
 
 use crate::support::database::TestDatabase;
 use crate::support::job::Job;

@@ -26,7 +26,10 @@ async fn fail_and_succeed(migrator: Migrator, files: Memory) {
 
 /// Shows that the lock is free, though the connection is still open.
 fn another_runner(db: &impl TestDatabase) -> Job {
-    Job::on(db).tables([1, 3, 4])
+    Job::on(db)
+        .file("1_a.up.sql", db.create_table("a"))
+        .file("3_c.up.sql", db.create_table("c"))
+        .tables([4])
 }
 
 async fn postgres_client(url: &str) -> Arc<tokio_postgres::Client> {

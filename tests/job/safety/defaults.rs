@@ -79,7 +79,7 @@ fn database_that_is_ahead_on_anothers_word_needs_the_option(db: &impl TestDataba
     job.succeeds("up --ahead ok").ran("").says("warning");
     job.tables([6])
         .fails("up --ahead ok")
-        .says("no migration found for version 5, which the database is at");
+        .says("no migration found for version 5, which the database has applied");
 }
 
 #[test]

@@ -72,7 +72,7 @@ fn s3_names_the_fix_for_each_mistake() {
     on_s3(&setting, &moto, "s3://shop/nosuch")
         .fails("up")
         .says("no migration files in s3://shop/nosuch")
-        .says("Subfolders");
+        .says("--recursive");
     let job = on_s3(&setting, &moto, "s3://shop/db");
     for name in [
         "AWS_ACCESS_KEY_ID",
@@ -158,7 +158,7 @@ fn gcs_takes_each_usual_kind_of_credentials() {
 }
 
 #[test]
-fn going_up_downloads_only_up_files_and_outlives_an_unreadable_stranger() {
+fn going_up_downloads_only_migrations_and_outlives_an_unreadable_stranger() {
     let setting = Setting::new();
     setting
         .files
@@ -167,7 +167,7 @@ fn going_up_downloads_only_up_files_and_outlives_an_unreadable_stranger() {
         .put("db/backup.sql", vec![b' '; 2 << 20]);
     setting.files.fault("notes", "403");
     setting.on("gcs", "db").succeeds("up").ran("1/u 2/u");
-    for unwanted in ["down", "README", "backup"] {
+    for unwanted in ["README", "backup"] {
         assert_eq!(setting.requests(unwanted), [""; 0]);
     }
 }

@@ -46,7 +46,7 @@ impl Outcome {
 
     /// The steps in progress lines such as `1/u users (6.5ms)`, as `["1/u", ...]`.
     pub fn steps(&self) -> Vec<&str> {
-        let is_step = |word: &&str| matches!(word.split_once('/'), Some((version, "u" | "d")) if version.parse::<u64>().is_ok());
+        let is_step = |word: &&str| word.ends_with("/u") || word.ends_with("/d");
         let finished = self.stderr.lines().filter(|line| line.ends_with("s)"));
         let first_words = finished.filter_map(|line| line.split(' ').next());
         first_words.filter(is_step).collect()
