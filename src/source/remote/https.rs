@@ -59,7 +59,7 @@ fn find(bytes: &[u8], folder: &[String]) -> io::Result<HashMap<String, Member>> 
         }
         Ok(())
     })?;
-    if !at_root && !(inside && tops.len() == 1) {
+    if !(at_root || (inside && tops.len() == 1)) {
         // Some layouts keep every file in a folder. The user must then name the folder above those.
         at_root = below_root && !folder.is_empty();
         inside = below_inside && !folder.is_empty();
