@@ -202,8 +202,8 @@ fn after_refusal(refusal: &Refusal) -> String {
         }
         Refusal::CurrentVersionHasNoFile { .. } => {
             "\nRestore its file, or run `force` with the version that the schema is at \
-             (`force -1` if nothing is applied). `down` and `goto` can also revert it with --stored-down, if Dunlin \
-             stored its down text."
+             (`force -1` if nothing is applied). --stored-down reverts it without the file, but only if Dunlin applied \
+             it and could store its down text."
                 .into()
         }
         Refusal::Ahead { .. } => {
@@ -217,6 +217,9 @@ fn after_refusal(refusal: &Refusal) -> String {
              this one a new number.\nIf it really is the migration that was applied, run `repair`."
                 .into()
         }
+        Refusal::Renamed { version, .. } => format!(
+            "\nGive it its old name again, or run `skip {version}`. If it is another migration, restore the missing file."
+        ),
         Refusal::Program { .. } => " If that is done, `skip` its version.".into(),
         Refusal::OtherToolsTable { version, current, .. } => format!(
             "\nIf the files up to version {version} are applied, run `baseline {version}`. If the table is that of one of \

@@ -387,7 +387,7 @@ fn entry(row: [Option<&str>; COLUMNS.len()], table: &dyn VersionTable) -> Option
 }
 
 /// The most bytes that a table's name may have.
-pub(super) const fn longest_name(dialect: Dialect) -> usize {
+pub(crate) const fn longest_name(dialect: Dialect) -> usize {
     match dialect {
         Dialect::Postgres => 63,
         Dialect::MySql => 64,
@@ -399,7 +399,7 @@ pub(super) const fn longest_name(dialect: Dialect) -> usize {
 
 /// The name of one of our tables: the version table's, then `suffix`. A name that would pass the server's `limit` in
 /// bytes is shortened, with a hash to keep it distinct.
-pub(super) fn companion(version_table: &str, suffix: &str, limit: usize) -> String {
+pub(crate) fn companion(version_table: &str, suffix: &str, limit: usize) -> String {
     if version_table.len() + suffix.len() <= limit {
         return format!("{version_table}{suffix}");
     }

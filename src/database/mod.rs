@@ -33,6 +33,7 @@ pub(crate) use abilities::{
     Evidence, FileMode, Protection, SessionState, SessionTracker, Tenants, Transactions,
 };
 pub(crate) use batch::{Batch, Carried, Progress};
+pub(crate) use bookkeeping::{companion, longest_name};
 pub(crate) use fault::{Fault, Reason, Rejection};
 pub(crate) use record::{Record, Rows};
 pub(crate) use stored_down::{prepare_down_column, read_down_texts};

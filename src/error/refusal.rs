@@ -107,6 +107,17 @@ pub enum Refusal {
     },
 
     #[error(
+        "version {applied} is applied and has no file, and {file} looks like that migration under another version, so \
+         it would run twice. Nothing was run."
+    )]
+    #[non_exhaustive]
+    Renamed {
+        applied: Version,
+        version: Version,
+        file: String,
+    },
+
+    #[error(
         "{file} looks like a copy that was set aside, but it has a migration's name, so nothing was run.\n\
          Move it out of the directory, or end its name in .sql."
     )]

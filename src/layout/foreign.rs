@@ -1,6 +1,7 @@
 //! Recognises the files of tools that have no layout here, so that they are refused by name and never misread.
 
 use super::name;
+use crate::error::phrase::NAME_LAYOUT;
 
 /// Explains a directory that cannot be read, if its paths show whose it is.
 pub(crate) fn explain(paths: &[&str]) -> Option<String> {
@@ -31,10 +32,15 @@ pub(crate) fn explain(paths: &[&str]) -> Option<String> {
     } else {
         return None;
     };
+    let otherwise = if tool == "Hasura" {
+        format!("\nIf they are Diesel's, {NAME_LAYOUT}")
+    } else {
+        String::new()
+    };
     Some(format!(
         "these look like the files of {tool}, which Dunlin cannot read or continue.\n\
          To switch, copy each migration to VERSION_NAME.up.sql and VERSION_NAME.down.sql, and mark those that have run \
-         with a baseline."
+         with a baseline.{otherwise}"
     ))
 }
 
@@ -65,7 +71,7 @@ impl DownSection {
     pub fn starts_at(&mut self, comment: &str) -> Option<&'static str> {
         let letters: String = comment
             .chars()
-            .filter(char::is_ascii_alphabetic)
+            .filter(|c| c.is_alphanumeric())
             .map(|c| c.to_ascii_lowercase())
             .collect();
         self.has_up_heading |= letters.starts_with("upmigration");
@@ -85,7 +91,9 @@ impl DownSection {
                 "migratedown" if comment.contains('+') => "sql-migrate",
                 "migratedown" => "dbmate",
                 "down" if comment.contains("==") => "shmig",
-                "down" | "downs" | "migrationdown" | "namedown" | "downsql" => "another tool",
+                "down" | "downs" | "migrationdown" | "namedown" | "downsql" | "migdown" => {
+                    "another tool"
+                }
                 _ => return None,
             },
         )

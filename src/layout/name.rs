@@ -183,7 +183,7 @@ pub(crate) fn is_set_aside(name: &str, is_unusual: bool) -> bool {
     let mut words = extension.split(SEPARATORS);
     words.clone().any(|word| WORDS.contains(&word))
         || (is_unusual
-            && extension != "sql"
+            && !extension.ends_with("sql")
             && words.any(|word| word.starts_with("sql"))
             && extension.contains(SEPARATORS))
 }

@@ -21,6 +21,14 @@ impl Rules for SqlMigrate {
         Some(FileName::new(name, title, Role::Whole))
     }
 
+    /// As lib/pq has it.
+    fn connection_defaults(&self, dialect: Dialect) -> &'static [(&'static str, &'static str)] {
+        match dialect {
+            Dialect::Postgres => &[("DateStyle", "ISO,MDY")],
+            Dialect::MySql | Dialect::Sqlite | Dialect::ClickHouse => &[],
+        }
+    }
+
     fn reserves_version_zero(&self) -> bool {
         false
     }

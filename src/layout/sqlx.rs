@@ -44,7 +44,7 @@ impl Rules for Sqlx {
                 ("time_zone", "'+00:00'"),
                 (
                     "sql_mode",
-                    "CONCAT(@@sql_mode, ',PIPES_AS_CONCAT,NO_ENGINE_SUBSTITUTION')",
+                    "CONCAT(@@sql_mode, ',IGNORE_SPACE,PIPES_AS_CONCAT,NO_ENGINE_SUBSTITUTION')",
                 ),
             ],
             Dialect::Sqlite => &[("_foreign_keys", "on")],

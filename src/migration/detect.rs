@@ -21,6 +21,10 @@ pub(super) async fn layout(inventory: &Inventory, wanted: Option<Layout>) -> Res
     if let Some(wanted) = wanted.filter(is_shown) {
         return Ok(wanted);
     }
+    // Its files may have any name, even that of a pair's half, and are refused later if they lack its markers.
+    if wanted == Some(Layout::SqlMigrate) {
+        return Ok(Layout::SqlMigrate);
+    }
     let found = match by_numbered_files(inventory).await {
         // Drizzle's files are plain ones with a journal.
         Ok(Some(Layout::Plain)) if is_shown(&Layout::Drizzle) => Some(Layout::Drizzle),

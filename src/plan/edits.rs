@@ -80,7 +80,12 @@ impl<'a> Situation<'a> {
     }
 
     /// Whether the history, and whether the version table, has the checksum of the file's text. `None` where it has none.
-    fn compare(&self, version: Version, file: &File, checksums: &Checksums) -> [Option<bool>; 2] {
+    pub(super) fn compare(
+        &self,
+        version: Version,
+        file: &File,
+        checksums: &Checksums,
+    ) -> [Option<bool>; 2] {
         let recorded = self
             .recorded_checksum(version)
             .filter(|_| checksums.own.contains_key(&file.name));

@@ -48,9 +48,11 @@ impl Situation<'_> {
                 .is_some_and(|entry| entry.outcome.is_unfinished())
         };
         let unfinished = extras.iter().filter(is_unfinished);
+        // After a change of schema, the finished part of such a file is out of date, so it starts again.
         plan.unfinished_extras = unfinished
             .clone()
             .filter_map(|extra| self.last_entry(extra).cloned())
+            .filter(|entry| plan.steps.is_empty() && entry.id > self.ledger.last_change)
             .collect();
 
         let is_resume = matches!(goal, Goal::Resume(_));

@@ -33,6 +33,8 @@ pub(crate) struct Ledger {
     pub skipped: BTreeSet<Version>,
     /// The last entry of each repeatable file and after file, by its kind and name.
     pub extras: BTreeMap<(StepKind, String), Entry>,
+    /// The id of the last entry about a migration's file.
+    pub last_change: u64,
 }
 
 impl Ledger {
@@ -65,6 +67,9 @@ impl Ledger {
             self.extras
                 .insert((entry.kind, entry.name.clone()), entry.clone());
             return;
+        }
+        if entry.direction.is_some() {
+            self.last_change = entry.id;
         }
         self.unfinished = entry.outcome.is_unfinished().then(|| entry.clone());
         if self.unfinished.is_some() {

@@ -5,6 +5,7 @@ mod edits;
 mod extras;
 mod goal;
 mod ledger;
+mod renames;
 mod resume;
 mod situation;
 mod status;

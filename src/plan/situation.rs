@@ -396,6 +396,7 @@ impl<'a> Situation<'a> {
             .files
             .iter()
             .find_map(|file| self.replaced(file, checksums))
+            .or_else(|| self.renamed(checksums))
         {
             return Err(refusal);
         }

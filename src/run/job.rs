@@ -8,11 +8,11 @@ use super::runner::Runner;
 use super::session::Session;
 use super::task::Task;
 use crate::database::Fault;
-use crate::error::phrase::NEEDS_HISTORY;
+use crate::error::phrase::{NEEDS_HISTORY, STORED_DOWN};
 use crate::plan::{self, Plan, Start};
 use crate::sql::{Pace, Syntax};
 use crate::state::{State, StepKind};
-use crate::{Direction, Error, Event, Goal, Mark, Migrations, Refusal, Step};
+use crate::{Direction, Error, Event, Goal, Mark, Migrations, Refusal, Step, Warning};
 
 /// What a run did.
 #[derive(Clone, Debug, Default)]
@@ -80,6 +80,10 @@ impl<'a> Job<'a> {
             .prepare(goal, &planned, capabilities.syntax, capabilities.pace)
             .await?;
         for task in work.before.iter().chain(&work.tasks) {
+            if task.script.file.starts_with(STORED_DOWN) && task.script.kinds.is_empty() {
+                let version = task.step.version;
+                self.migrator.events.warn(Warning::NoDownFile { version });
+            }
             session.database.check(&task.script)?;
         }
         if self.migrator.options.dry_run {

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::session::Session;
-use crate::database::{self, Fault};
+use crate::database::{self, Fault, companion, longest_name};
 use crate::layout::name::{self, Moment};
 use crate::layout::table::{Row, TableName};
 use crate::migration::{File, Migration};
@@ -12,6 +12,7 @@ use crate::{Driver, Error, Migrations, Refusal, Version};
 
 /// A table may be a migration tool's if its name holds one of these.
 const WORDS: &[&str] = &[
+    "applied_script",
     "changelog",
     "db_version",
     "dbversion",
@@ -23,6 +24,8 @@ const WORDS: &[&str] = &[
     "schema_revision",
     "schema_version",
     "schemaversion",
+    "script_history",
+    "scriptsrun",
     "sequelizemeta",
     "shmig",
     "sqitch.changes",
@@ -54,8 +57,13 @@ impl Session<'_> {
         let is_table_named = target.version_table().is_some();
         let is_tenant = target.has("x-tenant-schema");
         let own_schema = own_schema.filter(|_| target.driver() == Driver::Postgres);
+        let longest = longest_name(target.driver().dialect());
         let is_ours = |name: &TableName| {
-            name.table.to_lowercase().starts_with(&own.to_lowercase())
+            let is_called = |suffix| {
+                name.table
+                    .eq_ignore_ascii_case(&companion(&own, suffix, longest))
+            };
+            ["", "_history", "_lock"].into_iter().any(is_called)
                 && (name.schema.as_deref() == own_schema || is_table_named || is_tenant)
         };
         let has = |table: &str| tables.iter().any(|name| name.table == table);
@@ -148,7 +156,11 @@ impl<'a> Names<'a> {
         let words = |text: &str| text.to_lowercase().replace(['_', '-'], " ");
         cells().find_map(|cell| {
             if !is_number(cell) {
-                return self.by_stem.get(stem(cell)).copied();
+                // DbUp puts a namespace before the name, with dots.
+                let mut names = [stem(cell)]
+                    .into_iter()
+                    .chain(stem(cell).rsplit('.').next());
+                return names.find_map(|name| self.by_stem.get(name).copied());
             }
             let number = cell.trim_start_matches('0');
             let &(version, file) = self.by_number.get(number)?;

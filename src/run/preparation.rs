@@ -9,7 +9,7 @@ use crate::database::Fault;
 use crate::layout::name::Moment;
 use crate::migration::{Migration, Script};
 use crate::plan::{Checksums, Plan, Situation, Start};
-use crate::sql::Syntax;
+use crate::sql::{Kind, Syntax};
 use crate::state::{Listed, State, StepKind};
 use crate::{Direction, Error, Goal, Migrations, Policy, Step};
 
@@ -58,7 +58,9 @@ pub(super) async fn checksums(
 ) -> Result<Checksums, Error> {
     let mut checksums = extras_checksums(migrations).await?;
     let mut files = situation.files_in_history();
-    for (version, file) in situation.files_in_table() {
+    let renamed = situation.perhaps_renamed().into_iter();
+    let renamed = renamed.map(|(_, version, file)| (version, file));
+    for (version, file) in situation.files_in_table().into_iter().chain(renamed) {
         let accepted = migrations.tool_checksums(Some(version), file).await?;
         let name = migrations.bare_row(Some(version), file).name;
         checksums.tools.insert(file.name.clone(), (accepted, name));
@@ -117,10 +119,15 @@ async fn task(
     migration: Option<&Migration>,
     syntax: Syntax,
 ) -> Result<Task, Error> {
-    let script = match &step.file {
+    let mut script = match &step.file {
         Some(file) => migrations.script(file, step.direction, syntax).await?,
         None => Arc::new(Script::empty(syntax)?),
     };
+    // A before file's settings must hold for the files, and SQLite ignores this one inside a transaction.
+    let sets_foreign_keys = |kind: &Kind| matches!(kind, Kind::ForeignKeys(_));
+    if step.kind == StepKind::Before && script.kinds.iter().any(sets_foreign_keys) {
+        Arc::make_mut(&mut script).directives.no_transaction = true;
+    }
     let mut task = Task::new(step.clone(), Arc::clone(&script));
     if step.direction == Direction::Down {
         return Ok(task);

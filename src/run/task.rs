@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::layout::Layout;
 use crate::migration::Script;
-use crate::sql::{Kind, Pace};
+use crate::sql::{Dialect, Kind, Pace, Statement};
 use crate::state::{Listed, Step};
 use crate::{Error, Refusal};
 
@@ -62,9 +62,19 @@ impl Task {
         let reset = Arc::new(Script::of_text("the reset between files", &reset, syntax)?);
         let mut parts = Vec::new();
         let mut has_changed_session = false;
-        for member in &members {
+        for (number, member) in members.iter().enumerate() {
             let script = &member.script;
-            if let Some(cause) = obstacle(script, pace, members.len() == 1) {
+            let mut cause = obstacle(script, pace, members.len() == 1);
+            if number + 1 < members.len() && syntax.dialect == Dialect::Postgres {
+                for statement in script.statements() {
+                    if lasts_until_commit(&statement?) {
+                        cause = Some(
+                            "sets something until its own commit, which would then reach the later files",
+                        );
+                    }
+                }
+            }
+            if let Some(cause) = cause {
                 let file = script.file.clone();
                 return Err(Refusal::NoSingleTransaction {
                     file,
@@ -109,4 +119,18 @@ fn obstacle(script: &Script, pace: Pace, is_alone: bool) -> Option<&'static str>
         Kind::BlankPath if !is_alone => Some("empties the search path, which the other files need"),
         _ => None,
     })
+}
+
+/// A time limit does not count, since it changes no result.
+fn lasts_until_commit(statement: &Statement) -> bool {
+    let mut words = statement.words();
+    if words.eat("set local") {
+        return !words.starts_with_any(&["lock_timeout", "statement_timeout"]);
+    }
+    words.starts_with_any(&["set constraints"])
+        || words.contains("on commit drop")
+        || words.contains("on commit delete")
+        || (words.starts_with_any(&["select"])
+            && words.mentions("set_config")
+            && words.mentions("true"))
 }

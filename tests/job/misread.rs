@@ -308,3 +308,79 @@ fn only_file_that_ends_in_up_needs_its_layout_named() {
     job.fails("up").says("1_set_up.sql").says("--layout");
     job.succeeds("up --layout plain").ran("1/u");
 }
+
+#[test]
+fn applied_file_under_a_new_version_does_not_run_again() {
+    let insert = "INSERT INTO a VALUES (1);";
+    for (layout, start, [first, old, new], history) in [
+        (
+            "sqlx",
+            "",
+            ["1_a.sql", "2_seed.sql", "3_seed.sql"],
+            Some("_sqlx_migrations_history"),
+        ),
+        (
+            "goose",
+            "-- +goose Up\n",
+            ["1_a.sql", "2_seed.sql", "3_seed.sql"],
+            None,
+        ),
+        (
+            "sql-migrate",
+            "-- +migrate Up\n",
+            ["1_a.sql", "2_s.sql", "2_seed.sql"],
+            Some("gorp_migrations_history"),
+        ),
+        (
+            "prisma",
+            "",
+            [
+                "1_a/migration.sql",
+                "2_s/migration.sql",
+                "3_t/migration.sql",
+            ],
+            Some("_prisma_migrations_history"),
+        ),
+    ] {
+        let db = sqlite::Database::new();
+        let with = |name, text| {
+            let job = Job::on(&db).env("DUNLIN_LAYOUT", layout);
+            job.file(first, format!("{start}{CREATE}"))
+                .file(name, format!("{start}{text}"))
+        };
+        with(old, insert).succeeds("up");
+        if let Some(history) = history {
+            db.sql(&format!("DROP TABLE {history}"));
+        }
+        with(new, insert).fails("up").says(new).says("twice");
+        assert_eq!(db.sql("SELECT count(*) FROM a"), "1");
+        if layout != "sql-migrate" {
+            with(new, "INSERT INTO a VALUES (2);").succeeds("up");
+            assert_eq!(db.sql("SELECT count(*) FROM a"), "2");
+        }
+    }
+}
+
+#[test]
+fn records_are_found_in_a_renamed_table_and_behind_a_namespace() {
+    for (table, row) in [
+        ("schema_migrations_old", "1_t1.up.sql"),
+        ("SchemaVersions", "App.Scripts.1_t1.sql"),
+    ] {
+        let db = sqlite::Database::new();
+        db.sql(&format!(
+            "CREATE TABLE {table} (name text); INSERT INTO {table} VALUES ('{row}')"
+        ));
+        Job::on(&db).tables([1]).fails("up").says(table);
+    }
+}
+
+#[test]
+fn comment_that_only_holds_the_word_down_and_a_name_with_a_dialect_are_accepted() {
+    let db = sqlite::Database::new();
+    let job = Job::on(&db).tables([1]).file(
+        "2_a.up.sqlite.sql",
+        format!("-- 1 = down\n-- 下载 down\n{CREATE}"),
+    );
+    job.succeeds("up").ran("1/u 2/u");
+}

@@ -108,3 +108,18 @@ fn settings_of_the_before_file_hold_for_every_file_even_after_a_lost_connection(
     running.succeeds();
     assert_eq!(notes(&db), "5 9");
 }
+
+#[test]
+fn foreign_key_pragma_of_the_before_file_holds_for_the_files() {
+    let text = "CREATE TABLE a (id int PRIMARY KEY); CREATE TABLE b (a int REFERENCES a ON DELETE CASCADE);
+                INSERT INTO a VALUES (1); INSERT INTO b VALUES (1); DELETE FROM a;";
+    for (layout, pragma, left) in [("sqlx", "off", "1"), ("golang-migrate", "on", "0")] {
+        let db = sqlite::Database::new();
+        let job = job(&db)
+            .file("2_a.up.sql", text)
+            .env("DUNLIN_LAYOUT", layout);
+        job.put("before.sql", format!("PRAGMA foreign_keys = {pragma};"));
+        job.succeeds(UP);
+        assert_eq!(db.sql("SELECT count(*) FROM b"), left);
+    }
+}

@@ -5,7 +5,7 @@ use crate::gate::Gate;
 use crate::released::Handover;
 use crate::support::database::TestDatabase;
 use crate::support::job::Job;
-use crate::support::{postgres, sqlite};
+use crate::support::{mysql, postgres, sqlite};
 
 const UP: &str = "up --repeatable again";
 
@@ -148,4 +148,23 @@ fn older_release_does_not_put_its_text_on_a_newer_schema() {
         .says("not run")
         .says("again/a.sql");
     assert_eq!(notes(&db), "1");
+}
+
+#[test]
+fn half_finished_file_starts_again_after_a_new_migration() {
+    for between in [None, Some("up")] {
+        let db = mysql::Database::new();
+        let job = job(&db);
+        job.put(
+            "again/a.sql",
+            "CREATE OR REPLACE VIEW a AS SELECT * FROM log;\nSELECT more FROM a;",
+        );
+        job.fails(UP).says("line 2");
+        job.write("2_more.up.sql", "ALTER TABLE log ADD more int;");
+        if let Some(line) = between {
+            job.succeeds(line);
+        }
+        job.succeeds(UP);
+        assert_eq!(db.sql("SELECT count(more) FROM a"), "0");
+    }
 }

@@ -112,3 +112,19 @@ fn table_that_lists_migrations_gets_a_row_for_each() {
     let rows = db.sql("SELECT installed_rank, version FROM flyway_schema_history");
     assert_eq!(rows, "1|1\n2|1.1");
 }
+
+#[test]
+fn what_ends_with_a_files_commit_may_not_reach_the_next_file() {
+    let db = postgres::Database::new();
+    let job = Job::on(&db).tables([2]);
+    for text in [
+        "BEGIN; SET LOCAL search_path = other; COMMIT;",
+        "SELECT set_config('search_path', 'other', true);",
+        "CREATE TEMP TABLE t2 () ON COMMIT DROP;",
+    ] {
+        job.write("1_a.up.sql", text);
+        job.fails(UP).says("1_a.up.sql").says("later files");
+    }
+    job.write("1_a.up.sql", "SET LOCAL lock_timeout = '5s';");
+    job.succeeds(UP).ran("1/u 2/u");
+}

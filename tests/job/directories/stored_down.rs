@@ -130,3 +130,17 @@ fn stored_text_that_fails_can_be_replaced_by_a_file() {
         .succeeds("goto 1 --stored-down");
     assert_eq!(db.tables(), "t1");
 }
+
+#[test]
+fn migration_without_a_down_file_only_moves_the_version_and_says_so() {
+    let db = sqlite::Database::new();
+    let newer = Job::on(&db)
+        .tables([1])
+        .file("2_a.up.sql", "CREATE TABLE a (id int);");
+    newer.succeeds("up");
+    Job::on(&db)
+        .tables([1])
+        .succeeds("goto 1 --stored-down")
+        .says("only the version moves");
+    assert_eq!((db.tables(), db.version()), ("a t1".into(), "1".into()));
+}

@@ -28,3 +28,17 @@ fn notransaction_holds_for_its_own_section() {
     job.fails("down 1");
     assert_eq!(db.tables(), "a");
 }
+
+#[test]
+fn name_of_a_pairs_half_needs_the_layout_and_dates_are_read_as_by_its_driver() {
+    let db = postgres::Database::new();
+    db.sql(&format!(
+        "ALTER DATABASE {} SET DateStyle = 'ISO, DMY'",
+        db.name()
+    ));
+    let text = "-- +migrate Up\nCREATE TABLE a AS SELECT date '01/02/2024' AS day;\n";
+    Job::on(&db)
+        .file("1_a.up.sql", text)
+        .succeeds("up --layout sql-migrate");
+    assert_eq!(db.sql("SELECT day FROM a"), "2024-01-02");
+}

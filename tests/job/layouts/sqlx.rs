@@ -57,7 +57,7 @@ fn session_has_sqlxs_settings() {
     let db = mysql::Database::new();
     let job = Job::on(&db).file(
         "1_a.sql",
-        "CREATE TABLE a AS SELECT 'a' || @@time_zone AS s;",
+        "CREATE TABLE a AS SELECT 'a' || @@time_zone AS s, count (*) AS n;",
     );
     job.succeeds("up --layout sqlx");
     assert_eq!(db.sql("SELECT s FROM a"), "a+00:00");
