@@ -71,6 +71,25 @@ pub enum Event {
         blockers: Option<String>,
         pause: Duration,
     },
+    /// Statement `number`, which starts on `line`, has changed this many `rows`. Its transaction may yet be rolled back.
+    #[non_exhaustive]
+    RowsChanged {
+        step: Step,
+        number: usize,
+        line: usize,
+        rows: u64,
+    },
+    /// Repeated statement `number` has changed `rows` in this many `rounds` of this run, which took `elapsed`. It
+    /// `is_done` if the last round changed none.
+    #[non_exhaustive]
+    Repeated {
+        step: Step,
+        number: usize,
+        rounds: u64,
+        rows: u64,
+        elapsed: Duration,
+        is_done: bool,
+    },
     /// A file is done, after `duration`.
     #[non_exhaustive]
     Finished { step: Step, duration: Duration },

@@ -66,6 +66,36 @@ pub fn fields(event: &Event) -> Value {
         Event::GaveWay { step, blockers, .. } => {
             ("gave_way", Some(step), json!({ "blockers": blockers }))
         }
+        Event::RowsChanged {
+            step,
+            number,
+            line,
+            rows,
+            ..
+        } => (
+            "rows_changed",
+            Some(step),
+            json!({ "statement": number, "line": line, "rows": rows }),
+        ),
+        Event::Repeated {
+            step,
+            number,
+            rounds,
+            rows,
+            elapsed,
+            is_done,
+            ..
+        } => (
+            "repeated",
+            Some(step),
+            json!({
+                "statement": number,
+                "rounds": rounds,
+                "rows": rows,
+                "rows_per_second": super::text::rate(*rows, *elapsed).round(),
+                "done": is_done,
+            }),
+        ),
         Event::Finished { step, duration, .. } => (
             "finished",
             Some(step),

@@ -202,7 +202,8 @@ impl Output {
     }
 
     fn log_event(&self, event: &Event) {
-        if let Some(text) = text::describe(event, self.verbose).filter(|_| !self.only_the_answer) {
+        let verbose = self.verbose || (self.json && matches!(event, Event::RowsChanged { .. }));
+        if let Some(text) = text::describe(event, verbose).filter(|_| !self.only_the_answer) {
             self.log(&text, || json::fields(event));
         }
     }

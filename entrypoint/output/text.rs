@@ -83,6 +83,35 @@ pub fn describe(event: &Event, verbose: bool) -> Option<String> {
             label(step),
             go_duration(*pause)
         ),
+        Event::RowsChanged {
+            step,
+            number,
+            line,
+            rows,
+            ..
+        } if verbose => {
+            format!(
+                "in {}, statement {number} (line {line}) changed {}",
+                label(step),
+                counted(*rows, "row")
+            )
+        }
+        Event::Repeated {
+            step,
+            number,
+            rounds,
+            rows,
+            elapsed,
+            is_done,
+            ..
+        } => format!(
+            "in {}, statement {number} {}: {}, {}, {:.0} rows a second",
+            label(step),
+            if *is_done { "is done" } else { "goes on" },
+            counted(*rounds, "round"),
+            counted(*rows, "row"),
+            rate(*rows, *elapsed)
+        ),
         Event::Finished { step, duration, .. } => {
             format!("{} ({})", label(step), go_duration(*duration))
         }
@@ -92,6 +121,15 @@ pub fn describe(event: &Event, verbose: bool) -> Option<String> {
         Event::Warning(warning) => format!("warning: {}", advice::warning(warning)),
         _ => return None,
     })
+}
+
+fn counted(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+/// Rows a second.
+pub fn rate(rows: u64, elapsed: Duration) -> f64 {
+    rows as f64 / elapsed.as_secs_f64().max(1e-6)
 }
 
 /// A step as golang-migrate names it: `1/u create_users`.

@@ -36,6 +36,16 @@ pub(crate) trait Transactions: Send {
     /// Clears away what a rejected statement left, so that the session can be used again.
     async fn roll_back(&mut self) -> Result<(), Fault>;
 
+    /// Clears away what a statement that gave way left, so that the file can go on with it.
+    async fn prepare_to_retry(&mut self) -> Result<(), Fault> {
+        self.roll_back().await
+    }
+
+    /// Whether a statement that runs by itself now would be committed.
+    fn commits_each_statement(&self) -> bool {
+        !self.is_open()
+    }
+
     /// Whether a statement that ran by itself has left a transaction open.
     fn is_open(&self) -> bool {
         false

@@ -6,9 +6,10 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use super::{Fault, Reason, Rejection};
-use crate::ServerError;
+use crate::event::Events;
 use crate::migration::Cursor;
 use crate::sql::{Kind, Statement, Unit, Wrap};
+use crate::{Event, ServerError, Step};
 
 /// A file up to this size reaches the server in one message.
 const CHUNK: usize = 2 << 20;
@@ -109,6 +110,12 @@ impl<'a> Batch<'a> {
         Ok(false)
     }
 
+    /// The next statement, without taking it.
+    #[cfg(feature = "mysql")]
+    pub fn peek(&mut self) -> Result<Statement, Fault> {
+        Ok(self.cursor.statement(self.remaining.start)?)
+    }
+
     pub fn is_exhausted(&self) -> bool {
         self.remaining.is_empty()
     }
@@ -141,9 +148,65 @@ fn chained_options(before: &[Kind]) -> Vec<usize> {
 pub(crate) struct Progress {
     running: Mutex<Option<Statement>>,
     cancelled: AtomicBool,
+    /// Who is told how many rows each statement has changed, and whose statements they are.
+    listener: Option<(Events, Step)>,
+    last_count: Mutex<Option<RowCount>>,
+}
+
+/// What the server says that a statement has done.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct RowCount {
+    pub changed: u64,
+    /// On MySQL, this includes the rows that already had the new values.
+    pub matched: u64,
+}
+
+impl From<u64> for RowCount {
+    fn from(changed: u64) -> Self {
+        Self {
+            changed,
+            matched: changed,
+        }
+    }
 }
 
 impl Progress {
+    pub fn reporting_to(events: Events, step: Step) -> Self {
+        Self {
+            listener: Some((events, step)),
+            ..Self::default()
+        }
+    }
+
+    /// Takes the server's count for a statement that has ended.
+    #[cfg_attr(
+        not(any(feature = "postgres", feature = "mysql", feature = "sqlite")),
+        expect(dead_code, reason = "ClickHouse gives no counts")
+    )]
+    pub fn count(&self, statement: &Statement, rows: RowCount) {
+        if statement.changes_rows() {
+            *self
+                .last_count
+                .lock()
+                .unwrap_or_else(PoisonError::into_inner) = Some(rows);
+            if let Some((events, step)) = &self.listener {
+                events.emit(Event::RowsChanged {
+                    step: step.clone(),
+                    number: statement.index + 1,
+                    line: statement.position.line,
+                    rows: rows.changed,
+                });
+            }
+        }
+    }
+
+    pub fn last_count(&self) -> Option<RowCount> {
+        *self
+            .last_count
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+    }
+
     pub fn set_running(&self, statement: &Statement) {
         *self.running.lock().unwrap_or_else(PoisonError::into_inner) = Some(statement.clone());
     }

@@ -32,7 +32,7 @@ use async_trait::async_trait;
 pub(crate) use abilities::{
     Evidence, FileMode, Protection, SessionState, SessionTracker, Tenants, Transactions,
 };
-pub(crate) use batch::{Batch, Carried, Progress};
+pub(crate) use batch::{Batch, Carried, Progress, RowCount};
 pub(crate) use bookkeeping::{companion, longest_name};
 pub(crate) use fault::{Fault, Reason, Rejection};
 pub(crate) use record::{Record, Rows};

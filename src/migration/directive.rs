@@ -1,5 +1,8 @@
-//! Directives in comments: `-- dunlin:no-transaction` and `-- dunlin:after VERSION`.
+//! Directives in comments: `-- dunlin:no-transaction`, `-- dunlin:after VERSION` and `-- dunlin:repeat`.
 
+use std::collections::BTreeMap;
+
+use super::repeat::Repeat;
 use crate::Version;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -7,11 +10,14 @@ pub(crate) struct Directives {
     pub no_transaction: bool,
     /// Versions that must be applied before this file.
     pub after: Vec<Version>,
+    /// The statements that run in rounds, by their indexes.
+    pub repeats: BTreeMap<usize, Repeat>,
 }
 
 impl Directives {
-    /// Takes in a comment. A directive that is not understood is an error, since ignoring it could change the outcome.
-    pub(super) fn read(&mut self, comment: &str) -> Result<(), String> {
+    /// Takes in a comment that stands before the statement with the index `next`. A directive that is not understood is
+    /// an error, since ignoring it could change the outcome.
+    pub(super) fn read(&mut self, comment: &str, next: usize) -> Result<(), String> {
         let comment = comment
             .trim_start_matches(['-', '#'])
             .trim()
@@ -33,11 +39,12 @@ impl Directives {
             ["after", version] => self
                 .after
                 .push(version.parse().map_err(|why| format!("{why}"))?),
+            ["repeat", ref options @ ..] => drop(self.repeats.insert(next, Repeat::read(options)?)),
             // These directives are for `lint`, which checks the rules' names.
             ["ignore" | "ignore-file", _, ..] => {}
             _ => {
-                return Err("unknown directive; write `-- dunlin:no-transaction`, `-- dunlin:after VERSION` or \
-                            `-- dunlin:ignore RULE`"
+                return Err("unknown directive; write `-- dunlin:no-transaction`, `-- dunlin:after VERSION`, \
+                            `-- dunlin:repeat` or `-- dunlin:ignore RULE`"
                     .into());
             }
         }

@@ -47,6 +47,7 @@ impl Script {
         let mut joined = main.clone();
         joined.kinds.clear();
         joined.fingerprints.clear();
+        joined.directives.repeats.clear();
         let mut origins = Vec::new();
         for (number, script) in scripts.iter().enumerate() {
             let earlier = joined.fingerprints.last().copied();
@@ -55,6 +56,9 @@ impl Script {
                 script.kinds.iter().zip(&script.fingerprints).enumerate()
             {
                 if !(drops_transactions && kind.controls_transaction()) {
+                    if let Some(&repeat) = script.directives.repeats.get(&index) {
+                        joined.directives.repeats.insert(joined.kinds.len(), repeat);
+                    }
                     joined.kinds.push(kind);
                     joined.fingerprints.push(follow(fingerprint));
                     origins.push((number, index));

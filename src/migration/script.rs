@@ -9,6 +9,7 @@ use super::function::{Body, Function};
 use super::intruder::Intruder;
 use super::joined::Parts;
 use super::reader::{Cut, Reader};
+use super::repeat::Repeat;
 use super::sections::{Outline, Part};
 use super::variables::Variables;
 use crate::checksum::{Checksum, Fingerprint};
@@ -231,6 +232,7 @@ impl Script {
         let mut inspector = self.inspector(has_code_page)?;
         let mut held = self.content.held().map(|_| Vec::new());
         let mut intruder = Intruder::default();
+        let mut repeat_at = None;
         while let Some((item, fingerprint)) = reader.next()? {
             if direction == Direction::Up {
                 intruder
@@ -238,11 +240,20 @@ impl Script {
                     .map_err(Unreadable::Text)?;
             }
             match &item {
-                Item::Comment(text, position) => self
-                    .directives
-                    .read(text)
-                    .map_err(|why| refuse(*position, why))?,
+                Item::Comment(text, position) => {
+                    let next = self.kinds.len();
+                    let read = self.directives.read(text, next);
+                    read.map_err(|why| refuse(*position, why))?;
+                    if self.directives.repeats.contains_key(&next) {
+                        repeat_at.get_or_insert(*position);
+                    }
+                }
                 Item::Statement(statement) => {
+                    if repeat_at.take().is_some()
+                        && let Some(why) = Repeat::obstacle(statement, &self.kinds)
+                    {
+                        return Err(refuse(statement.position, why.into()));
+                    }
                     if self.form.is_raw() {
                         inspector.check_raw(statement).map_err(Unreadable::Text)?;
                     } else if self.form.is_legacy() && self.syntax.dialect == Dialect::MySql {
@@ -262,6 +273,11 @@ impl Script {
                 held.push(item);
             }
         }
+        if let Some(position) = repeat_at {
+            let problem =
+                "no statement follows `-- dunlin:repeat`; put it on the line before its statement";
+            return Err(refuse(position, problem.into()));
+        }
         self.held = held.map(Into::into);
         self.syntax_after = reader.splitter.syntax_after();
         self.directives.no_transaction |= reader.forbids_transaction();
@@ -276,6 +292,8 @@ impl Script {
     pub fn pace(&self) -> Pace {
         if self.directives.no_transaction {
             Pace::Bare
+        } else if self.has_rounds() {
+            Pace::Singly
         } else {
             self.layout.rules().pace(&self.kinds)
         }
@@ -284,7 +302,14 @@ impl Script {
     /// Whether it runs as one transaction on a database that allows `pace`.
     pub fn is_atomic(&self, pace: Pace) -> bool {
         let first = sql::next_unit(&self.kinds, 0, self.pace().max(pace));
-        first.wrap != sql::Wrap::None && first.statements.end == self.kinds.len()
+        first.wrap != sql::Wrap::None
+            && first.statements.end == self.kinds.len()
+            && !self.has_rounds()
+    }
+
+    /// Whether a statement of it runs in rounds.
+    pub fn has_rounds(&self) -> bool {
+        !self.directives.repeats.is_empty()
     }
 
     /// The fingerprint of the first `count` statements. `None` if `count` is 0 or more than there are.

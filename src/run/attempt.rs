@@ -6,17 +6,18 @@ use std::time::{Duration, Instant, SystemTime};
 use super::failure::{Ending, Rejected};
 use super::function;
 use super::journal::FileProgress;
+use super::rounds::{Next, Rounds};
 use super::session::Session;
 use super::settle;
 use super::task::Task;
-use super::watch::Watch;
-use crate::database::{Batch, Fault, Protection, Reason, Record};
-use crate::migration::{Cursor, Script};
+use super::watch::{Seen, Watch};
+use crate::database::{Batch, Fault, Progress, Protection, Reason, Record, Rejection, RowCount};
+use crate::migration::{Cursor, Repeat, Script};
 use crate::net::retry::Pauses;
 use crate::plan::Start;
 use crate::sql::{Pace, Statement, Unit, Wrap, database_in_use, next_unit};
 use crate::state::Entry;
-use crate::{Error, Event, Step, Warning};
+use crate::{Error, Event, ServerError, Step, Warning};
 
 /// How long a file is retried after timing out on other sessions' locks, before it fails.
 const GIVING_WAY: Duration = Duration::from_secs(600);
@@ -40,6 +41,10 @@ pub(super) struct Attempt<'a, 'm> {
     reported: Duration,
     /// The constant settings that the file has made so far.
     settings: Vec<Statement>,
+    /// Those of the statement that is being repeated.
+    rounds: Option<Rounds>,
+    /// The server's count for the last statement that changed rows.
+    last_count: Option<RowCount>,
 }
 
 /// The records that are sent with a unit.
@@ -76,6 +81,8 @@ impl<'a, 'm> Attempt<'a, 'm> {
             giving_way: None,
             reported: Duration::ZERO,
             settings: start.replay,
+            rounds: None,
+            last_count: None,
         }
     }
 
@@ -127,6 +134,10 @@ impl<'a, 'm> Attempt<'a, 'm> {
                 .after_commit(end, self.session.in_transaction());
             return Ok(None);
         }
+        if let Some(&repeat) = self.script.directives.repeats.get(&start) {
+            unit.wrap = Wrap::None;
+            return self.run_round(unit, repeat).await;
+        }
         let in_transaction = self.session.in_transaction();
         // If a `SAVEPOINT` in the file has opened a transaction, the file must end it, so we do not wrap or commit.
         let is_inside = in_transaction && !self.script.kinds[start].controls_transaction();
@@ -139,6 +150,54 @@ impl<'a, 'm> Attempt<'a, 'm> {
             unit.wrap = Wrap::Commit;
         }
         self.run_in_transaction(unit).await
+    }
+
+    /// Runs a repeated statement once. It counts as finished only after a round that changes no row, and is written to be
+    /// run again, so a round needs no record of its own.
+    async fn run_round(&mut self, unit: &Unit, repeat: Repeat) -> Result<Option<Rejected>, Fault> {
+        let statement = self.cursor.statement(unit.statements.start)?;
+        let in_transaction = self.session.in_transaction();
+        let refuse = |why: String| {
+            Ok(Some(Rejected {
+                rejection: Rejection::new(ServerError::new(why), Reason::Failed, Some(&statement)),
+                seen: Seen::default(),
+                in_transaction,
+            }))
+        };
+        if self.rounds.is_none() {
+            if !self.session.commits_each_statement() {
+                return refuse(Repeat::IN_TRANSACTION.into());
+            }
+            let record = self.progress.before_rounds(&self.session.journal);
+            self.store(record).await?;
+            self.rounds = Some(Rounds::new(repeat));
+        }
+        if let Some(rejected) = self.send(unit, Records::None).await? {
+            return Ok(Some(rejected));
+        }
+        let (Some(rounds), Some(count)) = (&mut self.rounds, self.last_count) else {
+            return refuse("the server did not say how many rows the statement changed".into());
+        };
+        let next = rounds.add(&statement, count);
+        if count.changed > 0 {
+            self.progress.after_round();
+        }
+        let migrator = self.session.migrator;
+        if let Some(event) = rounds.report(self.step, &statement, matches!(next, Next::Done)) {
+            migrator.events.emit(event);
+        }
+        match next {
+            Next::AnotherAfter(pause) => {
+                let _ = migrator.stop.interrupts(tokio::time::sleep(pause)).await;
+            }
+            Next::Done => {
+                self.rounds = None;
+                let record = self.progress.after_statement(&self.session.journal, false);
+                self.store(record).await?;
+            }
+            Next::GiveUp(why) => return refuse(why),
+        }
+        Ok(None)
     }
 
     /// Decides what keeps the next statement, which runs by itself, from taking effect twice after a crash.
@@ -233,6 +292,9 @@ impl<'a, 'm> Attempt<'a, 'm> {
         let is_atomic = joined.is_some() && unit.statements == (0..self.script.kinds.len());
         let mut batch = Batch::new(&mut self.cursor, &self.script.kinds, unit, self.skip);
         batch.lock_wait = self.session.migrator.options.ddl_lock_timeout;
+        let events = self.session.migrator.events.clone();
+        let step = self.step.clone();
+        batch.progress = Arc::new(Progress::reporting_to(events, step));
         let watch = Watch::new(
             self.session,
             self.step,
@@ -259,6 +321,7 @@ impl<'a, 'm> Attempt<'a, 'm> {
             }
         };
         let (result, seen) = watch.over(work, &mut self.reported).await;
+        self.last_count = batch.progress.last_count();
         match result {
             Ok(()) => {
                 self.settings.append(&mut batch.settings);
@@ -309,10 +372,10 @@ impl<'a, 'm> Attempt<'a, 'm> {
     }
 
     async fn pause(&mut self, unit: &Unit, rejected: Rejected) -> Result<(), Fault> {
-        self.session.roll_back().await?;
         if rejected.rejection.reason != Reason::LockWait {
-            return Ok(());
+            return self.session.roll_back().await;
         }
+        self.session.prepare_to_retry().await?;
         if unit.wrap == Wrap::None {
             let record = self.progress.withdraw_doubt(&self.session.journal);
             self.store(record).await?;
@@ -358,6 +421,9 @@ impl<'a, 'm> Attempt<'a, 'm> {
         if !self.task.members.is_empty() {
             let note = "no file was applied, since they share a single transaction";
             rejected.rejection.error.notes.push(("detail", note.into()));
+        }
+        if let Some(remains) = self.rounds.as_ref().and_then(Rounds::remains) {
+            rejected.rejection.error.notes.push(("detail", remains));
         }
         let mut entry = self
             .roll_back(

@@ -39,7 +39,9 @@ impl Migrator {
             let text = match item? {
                 Item::Statement(statement) => {
                     would_run = statement.index >= start.at && Some(statement.index) != start.skip;
-                    format!("{};\n", statement.as_written())
+                    let repeats = script.directives.repeats.contains_key(&statement.index);
+                    let directive = if repeats { "-- dunlin:repeat\n" } else { "" };
+                    format!("{directive}{};\n", statement.as_written())
                 }
                 Item::Rows(rows) => rows.to_string(),
                 Item::EndOfRows => "\\.\n".into(),

@@ -18,6 +18,7 @@ mod layout;
 mod other_tools;
 mod preparation;
 mod reading;
+mod rounds;
 mod runner;
 mod session;
 mod settle;

@@ -446,6 +446,23 @@ impl<'a> Session<'a> {
             .is_some_and(|transactions| transactions.is_open())
     }
 
+    pub fn commits_each_statement(&mut self) -> bool {
+        let transactions = self.database.transactions();
+        transactions.is_none_or(|transactions| transactions.commits_each_statement())
+    }
+
+    pub async fn prepare_to_retry(&mut self) -> Result<(), Fault> {
+        match self.database.transactions() {
+            Some(transactions) => {
+                self.migrator
+                    .stop
+                    .allows(transactions.prepare_to_retry())
+                    .await?
+            }
+            None => Ok(()),
+        }
+    }
+
     pub async fn begin(&mut self) -> Result<(), Fault> {
         if let Some(transactions) = self.database.transactions() {
             self.migrator.stop.allows(transactions.begin()).await??;

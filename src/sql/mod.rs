@@ -63,6 +63,23 @@ pub(crate) struct Statement {
 }
 
 impl Statement {
+    /// Whether the count that the server gives for it is that of the rows which it has changed.
+    pub fn changes_rows(&self) -> bool {
+        const CHANGES: &[&str] = &["update", "delete", "insert", "replace", "merge"];
+        let mut words = self.words();
+        if words.eat("with") {
+            // The main statement comes straight after the bracket that ends the last named query.
+            while !words.is_empty() {
+                if words.eat_group().is_none() {
+                    words.next();
+                } else if words.starts_with_any(CHANGES) || words.starts_with_any(&["select"]) {
+                    break;
+                }
+            }
+        }
+        words.starts_with_any(CHANGES)
+    }
+
     /// The text before any substitution, which is all that may be shown.
     pub fn as_written(&self) -> &str {
         self.written.as_ref().unwrap_or(&self.text)

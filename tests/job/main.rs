@@ -32,6 +32,7 @@ mod gate;
 
 mod adoption;
 mod atomic;
+mod backfill;
 mod clickhouse;
 mod commands;
 mod create;

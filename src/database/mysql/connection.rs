@@ -5,8 +5,8 @@ use mysql_async::consts::StatusFlags;
 use mysql_async::prelude::Queryable;
 use mysql_async::{Conn, IoError, Value};
 
-use crate::database::Fault;
 use crate::database::bookkeeping::Row;
+use crate::database::{Fault, RowCount};
 use crate::net::socket::Task;
 use crate::{Error, ServerError};
 
@@ -32,6 +32,8 @@ pub(super) struct Answer {
     pub results: Vec<Vec<Row>>,
     /// How many of them were completed.
     pub completed: usize,
+    /// One for each result that was begun.
+    pub counts: Vec<RowCount>,
     pub warnings: u16,
     pub error: Option<mysql_async::ServerError>,
 }
@@ -71,6 +73,7 @@ impl Connection {
         let mut answer = Answer {
             results: Vec::new(),
             completed: 0,
+            counts: Vec::new(),
             warnings: 0,
             error: None,
         };
@@ -81,17 +84,25 @@ impl Connection {
                 let mut rows = Vec::new();
                 let has_columns = !stream.columns_ref().is_empty();
                 let mut error = None;
+                let mut count = row_count(stream.affected_rows(), &stream.info());
+                let mut returned = 0;
                 while let Some(row) = stream
                     .try_next()
                     .await
                     .unwrap_or_else(|failed| error.replace(failed).and(None))
                 {
+                    returned += 1;
                     rows.extend(
                         (rows.len() < most_rows)
                             .then(|| row.unwrap_raw().into_iter().map(text).collect()),
                     );
                 }
                 answer.results.push(rows);
+                // MariaDB's `RETURNING` gives the rows in place of their count.
+                if has_columns {
+                    count = RowCount::from(returned);
+                }
+                answer.counts.push(count);
                 // Finishing a result also reads the start of the next. So an error after a result without rows belongs
                 // to the next statement.
                 answer.completed += usize::from(error.is_none() || !has_columns);
@@ -147,6 +158,17 @@ impl Connection {
         if let Some(pump) = self.pump {
             pump.finish().await;
         }
+    }
+}
+
+/// An `UPDATE` says "Rows matched: 3  Changed: 2  Warnings: 0". Its count of affected rows is one or the other, as
+/// `clientFoundRows` decides.
+fn row_count(affected: u64, info: &str) -> RowCount {
+    let numbers = info.split(|c: char| !c.is_ascii_digit());
+    let numbers: Vec<u64> = numbers.filter_map(|digits| digits.parse().ok()).collect();
+    match numbers[..] {
+        [matched, changed, _] if info.starts_with("Rows matched") => RowCount { changed, matched },
+        _ => affected.into(),
     }
 }
 

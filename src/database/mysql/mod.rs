@@ -5,6 +5,7 @@ mod clock;
 mod connection;
 mod drop;
 mod evidence;
+mod give_way;
 mod history;
 mod login;
 mod lost_state;
@@ -23,6 +24,7 @@ use mysql_async::consts::StatusFlags;
 
 use self::clock::ServerClock;
 use self::connection::{Connection, fault, quoted};
+use self::give_way::giving_way;
 use self::login::log_in;
 use self::lost_state::LostState;
 use self::settings::Settings;
@@ -69,6 +71,8 @@ pub(super) struct MySql {
     engines: Engines,
     /// Whether the file holds table locks, with ours among them.
     has_locked_tables: bool,
+    /// Whether the URL or a file has set `lock_wait_timeout`, which then decides how long a statement waits.
+    has_own_lock_timeout: bool,
     lost_state: LostState,
     clock: ServerClock,
 }
@@ -199,6 +203,9 @@ impl MySql {
             file: File::default(),
             engines: Engines::default(),
             has_locked_tables: false,
+            has_own_lock_timeout: variables
+                .to_lowercase()
+                .contains("session lock_wait_timeout ="),
             lost_state: LostState::default(),
             clock: ServerClock::new(cell(&row(0), 1)),
         })
@@ -214,6 +221,15 @@ impl MySql {
         } = &*self.settings;
         let own = layout.version_table().mysql_lock(database, table);
         own.unwrap_or_else(|| lock_key(&format!("{database}:{table}")).to_string())
+    }
+
+    fn session_watcher(&self) -> watcher::SessionWatcher {
+        watcher::SessionWatcher {
+            settings: Arc::clone(&self.settings),
+            id: self.connection.id(),
+            identity: self.identity.clone(),
+            connection: None.into(),
+        }
     }
 
     fn in_transaction(&self) -> bool {
@@ -295,12 +311,7 @@ impl Database for MySql {
         if self.connection.is_external() {
             return Arc::new(Unwatched);
         }
-        Arc::new(watcher::SessionWatcher {
-            settings: Arc::clone(&self.settings),
-            id: self.connection.id(),
-            identity: self.identity.clone(),
-            connection: None.into(),
-        })
+        Arc::new(self.session_watcher())
     }
 
     async fn read_state(&mut self) -> Result<State, Fault> {
@@ -396,10 +407,11 @@ impl Database for MySql {
     }
 
     async fn execute(&mut self, batch: &mut Batch<'_>) -> Result<(), Fault> {
+        let give_way = self.give_way(batch).await?;
         if self.file.is_exclusive {
-            self.run_exclusive(batch).await
+            giving_way(give_way, self.run_exclusive(batch)).await
         } else {
-            self.run_alone(batch).await
+            giving_way(give_way, self.run_alone(batch)).await
         }
     }
 
@@ -487,7 +499,8 @@ impl Transactions for MySql {
         before: &Record,
         after: &Record,
     ) -> Result<(), Fault> {
-        self.run_between_records(batch, before, after).await
+        let give_way = self.give_way(batch).await?;
+        giving_way(give_way, self.run_between_records(batch, before, after)).await
     }
 
     async fn begin(&mut self) -> Result<bool, Fault> {
@@ -507,6 +520,18 @@ impl Transactions for MySql {
             )
             .await?;
         self.release_tables().await
+    }
+
+    /// The statement has committed any transaction before it waited. Only a statement that succeeds shows that.
+    async fn prepare_to_retry(&mut self) -> Result<(), Fault> {
+        if self.in_transaction() {
+            self.connection.rows("try again", "DO 0").await?;
+        }
+        Ok(())
+    }
+
+    fn commits_each_statement(&self) -> bool {
+        !self.in_transaction() && self.connection.has(StatusFlags::SERVER_STATUS_AUTOCOMMIT)
     }
 
     fn is_open(&self) -> bool {

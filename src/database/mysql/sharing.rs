@@ -130,6 +130,7 @@ impl MySql {
     fn is_wrapped_by_its_tool(&self, script: &Script) -> bool {
         self.settings.layout.rules().wraps_file_in_transaction()
             && !script.directives.no_transaction
+            && !script.has_rounds()
     }
 
     pub(super) async fn protection_of(

@@ -51,11 +51,15 @@ impl MySql {
         let Answer {
             results,
             completed,
+            counts,
             error,
             ..
         } = self.connection.send(&sql).await?;
         match error {
             None => {
+                if let Some(&count) = counts.get(1) {
+                    batch.progress.count(statement, count);
+                }
                 self.relay(results.get(2).map_or(&[], Vec::as_slice));
                 Ok(())
             }
@@ -129,6 +133,9 @@ impl MySql {
                 Rejection::new(ServerError::new("cancelled"), reason, Some(statement)).into(),
             );
         }
+        if let Some(&count) = answer.counts.first() {
+            progress.count(statement, count);
+        }
         if answer.warnings > 0 && !self.file.is_exclusive {
             let rows = self
                 .connection
@@ -165,6 +172,9 @@ impl MySql {
     pub(super) fn note(&mut self, statement: &Statement) {
         self.engines.note(statement);
         self.lost_state.note(statement);
+        if statement.kind.is_session_only() && statement.words().mentions("lock_wait_timeout") {
+            self.has_own_lock_timeout = true;
+        }
     }
 
     fn tidies_lost_session(&self, statement: &Statement, error: &mysql_async::ServerError) -> bool {

@@ -45,6 +45,30 @@ impl SessionWatcher {
         Some(connection)
     }
 
+    pub async fn waits_for_metadata(&self) -> bool {
+        let sql = format!(
+            "SELECT 1 FROM information_schema.processlist WHERE id = {} AND state LIKE 'Waiting for % metadata lock'",
+            self.id
+        );
+        self.ask(&sql).await.is_some()
+    }
+
+    /// The sessions that hold the metadata lock which ours waits for, if the performance schema shows them.
+    async fn metadata_holders(&self) -> Option<String> {
+        let sql = format!(
+            "SELECT GROUP_CONCAT(DISTINCT {SESSION_NAME} SEPARATOR '; ') FROM performance_schema.threads ours \
+             JOIN performance_schema.metadata_locks wanted ON wanted.owner_thread_id = ours.thread_id \
+             JOIN performance_schema.metadata_locks held ON held.object_type = wanted.object_type \
+             AND held.object_schema <=> wanted.object_schema AND held.object_name <=> wanted.object_name \
+             JOIN performance_schema.threads theirs ON theirs.thread_id = held.owner_thread_id \
+             JOIN information_schema.processlist p ON p.id = theirs.processlist_id \
+             WHERE ours.processlist_id = {id} AND p.id <> {id} \
+             AND wanted.lock_status = 'PENDING' AND held.lock_status = 'GRANTED'",
+            id = self.id
+        );
+        self.ask(&sql).await?.into_iter().next()?
+    }
+
     async fn ask(&self, sql: &str) -> Option<Row> {
         // Take the connection out, so that if this future is dropped halfway, the connection is dropped with it.
         let mut slot = self.connection.lock().await;
@@ -84,6 +108,9 @@ impl Watcher for SessionWatcher {
             None => self.ask(&row_waits).await?,
         };
         let state = state.into_iter().next()??.replace("Waiting for ", "a ");
+        if let Some(holders) = self.metadata_holders().await {
+            return Some(holders);
+        }
         let transactions = format!(
             "SELECT GROUP_CONCAT({SESSION_NAME} ORDER BY t.trx_started SEPARATOR '; ') FROM information_schema.innodb_trx t \
              JOIN information_schema.processlist p ON p.id = t.trx_mysql_thread_id WHERE p.id <> {id} AND t.trx_state <> 'LOCK WAIT'"
@@ -93,8 +120,10 @@ impl Watcher for SessionWatcher {
             .await
             .and_then(|row| row.into_iter().next()?)
         {
-            Some(open) => Some(format!("{state}, with transactions open in {open}")),
-            None => Some(state),
+            Some(open) => Some(format!(
+                "one of the sessions with an open transaction, for {state}: {open}"
+            )),
+            None => Some(format!("another session, for {state}")),
         }
     }
 }

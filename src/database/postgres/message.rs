@@ -86,7 +86,10 @@ impl Message {
         self.show_running(completed, progress);
         while let Some(item) = stream.next().await {
             match item {
-                Ok(SimpleQueryMessage::CommandComplete(_)) => {
+                Ok(SimpleQueryMessage::CommandComplete(rows)) => {
+                    if let Some((_, Part::File(statement))) = self.parts.get(completed) {
+                        progress.count(statement, rows.into());
+                    }
                     completed += 1;
                     self.show_running(completed, progress);
                 }

@@ -227,6 +227,7 @@ impl File<'_> {
             if self.connection.is_autocommit() || !matches!(statement.kind, Kind::ForeignKeys(_)) {
                 self.step_through(&statement.text)
                     .map_err(|error| rejection(&error, Some(statement)))?;
+                progress.count(statement, self.connection.changes().into());
             }
         }
         Ok(())

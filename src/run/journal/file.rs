@@ -33,6 +33,8 @@ pub(in crate::run) struct FileProgress<'a> {
     settled: usize,
     /// A statement's index, and the evidence (a snapshot of the catalog) that was gathered before it.
     evidence: Option<(usize, String)>,
+    /// Whether rounds of a repeated statement may have changed rows, in this attempt or an earlier one.
+    has_rounds: bool,
 }
 
 impl<'a> FileProgress<'a> {
@@ -54,6 +56,7 @@ impl<'a> FileProgress<'a> {
             is_exclusive: false,
             settled: first,
             evidence: None,
+            has_rounds: task.script.directives.repeats.contains_key(&first) && journal.mark().dirty,
         }
     }
 
@@ -123,6 +126,17 @@ impl<'a> FileProgress<'a> {
                 self.catch_up(journal)
             }
         }
+    }
+
+    /// What must be stored before the first round of a repeated statement.
+    pub fn before_rounds(&mut self, journal: &Journal) -> Record {
+        self.is_behind = true;
+        self.catch_up(journal)
+    }
+
+    /// Notes that a round of the next statement has changed rows.
+    pub fn after_round(&mut self) {
+        self.has_rounds = true;
     }
 
     /// Notes that the next statement has finished. The record is empty unless that was the file's last statement.
@@ -196,7 +210,7 @@ impl<'a> FileProgress<'a> {
             return self.in_doubt();
         }
         let partial = self.partial(self.next);
-        if partial.statements_done > 0 {
+        if partial.statements_done > 0 || self.has_rounds {
             return partial;
         }
         Entry {

@@ -1,6 +1,7 @@
 //! What is particular to MySQL and MariaDB.
 
 mod connecting;
+mod give_way;
 mod locks;
 mod resuming;
 mod scripts;
