@@ -93,7 +93,7 @@ pub struct Safety {
     #[arg(long, global = true, value_name = "POLICY", value_parser = choice(&[("ok", Ahead::Ok), ("fail", Ahead::Fail)]))]
     pub ahead: Option<Ahead>,
 
-    /// On PostgreSQL, give way and try again after waiting this long for a table lock; 0 waits [default: 5]
+    /// On PostgreSQL and MySQL, give way and try again after waiting this long for a table lock; 0 waits [default: 5]
     #[arg(long, global = true, value_name = "TIME", value_parser = duration)]
     pub ddl_lock_timeout: Option<Duration>,
 }

@@ -25,7 +25,7 @@ Commands:
 Settings, also from FLYWAY_* variables, flyway.conf and flyway.toml:
   url, user, password, locations, schemas, defaultSchema, createSchemas, table, target, outOfOrder, group,
   baselineOnMigrate, baselineVersion, validateOnMigrate, ignoreMigrationPatterns, placeholders.NAME,
-  placeholderReplacement, connectRetries, configFiles, environment, workingDirectory
+  placeholderReplacement, validateMigrationNaming, connectRetries, configFiles, environment, workingDirectory
 
 Without a url, Dunlin's DB_* variables are used. Its own options work too, written as --dry-run or --grace=5.
 ";
@@ -191,6 +191,9 @@ fn connection(settings: &mut Settings) -> Result<Vec<String>, Failure> {
             if matches!(url.driver, Driver::MySql | Driver::ClickHouse) {
                 names.push(("defaultschema", database.clone()));
             }
+            if url.driver == Driver::Sqlite {
+                names.push(("defaultschema", Some("main".into())));
+            }
             names.extend([
                 ("database", database),
                 ("user", url.get("user").or(user.clone())),
@@ -321,6 +324,7 @@ fn behaviour(settings: &mut Settings) -> Result<Vec<String>, Failure> {
     for (key, default, option) in [
         ("group", false, "--single-transaction"),
         ("baselineonmigrate", false, "--flyway-baseline-on-migrate"),
+        ("validatemigrationnaming", false, "--flyway-validate-names"),
         ("placeholderreplacement", true, "--flyway-no-placeholders"),
     ] {
         if settings.take_switch(key, default)? != default {

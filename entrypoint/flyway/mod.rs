@@ -1,5 +1,6 @@
 //! Flyway's commands for deploying, with the words that scripts look for in its output.
 
+mod formats;
 mod grammar;
 mod jdbc;
 mod settings;
@@ -31,6 +32,8 @@ pub struct Flyway {
     flyway_baseline_version: String,
     #[arg(long)]
     flyway_baseline_on_migrate: bool,
+    #[arg(long)]
+    flyway_validate_names: bool,
     /// The states that `validate` accepts.
     #[arg(long)]
     flyway_ignore: Vec<String>,
@@ -89,6 +92,9 @@ impl Flyway {
             ));
         }
         let migrations = context.migrations().await?;
+        if self.flyway_validate_names {
+            validate_names(&migrations)?;
+        }
         for command in &self.commands {
             match command {
                 Command::Migrate => self.migrate(&migrations, context).await?,
@@ -97,7 +103,7 @@ impl Flyway {
                 }
                 Command::Validate => self.validate(&migrations, context).await?,
                 Command::Baseline => self.baseline(&migrations, context).await?,
-                Command::Repair => carry_out(&Task::Repair(migrations.clone()), context).await?,
+                Command::Repair => repair(&migrations, context).await?,
             }
         }
         Ok(())
@@ -253,6 +259,41 @@ impl Flyway {
             problems.push("a migration has failed".into());
         }
         problems
+    }
+}
+
+/// Flyway's users undo what a failed file has left and then repair, after which the file runs from its start.
+async fn repair(migrations: &Migrations, context: &Context<'_>) -> Result<(), Failure> {
+    let unfinished = context.migrator()?.forget_unfinished(migrations).await?;
+    for name in &unfinished {
+        let verb = if context.is_dry_run() {
+            "dry run: would clear"
+        } else {
+            "cleared"
+        };
+        let line =
+            format!("{verb} the record of how far `{name}` got, so that it runs from its start");
+        context.output.say("changed", &line);
+    }
+    if context.is_dry_run() && !unfinished.is_empty() {
+        return Ok(());
+    }
+    carry_out(&Task::Repair(migrations.clone()), context).await
+}
+
+/// Callbacks that we leave out have names that are right.
+fn validate_names(migrations: &Migrations) -> Result<(), Failure> {
+    let is_misnamed = |path: &&str| {
+        let name = path.rsplit('/').next().unwrap_or(path);
+        name.to_lowercase().ends_with(".sql")
+            && !name.starts_with("before")
+            && !name.starts_with("after")
+    };
+    match migrations.unrecognised().find(is_misnamed) {
+        Some(path) => Err(Failure::new(format!(
+            "{path} is not named like a migration, and validateMigrationNaming is on. Name it like V1__name.sql."
+        ))),
+        None => Ok(()),
     }
 }
 

@@ -3,8 +3,9 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use toml::{Table, Value};
+use toml::Table;
 
+use super::formats::{is_toml, merge, parse_toml, read_conf, read_toml};
 use crate::cli::environment::{Environment, read_text};
 use crate::cli::failure::Failure;
 use crate::cli::go_flags;
@@ -34,7 +35,6 @@ const HARMLESS: &[&str] = &[
     "skipcheckforupdate",
     "stream",
     "token",
-    "validatemigrationnaming",
 ];
 
 /// Settings that would make a difference, each with the one value that we can keep to.
@@ -108,29 +108,33 @@ impl Settings {
         }
 
         let mut settings = Self::default();
-        let chosen = given.get("environment").map(str::to_owned);
+        let mut pairs = Vec::new();
+        let mut merged = Table::new();
         for path in given.files(environment) {
             let cannot =
                 |why: String| Failure::new(format!("cannot read {}: {why}", path.display()));
             let text = read_text(&path).map_err(|cause| cannot(cause.to_string()))?;
-            let pairs = if path
-                .extension()
-                .is_some_and(|extension| extension == "toml")
-            {
-                read_toml(&text, chosen.as_deref(), environment)
+            if is_toml(&path) {
+                merge(&mut merged, parse_toml(&text).map_err(cannot)?);
             } else {
-                read_conf(&text, environment)
-            };
-            for (name, value) in pairs.map_err(cannot)? {
-                settings.set(&name, &name, &value, false);
+                pairs.extend(read_conf(&text, environment).map_err(cannot)?);
             }
+        }
+        let from_toml = read_toml(&merged, given.get("environment"), environment);
+        pairs
+            .extend(from_toml.map_err(|why| {
+                Failure::new(format!("cannot use Flyway's TOML settings: {why}"))
+            })?);
+        for (name, value) in pairs {
+            settings.set(&name, &name, &value, false);
         }
         settings.values.append(&mut given.values);
         settings.placeholders.append(&mut given.placeholders);
         Ok(settings)
     }
 
-    /// The usual files that exist, and then those that are named. Flyway reads no usual `.conf` beside a `.toml`.
+    /// The usual files that exist, and then those that are named. Flyway reads only the usual ones of one format:
+    /// that of the named files, or else TOML if there is any.
     fn files(&self, environment: &Environment) -> Vec<PathBuf> {
         let working = Path::new(self.get("workingdirectory").unwrap_or("."));
         let folders = [
@@ -145,16 +149,19 @@ impl Settings {
                 .flat_map(|folder| names.iter().map(|name| folder.join(name)));
             paths.filter(|path| path.is_file()).collect()
         };
-        let mut files = existing(&["flyway.toml", "flyway.user.toml"]);
-        if files.is_empty() {
-            files = existing(&["flyway.conf"]);
+        let named = list(self.get("configfiles").unwrap_or_default());
+        let named: Vec<_> = named.into_iter().map(|name| working.join(name)).collect();
+        let usual_toml = existing(&["flyway.toml", "flyway.user.toml"]);
+        let deciding = if named.is_empty() {
+            &usual_toml
+        } else {
+            &named
+        };
+        if deciding.iter().any(|path| is_toml(path)) {
+            [usual_toml, named].concat()
+        } else {
+            [existing(&["flyway.conf"]), named].concat()
         }
-        files.extend(
-            list(self.get("configfiles").unwrap_or_default())
-                .into_iter()
-                .map(|name| working.join(name)),
-        );
-        files
     }
 
     fn set(&mut self, key: &str, name: &str, value: &str, is_variable: bool) {
@@ -232,119 +239,4 @@ pub fn list(text: &str) -> Vec<&str> {
         .map(str::trim)
         .filter(|item| !item.is_empty())
         .collect()
-}
-
-/// Reads Java's properties. `${NAME}` is a variable, and an unset one is empty.
-fn read_conf(text: &str, environment: &Environment) -> Result<Vec<(String, String)>, String> {
-    let mut pairs = Vec::new();
-    let mut lines = text.lines().map(str::trim).enumerate();
-    while let Some((number, line)) = lines.next() {
-        if line.is_empty() || line.starts_with(['#', '!']) {
-            continue;
-        }
-        let mut line = line.to_owned();
-        while line.ends_with('\\') {
-            line.pop();
-            line.extend(lines.next().map(|(_, more)| more));
-        }
-        let pair = line
-            .split_once('=')
-            .and_then(|(name, value)| Some((name.trim().strip_prefix("flyway.")?, value)));
-        let (name, value) = pair
-            .ok_or_else(|| format!("line {} is not of the form flyway.NAME=VALUE", number + 1))?;
-        let value = expand(value.trim(), |name| {
-            let is_name = name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
-            Ok(is_name.then(|| environment.get(name).unwrap_or_default().into()))
-        })?;
-        pairs.push((name.into(), value));
-    }
-    Ok(pairs)
-}
-
-/// Reads the section `flyway`, and then that of the environment. `${env.NAME}` is a variable.
-fn read_toml(
-    text: &str,
-    chosen: Option<&str>,
-    environment: &Environment,
-) -> Result<Vec<(String, String)>, String> {
-    // The parser's own message quotes the line, which may hold a password.
-    let file: Table = text.parse().map_err(|error: toml::de::Error| {
-        let before = error
-            .span()
-            .and_then(|span| text.get(..span.start))
-            .unwrap_or_default();
-        format!("line {} is not valid TOML", before.split('\n').count())
-    })?;
-    let general = file.get("flyway");
-    let named = chosen.or_else(|| general?.get("environment")?.as_str());
-    let section = file
-        .get("environments")
-        .and_then(|all| all.get(named.unwrap_or("default")));
-    if let (None, Some(name), true) = (section, named, file.contains_key("environments")) {
-        return Err(format!("it has no environment {name}"));
-    }
-    let mut pairs = Vec::new();
-    for table in general.into_iter().chain(section) {
-        flatten("", table, &mut pairs);
-    }
-    let mut expanded = Vec::new();
-    for (name, value) in pairs.into_iter().filter(|(name, _)| name != "displayName") {
-        let value = expand(&value, |inner| match inner.split_once('.') {
-            Some(("env", variable)) => match environment.get(variable) {
-                Some(value) => Ok(Some(value.into())),
-                None => Err(format!(
-                    "{name} needs the variable {variable}, which is not set"
-                )),
-            },
-            Some(_) => Err(format!(
-                "{name} uses a resolver other than `env`, which is not supported"
-            )),
-            None => Ok(None),
-        })?;
-        expanded.push((name.strip_prefix("flyway.").unwrap_or(&name).into(), value));
-    }
-    Ok(expanded)
-}
-
-fn flatten(name: &str, value: &Value, pairs: &mut Vec<(String, String)>) {
-    fn text(value: &Value) -> String {
-        match value {
-            Value::String(text) => text.clone(),
-            Value::Integer(number) => number.to_string(),
-            Value::Float(number) => format!("{number:?}"),
-            Value::Boolean(switch) => switch.to_string(),
-            Value::Datetime(time) => time.to_string(),
-            Value::Array(items) => items.iter().map(text).collect::<Vec<_>>().join(","),
-            Value::Table(_) => "a table".into(),
-        }
-    }
-    match value {
-        Value::Table(table) => {
-            for (key, inner) in table {
-                flatten(
-                    format!("{name}.{key}").trim_start_matches('.'),
-                    inner,
-                    pairs,
-                );
-            }
-        }
-        other => pairs.push((name.into(), text(other))),
-    }
-}
-
-/// Replaces each `${...}` for which `look_up` has a value.
-fn expand(
-    text: &str,
-    look_up: impl Fn(&str) -> Result<Option<String>, String>,
-) -> Result<String, String> {
-    let mut expanded = String::new();
-    let mut rest = text;
-    while let Some((before, inside)) = rest.split_once("${")
-        && let Some((name, after)) = inside.split_once('}')
-    {
-        expanded += before;
-        expanded += &look_up(name)?.unwrap_or_else(|| format!("${{{name}}}"));
-        rest = after;
-    }
-    Ok(expanded + rest)
 }

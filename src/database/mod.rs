@@ -116,6 +116,9 @@ pub(crate) enum Query<'a> {
     /// The tables in the target schema, and on PostgreSQL in these other schemas too. Each row has the schema, which is
     /// null for the target's, and the name.
     TableNames(&'a [&'a str]),
+    /// The names of the views, sequences, types and routines in the target schema. On PostgreSQL also those, and the
+    /// tables, in the schemas that the target asks to have created.
+    OtherObjects,
     /// A statement of ours, made from the quoted name of the history table.
     History(&'a (dyn Fn(&str) -> String + Sync)),
     /// The schema tools' own statements, of which the last gives the rows. `doing` completes "cannot ...".

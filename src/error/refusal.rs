@@ -141,7 +141,7 @@ pub enum Refusal {
     },
 
     #[error(
-        "the schema has tables ({}) but no {table}, and the tool that these files are for does not start on such a \
+        "the schema has objects ({}) but no {table}, and the tool that these files are for does not start on such a \
          schema. Nothing was changed.",
         list(.tables)
     )]

@@ -64,7 +64,8 @@ impl Rules for Drizzle {
                 file.ok_or_else(|| format!("{JOURNAL} lists {tag}.sql, which is not there."))?;
             file.name.version = time.to_string();
             // The journal's order counts, and a merge can put an earlier time after a later one.
-            file.version = Some(match latest.filter(|latest| latest > time) {
+            file.options.passed_over_after = latest.filter(|latest| latest > time);
+            file.version = Some(match file.options.passed_over_after {
                 Some(latest) => {
                     Version::with_key(&time.to_string(), Version::get(latest), place.to_be_bytes())
                 }

@@ -19,11 +19,12 @@ mod suite;
 mod supabase;
 pub(crate) mod table;
 
+use std::cmp::Ordering;
 use std::fmt;
 use std::str::FromStr;
 
 use self::marker::Markers;
-use self::name::{FileName, Found, SettingsFiles};
+use self::name::{FileName, Found, Moment, SettingsFiles};
 use self::table::{Revisions, VersionTable};
 use crate::Version;
 use crate::sql::{Dialect, Kind, Pace, Statement};
@@ -90,6 +91,11 @@ pub(crate) trait Rules: Sync {
         Ok(())
     }
 
+    /// The order of two files without a version that run at the same moment, given their titles.
+    fn order_extras(&self, _moment: Moment, _first: &str, _second: &str) -> Ordering {
+        Ordering::Equal
+    }
+
     /// Text that ends a statement wherever it stands.
     fn divider(&self) -> Option<&'static str> {
         None
@@ -107,6 +113,11 @@ pub(crate) trait Rules: Sync {
 
     /// Whether the tool refuses to start on a schema that has tables, and not its own.
     fn needs_empty_schema(&self) -> bool {
+        false
+    }
+
+    /// Whether views, sequences, types and routines keep a schema from being empty too.
+    fn counts_every_object(&self) -> bool {
         false
     }
 

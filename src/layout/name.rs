@@ -103,6 +103,8 @@ pub(crate) struct FileOptions {
     pub no_placeholders: bool,
     /// Whether it is meant to run even after later migrations have.
     pub may_run_late: bool,
+    /// The version of a migration before it, if the tool passes over this one once that has been applied.
+    pub passed_over_after: Option<Version>,
 }
 
 /// The texts of a directory's files of settings, by their paths.

@@ -97,10 +97,10 @@ impl VersionTable for Supabase {
         true
     }
 
-    /// Versions are compared as text, so `10` comes before `2`.
+    /// Files run in order of name, so `10_` comes before `1_` and `2_`.
     fn parse_version(&self, text: &str) -> Option<Version> {
         let is_number = name::split_number(text).is_some_and(|(_, rest)| rest.is_empty());
-        is_number.then(|| Version::with_key(text, 0, text))
+        is_number.then(|| Version::with_key(text, 0, format!("{text}_")))
     }
 
     fn row_name(&self, title: &str) -> String {

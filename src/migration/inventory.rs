@@ -15,7 +15,7 @@ use crate::source::{Content, MOST_FILES, Source};
 const GLANCE: usize = 2000;
 
 /// The name of the user's hooks in logs and records. It is not the file's, so that a file that is owed can be renamed.
-const HOOK: &str = "sql";
+pub(crate) const HOOK: &str = "sql";
 
 /// One directory of migrations.
 pub(super) struct Directory {

@@ -62,6 +62,14 @@ impl Listing {
                 ignored: [listing.near_misses, listing.left_out, listing.ignored].concat(),
             });
         }
+        listing.extras.sort_by(|first, second| {
+            let by_title = || {
+                layout
+                    .rules()
+                    .order_extras(first.moment, &first.file.title, &second.file.title)
+            };
+            first.moment.cmp(&second.moment).then_with(by_title)
+        });
         // The user's own hooks go around the layout's.
         let (before, after): (Vec<_>, Vec<_>) = inventory
             .extras

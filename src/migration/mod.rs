@@ -33,6 +33,7 @@ pub use decode::{CodePage, UnknownCodePage};
 pub(crate) use file::{Extra, File, Migration};
 pub(crate) use function::{Body, Request};
 pub use function::{Db, Function, FunctionResult, Value};
+pub(crate) use inventory::HOOK;
 use inventory::Inventory;
 use listing::Listing;
 pub use loader::Loader;
@@ -324,6 +325,16 @@ impl Migrations {
     pub fn left_out(&self) -> Option<Warning> {
         let files = self.contents.listing.left_out.clone();
         (!files.is_empty()).then_some(Warning::LeftOut { files })
+    }
+
+    /// The files that look as if they should run, and whose names the layout does not accept.
+    pub fn unrecognised(&self) -> impl Iterator<Item = &str> {
+        let listing = &self.contents.listing;
+        let unused = listing.near_misses.iter().chain(&listing.left_out);
+        let rules = self.layout().rules();
+        unused
+            .map(String::as_str)
+            .filter(move |path| rules.read_file_name(path).is_none())
     }
 
     pub(crate) fn warnings(&self) -> impl Iterator<Item = Warning> {

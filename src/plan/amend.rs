@@ -73,6 +73,27 @@ impl<'a> Situation<'a> {
             .collect())
     }
 
+    /// For each file that has run in part on the way up, the entry after which it counts as not having run.
+    pub fn fresh_starts(&self) -> Vec<Entry> {
+        let entries = self
+            .ledger
+            .unfinished
+            .iter()
+            .chain(self.ledger.extras.values());
+        let unfinished = entries.filter(|entry| {
+            entry.outcome.is_unfinished() && entry.direction == Some(Direction::Up)
+        });
+        let fresh_start = |entry: &Entry| Entry {
+            kind: entry.kind,
+            version: entry.version,
+            name: entry.name.clone(),
+            direction: entry.direction,
+            error: Some("given up, to run again from its start".into()),
+            ..Entry::new(Outcome::Failed, self.ledger.version)
+        };
+        unfinished.map(fresh_start).collect()
+    }
+
     fn require_clean(&self) -> Result<(), Refusal> {
         match self.unfinished_step()? {
             Some(step) => Err(Refusal::unfinished(&step, self.mark, Obstacle::OtherGoal)),

@@ -275,6 +275,21 @@ impl<'a> Situation<'a> {
         }
     }
 
+    /// Refuses a pending migration that the layout's own tool would never run on this database, which it has migrated.
+    fn refuse_passed_over(&self, migration: &Migration) -> Result<(), Refusal> {
+        let ledger = &self.ledger;
+        let is_pending = Some(migration.version) > ledger.reach();
+        if let Some(file) = migration.up.as_ref().filter(|_| is_pending)
+            && let Some(version) = file.options.passed_over_after
+            && ledger.holds(version)
+            && !ledger.applied.contains_key(&version)
+        {
+            let files = vec![file.name.clone()];
+            return Err(Refusal::Missed { files, version });
+        }
+        Ok(())
+    }
+
     /// Whether a migration that never ran needs the user's consent, because it was written to run before others that
     /// have.
     pub(super) fn is_out_of_order(&self, migration: &Migration) -> bool {
@@ -377,6 +392,11 @@ impl<'a> Situation<'a> {
                     .extend(late.into_iter().filter_map(Migration::missed_warning));
             }
             _ => {}
+        }
+        if policy.out_of_order != OutOfOrder::Apply {
+            wanted
+                .clone()
+                .try_for_each(|file| self.refuse_passed_over(file))?;
         }
         match from.map(|version| self.current_file(version)) {
             Some(Err(Refusal::Ahead { version, newest }))

@@ -348,6 +348,25 @@ impl Migrator {
         self.repair_with(migrations, true).await
     }
 
+    /// Forgets how far any unfinished up file has got, so that it runs again from its start, and names those files. Undo
+    /// what they left first.
+    pub async fn forget_unfinished(&self, migrations: &Migrations) -> Result<Vec<String>, Error> {
+        if self.would_create().await? {
+            return Ok(Vec::new());
+        }
+        let migrator = self.of(migrations);
+        in_session!(&migrator, writes: true, |session| {
+            let state = session.settled_state().await?;
+            let files = session.files(migrations);
+            let situation = Situation::new(files.list_for(&state), &state).map_err(Error::from)?;
+            let entries = situation.fresh_starts();
+            let names = entries.iter().map(|entry| entry.name.clone()).collect();
+            let changes = entries.into_iter().map(|entry| (entry, Rows::default())).collect();
+            session.amend(situation.adopts, changes).await?;
+            Ok(names)
+        })
+    }
+
     async fn repair_with(
         &self,
         migrations: &Migrations,

@@ -72,7 +72,7 @@ pub struct Options {
     /// How long to wait for another runner. No limit by default.
     pub lock_timeout: Option<Duration>,
     /// How long a transaction waits for a table lock before it is rolled back and tried again. 5 s by default. On
-    /// PostgreSQL this briefly needs a second connection, so on an external connection there is no limit.
+    /// PostgreSQL and MySQL this briefly needs a second connection, so on an external connection there is no limit.
     pub ddl_lock_timeout: Option<Duration>,
     /// How long a statement of a stepwise file may go on after a request to stop. 20 s by default.
     pub grace: Duration,

@@ -3,9 +3,9 @@
 use std::collections::HashMap;
 
 use super::session::Session;
-use crate::database::{self, Fault, companion, longest_name};
+use crate::database::{self, Fault, Query, companion, longest_name};
 use crate::layout::name::{self, Moment};
-use crate::layout::table::{Row, TableName};
+use crate::layout::table::{Row, TableName, cell};
 use crate::migration::{File, Migration};
 use crate::state::State;
 use crate::{Driver, Error, Migrations, Refusal, Version};
@@ -103,7 +103,7 @@ impl Session<'_> {
         let here = tables
             .iter()
             .filter(|name| name.schema.is_none() && !is_ours(name));
-        let here: Vec<_> = here.map(TableName::to_string).collect();
+        let mut here: Vec<_> = here.map(TableName::to_string).collect();
         // A baseline that was killed leaves our two tables empty, and counts for nothing. A run that was killed leaves
         // the same, with whatever tables its hooks had made.
         let has_hooks = migrations
@@ -112,7 +112,13 @@ impl Session<'_> {
             .any(|extra| extra.moment <= Moment::Start);
         let is_abandoned = has(&format!("{own}_history")) && !has_hooks;
         let is_new = state.history.is_empty() && (is_abandoned || !tables.iter().any(is_ours));
-        if needs_empty_schema && state.is_blank() && is_new && !here.is_empty() {
+        let must_be_empty = needs_empty_schema && state.is_blank() && is_new;
+        if must_be_empty && here.is_empty() && self.layout().rules().counts_every_object() {
+            let listing = self.database.query(Query::OtherObjects);
+            let rows = self.migrator.stop.interrupts(listing).await??;
+            here.extend(rows.iter().map(|row| cell(row, 0).to_owned()));
+        }
+        if must_be_empty && !here.is_empty() {
             return Err(Error::from(Refusal::NotEmpty {
                 table: own,
                 tables: here,

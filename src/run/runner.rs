@@ -9,7 +9,7 @@ use super::failure::unrecorded_loss;
 use super::session::Session;
 use super::task::Task;
 use crate::database::Fault;
-use crate::migration::Script;
+use crate::migration::{HOOK, Script};
 use crate::plan::Start;
 use crate::sql::Statement;
 use crate::state::StepKind;
@@ -93,7 +93,8 @@ impl Runner {
         session.finish_file().await?;
 
         let state = session.state();
-        if task.step.kind == StepKind::Before {
+        // The layout's own callbacks hand on no more than its files do.
+        if task.step.kind == StepKind::Before && task.step.name == HOOK {
             self.hook_settings.extend(settings.iter().cloned());
         } else if !settings.is_empty() || state.settings != settings_before {
             self.unsettled = Some(Arc::clone(&task.script));

@@ -271,6 +271,7 @@ impl Database for ClickHouse {
             Query::File(statement) => self.query_for_file(statement).await,
             Query::OtherTable(table) => self.tables.read_other(&mut self.link, table).await,
             Query::TableNames(_) => self.tables.read_names(&mut self.link).await,
+            Query::OtherObjects => Ok(Vec::new()),
             Query::History(sql) => {
                 let answer = self.link.ask(&sql(&self.tables.sql.history)).await;
                 answer.map_err(|error| error.fault("use the history"))

@@ -438,6 +438,16 @@ impl Database for MySql {
                     .rows("list the tables", &connection::select_all(&sql))
                     .await
             }
+            Query::OtherObjects => {
+                let database = connection::literal(&self.settings.database);
+                let sql = format!(
+                    "SELECT table_name FROM information_schema.views WHERE table_schema = {database} UNION ALL \
+                     SELECT routine_name FROM information_schema.routines WHERE routine_schema = {database}"
+                );
+                self.connection
+                    .rows("list the objects", &connection::select_all(&sql))
+                    .await
+            }
             Query::History(sql) => {
                 let mut sql = sql(&self.tables.history);
                 if sql.starts_with("SELECT ") {

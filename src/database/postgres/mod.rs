@@ -302,6 +302,7 @@ impl Database for Postgres {
             Query::File(statement) => self.query_for_file(statement).await,
             Query::OtherTable(table) => self.read_other_table(table).await,
             Query::TableNames(schemas) => self.read_table_names(schemas).await,
+            Query::OtherObjects => self.read_other_objects().await,
             Query::History(sql) => {
                 let sql = self.own(&sql(&self.tables()?.history));
                 self.connection.rows("use the history", &sql).await

@@ -242,6 +242,31 @@ impl Postgres {
         Ok(rows)
     }
 
+    /// Leaves out what belongs to an extension.
+    pub(super) async fn read_other_objects(&self) -> Result<Vec<Row>, Fault> {
+        let ours = self
+            .location
+            .as_ref()
+            .map_or("", |location| &location.schema);
+        let ours = literal(ours);
+        let others = self.settings().new_schemas.iter().map(|name| literal(name));
+        let schemas: Vec<_> = others.chain([ours.clone()]).collect();
+        let sql = format!(
+            "SELECT name FROM (\
+             SELECT tableoid AS catalog, oid, relnamespace AS namespace, relname AS name, relkind = 'r' AS is_table \
+             FROM pg_catalog.pg_class WHERE relkind IN ('r', 'v', 'S') \
+             UNION ALL SELECT tableoid, oid, typnamespace, typname, false FROM pg_catalog.pg_type \
+             WHERE typcategory NOT IN ('A', 'C') \
+             UNION ALL SELECT tableoid, oid, pronamespace, proname, false FROM pg_catalog.pg_proc) AS o \
+             JOIN pg_catalog.pg_namespace n ON n.oid = o.namespace \
+             WHERE n.nspname::text IN ({}) AND NOT (is_table AND n.nspname::text = {ours}) AND NOT EXISTS (\
+             SELECT FROM pg_catalog.pg_depend d WHERE d.classid = o.catalog AND d.objid = o.oid AND d.deptype = 'e') \
+             ORDER BY 1",
+            schemas.join(", ")
+        );
+        self.connection.rows("list the objects", &sql).await
+    }
+
     /// Finds the table in our schema, or in a schema of the same name, where Atlas keeps it when it manages the whole
     /// database. The latter is ignored for a tenant, and for a named schema that is still empty.
     async fn find_here_or_in_own_schema(

@@ -343,6 +343,8 @@ impl Database for Sqlite {
         match query {
             Query::File(statement) => self.query_for_file(statement).await,
             Query::OtherTable(table) => self.read_other_table(table).await,
+            // Flyway counts only tables here.
+            Query::OtherObjects => Ok(Vec::new()),
             Query::TableNames(_) | Query::History(_) if self.open.is_none() => Ok(Vec::new()),
             Query::TableNames(_) => {
                 let sql = r"SELECT NULL, name FROM main.sqlite_schema WHERE type = 'table'

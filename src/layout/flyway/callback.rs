@@ -26,9 +26,8 @@ pub(super) fn moment(event: &str) -> Option<Moment> {
     Some(*moment)
 }
 
-fn event_and_description(file: &Found) -> (&str, &str) {
-    let title = &file.name.title;
-    match file.name.role {
+fn event_and_description(role: Role, title: &str) -> (&str, &str) {
+    match role {
         Role::Extra(moment) if moment != Moment::Repeatable => {
             title.split_once("__").unwrap_or((title, ""))
         }
@@ -39,7 +38,7 @@ fn event_and_description(file: &Found) -> (&str, &str) {
 /// Refuses a file without a version that would change the result, and that we cannot run.
 pub(super) fn check(file: &Found) -> Result<(), String> {
     let path = &file.path;
-    let (event, _) = event_and_description(file);
+    let (event, _) = event_and_description(file.name.role, &file.name.title);
     if event.ends_with("Statement") {
         return Err(format!(
             "{path} is a callback for each statement, which Dunlin does not support. Move its SQL into the migrations."
@@ -54,8 +53,8 @@ pub(super) fn check(file: &Found) -> Result<(), String> {
 }
 
 /// Callbacks run by event and then by description, and repeatable files by description. Java compares UTF-16.
-pub(super) fn order(file: &Found) -> (Option<usize>, Vec<u16>) {
-    let (event, description) = event_and_description(file);
+pub(super) fn order(moment: Moment, title: &str) -> (Option<usize>, Vec<u16>) {
+    let (event, description) = event_and_description(Role::Extra(moment), title);
     (
         EVENTS.iter().position(|(known, _)| *known == event),
         description.replace('_', " ").encode_utf16().collect(),

@@ -3,6 +3,8 @@
 mod callback;
 mod table;
 
+use std::cmp::Ordering;
+
 use super::marker::Markers;
 use super::name::{self, FileName, FileOptions, Found, Moment, Role, SettingsFiles};
 use super::table::{Revisions, VersionTable};
@@ -78,9 +80,12 @@ impl Rules for Flyway {
                 kept.push(file);
             }
         }
-        kept.sort_by_key(callback::order);
         *files = kept;
         Ok(())
+    }
+
+    fn order_extras(&self, moment: Moment, first: &str, second: &str) -> Ordering {
+        callback::order(moment, first).cmp(&callback::order(moment, second))
     }
 
     fn has_placeholders(&self) -> bool {
@@ -88,6 +93,10 @@ impl Rules for Flyway {
     }
 
     fn needs_empty_schema(&self) -> bool {
+        true
+    }
+
+    fn counts_every_object(&self) -> bool {
         true
     }
 
@@ -148,7 +157,14 @@ impl Rules for Flyway {
         true
     }
 
+    /// Flyway knows that SQLite ignores the foreign-key pragma in a transaction, and opens none for such a file.
     fn pace(&self, kinds: &[Kind]) -> Pace {
+        if kinds
+            .iter()
+            .any(|kind| matches!(kind, Kind::ForeignKeys(_)))
+        {
+            return Pace::Bare;
+        }
         Pace::allowed_by(kinds)
     }
 

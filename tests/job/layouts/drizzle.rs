@@ -54,3 +54,18 @@ fn journal_that_lists_an_absent_file_is_refused() {
     job.fails("up").says("0001_b.sql");
     assert_eq!(db.tables(), "");
 }
+
+#[test]
+fn entry_that_drizzle_has_passed_over_runs_only_on_request() {
+    let db = sqlite::Database::new();
+    let job = Job::on(&db)
+        .file("0000_a.sql", "SELECT 1;")
+        .file("0001_b.sql", "CREATE TABLE b (id int);");
+    write_journal(&job, &[("0000_a", 30)]);
+    job.succeeds("up");
+    db.sql("DROP TABLE __drizzle_migrations_history");
+    write_journal(&job, &[("0000_a", 30), ("0001_b", 20)]);
+    job.fails("up").says("0001_b.sql").says("--out-of-order");
+    job.succeeds("up --out-of-order apply");
+    assert_eq!(db.tables(), "b");
+}

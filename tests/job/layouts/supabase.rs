@@ -22,3 +22,13 @@ fn rows_hold_the_statements_and_settings_end_with_their_file() {
         "20240101000000|a|{\"CREATE SCHEMA other\",\"SET search_path = 'other'\"}"
     );
 }
+
+#[test]
+fn files_run_in_order_of_name() {
+    let db = postgres::Database::new();
+    let job = Job::on(&db)
+        .file("20240101120000_a.sql", "CREATE TABLE a ();")
+        .file("20240101_b.sql", "ALTER TABLE a RENAME TO b;");
+    job.succeeds("up --layout supabase");
+    assert_eq!(db.tables(), "b");
+}

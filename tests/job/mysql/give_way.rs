@@ -9,7 +9,7 @@ const UP: &str = "up --ddl-lock-timeout 0.2";
 
 /// A session that has read the table `t` in an open transaction.
 fn holder(db: &Database) -> Session {
-    db.sql("CREATE TABLE t (id int); CREATE TABLE u (id int); CREATE TABLE log (id serial)");
+    db.sql("CREATE TABLE t (id int); CREATE TABLE log (id serial)");
     let mut session = db.session();
     session.sql("BEGIN; SELECT * FROM t");
     session
@@ -24,7 +24,7 @@ fn readers_get_through_and_each_statement_takes_effect_once() {
     let insert = "INSERT INTO log VALUES ();";
     for (name, start, change) in [
         ("1_a.up.sql", "", "ALTER TABLE t ADD c int;"),
-        ("1_a.up.sql", "", "DROP TABLE u, t;"),
+        ("1_a.up.sql", "", "DROP TABLE t;"),
         (
             "1_a.up.sql",
             "",

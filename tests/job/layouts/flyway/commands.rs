@@ -124,3 +124,85 @@ fn mysql_url_with_a_password_that_stays_secret() {
         .never_says("w0rd");
     assert_eq!(notes(&db), "a");
 }
+
+#[test]
+fn toml_files_are_merged_before_the_environment_is_chosen() {
+    let [usual, chosen] = [(); 2].map(|()| sqlite::Database::new());
+    let job = files();
+    job.put("sql/V2__b.sql", note("${a}"));
+    let [usual_path, chosen_path] = [&usual, &chosen].map(|db| db.path().display().to_string());
+    job.put(
+        "flyway.toml",
+        format!(
+            "[environments.default]\nurl = 'jdbc:sqlite:{usual_path}'\n\
+             [environments.dev]\nurl = 'jdbc:sqlite:{chosen_path}'\nflyway.placeholders.a = 'environment'\n"
+        ),
+    );
+    job.put(
+        "flyway.user.toml",
+        "[flyway]\nenvironment = 'dev'\nplaceholders.a = 'user'\n[environments.other]\n",
+    );
+    job.succeeds("migrate");
+    assert_eq!(
+        (usual.tables(), notes(&chosen)),
+        ("".into(), "a environment".into())
+    );
+}
+
+#[test]
+fn named_file_of_settings_hides_the_usual_one_of_the_other_format() {
+    let db = sqlite::Database::new();
+    let job = flyway(&db);
+    job.put("flyway.toml", "[flyway]\ntable = 'from_toml'\n");
+    job.put("other.conf", "flyway.target: 1\n");
+    job.succeeds("-configFiles=other.conf migrate");
+    assert_eq!(history(&db, "version"), "1");
+}
+
+#[test]
+fn misnamed_file_fails_when_names_are_validated() {
+    let db = sqlite::Database::new();
+    let job = flyway(&db).env("FLYWAY_VALIDATE_MIGRATION_NAMING", "true");
+    job.put("sql/afterMigrateError.sql", "SELECT 1;");
+    job.succeeds("migrate");
+    job.put("sql/V2_b.sql", note("b"));
+    job.fails("migrate").says("V2_b.sql");
+}
+
+#[test]
+fn repair_makes_a_half_run_file_start_again() {
+    let db = mysql::Database::new();
+    let job = files().env("DB_URL", db.url());
+    job.put(
+        "sql/V2__b.sql",
+        "CREATE TABLE b (id int); CREATE TABLE c (id nope);",
+    );
+    job.fails("migrate");
+    db.sql("DROP TABLE b");
+    job.put(
+        "sql/V2__b.sql",
+        "CREATE TABLE b (id int); CREATE TABLE c (id int);",
+    );
+    job.succeeds("repair migrate validate")
+        .says("from its start");
+    assert_eq!((db.tables(), notes(&db)), ("b c log".into(), "a".into()));
+}
+
+#[test]
+fn any_object_in_any_of_the_schemas_calls_for_a_baseline() {
+    for object in ["TABLE two.t ()", "SEQUENCE one.s", "TYPE one.e AS ENUM ()"] {
+        let db = postgres::Database::new();
+        db.sql(&format!(
+            "CREATE SCHEMA one; CREATE SCHEMA two; CREATE {object}"
+        ));
+        let url = format!("jdbc:postgresql://127.0.0.1:{}/{}", db.port(), db.name());
+        let job = files()
+            .env("FLYWAY_URL", url)
+            .env("FLYWAY_USER", postgres::USER);
+        job.succeeds("-schemas=one,two -baselineOnMigrate=true -baselineVersion=2 migrate");
+        assert_eq!(
+            db.sql("SELECT type FROM one.flyway_schema_history"),
+            "BASELINE"
+        );
+    }
+}

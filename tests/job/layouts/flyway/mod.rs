@@ -192,3 +192,49 @@ fn search_path_of_one_file_does_not_reach_the_next() {
     job.succeeds("up");
     assert_eq!(db.tables(), "log");
 }
+
+#[test]
+fn search_path_of_a_callback_does_not_reach_the_files() {
+    let db = postgres::Database::new();
+    let job = Job::on(&db)
+        .file(
+            "afterConnect.sql",
+            "CREATE SCHEMA other; SET search_path = other;",
+        )
+        .file("V1__log.sql", LOG);
+    job.succeeds("up");
+    assert_eq!(db.tables(), "log");
+}
+
+#[test]
+fn repeatable_files_of_all_directories_are_sorted_together() {
+    let db = sqlite::Database::new();
+    let job = Job::on(&db)
+        .file("V1__log.sql", LOG)
+        .file("R__b.sql", note("b"));
+    job.put("more/R__a.sql", note("a"));
+    job.succeeds("up --extra-path more");
+    assert_eq!(notes(&db), "a b");
+}
+
+#[test]
+fn foreign_key_pragma_lasts_beyond_its_file() {
+    let db = sqlite::Database::new();
+    let job = Job::on(&db).file("V1__on.sql", "PRAGMA foreign_keys = ON;").file(
+        "V2__a.sql",
+        "CREATE TABLE a (id int PRIMARY KEY); CREATE TABLE b (a int REFERENCES a ON DELETE CASCADE);
+         INSERT INTO a VALUES (1); INSERT INTO b VALUES (1); DELETE FROM a;",
+    );
+    job.succeeds("up");
+    assert_eq!(db.sql("SELECT count(*) FROM b"), "0");
+}
+
+#[test]
+fn mysql_database_with_only_a_view_is_not_empty() {
+    let db = mysql::Database::new();
+    db.sql("CREATE VIEW only_one AS SELECT 1");
+    Job::on(&db)
+        .file("V1__log.sql", LOG)
+        .fails("up")
+        .says("only_one");
+}
