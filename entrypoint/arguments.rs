@@ -7,6 +7,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand};
 use dunlin::{Ahead, OnEdit, OutOfOrder};
 
+use crate::cli::annotations::Annotations;
 use crate::cli::connection::Variables;
 use crate::cli::fleet::Fleet;
 
@@ -248,7 +249,7 @@ pub enum Command {
     },
 
     /// Check the files, with no database
-    Validate,
+    Validate(Annotations),
 
     /// Write atlas.sum, against which the files are checked from then on
     Hash,
@@ -259,7 +260,13 @@ pub enum Command {
         /// Only the migrations after version V
         #[arg(long, value_name = "V")]
         since: Option<String>,
+        #[command(flatten)]
+        annotations: Annotations,
     },
+
+    /// Take each migration up, down and up again on a scratch database, and name the down files that do not work
+    #[cfg(feature = "schema")]
+    Verify(crate::cli::verify::Verify),
 
     /// Print the current version
     Version,

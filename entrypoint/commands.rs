@@ -3,16 +3,15 @@
 use std::time::Instant;
 
 use clap::CommandFactory;
-use dunlin::{Driver, Event, Goal, Verdict, Version};
-use serde_json::json;
+use dunlin::{Goal, Verdict, Version};
 
-use crate::cli::advice;
+use crate::cli::annotations::Annotations;
 use crate::cli::arguments::{Arguments, Command, Create};
 use crate::cli::context::Context;
 use crate::cli::failure::Failure;
 use crate::cli::output::go_duration;
 use crate::cli::task::{Done, Task};
-use crate::cli::{create, prompt, sum};
+use crate::cli::{create, prompt, sum, validate};
 
 pub async fn run(context: &Context<'_>) -> Result<(), Failure> {
     for path in &context.invocation.replaced_paths {
@@ -38,10 +37,14 @@ pub async fn run(context: &Context<'_>) -> Result<(), Failure> {
             let directory = directory.unwrap_or_else(|| "migrations".into());
             return create::files(&Create::described(description, directory), context).await;
         }
-        Command::Validate => return validate(context).await,
+        Command::Validate(annotations) => return validate::run(annotations, context).await,
         Command::Hash => return sum::hash(context).await,
         #[cfg(feature = "lint")]
-        Command::Lint { since } => return crate::cli::lint::run(since.as_deref(), context).await,
+        Command::Lint { since, annotations } => {
+            return crate::cli::lint::run(since.as_deref(), annotations, context).await;
+        }
+        #[cfg(feature = "schema")]
+        Command::Verify(verify) => return verify.run(context).await,
         #[cfg(feature = "schema")]
         Command::Schema(command) => return crate::cli::schema::run(command, context).await,
         #[cfg(feature = "schema")]
@@ -184,47 +187,7 @@ async fn down(arguments: &[String], all: bool, context: &Context<'_>) -> Result<
     }
 }
 
+/// For goose's command line, which has no annotations.
 pub async fn validate(context: &Context<'_>) -> Result<(), Failure> {
-    let problems: Vec<_> = match context.migrations().await {
-        Ok(migrations) => {
-            if let Some(warning) = migrations.left_out() {
-                context.output.event(&Event::Warning(warning));
-            }
-            let driver = context.connection()?.driver()?;
-            let problems = migrations.validate(driver).await;
-            // Files that pass in another dialect may still fail on PostgreSQL, which is the default driver.
-            if driver.is_none()
-                && problems.is_empty()
-                && let Some(doubt) = migrations.validate(Some(Driver::Postgres)).await.first()
-            {
-                let doubt = advice::error(doubt);
-                let advice = "Set DB_DRIVER to check them for your database alone.";
-                context.output.say(
-                    "warning",
-                    &format!("warning: these files do not suit PostgreSQL: {doubt}\n{advice}"),
-                );
-            }
-            problems.iter().map(advice::error).collect()
-        }
-        Err(Failure::Error(problem)) => vec![problem],
-        Err(other) => return Err(other),
-    };
-    if context.output.json {
-        context.output.answer(&format!(
-            "{}\n",
-            json!({ "valid": problems.is_empty(), "problems": problems })
-        ));
-    }
-    match problems.split_last() {
-        Some((last, others)) => {
-            others
-                .iter()
-                .for_each(|problem| context.output.error(problem));
-            Err(Failure::new(last))
-        }
-        None => {
-            context.output.say("valid", "the migrations are valid");
-            Ok(())
-        }
-    }
+    validate::run(&Annotations::default(), context).await
 }

@@ -3,10 +3,16 @@
 use dunlin::schema::lint::{self, Finding};
 use serde_json::json;
 
+use crate::cli::annotations::{Annotations, Level, Location};
 use crate::cli::context::Context;
 use crate::cli::failure::Failure;
 
-pub async fn run(since: Option<&str>, context: &Context<'_>) -> Result<(), Failure> {
+pub async fn run(
+    since: Option<&str>,
+    annotations: &Annotations,
+    context: &Context<'_>,
+) -> Result<(), Failure> {
+    let annotator = annotations.annotator("lint", context);
     let driver = context.connection()?.driver()?.ok_or_else(|| {
         Failure::new(
             "lint must know the kind of database, though it does not connect.\n\
@@ -16,14 +22,21 @@ pub async fn run(since: Option<&str>, context: &Context<'_>) -> Result<(), Failu
     let migrations = context.migrations().await;
     let since = since.map(|text| context.version(text)).transpose();
     let since = since.map_err(Failure::into_usage)?;
-    let report = lint::check(&migrations?, driver, since).await?;
+    let migrations = migrations.map_err(|failure| annotator.failure(failure))?;
+    let report = lint::check(&migrations, driver, since).await;
+    let report = report.map_err(|error| Failure::new(annotator.error(&error)))?;
     let output = context.output;
     for place in &report.unchecked {
         let warning = format!(
-            "warning: {}:{}: this statement could not be checked for locks",
+            "{}:{}: this statement could not be checked for locks",
             place.file, place.line
         );
-        output.say("warning", &warning);
+        output.say("warning", &format!("warning: {warning}"));
+        annotator.print(Level::Warning, "", Location::from(place), &warning);
+    }
+    for finding in &report.findings {
+        let location = Location::from(&finding.place);
+        annotator.print(Level::Error, finding.rule, location, &finding.to_string());
     }
     if output.json {
         let findings = report.findings.iter().map(|Finding { rule, version, place, message, recipe, .. }| {

@@ -4,6 +4,7 @@
 //! the library's public interface, and the list of remedies to which `advice` adds flags and variables.
 
 mod advice;
+mod annotations;
 mod answer;
 mod arguments;
 mod commands;
@@ -31,6 +32,9 @@ mod signals;
 mod source;
 mod sum;
 mod task;
+mod validate;
+#[cfg(feature = "schema")]
+mod verify;
 
 use std::ffi::OsString;
 use std::process::ExitCode;

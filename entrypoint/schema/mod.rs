@@ -3,7 +3,7 @@
 mod arguments;
 mod files;
 mod planning;
-mod report;
+pub mod report;
 mod squash;
 
 use std::path::Path;
@@ -164,7 +164,7 @@ impl Scope {
 
 impl Dev {
     /// Without `needs_database`, a dev server will do. So will knowing that it is SQLite, which `wanted` may tell.
-    fn tools(
+    pub fn tools(
         &self,
         context: &Context<'_>,
         needs_database: bool,
@@ -191,7 +191,7 @@ impl Dev {
         Ok(server.into_iter().fold(tools, Tools::dev_server))
     }
 
-    fn server(&self) -> Result<Option<Target>, Failure> {
+    pub fn server(&self) -> Result<Option<Target>, Failure> {
         let server = self.dev_url.as_deref().map(str::parse).transpose();
         server.map_err(|error| {
             Failure::new(format!("cannot read --dev-url: {}", advice::error(&error)))

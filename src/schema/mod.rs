@@ -30,6 +30,7 @@ mod script;
 mod sqlite;
 mod squash;
 mod text;
+pub mod verify;
 
 pub use apply::Applied;
 pub use compare::Difference;
@@ -172,6 +173,7 @@ fn commands_can_be_spawned_on_a_runtime_with_threads() {
         spawnable(tools.diff(None, wanted));
         spawnable(tools.drift(files));
         spawnable(tools.apply(wanted, false));
+        spawnable(tools.verify(files, None, |_| {}));
         spawnable(tools.squash(files, crate::Version::ZERO));
     };
 }

@@ -16,7 +16,7 @@ pub(super) struct ScratchServer {
     /// The database that is logged in to in order to make others. Nothing is written to it.
     server: Target,
     pub dialect: Dialect,
-    made: Vec<String>,
+    pub made: Vec<String>,
 }
 
 impl ScratchServer {
@@ -63,7 +63,7 @@ impl ScratchServer {
         ))
     }
 
-    async fn remove(&self, name: &str) -> Result<(), Error> {
+    pub async fn remove(&self, name: &str) -> Result<(), Error> {
         let mut server = Direct::open(
             self.tools
                 .migrator
@@ -147,7 +147,7 @@ pub(super) struct Scratch {
     /// An SQLite database in memory lasts as long as its connection. Elsewhere each use gets a new session.
     kept: Option<Direct>,
     /// The server's other databases. `None` if the server is disposable, so that statements are not checked.
-    other_databases: Option<Vec<String>>,
+    pub other_databases: Option<Vec<String>>,
 }
 
 impl Scratch {

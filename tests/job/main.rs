@@ -71,4 +71,6 @@ mod sqlite_urls;
 mod stepwise;
 mod sum;
 mod tls;
+#[cfg(feature = "schema")]
+mod verify;
 mod waiting;
