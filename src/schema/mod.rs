@@ -57,6 +57,17 @@ pub enum Wanted {
     Database(Target),
 }
 
+impl Wanted {
+    /// Gives values to the `variable` blocks of HCL, in place of their defaults. Other schemas have no variables.
+    #[must_use]
+    pub fn with_variables(mut self, values: impl IntoIterator<Item = (String, String)>) -> Self {
+        if let Self::Hcl { text, .. } = &mut self {
+            text.push_str(&hcl::declarations(values));
+        }
+        self
+    }
+}
+
 /// The schema tools, for one database.
 #[derive(Clone)]
 pub struct Tools {

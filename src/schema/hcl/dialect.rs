@@ -110,6 +110,21 @@ pub(in crate::schema) trait HclDialect: Sync {
         format!("CREATE {unique}INDEX {name} ON {table}{using} ({parts})")
     }
 
+    /// What follows an index's columns and stands before its `WHERE`, with a space before it.
+    fn index_options(&self, _index: &mut Node) -> Result<String, Problem> {
+        Ok(String::new())
+    }
+
+    /// What follows a primary key's columns, with a space before it.
+    fn primary_key_options(&self, _key: &mut Node) -> Result<String, Problem> {
+        Ok(String::new())
+    }
+
+    /// What follows a check's expression, with a space before it.
+    fn check_options(&self, _check: &mut Node) -> Result<String, Problem> {
+        Ok(String::new())
+    }
+
     /// The attributes for a table's options. `None` if HCL cannot describe one of them.
     fn table_attributes(&self, _options: &str) -> Option<Vec<Attribute>> {
         None

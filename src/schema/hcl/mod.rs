@@ -2,23 +2,36 @@
 
 mod column;
 mod dialect;
+mod index;
 mod node;
 mod read;
 mod types;
+mod variables;
 mod write;
 
 use std::collections::BTreeSet;
 
 pub(super) use self::column::ColumnDefinition;
 pub(super) use self::dialect::{Attribute, HclDialect, Index};
+pub(super) use self::index::key_parts;
 pub(super) use self::node::{Node, Problem};
 pub(super) use self::types::{SqlType, WORDS, sql, word};
+pub(super) use self::variables::declarations;
 use super::model::{Catalog, Id, Kind, Object, Unsupported};
 use super::plan::plan;
 use super::scratch::Scratch;
 use super::script::Script;
 use super::text::terminated;
 use crate::Error;
+
+/// The parts of a table for which there is no block.
+const BEYOND_HCL: &[Kind] = &[
+    Kind::Exclusion,
+    Kind::Policy,
+    Kind::Rule,
+    Kind::Setting,
+    Kind::Trigger,
+];
 
 /// The catalog as HCL. What HCL cannot describe is added to the catalog's unsupported objects.
 pub(super) fn describe(catalog: &mut Catalog) -> Result<String, Error> {
@@ -79,10 +92,15 @@ pub(super) async fn interpret(
                 .contains(&(object.id.kind, old.plain_name(&object.id)))
     };
     let is_carried = |object: &&Object| {
+        // The file replaces a table that `inspect` could not describe, but has no way to list its triggers and the like.
+        let is_beyond_hcl = old
+            .ancestors(object)
+            .any(|outer| outer.embedded.is_none() && BEYOND_HCL.contains(&outer.id.kind));
         let mut ancestors = old.ancestors(object);
         !described.contains(&object.id)
             && !is_redefined(object)
-            && !ancestors.any(|outer| !described.contains(&outer.id) && is_redefined(outer))
+            && (is_beyond_hcl
+                || !ancestors.any(|outer| !described.contains(&outer.id) && is_redefined(outer)))
     };
     let mut carried: Vec<_> = old.objects.values().filter(is_carried).collect();
     let mut kept = BTreeSet::new();

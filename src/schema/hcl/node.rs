@@ -1,7 +1,6 @@
 //! A block that is being read. What is not taken from it is an error, since ignoring it could change the schema.
 
-use hcl::eval::{Context, Evaluate};
-use hcl::{Body, Expression, Structure, TraversalOperator, Value};
+use hcl::{Body, Expression, Structure, TraversalOperator};
 
 pub(in crate::schema) type Problem = String;
 
@@ -75,6 +74,11 @@ impl Node {
             .collect()
     }
 
+    pub fn peek(&self, key: &str) -> Option<&Expression> {
+        let (_, value) = self.attributes.iter().rfind(|(known, _)| known == key)?;
+        Some(value)
+    }
+
     pub fn take(&mut self, key: &str) -> Option<Expression> {
         self.attributes
             .extract_if(.., |(known, _)| known == key)
@@ -112,9 +116,7 @@ impl Node {
     }
 
     pub fn text(&mut self, key: &str) -> Result<Option<String>, Problem> {
-        self.read(key, "a string without variables", |value| {
-            string(value).or(raw_sql(value))
-        })
+        self.read(key, "a string", |value| string(value).or(raw_sql(value)))
     }
 
     /// A constant such as `CASCADE`, with or without quotes, or a number.
@@ -158,10 +160,6 @@ impl Node {
 pub(super) fn string(value: &Expression) -> Option<String> {
     match value {
         Expression::String(text) => Some(text.clone()),
-        Expression::TemplateExpr(_) => match value.evaluate(&Context::new()) {
-            Ok(Value::String(text)) => Some(text),
-            _ => None,
-        },
         _ => None,
     }
 }

@@ -1,11 +1,12 @@
 //! Turns HCL into the SQL that builds what it describes.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use hcl::Expression;
 
-use super::node::{Node, Problem, column_path, path, string};
-use super::{HclDialect, Index, column};
+use super::index::{self, column_list};
+use super::node::{Node, Problem, path, string};
+use super::{HclDialect, column, variables};
 use crate::schema::model::{Catalog, Kind};
 use crate::schema::text::{create_table, literal, quote};
 use crate::sql::Dialect;
@@ -21,6 +22,8 @@ pub(super) struct Document {
     dialect: Dialect,
     hcl: &'static dyn HclDialect,
     default_schema: String,
+    /// For the label of each `schema` block, the schema's name.
+    schemas: BTreeMap<String, String>,
     /// The kind, schema and name of each table and enum.
     declared: Vec<(Kind, String, String)>,
 }
@@ -46,7 +49,7 @@ impl Document {
         }
         let body =
             hcl::parse(text.trim_start_matches('\u{feff}')).map_err(|why| why.to_string())?;
-        let mut file = Node::new(String::new(), Vec::new(), body);
+        let mut file = Node::new(String::new(), Vec::new(), variables::substitute(body)?);
         let dialect = empty.dialect;
         let mut document = Self {
             stages: Default::default(),
@@ -54,6 +57,7 @@ impl Document {
             dialect,
             hcl,
             default_schema: empty.default_schema.clone(),
+            schemas: BTreeMap::new(),
             declared: Vec::new(),
         };
         let schemas = file.blocks("schema");
@@ -68,7 +72,8 @@ impl Document {
             inherited = document.schema(schema)?;
         }
         for node in &mut enums {
-            let name = document.declare(Kind::Enum, node)?;
+            let (schema, name) = document.declare(Kind::Enum, node)?;
+            let name = document.qualified_name(&schema, &name);
             let values = node.read("values", "a list of strings", |value| match value {
                 Expression::Array(items) => items
                     .iter()
@@ -87,15 +92,17 @@ impl Document {
         for node in &mut tables {
             names.push(document.declare(Kind::Table, node)?);
         }
-        for (node, name) in tables.into_iter().zip(names) {
-            document.table(node, &name, &inherited)?;
+        for (node, (schema, _)) in tables.into_iter().zip(names) {
+            document.table(node, &schema, &inherited)?;
         }
         Ok(document)
     }
 
     /// Returns the options that the schema's tables inherit.
     fn schema(&mut self, mut node: Node) -> Result<Vec<String>, Problem> {
-        let name = node.name()?;
+        let label = node.name()?;
+        let name = node.text("name")?.unwrap_or(label.clone());
+        self.schemas.insert(label, name.clone());
         let comment = node.text("comment")?;
         let inherited = self.hcl.schema_options(&mut node)?;
         if self.dialect.schema().has_schemas() && name != self.default_schema && name != "public" {
@@ -104,6 +111,10 @@ impl Document {
             self.comment(&format!("SCHEMA {name}"), comment);
         }
         node.finish().map(|()| inherited)
+    }
+
+    fn schema_name<'a>(&'a self, label: &'a str) -> &'a str {
+        self.schemas.get(label).map_or(label, String::as_str)
     }
 
     fn comment(&mut self, subject: &str, text: Option<String>) {
@@ -132,7 +143,8 @@ impl Document {
             .join(".")
     }
 
-    fn declare(&mut self, kind: Kind, node: &mut Node) -> Result<String, Problem> {
+    /// Gives its schema and its name.
+    fn declare(&mut self, kind: Kind, node: &mut Node) -> Result<(String, String), Problem> {
         let schema = node.read(
             "schema",
             "a reference such as schema.public",
@@ -141,13 +153,12 @@ impl Document {
                 _ => None,
             },
         )?;
-        let schema = schema.unwrap_or_default();
+        let schema = self.schema_name(&schema.unwrap_or_default()).to_owned();
         let name = node.name()?;
         self.names
             .insert((kind, self.parts(&schema, &name).join(".")));
-        let spelled = self.qualified_name(&schema, &name);
-        self.declared.push((kind, schema, name));
-        Ok(spelled)
+        self.declared.push((kind, schema.clone(), name.clone()));
+        Ok((schema, name))
     }
 
     /// A table that this file does not declare may be one that it cannot describe.
@@ -157,27 +168,16 @@ impl Document {
             .iter()
             .filter(|(known, _, name)| *known == kind && Some(name) == labels.last());
         match (labels, named.next(), named.next()) {
-            ([schema, name], ..) => Some(self.qualified_name(schema, name)),
+            ([schema, name], ..) => Some(self.qualified_name(self.schema_name(schema), name)),
             ([_], Some((_, schema, name)), None) => Some(self.qualified_name(schema, name)),
             ([name], None, _) if kind == Kind::Table => Some(self.qualified_name("", name)),
             _ => None,
         }
     }
 
-    fn list(&self, paths: &[Vec<String>]) -> String {
-        paths
-            .iter()
-            .filter_map(|path| Some(quote(path.last()?, self.dialect)))
-            .collect::<Vec<_>>()
-            .join(", ")
-    }
-
-    fn own_columns(&self, node: &mut Node) -> Result<String, Problem> {
-        let columns = node.columns("columns")?;
-        Ok(self.list(&node.require("columns", columns)?))
-    }
-
-    fn table(&mut self, mut node: Node, name: &str, inherited: &[String]) -> Result<(), Problem> {
+    fn table(&mut self, mut node: Node, schema: &str, inherited: &[String]) -> Result<(), Problem> {
+        let label = node.name()?;
+        let name = &self.qualified_name(schema, &label);
         let dialect = self.dialect;
         let mut parts = Vec::new();
         let mut has_autoincrement_key = false;
@@ -195,39 +195,43 @@ impl Document {
             has_autoincrement_key |= column.has_autoincrement_key;
             parts.push(column.parts.join(" "));
         }
-        for (word, keywords) in [("primary_key", "PRIMARY KEY"), ("unique", "UNIQUE")] {
-            for mut block in node.blocks(word) {
-                let suffix = if has_autoincrement_key && word == "primary_key" {
-                    " AUTOINCREMENT"
-                } else {
-                    ""
-                };
-                parts.push(format!(
-                    "{}{keywords} ({}{suffix})",
-                    labelled(&block),
-                    self.own_columns(&mut block)?
-                ));
-                block.finish()?;
-            }
+        for block in node.blocks("primary_key") {
+            let head = labelled(&block);
+            parts
+                .push(head + &index::primary_key(block, has_autoincrement_key, dialect, self.hcl)?);
+        }
+        for block in node.blocks("unique") {
+            parts.push(labelled(&block) + &index::unique_key(block, dialect, self.hcl)?);
         }
         for mut block in node.blocks("check") {
             let expression = block.text("expr")?;
+            let options = self.hcl.check_options(&mut block)?;
             parts.push(format!(
-                "{}CHECK ({})",
+                "{}CHECK ({}){options}",
                 labelled(&block),
                 block.require("expr", expression)?
             ));
             block.finish()?;
         }
-        for block in node.blocks("index") {
+        let mut index_comments = Vec::new();
+        for mut block in node.blocks("index") {
+            let own = block.name()?;
+            let plain_name = [self.parts(schema, &label), self.parts(schema, &own)];
             self.names
-                .insert((Kind::Index, format!("{}.{}", node.name()?, block.name()?)));
-            let index = self.index(block, name)?;
+                .insert((Kind::Index, plain_name.concat().join(".")));
+            if self.hcl.has_comment_statement() {
+                let subject = format!("INDEX {}", self.qualified_name(schema, &own));
+                index_comments.push((subject, block.text("comment")?));
+            }
+            let index = index::index(block, name, dialect, self.hcl)?;
             if self.hcl.has_inline_indexes() {
                 parts.push(index);
             } else {
                 self.stages[2].push(index);
             }
+        }
+        for (subject, text) in index_comments {
+            self.comment(&subject, text);
         }
         let mut keys = Vec::new();
         for block in node.blocks("foreign_key") {
@@ -253,7 +257,8 @@ impl Document {
     }
 
     fn foreign_key(&self, mut node: Node, table: &str) -> Result<String, Problem> {
-        let columns = self.own_columns(&mut node)?;
+        let columns = node.columns("columns")?;
+        let columns = column_list(&node.require("columns", columns)?, self.dialect);
         let targets = node.columns("ref_columns")?;
         let targets = node.require("ref_columns", targets)?;
         let labels = &targets[0][..targets[0].len() - 1];
@@ -271,7 +276,7 @@ impl Document {
         })?;
         let mut sql = format!(
             "FOREIGN KEY ({columns}) REFERENCES {parent} ({})",
-            self.list(&targets)
+            column_list(&targets, self.dialect)
         );
         for (key, event) in [("on_update", "UPDATE"), ("on_delete", "DELETE")] {
             sql.extend(
@@ -279,50 +284,6 @@ impl Document {
                     .map(|action| format!(" ON {event} {}", action.replace('_', " "))),
             );
         }
-        node.finish().map(|()| sql)
-    }
-
-    fn index(&self, mut node: Node, table: &str) -> Result<String, Problem> {
-        let dialect = self.dialect;
-        let name = quote(&node.name()?, self.dialect);
-        let mut parts = Vec::from_iter(node.columns("columns")?.map(|columns| self.list(&columns)));
-        for mut on in node.blocks("on") {
-            let column = on
-                .read("column", "a reference such as column.id", column_path)?
-                .map(|path| self.list(&[path]));
-            let expression = on
-                .text("expr")?
-                .map(|sql| self.hcl.index_expression(sql, dialect));
-            let mut part = on.require("column or expr", column.or(expression))?;
-            part.extend(on.word("prefix")?.map(|length| format!("({length})")));
-            part.extend(on.word("ops")?.map(|class| format!(" {class}")));
-            part.extend((on.flag("desc")? == Some(true)).then_some(" DESC"));
-            parts.push(part);
-            on.finish()?;
-        }
-        let parts = node.require(
-            "columns or on",
-            Some(parts.join(", ")).filter(|parts| !parts.is_empty()),
-        )?;
-        let is_unique = node.flag("unique")? == Some(true);
-        let method = node.word("type")?;
-        let index = Index {
-            name: &name,
-            table,
-            parts: &parts,
-            is_unique,
-            method: method.as_deref(),
-        };
-        let mut sql = self.hcl.index_sql(&index);
-        sql.extend(
-            node.columns("include")?
-                .map(|columns| format!(" INCLUDE ({})", self.list(&columns))),
-        );
-        sql.extend((node.flag("nulls_distinct")? == Some(false)).then_some(" NULLS NOT DISTINCT"));
-        sql.extend(
-            node.text("where")?
-                .map(|predicate| format!(" WHERE {predicate}")),
-        );
         node.finish().map(|()| sql)
     }
 }

@@ -109,6 +109,29 @@ impl HclDialect for MySql {
         }
     }
 
+    fn index_options(&self, index: &mut Node) -> Result<String, Problem> {
+        let mut options = String::new();
+        if let Some(parser) = index.word("parser")? {
+            options += &format!(" WITH PARSER {parser}");
+        }
+        if let Some(comment) = index.text("comment")? {
+            options += &format!(" COMMENT {}", literal(&comment, Dialect::MySql));
+        }
+        Ok(options)
+    }
+
+    fn primary_key_options(&self, key: &mut Node) -> Result<String, Problem> {
+        let method = key.word("type")?.map(|method| format!(" USING {method}"));
+        Ok(method.unwrap_or_default() + &self.index_options(key)?)
+    }
+
+    fn check_options(&self, check: &mut Node) -> Result<String, Problem> {
+        Ok(match check.flag("enforced")? {
+            Some(false) => " NOT ENFORCED".into(),
+            _ => String::new(),
+        })
+    }
+
     fn table_attributes(&self, text: &str) -> Option<Vec<Attribute>> {
         let (options, rest) = options(text);
         if !rest.is_empty() {

@@ -1,16 +1,45 @@
 //! PostgreSQL's schemas in HCL.
 
 use super::Postgres;
-use crate::schema::hcl::{Attribute, ColumnDefinition, HclDialect, Node, Problem, WORDS, word};
+use crate::schema::hcl::{
+    Attribute, ColumnDefinition, HclDialect, Node, Problem, WORDS, key_parts, word,
+};
 use crate::schema::model::{Catalog, Id, Kind, Object};
 use crate::schema::parse::{Column, Key, Piece, unquote};
 use crate::schema::text::literal;
+use crate::sql::Dialect;
 
 const INTERVAL_FIELDS: &[&str] = &["year", "month", "day", "hour", "minute", "second"];
 
 impl HclDialect for Postgres {
     fn has_comment_statement(&self) -> bool {
         true
+    }
+
+    fn table_options(
+        &self,
+        table: &mut Node,
+        _inherited: &[String],
+    ) -> Result<Vec<String>, Problem> {
+        let mut options = Vec::new();
+        for mut block in table.blocks("partition") {
+            if !options.is_empty() {
+                return Err(table.problem("it has more than one partition block"));
+            }
+            let method = block.word("type")?;
+            let method = block.require("type", method)?;
+            let parts = key_parts(&mut block, "by", Dialect::Postgres, self)?;
+            options.push(format!("PARTITION BY {method} ({parts})"));
+            block.finish()?;
+        }
+        Ok(options)
+    }
+
+    fn index_options(&self, index: &mut Node) -> Result<String, Problem> {
+        // Atlas's name for it differs from the server's.
+        let pages = index.word("page_per_range")?;
+        let option = pages.map(|pages| format!(" WITH (pages_per_range = {pages})"));
+        Ok(option.unwrap_or_default())
     }
 
     fn type_name(&self, word: &str) -> String {
