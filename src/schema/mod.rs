@@ -30,6 +30,7 @@ mod script;
 mod sqlite;
 mod squash;
 mod text;
+pub mod verify;
 
 pub use apply::Applied;
 pub use compare::Difference;
@@ -54,6 +55,17 @@ pub enum Wanted {
     Hcl { file: String, text: String },
     /// That of another database, which is only read.
     Database(Target),
+}
+
+impl Wanted {
+    /// Gives values to the `variable` blocks of HCL, in place of their defaults. Other schemas have no variables.
+    #[must_use]
+    pub fn with_variables(mut self, values: impl IntoIterator<Item = (String, String)>) -> Self {
+        if let Self::Hcl { text, .. } = &mut self {
+            text.push_str(&hcl::declarations(values));
+        }
+        self
+    }
 }
 
 /// The schema tools, for one database.
@@ -172,6 +184,7 @@ fn commands_can_be_spawned_on_a_runtime_with_threads() {
         spawnable(tools.diff(None, wanted));
         spawnable(tools.drift(files));
         spawnable(tools.apply(wanted, false));
+        spawnable(tools.verify(files, None, |_| {}));
         spawnable(tools.squash(files, crate::Version::ZERO));
     };
 }
