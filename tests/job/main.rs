@@ -53,6 +53,8 @@ mod locks;
 mod misread;
 mod mysql;
 mod passwords;
+#[cfg(feature = "schema")]
+mod plans;
 mod pooler;
 mod postgres_urls;
 mod random_kills;

@@ -2,11 +2,12 @@
 
 use std::collections::HashMap;
 
+use super::{keys, literals, programs};
 use crate::Error;
 use crate::run::Direct;
 use crate::schema::model::{Catalog, Id, Kind, Object, Unsupported};
-use crate::schema::parse::{Key, body_and_tail, items, pieces, span};
-use crate::schema::text::{create_table, literal, quote, requoted, terminated, without_qualifier};
+use crate::schema::parse::{Column, body_and_tail, items, pieces, span};
+use crate::schema::text::{create_table, literal, quote, requoted, without_qualifier};
 use crate::sql::Dialect::MySql;
 use crate::sql::{Class, Lexer};
 
@@ -14,58 +15,112 @@ const TABLES: &str =
     "SELECT table_name, table_type FROM information_schema.tables WHERE table_schema = DATABASE()";
 const COLLATIONS: &str = "SELECT table_name, column_name, collation_name, character_set_name \
     FROM information_schema.columns WHERE table_schema = DATABASE()";
-const ROUTINES: &str = "SELECT routine_name, routine_type FROM information_schema.routines WHERE routine_schema = DATABASE()";
-const EVENTS: &str =
-    "SELECT event_name FROM information_schema.events WHERE event_schema = DATABASE()";
-const HAS_LIBRARIES: &str = "SELECT 1 FROM information_schema.tables WHERE table_schema = 'information_schema' AND table_name = 'LIBRARIES'";
-const LIBRARIES: &str =
-    "SELECT library_name FROM information_schema.libraries WHERE library_schema = DATABASE()";
-const TRIGGERS: &str = "SELECT trigger_name, event_object_table, CONCAT(action_timing, ' ', event_manipulation), \
-    action_statement, sql_mode FROM information_schema.triggers WHERE trigger_schema = DATABASE() \
-    ORDER BY BINARY event_object_table, 3, action_order";
+const SESSION: &str =
+    "SELECT DATABASE(), @@sql_mode, @@character_set_results, VERSION() LIKE '%MariaDB%'";
 
 /// For each table and column, its collation and character set. A column's own text names them only if the table's differ.
 type Collations = HashMap<(String, String), Vec<String>>;
 
+/// The session as it was before the reading began.
+pub(super) struct Session {
+    pub mode: String,
+    pub is_mariadb: bool,
+    /// The character set of results.
+    results: String,
+}
+
+impl Session {
+    /// A session that is not in UTF-8 keeps its character set, in which the text is also sent back.
+    async fn set_results(&self, database: &mut Direct, character_set: &str) -> Result<(), Error> {
+        if self.results.starts_with("utf8") {
+            database
+                .rows(&format!("SET character_set_results = {character_set}"))
+                .await?;
+        }
+        Ok(())
+    }
+}
+
 pub(super) async fn read(database: &mut Direct) -> Result<Catalog, Error> {
-    let facts = database
-        .rows("SELECT DATABASE(), @@sql_mode")
-        .await?
-        .concat();
-    let name = facts.first().map_or("", String::as_str);
-    let mode = facts.get(1).map_or("", String::as_str);
+    let facts = database.rows(SESSION).await?.concat();
+    let fact = |at: usize| facts.get(at).cloned().unwrap_or_default();
+    let session = Session {
+        mode: fact(1),
+        results: fact(2),
+        is_mariadb: fact(3) == "1",
+    };
     // Some modes change how the server quotes, or leave options out.
     database
         .rows("SET SESSION sql_mode = '', sql_quote_show_create = 1")
         .await?;
-    let mut catalog = Catalog::new(MySql, name);
+    let mut catalog = Catalog::new(MySql, &fact(0));
     let read = async {
-        relations(database, &mut catalog).await?;
-        programs(database, &mut catalog, mode).await
+        let relations = database.rows(TABLES).await?;
+        // MySQL takes a table's text for utf8mb3, so converting it would spoil the longer characters in expressions.
+        session.set_results(database, "binary").await?;
+        tables(database, &mut catalog, &relations, &session).await?;
+        session.set_results(database, "utf8mb4").await?;
+        views(database, &mut catalog, &relations).await?;
+        programs::read(database, &mut catalog, &session).await
     };
     let result = read.await;
+    let mode = literal(&session.mode, MySql);
     database
-        .rows(&format!("SET SESSION sql_mode = {}", literal(mode, MySql)))
+        .rows(&format!("SET SESSION sql_mode = {mode}"))
         .await?;
+    session.set_results(database, &session.results).await?;
     result?;
+    list_undecoded(&mut catalog);
     catalog.link_by_mention();
-    link_keys(&mut catalog);
+    keys::link(&mut catalog);
+    keys::pin_on_drop(&mut catalog);
     Ok(catalog)
 }
 
-async fn show(database: &mut Direct, word: &str, name: &str, at: usize) -> Result<String, Error> {
-    Ok(database
-        .rows(&format!("SHOW CREATE {word} {name}"))
-        .await?
-        .concat()
-        .into_iter()
-        .nth(at)
-        .unwrap_or_default())
+/// Lists the objects whose text has bytes that are not UTF-8.
+fn list_undecoded(catalog: &mut Catalog) {
+    for object in catalog.objects.values() {
+        if object.create.contains(char::REPLACEMENT_CHARACTER) {
+            catalog
+                .unsupported
+                .insert(Unsupported::new("binary values in", &object.id.name));
+        }
+    }
 }
 
-async fn relations(database: &mut Direct, catalog: &mut Catalog) -> Result<(), Error> {
+async fn show(database: &mut Direct, word: &str, name: &str) -> Result<String, Error> {
+    let shown = database.rows(&format!("SHOW CREATE {word} {name}")).await?;
+    Ok(shown.concat().into_iter().nth(1).unwrap_or_default())
+}
+
+async fn views(
+    database: &mut Direct,
+    catalog: &mut Catalog,
+    relations: &[Vec<String>],
+) -> Result<(), Error> {
+    for row in relations.iter().filter(|row| row[1] == "VIEW") {
+        let name = quote(&row[0], MySql);
+        let text = programs::without_definer(&show(database, "VIEW", &name).await?);
+        let text = without_qualifier(&text, &catalog.default_schema, MySql);
+        let text = text.replacen("ALGORITHM=UNDEFINED ", "", 1);
+        catalog.add(Object::new(
+            Id::new(Kind::View, "", &name),
+            &text,
+            &text,
+            format!("DROP VIEW {name}"),
+        ));
+    }
+    Ok(())
+}
+
+async fn tables(
+    database: &mut Direct,
+    catalog: &mut Catalog,
+    relations: &[Vec<String>],
+    session: &Session,
+) -> Result<(), Error> {
     let columns = database.rows(COLLATIONS).await?.into_iter();
-    let collations = columns
+    let collations: Collations = columns
         .map(|row| {
             (
                 (quote(&row[0], MySql), quote(&row[1], MySql)),
@@ -73,54 +128,62 @@ async fn relations(database: &mut Direct, catalog: &mut Catalog) -> Result<(), E
             )
         })
         .collect();
-    for row in database.rows(TABLES).await? {
+    for row in relations.iter().filter(|row| row[1] != "VIEW") {
         let name = quote(&row[0], MySql);
-        match row[1].as_str() {
-            "VIEW" => {
-                let text = without_definer(&show(database, "VIEW", &name, 1).await?);
-                let text = without_qualifier(&text, &catalog.default_schema, MySql).replacen(
-                    "ALGORITHM=UNDEFINED ",
-                    "",
-                    1,
-                );
-                catalog.add(Object::new(
-                    Id::new(Kind::View, "", &name),
-                    &text,
-                    &text,
-                    format!("DROP VIEW {name}"),
-                ));
-            }
-            "BASE TABLE" | "SYSTEM VERSIONED" => {
-                let text = show(database, "TABLE", &name, 1).await?;
-                if text.contains(char::REPLACEMENT_CHARACTER) {
-                    catalog
-                        .unsupported
-                        .insert(Unsupported::new("binary defaults of", &name));
-                }
-                let bare =
-                    Lexer::new(&text, MySql.into()).filter(|token| token.class != Class::Condition);
-                table(
-                    catalog,
-                    &name,
-                    &bare.map(|token| token.text).collect::<String>(),
-                    &collations,
-                );
-            }
-            other => {
-                catalog
-                    .unsupported
-                    .insert(Unsupported::new(&other.to_lowercase(), &name));
-            }
+        if !["BASE TABLE", "SYSTEM VERSIONED"].contains(&row[1].as_str()) {
+            catalog
+                .unsupported
+                .insert(Unsupported::new(&row[1].to_lowercase(), &name));
+            continue;
         }
+        let shown = show(database, "TABLE", &name).await?;
+        let text: String = Lexer::new(&shown, MySql.into())
+            .filter(|token| token.class != Class::Condition)
+            .map(|token| token.text)
+            .collect();
+        let (body, tail) = body_and_tail(&text, MySql).unwrap_or_default();
+        let mut parts = Vec::new();
+        for item in items(body, MySql) {
+            let column = (name.clone(), Column::read(item, MySql).name.to_owned());
+            let Some(facts) = collations.get(&column) else {
+                parts.push(item.to_owned());
+                continue;
+            };
+            let item = without_inherited_collation(item, tail);
+            parts.push(literals::exact(database, &name, &item, &facts[1], session).await?);
+        }
+        table(catalog, &name, &parts, tail, &collations, session);
     }
     Ok(())
 }
 
+/// MySQL prints the collation that a column has from its table. Given back, it would count as the column's own.
+fn without_inherited_collation(item: &str, tail: &str) -> String {
+    let column = Column::read(item, MySql);
+    let (table_options, _) = options(tail);
+    match column.clause("collate") {
+        Some(clause)
+            if column.clause("character").is_none()
+                && table_options.contains(&("COLLATE", clause.rest)) =>
+        {
+            item.replacen(&format!(" {}", clause.text), "", 1)
+        }
+        _ => item.into(),
+    }
+}
+
 /// Its members are its engine and its counter, and a column's are its collation and character set.
-fn table(catalog: &mut Catalog, name: &str, text: &str, collations: &Collations) {
-    let (body, tail) = body_and_tail(text, MySql).unwrap_or_default();
+/// The `drop` of a part is a clause of `ALTER TABLE`.
+fn table(
+    catalog: &mut Catalog,
+    name: &str,
+    parts: &[String],
+    tail: &str,
+    collations: &Collations,
+    session: &Session,
+) {
     let mut listed = Vec::new();
-    for (position, item) in items(body, MySql).into_iter().enumerate() {
+    for (position, item) in parts.iter().map(String::as_str).enumerate() {
         let words = pieces(item, MySql);
         let label = words
             .iter()
@@ -147,6 +210,15 @@ fn table(catalog: &mut Catalog, name: &str, text: &str, collations: &Collations)
             );
             continue;
         }
+        let drop = match kind {
+            Kind::Column => format!("DROP COLUMN {label}"),
+            Kind::PrimaryKey => "DROP PRIMARY KEY".into(),
+            Kind::Index => format!("DROP INDEX {label}"),
+            Kind::Check if session.is_mariadb => format!("DROP CONSTRAINT {label}"),
+            // In MySQL a key may have the same name.
+            Kind::Check => format!("DROP CHECK {label}"),
+            _ => format!("DROP {label}"),
+        };
         let facts = collations
             .get(&(name.to_owned(), label))
             .filter(|_| kind == Kind::Column)
@@ -158,10 +230,15 @@ fn table(catalog: &mut Catalog, name: &str, text: &str, collations: &Collations)
             facts.first().map_or("", String::as_str)
         );
         let members = facts.into_iter().filter(|fact| !fact.is_empty()).collect();
-        catalog.add(Object {
+        let mut part = Object {
             members,
+            drop,
             ..Object::part(id, definition.trim_end(), item, position, MySql)
-        });
+        };
+        if kind == Kind::Check && !session.is_mariadb {
+            part.dependencies.insert(keys::check_name(&part.id.name));
+        }
+        catalog.add(part);
         listed.push(item);
     }
     let (options, rest) = options(tail);
@@ -175,6 +252,8 @@ fn table(catalog: &mut Catalog, name: &str, text: &str, collations: &Collations)
     let kept = options
         .iter()
         .filter(|(key, _)| *key != "AUTO_INCREMENT")
+        // It is the default, and the server prints it only if it was once named.
+        .filter(|option| **option != ("TABLESPACE", "`innodb_file_per_table`"))
         .map(|(key, value)| format!("{key}={value}"));
     let tail = kept.chain([rest.to_owned()]).collect::<Vec<_>>().join(" ");
     let create = create_table(&format!("CREATE TABLE {name}"), listed, &tail);
@@ -192,7 +271,7 @@ fn table(catalog: &mut Catalog, name: &str, text: &str, collations: &Collations)
 
 /// MySQL prints a column's collation or not by how it was once declared.
 fn without_collation(item: &str) -> String {
-    let column = crate::schema::parse::Column::read(item, MySql);
+    let column = Column::read(item, MySql);
     let named = column.clauses.iter().filter(|clause| {
         item.starts_with('`') && ["character", "collate"].contains(&&*clause.keyword)
     });
@@ -206,157 +285,21 @@ pub(super) fn options(tail: &str) -> (Vec<(&str, &str)>, &str) {
     let all = pieces(tail, MySql);
     let mut options = Vec::new();
     let mut rest = all.as_slice();
-    while let Some(at) = rest.iter().take(3).position(|piece| piece.is("="))
-        && let Some(value) = rest.get(at + 1)
-    {
-        options.push((span(tail, &rest[..at]), value.text));
-        rest = &rest[at + 2..];
+    loop {
+        if let [key, value, after @ ..] = rest
+            && key.is("tablespace")
+            && !value.is("=")
+        {
+            options.push((key.text, value.text));
+            rest = after;
+        } else if let Some(at) = rest.iter().take(3).position(|piece| piece.is("="))
+            && let Some(value) = rest.get(at + 1)
+        {
+            options.push((span(tail, &rest[..at]), value.text));
+            rest = &rest[at + 2..];
+        } else {
+            break;
+        }
     }
     (options, span(tail, rest))
-}
-
-/// A definer is an owner.
-fn without_definer(text: &str) -> String {
-    let words = pieces(text, MySql);
-    let Some(at) = words.iter().take(8).position(|word| word.is("definer")) else {
-        return text.into();
-    };
-    let length = if words.get(at + 3).is_some_and(|word| word.is("@")) {
-        5
-    } else {
-        3
-    };
-    format!(
-        "{}{}",
-        &text[..words[at].start],
-        words
-            .get(at + length)
-            .map_or("", |next| &text[next.start..])
-    )
-}
-
-async fn programs(
-    database: &mut Direct,
-    catalog: &mut Catalog,
-    usual_mode: &str,
-) -> Result<(), Error> {
-    // A program keeps the mode that it was made in.
-    let in_mode = |mode: &str, create: String| match mode == usual_mode {
-        true => create,
-        false => format!(
-            "SET @dunlin_mode = @@sql_mode, sql_mode = {};\n{}\nSET sql_mode = @dunlin_mode",
-            literal(mode, MySql),
-            terminated(&create, MySql)
-        ),
-    };
-    for row in database.rows(ROUTINES).await? {
-        let name = quote(&row[0], MySql);
-        let word = &row[1];
-        let shown = database
-            .rows(&format!("SHOW CREATE {word} {name}"))
-            .await?
-            .concat();
-        // The text is empty for a user who may not read it.
-        match (Kind::named(&word.to_lowercase()), &shown[..]) {
-            (Some(kind), [_, mode, text, ..]) if !text.is_empty() => {
-                let create = in_mode(mode, without_definer(text));
-                catalog.add(Object::new(
-                    Id::new(kind, "", &name),
-                    &create,
-                    &create,
-                    format!("DROP {word} {name}"),
-                ));
-            }
-            _ => {
-                catalog
-                    .unsupported
-                    .insert(Unsupported::new(&word.to_lowercase(), &name));
-            }
-        }
-    }
-    let triggers = database.rows(TRIGGERS).await?;
-    for (at, row) in triggers.iter().enumerate() {
-        let name = quote(&row[0], MySql);
-        let table = quote(&row[1], MySql);
-        let leader = triggers[..at]
-            .last()
-            .filter(|other| other[1..3] == row[1..3])
-            .map(|other| quote(&other[0], MySql));
-        let follows = leader
-            .as_ref()
-            .map(|leader| format!(" FOLLOWS {leader}"))
-            .unwrap_or_default();
-        let create = in_mode(
-            &row[4],
-            format!(
-                "CREATE TRIGGER {name} {} ON {table} FOR EACH ROW{follows}\n{}",
-                row[2], row[3]
-            ),
-        );
-        let mut trigger = Object::new(
-            Id::new(Kind::Trigger, &table, &name),
-            &create,
-            &create,
-            format!("DROP TRIGGER {name}"),
-        );
-        trigger
-            .dependencies
-            .extend(leader.map(|leader| Id::new(Kind::Trigger, &table, &leader)));
-        catalog.add(trigger.inside(Id::table(&table)));
-    }
-    catalog.unsupported.extend(
-        database
-            .rows(EVENTS)
-            .await?
-            .concat()
-            .iter()
-            .map(|name| Unsupported::new("event", &quote(name, MySql))),
-    );
-    if !database.rows(HAS_LIBRARIES).await?.is_empty() {
-        for name in database.rows(LIBRARIES).await?.concat() {
-            catalog
-                .unsupported
-                .insert(Unsupported::new("library", &quote(&name, MySql)));
-        }
-    }
-    Ok(())
-}
-
-/// A foreign key needs its columns at both ends, and the indexes that start with them.
-fn link_keys(catalog: &mut Catalog) {
-    let ends = |table: &str, columns: &[String]| {
-        let indexes = [Kind::PrimaryKey, Kind::Index]
-            .into_iter()
-            .flat_map(|kind| catalog.parts(table, kind));
-        let indexes = indexes.filter(|index| {
-            Key::read(index.text(), MySql)
-                .columns(MySql)
-                .starts_with(columns)
-        });
-        let own = columns
-            .iter()
-            .map(|column| Id::new(Kind::Column, table, &quote(column, MySql)));
-        indexes
-            .map(|index| index.id.clone())
-            .chain(own)
-            .chain([Id::table(table)])
-            .collect::<Vec<_>>()
-    };
-    let dependencies = catalog.of_kind(Kind::ForeignKey).map(|object| {
-        let key = Key::read(object.text(), MySql);
-        let mut dependencies = ends(&object.id.owner, &key.columns(MySql));
-        if let Some(([table], columns)) = key
-            .target
-            .as_ref()
-            .map(|(table, columns)| (table.as_slice(), columns))
-        {
-            dependencies.extend(ends(&quote(table, MySql), columns));
-        }
-        (object.id.clone(), dependencies)
-    });
-    for (id, dependencies) in dependencies.collect::<Vec<_>>() {
-        if let Some(key) = catalog.objects.get_mut(&id) {
-            key.dependencies.extend(dependencies);
-        }
-    }
 }
