@@ -1,5 +1,6 @@
 //! SQLite's schemas.
 
+mod hazard;
 mod hcl;
 #[cfg(feature = "lint")]
 mod lint;
@@ -9,11 +10,12 @@ use async_trait::async_trait;
 
 use super::compare::changed_parts;
 use super::dialect::{Change, Frame, SchemaDialect};
+use super::hazard::Hazard;
 use super::hcl::HclDialect;
 #[cfg(feature = "lint")]
 use super::lint::LintDialect;
 use super::model::{Catalog, Id, Kind, Object};
-use super::parse::{Column, Key, unquote};
+use super::parse::{Column, unquote};
 use super::plan::{Action, Step};
 use super::rename::recased_columns;
 use super::text::{create_table, inserts, literal, quote};
@@ -63,6 +65,10 @@ impl SchemaDialect for Sqlite {
 
     fn in_memory_database(&self) -> Option<&'static str> {
         Some(":memory:")
+    }
+
+    fn table_hazard(&self, name: &str, before: &Object, after: &Object) -> Option<Hazard> {
+        hazard::of_table(name, before, after)
     }
 
     async fn read(&self, database: &mut Direct) -> Result<Catalog, Error> {
@@ -208,23 +214,27 @@ fn has_autoincrement(catalog: &Catalog, table: &str) -> bool {
         .any(|key| key.definition.contains(" autoincrement )"))
 }
 
+fn has_rowid(table: &Object) -> bool {
+    !table.definition.contains("WITHOUT ROWID")
+}
+
+/// The `INTEGER PRIMARY KEY` column, which stands for the rowid.
+fn rowid_alias<'a>(catalog: &'a Catalog, table: &Object) -> Option<&'a Object> {
+    let [only] = &catalog.primary_key(&table.id.name)[..] else {
+        return None;
+    };
+    let column = catalog.column(&table.id.name, only)?;
+    let is_integer = Column::read(column.text(), DIALECT)
+        .type_name
+        .eq_ignore_ascii_case("integer");
+    (is_integer && has_rowid(table)).then_some(column)
+}
+
 /// Whether the table has a rowid that none of its columns stands for.
 fn has_hidden_rowid(catalog: &Catalog, table: &Object) -> bool {
-    let columns = catalog.parts(&table.id.name, Kind::Column);
-    let key: Vec<_> = catalog
-        .parts(&table.id.name, Kind::PrimaryKey)
-        .iter()
-        .flat_map(|key| Key::read(key.text(), DIALECT).columns(DIALECT))
-        .collect();
-    let is_alias = |column: &&Object| {
-        let name = unquote(&column.id.name);
-        let is_integer = Column::read(column.text(), DIALECT)
-            .type_name
-            .eq_ignore_ascii_case("integer");
-        name.eq_ignore_ascii_case("rowid")
-            || (is_integer && matches!(&key[..], [only] if only.eq_ignore_ascii_case(&name)))
-    };
-    !table.definition.contains("WITHOUT ROWID") && !columns.iter().any(is_alias)
+    has_rowid(table)
+        && rowid_alias(catalog, table).is_none()
+        && catalog.column(&table.id.name, "rowid").is_none()
 }
 
 /// Whether `ADD COLUMN` takes it, on a table with rows too.
@@ -255,9 +265,7 @@ fn rebuild(old: &Catalog, new: &Catalog, table: &Object) -> Change {
         .iter()
         .filter(|part| part.id.kind == Kind::Column && part.holds_data && old.has(&part.id));
     let mut columns: Vec<_> = kept.map(|column| column.id.name.as_str()).collect();
-    let had_rowid = old
-        .get(&table.id)
-        .is_some_and(|before| !before.definition.contains("WITHOUT ROWID"));
+    let had_rowid = old.get(&table.id).is_some_and(has_rowid);
     if had_rowid && (has_hidden_rowid(new, table) || columns.is_empty()) {
         columns.insert(0, "rowid");
     }

@@ -39,6 +39,20 @@ impl Names {
             .join(" ")
     }
 
+    /// `body` is what stands between the brackets of `CREATE TABLE`.
+    fn add_parts(&self, catalog: &mut Catalog, table: &str, body: &str) {
+        const CONSTRAINTS: &[&str] = &["constraint", "primary", "unique", "check", "foreign"];
+        for (position, item) in items(body, Sqlite).into_iter().enumerate() {
+            if pieces(item, Sqlite)[0].is_any(CONSTRAINTS) {
+                catalog.add(self.constraint(table, item, position));
+            } else {
+                for part in self.column(table, item, position) {
+                    catalog.add(part);
+                }
+            }
+        }
+    }
+
     /// A table's constraint. Its name is not compared, since nothing can refer to it.
     fn constraint(&self, table: &str, text: &str, position: usize) -> Object {
         let words = pieces(text, Sqlite);
@@ -180,6 +194,15 @@ fn is_keyword(word: &str) -> bool {
     ["null", "true", "false"].contains(&word.as_str()) || word.starts_with("current_")
 }
 
+/// A catalog with only the parts of this table.
+pub(super) fn lone_table(table: &Object) -> Catalog {
+    let mut catalog = Catalog::new(Sqlite, "main");
+    if let Some((body, _)) = body_and_tail(&table.create, Sqlite) {
+        Names::default().add_parts(&mut catalog, &table.id.name, body);
+    }
+    catalog
+}
+
 pub(super) async fn read(database: &mut Direct) -> Result<Catalog, Error> {
     let mut catalog = Catalog::new(Sqlite, "main");
     let mut names = Names::default();
@@ -218,21 +241,7 @@ pub(super) async fn read(database: &mut Direct) -> Result<Catalog, Error> {
         if let Some((body, tail)) =
             body_and_tail(sql, Sqlite).filter(|_| kind == Kind::Table && storage == "table")
         {
-            for (position, item) in items(body, Sqlite).into_iter().enumerate() {
-                if pieces(item, Sqlite)[0].is_any(&[
-                    "constraint",
-                    "primary",
-                    "unique",
-                    "check",
-                    "foreign",
-                ]) {
-                    catalog.add(names.constraint(&name, item, position));
-                } else {
-                    for part in names.column(&name, item, position) {
-                        catalog.add(part);
-                    }
-                }
-            }
+            names.add_parts(&mut catalog, &name, body);
             object.definition = names.normal(tail).to_uppercase();
         }
         // Triggers fire by the order in which they were made.

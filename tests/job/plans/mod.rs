@@ -4,6 +4,7 @@ mod mysql_keys;
 mod mysql_partitions;
 mod mysql_tables;
 mod mysql_text;
+mod sqlite;
 
 use std::fs;
 
