@@ -11,6 +11,9 @@ pub enum Command {
         /// Write it to this file
         #[arg(long, value_name = "FILE")]
         out: Option<PathBuf>,
+        /// Include owners, grants and default privileges (PostgreSQL)
+        #[arg(long)]
+        privileges: bool,
         #[command(flatten)]
         scope: Scope,
     },
@@ -81,11 +84,14 @@ pub struct Dev {
     /// A server on which to make scratch databases [default: the database's own]
     #[arg(long, value_name = "URL")]
     pub dev_url: Option<String>,
+    /// Compare and plan owners, grants and default privileges too (PostgreSQL)
+    #[arg(long)]
+    pub privileges: bool,
 }
 
 #[derive(Args)]
 pub struct Planning {
-    /// Rename a table (users=people) or a column (users.name=full_name); may be repeated
+    /// Rename a table (users=people), a column (users.name=full_name) or an enum's label (mood.sad=low); may be repeated
     #[arg(long, value_name = "OLD=NEW", value_delimiter = ',', value_parser = pair)]
     pub rename: Vec<(String, String)>,
     #[command(flatten)]

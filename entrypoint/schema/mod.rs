@@ -8,7 +8,7 @@ mod squash;
 
 use std::path::Path;
 
-use dunlin::schema::{Format, Tools};
+use dunlin::schema::{Description, Format, Tools};
 use dunlin::{Driver, Target};
 use serde_json::json;
 
@@ -31,11 +31,15 @@ pub async fn run(command: &Command, context: &Context<'_>) -> Result<(), Failure
     };
     match command {
         Command::Dump {
-            out: Some(path),
+            out,
+            privileges,
             scope,
-        } => dump_to(path, &scope.tools(context)?, context).await,
-        Command::Dump { out: None, scope } => {
-            let dump = scope.tools(context)?.inspect(Format::Sql).await?;
+        } => {
+            let tools = scope.tools(context)?.with_options().privileges(*privileges);
+            let dump = tools.inspect(Format::Sql).await?;
+            if let Some(path) = out {
+                return write_dump(path, &dump, context);
+            }
             report::warn_of(&dump.left_out, "left out", output);
             let answer = json!({ "version": dump.version.map(|it| it.get()), "sql": dump.text, "left_out": report::uncompared(&dump.left_out) });
             output.answer(&if output.json {
@@ -66,9 +70,14 @@ pub async fn run(command: &Command, context: &Context<'_>) -> Result<(), Failure
         Command::Load { file, scope } => {
             let tools = scope.tools(context)?;
             let name = file.display().to_string();
-            let version = tools
-                .load(&name, &files::read(file)?, migrations.as_ref())
-                .await?;
+            let sql = files::read(file)?;
+            let version = tools.load(&name, &sql, migrations.as_ref()).await?;
+            if Description::lacks_privileges(&sql) {
+                output.say(
+                    "uncompared",
+                    &format!("{name} has no owners or privileges, so anyone may run its functions; dump with --privileges to keep them"),
+                );
+            }
             let version = version.map_or("it has no version to record".into(), |version| {
                 format!("version {version}")
             });
@@ -116,18 +125,20 @@ pub async fn refresh_dump(context: &Context<'_>) -> Result<(), Failure> {
         return Ok(());
     };
     let tools = Tools::new(context.migrator()?.on_event(drop));
-    dump_to(path, &tools, context)
-        .await
-        .map_err(|failure| match failure {
-            Failure::Error(why) => Failure::new(format!(
-                "the command is done, but the schema was not dumped: {why}"
-            )),
-            other => other,
-        })
+    // A dump that was made with privileges must not lose them when it is refreshed.
+    let privileges =
+        path.is_file() && files::read(path).is_ok_and(|sql| Description::has_privileges(&sql));
+    let tools = tools.with_options().privileges(privileges);
+    let dumping = async { write_dump(path, &tools.inspect(Format::Sql).await?, context) };
+    dumping.await.map_err(|failure| match failure {
+        Failure::Error(why) => Failure::new(format!(
+            "the command is done, but the schema was not dumped: {why}"
+        )),
+        other => other,
+    })
 }
 
-async fn dump_to(path: &Path, tools: &Tools, context: &Context<'_>) -> Result<(), Failure> {
-    let dump = tools.inspect(Format::Sql).await?;
+fn write_dump(path: &Path, dump: &Description, context: &Context<'_>) -> Result<(), Failure> {
     report::warn_of(&dump.left_out, "left out", context.output);
     if !context.is_dry_run() {
         files::replace(path, &dump.text)?;

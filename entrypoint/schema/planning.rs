@@ -23,6 +23,7 @@ pub async fn diff(
         None
     };
     let tools = planning.tools(context, false, driver)?;
+    let tools = tools.with_options().privileges(planning.dev.privileges);
     let directory = context.directory()?.unwrap_or("migrations".into());
     // The first migration of all goes into a directory that is empty, or not there yet.
     let is_migration = |entry: std::fs::DirEntry| {
@@ -74,6 +75,7 @@ pub async fn diff(
 
 pub async fn check(planning: &Planning, context: &Context<'_>) -> Result<(), Failure> {
     let tools = planning.tools(context, true, None)?;
+    let tools = tools.with_options().privileges(planning.dev.privileges);
     let output = context.output;
     let (comparison, version) = tools.drift(&context.migrations().await?).await?;
     report::warn_of(&comparison.uncompared, "not compared", output);
@@ -131,6 +133,7 @@ pub async fn apply(
     context: &Context<'_>,
 ) -> Result<(), Failure> {
     let tools = planning.tools(context, true, None)?;
+    let tools = tools.with_options().privileges(planning.dev.privileges);
     let output = context.output;
     let applied = tools.apply(&files::wanted(to)?, allow_destructive).await?;
     let script = &applied.script;

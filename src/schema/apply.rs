@@ -2,11 +2,12 @@
 
 use super::compare::{differences, differing, listed};
 use super::dialect::Change;
-use super::diff::Comparison;
+use super::diff::{Comparison, Options};
 use super::hazard::{Hazard, hazards};
-use super::model::{Catalog, Kind, Object};
+use super::model::privileges::Subject;
+use super::model::{Catalog, Id, Kind, Object};
 use super::plan::Action;
-use super::proof::{Origin, Renamed};
+use super::proof::{Draft, Drafted, Origin};
 use super::scratch::ScratchServer;
 use super::script::Script;
 use super::{Tools, Wanted, reworded};
@@ -29,24 +30,38 @@ pub struct Applied {
 impl Tools {
     /// Brings the database to `wanted`, under the lock. Unless `allow_destructive`, it drops and retypes nothing.
     pub async fn apply(&self, wanted: &Wanted, allow_destructive: bool) -> Result<Applied, Error> {
+        self.apply_with(wanted, allow_destructive, Options::default())
+            .await
+    }
+
+    pub(super) async fn apply_with(
+        &self,
+        wanted: &Wanted,
+        allow_destructive: bool,
+        options: Options,
+    ) -> Result<Applied, Error> {
         if self.migrator.target()?.has("x-cluster-name") {
             return Err(Error::Settings("a plan would change only one server of the cluster; use `schema diff`, and add ON CLUSTER to its files".into()));
         }
         // Planning takes a while, and a session that sat idle with the lock would keep others waiting, or be cut off.
         for _ in 0..MAX_ATTEMPTS {
             let seen = Direct::around(&self.migrator, true, read_locked).await?;
+            let seen = seen.comparing_privileges(options.privileges);
             let planning = async |scratch_server: &mut ScratchServer| {
                 scratch_server
                     .plan_for(&seen, wanted, allow_destructive)
                     .await
             };
-            let (applied, goal) = ScratchServer::around(self, planning).await?;
+            let (applied, goal) = ScratchServer::around_with(self, options, planning).await?;
             if applied.script.sql.is_empty() || self.migrator.is_dry_run() {
                 return Ok(applied);
             }
             let running = async |database: &mut Direct| {
-                if !differing(&read_locked(database).await?, &seen).is_empty() {
-                    return Ok(false);
+                let now = read_locked(database).await?;
+                if !differing(&now, &seen).is_empty()
+                    || now.privileges.access != seen.privileges.access
+                {
+                    return Ok(None);
                 }
                 let script = database.parse("the plan", &applied.script.sql).await?;
                 let advice = "Mend the cause and run again: it plans afresh from what is there.";
@@ -54,19 +69,11 @@ impl Tools {
                     .run(&script)
                     .await
                     .map_err(|error| reworded(error, "", advice))?;
-                let reached = self
-                    .filtered(self.without_other_tenants(super::read(database).await?, &goal)?)?;
-                let mut left = differences(&reached, &goal);
-                left.retain(|difference| difference.to.is_some());
-                match left.as_slice() {
-                    [] => Ok(true),
-                    left => Err(Error::Unfit(format!(
-                        "the plan ran, but left this undone:{}",
-                        listed(left)
-                    ))),
-                }
+                super::read(database).await.map(Some)
             };
-            if Direct::around(&self.migrator, true, running).await? {
+            if let Some(reached) = Direct::around(&self.migrator, true, running).await? {
+                self.check_reached(reached.comparing_privileges(options.privileges), &goal)
+                    .await?;
                 return Ok(applied);
             }
         }
@@ -74,6 +81,21 @@ impl Tools {
             "the schema keeps changing while the plan is made. Nothing was changed; run again."
                 .into(),
         ))
+    }
+
+    async fn check_reached(&self, reached: Catalog, goal: &Catalog) -> Result<(), Error> {
+        let mut reached = self.filtered(self.without_other_tenants(reached, goal)?)?;
+        let aligning = async |server: &mut ScratchServer| server.align(&mut reached, goal).await;
+        ScratchServer::around(self, aligning).await?;
+        let mut left = differences(&reached, goal);
+        left.retain(|difference| difference.to.is_some());
+        match left.as_slice() {
+            [] => Ok(()),
+            left => Err(Error::Unfit(format!(
+                "the plan ran, but left this undone:{}",
+                listed(left)
+            ))),
+        }
     }
 }
 
@@ -92,25 +114,25 @@ impl ScratchServer {
         wanted: &Wanted,
         allow_destructive: bool,
     ) -> Result<(Applied, Catalog), Error> {
-        let (new, renames) = self
+        let (mut new, renames) = self
             .wanted_catalog(Origin::Copy(seen), seen, wanted)
             .await?;
         let live = self.tools.without_other_tenants(seen.clone(), &new)?;
-        let mut from = self.tools.filtered(live.clone())?;
         let origin = Origin::Copy(&live);
-        let mut renamed = Renamed::default();
-        if !renames.is_empty()
-            || (allow_destructive && !self.dialect.schema().infer_renames(&from, &new).is_empty())
-        {
-            let mut draft = self.build(origin).await?;
-            renamed = self.rename(&mut draft, &mut from, &new, &renames).await?;
+        let mut draft = Draft::new(origin, None, self.tools.filtered(live.clone())?);
+        draft.rename(self, &renames).await?;
+        self.align(&mut new, &draft.catalog).await?;
+        if allow_destructive || !renames.is_empty() {
+            draft.infer_renames(self, &new).await?;
         }
         let goal = if allow_destructive {
             new.clone()
         } else {
-            without_loss(&from, &new)
+            without_loss(&draft.catalog, &new)
         };
-        let script = renamed.then(&from, &goal)?;
+        let Drafted {
+            script, portable, ..
+        } = draft.finish(self, &goal).await?;
         if let Some(loss) = script.destructive.first().filter(|_| !allow_destructive) {
             return Err(Error::Unfit(format!(
                 "the plan {loss}, which needs --allow-destructive. Nothing was changed."
@@ -118,7 +140,8 @@ impl ScratchServer {
         }
         if !script.sql.is_empty() {
             let mut scratch = self.build(origin).await?;
-            self.prove(&mut scratch, "the plan", &script, &goal).await?;
+            self.prove(&mut scratch, "the plan", &portable, &goal)
+                .await?;
         }
         let remaining = Comparison::of(
             &Catalog {
@@ -136,13 +159,27 @@ fn without_loss(live: &Catalog, wanted: &Catalog) -> Catalog {
     let taken = differing(live, wanted)
         .into_iter()
         .filter_map(|id| wanted.get(id));
+    let is_in_changed_table = |part: &Object| {
+        let table = Id::table(&part.id.owner);
+        let pair = live.get(&table).zip(wanted.get(&table));
+        pair.is_some_and(|(before, after)| before.dependencies != after.dependencies)
+    };
     let is_harmless = |after: &&Object| match live.get(&after.id) {
+        // A partition that is to be detached has its columns and keys already, as its parent's.
+        _ if live.dialect.schema().has_schemas() && is_in_changed_table(after) => false,
         Some(before) => can_change(live, wanted, before, after),
         None => !has_conflict(live, wanted, after),
     };
     let mut goal = live.clone();
     for object in live.buildable(taken.filter(is_harmless).collect(), wanted) {
         goal.add(object.clone());
+    }
+    if wanted.privileges.are_compared {
+        goal.privileges.access.retain(|subject, access| {
+            !matches!(subject, Subject::Future { .. })
+                || access.holder.iter().any(|schema| !wanted.has(schema))
+        });
+        goal.copy_privileges(wanted);
     }
     goal
 }
@@ -184,6 +221,9 @@ fn can_change(live: &Catalog, wanted: &Catalog, before: &Object, after: &Object)
         | Kind::Procedure
         | Kind::View => {
             matches!(live.dialect.schema().change(live, wanted, id), Change::InPlace { invalidates, .. } if invalidates.is_empty())
+        }
+        Kind::Check | Kind::ForeignKey => {
+            before.definition.strip_suffix(" NOT VALID") == Some(&after.definition)
         }
         _ => false,
     }

@@ -1,7 +1,9 @@
 //! How two catalogs differ.
 
+use std::collections::BTreeMap;
 use std::fmt;
 
+use super::model::privileges::Subject;
 use super::model::{Catalog, Id, Object};
 use super::text::one_line;
 
@@ -77,7 +79,37 @@ pub(super) fn differences(old: &Catalog, new: &Catalog) -> Vec<Difference> {
             to: to.map(shown),
         }
     };
-    ids.into_iter().map(difference).collect()
+    let mut all: Vec<_> = ids.into_iter().map(difference).collect();
+    if old.privileges.are_compared && new.privileges.are_compared {
+        all.extend(privilege_differences(old, new));
+    }
+    all
+}
+
+/// Only for what is in both catalogs.
+fn privilege_differences(old: &Catalog, new: &Catalog) -> Vec<Difference> {
+    let both = old.privileges.access.iter().chain(&new.privileges.access);
+    let mut differences = Vec::new();
+    for (subject, access) in both.collect::<BTreeMap<_, _>>() {
+        let described = |catalog: &Catalog| match catalog.privileges.access.get(subject) {
+            Some(own) => Some(own.describe()),
+            None if matches!(subject, Subject::Future { .. }) => {
+                let is_there = access.holder.iter().all(|schema| catalog.has(schema));
+                is_there.then(|| access.built_in().describe())
+            }
+            None => None,
+        };
+        let from = described(old);
+        let to = described(new);
+        if from.is_some() && to.is_some() && from != to {
+            differences.push(Difference {
+                object: subject.describe(),
+                from,
+                to,
+            });
+        }
+    }
+    differences
 }
 
 impl fmt::Display for Difference {

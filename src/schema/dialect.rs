@@ -45,6 +45,17 @@ pub(super) struct Frame {
     pub early: Vec<usize>,
 }
 
+/// How tables that are in both catalogs leave and join partitioned tables.
+#[derive(Default)]
+pub(super) struct Moves {
+    /// These come before the rest of the plan.
+    pub detach: Vec<Step>,
+    /// These come after it.
+    pub attach: Vec<Step>,
+    /// Statements that undo `attach` in a database that has the wanted schema.
+    pub detach_in_goal: Vec<String>,
+}
+
 #[async_trait]
 pub(super) trait SchemaDialect: Sync {
     /// `None` if the database's schemas cannot be written in HCL.
@@ -78,6 +89,16 @@ pub(super) trait SchemaDialect: Sync {
     /// Whether objects have privileges, which are lost when they are dropped.
     fn has_grants(&self) -> bool {
         true
+    }
+
+    /// Whether `read` gives owners and privileges, and `finish` plans them.
+    fn reads_privileges(&self) -> bool {
+        false
+    }
+
+    /// Whether the server may print an expression differently after it has parsed its own text of it.
+    fn reprints_expressions(&self) -> bool {
+        false
     }
 
     fn is_same_type(&self, first: &str, second: &str) -> bool {
@@ -131,15 +152,31 @@ pub(super) trait SchemaDialect: Sync {
 
     fn change(&self, old: &Catalog, new: &Catalog, id: &Id) -> Change;
 
+    /// Whether the server itself takes `dependent` through a change that invalidates what it rests on.
+    fn survives(&self, _dependent: &Object, _before: &Object, _after: &Object) -> bool {
+        false
+    }
+
+    fn moves(&self, _old: &Catalog, _new: &Catalog) -> Moves {
+        Moves::default()
+    }
+
+    /// Adds to an ordered plan what only this dialect knows, such as further steps and hazards.
+    fn finish(&self, _old: &Catalog, _new: &Catalog, _steps: &mut Vec<Step>) {}
+
     fn frame(&self, _steps: &[Step]) -> Frame {
         Frame::default()
     }
 
-    /// Renames a table or a column.
+    /// Renames a table, a column, or a label of an enum.
     fn rename(&self, from: &Id, to: &Id, dialect: Dialect) -> String {
         match from.kind {
             Kind::Column => format!(
                 "ALTER TABLE {} RENAME COLUMN {} TO {}",
+                from.owner, from.name, to.name
+            ),
+            Kind::Enum => format!(
+                "ALTER TYPE {} RENAME VALUE {} TO {}",
                 from.owner, from.name, to.name
             ),
             _ => format!(

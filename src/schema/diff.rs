@@ -1,8 +1,11 @@
 //! `diff`: the next migration, and drift.
 
+mod options;
+
+pub(super) use self::options::Options;
 use super::compare::{Difference, differences};
 use super::model::{Catalog, Id};
-use super::proof::Origin;
+use super::proof::{Draft, Origin};
 use super::scratch::{Scratch, ScratchServer};
 use super::script::{Script, comment_lines};
 use super::{Tools, Uncompared, Wanted};
@@ -51,6 +54,15 @@ impl Tools {
         migrations: Option<&Migrations>,
         wanted: &Wanted,
     ) -> Result<Proposal, Error> {
+        self.diff_with(migrations, wanted, Options::default()).await
+    }
+
+    async fn diff_with(
+        &self,
+        migrations: Option<&Migrations>,
+        wanted: &Wanted,
+        options: Options,
+    ) -> Result<Proposal, Error> {
         let proposing = async |scratch_server: &mut ScratchServer| {
             let nothing = Catalog::new(scratch_server.dialect, "");
             scratch_server
@@ -60,7 +72,7 @@ impl Tools {
                 )
                 .await
         };
-        let proposal = ScratchServer::around(self, proposing)
+        let proposal = ScratchServer::around_with(self, options, proposing)
             .await
             .map_err(|error| hidden(error, migrations))?;
         let shows_value = |sql: &str| {
@@ -80,7 +92,16 @@ impl Tools {
         &self,
         migrations: &Migrations,
     ) -> Result<(Comparison, Option<Version>), Error> {
+        self.drift_with(migrations, Options::default()).await
+    }
+
+    async fn drift_with(
+        &self,
+        migrations: &Migrations,
+        options: Options,
+    ) -> Result<(Comparison, Option<Version>), Error> {
         let (live, mark) = self.of(Some(migrations)).snapshot().await?;
+        let live = live.comparing_privileges(options.privileges);
         if let Some(version) = super::refuse_dirty(mark)?
             .version
             .filter(|version| !migrations.has(*version))
@@ -94,13 +115,15 @@ impl Tools {
             if mark.version.is_some() {
                 scratch.replay(migrations, mark.version).await?;
             }
-            scratch.read().await
+            let expected = scratch.read().await?;
+            let mut live = self.filtered(self.without_other_tenants(live, &expected)?)?;
+            let expected = self.filtered(expected)?;
+            scratch_server.align(&mut live, &expected).await?;
+            Ok(Comparison::of(&expected, &live))
         };
-        let expected = ScratchServer::around(self, replaying)
+        let mut comparison = ScratchServer::around_with(self, options, replaying)
             .await
             .map_err(|error| hidden(error, Some(migrations)))?;
-        let live = self.filtered(self.without_other_tenants(live, &expected)?)?;
-        let mut comparison = Comparison::of(&self.filtered(expected)?, &live);
         let texts = comparison
             .differences
             .iter_mut()
@@ -125,14 +148,17 @@ impl ScratchServer {
     async fn propose(&mut self, origin: Origin<'_>, wanted: &Wanted) -> Result<Proposal, Error> {
         let mut scratch = self.build(origin).await?;
         let whole = scratch.read().await?;
-        let (new, renames) = self.wanted_catalog(origin, &whole, wanted).await?;
+        let (mut new, renames) = self.wanted_catalog(origin, &whole, wanted).await?;
         let old = self.tools.filtered(whole.clone())?;
         refuse_unsupported_changes(&old, &new)?;
 
-        let mut from = old.clone();
-        let renamed = self.rename(&mut scratch, &mut from, &new, &renames).await?;
-        let mut up = renamed.then(&from, &new)?;
-        let comparison = Comparison::of(&from, &new);
+        let mut draft = Draft::new(origin, Some(scratch), old);
+        draft.rename(self, &renames).await?;
+        self.align(&mut new, &draft.catalog).await?;
+        draft.infer_renames(self, &new).await?;
+        let comparison = Comparison::of(&draft.catalog, &new);
+        let drafted = draft.finish(self, &new).await?;
+        let mut up = drafted.script;
         if up.sql.is_empty() {
             return Ok(Proposal {
                 comparison,
@@ -140,9 +166,10 @@ impl ScratchServer {
             });
         }
         // The proof runs the whole file, renames included, so it needs a database on which they have not run yet.
-        if !renamed.0.is_empty() {
-            scratch = self.build(origin).await?;
-        }
+        let mut scratch = match drafted.unused {
+            Some(scratch) => scratch,
+            None => self.build(origin).await?,
+        };
         let reached = self.prove(&mut scratch, UP, &up, &new).await?;
         let uncompared: Vec<_> = comparison
             .uncompared
@@ -172,27 +199,40 @@ impl ScratchServer {
     /// Plans and proves the down file. `scratch` has had `up`, which took it from the first of `ends` to the second.
     async fn undo(
         &mut self,
-        mut scratch: Scratch,
+        scratch: Scratch,
         origin: Origin<'_>,
         up: &Script,
         ends: [&Catalog; 2],
         renames: Vec<(Id, Id)>,
     ) -> Result<Script, Error> {
-        let old = self.tools.filtered(ends[0].clone())?;
-        let mut from = ends[1].clone();
+        let mut old = self.tools.filtered(ends[0].clone())?;
         let inverse: Vec<_> = renames
             .into_iter()
             .rev()
             .map(|(from, to)| (to, from))
             .collect();
-        let renamed = self.rename(&mut scratch, &mut from, &old, &inverse).await?;
-        let mut down = renamed
-            .then(&from, &old)
-            .map_err(|error| Error::Unfit(format!("no down file can be planned: {error}")))?;
-        if !renamed.0.is_empty() {
-            scratch = self.build(origin).await?;
-            scratch.run(UP, &up.sql).await?;
-        }
+        let mut draft = Draft::new(origin, Some(scratch), ends[1].clone());
+        draft.rename(self, &inverse).await?;
+        self.align(&mut old, &draft.catalog).await?;
+        draft.infer_renames(self, &old).await?;
+        // What comes back gets the privileges that it had, whether or not they are compared.
+        let restored = old.clone().comparing_privileges(true);
+        let drafted = draft
+            .finish(self, &restored)
+            .await
+            .map_err(|error| match error {
+                Error::Unfit(why) => Error::Unfit(format!("no down file can be planned: {why}")),
+                other => other,
+            })?;
+        let mut down = drafted.script;
+        let mut scratch = match drafted.unused {
+            Some(scratch) => scratch,
+            None => {
+                let mut scratch = self.build(origin).await?;
+                scratch.run(UP, &up.sql).await?;
+                scratch
+            }
+        };
         match self.prove(&mut scratch, DOWN, &down, &old).await {
             // A column that was dropped comes back empty, which the rows that the migrations insert may not allow.
             Err(Error::Unfit(_)) if !down.cautions.is_empty() => {}

@@ -1,5 +1,6 @@
 //! `dump`, `inspect` and `load`: a database's schema as text, and back.
 
+use super::diff::Options;
 use super::model::{Catalog, Kind};
 use super::script::{Script, comment_lines};
 use super::{Tools, Uncompared, diagram, hcl, json, refuse_dirty, reworded};
@@ -7,6 +8,8 @@ use crate::run::Direct;
 use crate::{Error, Mark, Migrations, Version};
 
 const VERSION_LINE: &str = "-- Version: ";
+const PRIVILEGES_LINE: &str = "-- With owners and privileges.\n";
+const NO_PRIVILEGES_LINE: &str = "-- No owners or privileges: loaded objects get the defaults, so anyone may run a function. Use --privileges.\n";
 
 /// A way to write a schema down.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,10 +37,43 @@ pub struct Description {
     pub left_out: Vec<Uncompared>,
 }
 
+impl Description {
+    /// Whether the header of a dump says that it was made with owners and privileges.
+    pub fn has_privileges(sql: &str) -> bool {
+        header(sql).any(|line| line == PRIVILEGES_LINE.trim_end())
+    }
+
+    /// Whether the header of a dump says that it was made without owners and privileges.
+    pub fn lacks_privileges(sql: &str) -> bool {
+        header(sql).any(|line| line == NO_PRIVILEGES_LINE.trim_end())
+    }
+}
+
+fn header(sql: &str) -> impl Iterator<Item = &str> {
+    sql.trim_start_matches('\u{feff}')
+        .lines()
+        .take_while(|line| line.starts_with("--"))
+}
+
 impl Tools {
     /// Describes the database's schema, without Dunlin's own tables. It creates nothing and takes no lock.
     pub async fn inspect(&self, format: Format) -> Result<Description, Error> {
+        self.inspect_with(format, Options::default()).await
+    }
+
+    pub(super) async fn inspect_with(
+        &self,
+        format: Format,
+        options: Options,
+    ) -> Result<Description, Error> {
+        options.check(self)?;
+        if options.privileges && format != Format::Sql {
+            return Err(Error::Settings(
+                "only SQL can describe privileges; use `schema dump`".into(),
+            ));
+        }
         let (catalog, mark) = self.snapshot().await?;
+        let catalog = catalog.comparing_privileges(options.privileges);
         // A dump of a half-migrated schema would be loaded as a whole one.
         let version = if format == Format::Sql {
             refuse_dirty(mark)?
@@ -64,8 +100,15 @@ impl Tools {
                 let version = version
                     .map(|version| format!("{VERSION_LINE}{version}\n"))
                     .unwrap_or_default();
+                let privileges = if options.privileges {
+                    PRIVILEGES_LINE
+                } else if catalog.dialect.schema().reads_privileges() {
+                    NO_PRIVILEGES_LINE
+                } else {
+                    ""
+                };
                 format!(
-                    "-- A schema, dumped by Dunlin.\n{version}{}\n{body}",
+                    "-- A schema, dumped by Dunlin.\n{version}{privileges}{}\n{body}",
                     comment_lines("Left out", &missing)
                 )
             }
@@ -86,11 +129,7 @@ impl Tools {
         sql: &str,
         migrations: Option<&Migrations>,
     ) -> Result<Option<Version>, Error> {
-        let mut header = sql
-            .trim_start_matches('\u{feff}')
-            .lines()
-            .take_while(|line| line.starts_with("--"));
-        let version = header
+        let version = header(sql)
             .find_map(|line| line.strip_prefix(VERSION_LINE))
             .map(
                 |text| match migrations.and_then(|migrations| migrations.version(text.trim())) {
@@ -157,7 +196,8 @@ fn refuse_content(file: &str, catalog: &Catalog, mark: Mark) -> Result<(), Error
     let objects = catalog
         .objects
         .values()
-        .filter(|object| object.parent.is_none() && object.id.kind != Kind::Extension);
+        .filter(|object| object.parent.is_none() && object.id.kind != Kind::Extension)
+        .filter(|object| !catalog.is_initial_change(object));
     let mut content: Vec<_> = objects.map(|object| catalog.describe(&object.id)).collect();
     content.extend(mark.version.map(|version| format!("version {version}")));
     if content.is_empty() {

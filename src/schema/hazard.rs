@@ -34,7 +34,9 @@ pub(super) fn hazards(old: &Catalog, new: &Catalog, id: &Id, action: Action) -> 
                 id.kind,
                 Kind::Function | Kind::Procedure | Kind::View | Kind::MaterializedView
             );
-            if has_grants && dialect.schema().has_grants() {
+            if has_grants && dialect.schema().reads_privileges() {
+                caution("is dropped and made again, with only the grants that this plan gives it")
+            } else if has_grants && dialect.schema().has_grants() {
                 caution("is dropped and made again, without its grants")
             } else {
                 None
@@ -50,7 +52,9 @@ pub(super) fn hazards(old: &Catalog, new: &Catalog, id: &Id, action: Action) -> 
             if before.members.iter().any(|m| !after.members.contains(m)) =>
         {
             match id.kind {
-                Kind::Enum => caution("loses a label, which fails if a row has it"),
+                Kind::Enum => caution(
+                    "loses a label, which fails if a row has it; to rename a label, use --rename TYPE.OLD=NEW",
+                ),
                 Kind::Composite => Some(Hazard::Loss(format!(
                     "drops or retypes an attribute of {name}"
                 ))),
@@ -71,15 +75,6 @@ pub(super) fn hazards(old: &Catalog, new: &Catalog, id: &Id, action: Action) -> 
             } else {
                 None
             }
-        }
-        (None, Some(_), _)
-            if id.kind == Kind::Ownership
-                && old.has(&Id {
-                    kind: Kind::Column,
-                    ..id.clone()
-                }) =>
-        {
-            caution("is new: set the sequence past the column's values")
         }
         _ => None,
     }
@@ -102,10 +97,6 @@ fn column(name: &str, before: &Object, after: &Object, dialect: Dialect) -> Opti
         loss(format!("lets the values of {name} expire"))
     } else if from.identity().is_some() && to.identity().is_none() {
         loss(format!("drops the identity of {name} and its position"))
-    } else if from.identity().is_none() && to.identity().is_some() {
-        Some(Hazard::Caution(format!(
-            "{name} becomes an identity: restart it past the column's values"
-        )))
     } else {
         let tightens = to.is_required() && !from.is_required();
         tightens.then(|| {

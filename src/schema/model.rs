@@ -1,7 +1,10 @@
 //! What a database holds, in terms that are the same for every dialect.
 
+pub(super) mod privileges;
+
 use std::collections::{BTreeMap, BTreeSet};
 
+use self::privileges::Privileges;
 use super::parse::{Column, name_parts};
 use crate::sql::Dialect;
 
@@ -74,6 +77,10 @@ impl Id {
 
     pub fn table(name: &str) -> Self {
         Self::new(Kind::Table, "", name)
+    }
+
+    pub fn column(table: &str, name: &str) -> Self {
+        Self::new(Kind::Column, table, name)
     }
 }
 
@@ -186,6 +193,7 @@ pub(super) struct Catalog {
     pub default_schema: String,
     pub objects: BTreeMap<Id, Object>,
     pub unsupported: BTreeSet<Unsupported>,
+    pub privileges: Privileges,
 }
 
 impl Catalog {
@@ -195,6 +203,7 @@ impl Catalog {
             default_schema: default_schema.into(),
             objects: BTreeMap::new(),
             unsupported: BTreeSet::new(),
+            privileges: Privileges::default(),
         }
     }
 
@@ -319,6 +328,16 @@ impl Catalog {
             .map(|object| object.id.clone())
             .collect();
         self.objects.retain(|id, _| !removed.contains(id));
+        self.privileges
+            .access
+            .retain(|_, access| !access.holder.iter().any(|id| removed.contains(id)));
+    }
+
+    /// Whether it stands for a change to something that every database starts with, such as the public schema.
+    pub fn is_initial_change(&self, object: &Object) -> bool {
+        self.dialect.schema().has_schemas()
+            && object.parent.is_none()
+            && matches!(object.id.kind, Kind::Setting | Kind::Comment)
     }
 
     /// For servers that keep no record of what a view or trigger uses: it depends on whatever it names.

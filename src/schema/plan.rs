@@ -20,7 +20,11 @@ pub(super) enum Action {
 pub(super) struct Step {
     pub action: Action,
     pub kind: Kind,
+    /// The object that it is about, if there is one.
+    pub id: Option<Id>,
     pub statements: Vec<String>,
+    /// How many of the first statements only set owners and privileges.
+    pub privilege_statements: usize,
     pub hazards: Vec<Hazard>,
 }
 
@@ -30,7 +34,9 @@ impl Step {
         Self {
             action: Action::Alter,
             kind: Kind::Setting,
+            id: None,
             statements,
+            privilege_statements: 0,
             hazards: Vec::new(),
         }
     }
@@ -74,7 +80,11 @@ pub(super) fn plan(old: &Catalog, new: &Catalog) -> Result<Vec<Step>, Error> {
     loop {
         planner.cascade()?;
         let stuck = match planner.order() {
-            Ok(order) => return Ok(order.into_iter().map(|node| planner.step(node)).collect()),
+            Ok(order) => {
+                let mut steps = order.into_iter().map(|node| planner.step(node)).collect();
+                old.dialect.schema().finish(old, new, &mut steps);
+                return Ok(steps);
+            }
             Err(stuck) => stuck,
         };
         // An ALTER must run before its old dependencies are dropped and after its new ones are created, which can form
@@ -178,6 +188,7 @@ impl<'a> Planner<'a> {
                     false => {
                         self.invalidated.contains(*dependency)
                             && self.altered_with.get(id) != Some(dependency)
+                            && !self.survives(object, wanted, dependency)
                     }
                 };
                 match object.dependencies.iter().find(forces_recreation) {
@@ -189,6 +200,7 @@ impl<'a> Planner<'a> {
                         return Err(self.refusal(dependency, &why));
                     }
                     Some(_) => self.replace(id),
+                    None if self.would_be_taken_over(wanted) => self.replace(id),
                     None => {}
                 }
             }
@@ -196,6 +208,24 @@ impl<'a> Planner<'a> {
                 return Ok(());
             }
         }
+    }
+
+    /// A partition's own key or index depends on an equal one of its parent's, which would take it over when it is made.
+    fn would_be_taken_over(&self, wanted: &Object) -> bool {
+        let kind = wanted.id.kind;
+        matches!(kind, Kind::Unique | Kind::Index | Kind::ForeignKey)
+            && wanted
+                .dependencies
+                .iter()
+                .any(|id| id.kind == kind && self.creates.contains(id))
+    }
+
+    fn survives(&self, object: &Object, wanted: &Object, dependency: &Id) -> bool {
+        let change = self.old.get(dependency).zip(self.new.get(dependency));
+        object.definition == wanted.definition
+            && change.is_some_and(|(before, after)| {
+                self.old.dialect.schema().survives(object, before, after)
+            })
     }
 
     fn refusal(&self, id: &Id, why: &str) -> Error {
@@ -385,7 +415,9 @@ impl<'a> Planner<'a> {
         Step {
             action,
             kind: id.kind,
+            id: Some(id.clone()),
             statements,
+            privilege_statements: 0,
             hazards,
         }
     }

@@ -1,10 +1,14 @@
 //! The steps that the commands share: interpreting a wanted schema, drafting a plan, and proving it on scratch.
 
+mod draft;
+mod reprint;
+
 use std::collections::BTreeSet;
 
+pub(super) use self::draft::{Draft, Drafted};
 use super::compare::{differences, listed};
 use super::model::{Catalog, Id};
-use super::plan::{Step, plan};
+use super::plan::Step;
 use super::scratch::{Scratch, ScratchServer};
 use super::script::Script;
 use super::{Wanted, rename};
@@ -17,10 +21,6 @@ pub(super) enum Origin<'a> {
     Files(&'a Migrations),
     Copy(&'a Catalog),
 }
-
-/// The rename statements that a plan starts with. They have been run on a scratch database already.
-#[derive(Default)]
-pub(super) struct Renamed(pub Vec<String>);
 
 impl ScratchServer {
     pub async fn build(&mut self, origin: Origin<'_>) -> Result<Scratch, Error> {
@@ -54,6 +54,11 @@ impl ScratchServer {
         old: &Catalog,
         wanted: &Wanted,
     ) -> Result<(Catalog, Vec<(Id, Id)>), Error> {
+        if self.options.privileges && matches!(wanted, Wanted::Hcl { .. }) {
+            return Err(Error::Settings(
+                "HCL describes no privileges, so --privileges would revoke them all; give the wanted schema as SQL".into(),
+            ));
+        }
         let mut new = self.interpret(wanted, old).await?;
         let renames = rename::resolve(&self.tools.renames, old, &new)?;
         if matches!(wanted, Wanted::Hcl { .. }) && !renames.is_empty() {
@@ -90,12 +95,9 @@ impl ScratchServer {
                 )))
             }
             Wanted::Database(target) => {
-                Direct::around(
-                    &self.tools.migrator.for_other(target.clone()),
-                    false,
-                    super::read,
-                )
-                .await
+                let other = self.tools.migrator.for_other(target.clone());
+                let catalog = Direct::around(&other, false, super::read).await?;
+                Ok(catalog.comparing_privileges(self.options.privileges))
             }
         }
     }
@@ -116,34 +118,9 @@ impl ScratchServer {
             .await
     }
 
-    /// Makes the renames on `scratch` and brings `catalog` up to date. A rename also changes views and keys,
-    /// so the catalog is read again.
-    pub async fn rename(
-        &self,
-        scratch: &mut Scratch,
-        catalog: &mut Catalog,
-        goal: &Catalog,
-        renames: &[(Id, Id)],
-    ) -> Result<Renamed, Error> {
-        let mut all = Vec::new();
-        for is_first in [true, false] {
-            let statements = if is_first {
-                self.rename_statements(renames)
-            } else {
-                self.dialect.schema().infer_renames(catalog, goal)
-            };
-            if !statements.is_empty() {
-                self.run_renames(scratch, &statements).await?;
-                *catalog = self.tools.filtered(scratch.read().await?)?;
-                all.extend(statements);
-            }
-        }
-        Ok(Renamed(all))
-    }
-
     /// Runs a script, and fails unless that gives `goal`.
     pub async fn prove(
-        &self,
+        &mut self,
         scratch: &mut Scratch,
         what: &str,
         script: &Script,
@@ -169,7 +146,8 @@ impl ScratchServer {
                 before.describe(lost)
             )));
         }
-        let reached = self.tools.filtered(whole)?;
+        let mut reached = self.tools.filtered(whole)?;
+        self.align(&mut reached, goal).await?;
         match differences(&reached, goal).as_slice() {
             [] => Ok(reached),
             left => Err(Error::Unfit(format!(
@@ -178,15 +156,5 @@ impl ScratchServer {
                 listed(left)
             ))),
         }
-    }
-}
-
-impl Renamed {
-    /// The renames, and then the plan from `from`, which is their result, to `goal`.
-    pub fn then(&self, from: &Catalog, goal: &Catalog) -> Result<Script, Error> {
-        let steps: Vec<_> = std::iter::once(Step::given(self.0.clone()))
-            .chain(plan(from, goal)?)
-            .collect();
-        Ok(Script::of(&steps, from.dialect))
     }
 }

@@ -1,7 +1,8 @@
-//! Finds the tables and columns that the user's `old=new` pairs mean.
+//! Finds the tables, columns and enum labels that the user's `old=new` pairs mean.
 
 use super::model::{Catalog, Id, Kind, Object};
 use super::parse::{name_parts, split_name};
+use super::text::literal;
 use crate::Error;
 
 /// Tables come first, and a column's owner is its table's new name.
@@ -30,6 +31,10 @@ pub(super) fn resolve(
         }
     }
     for (from, to) in columns {
+        if let Some(label) = label(from, to, old, new) {
+            renames.extend(label);
+            continue;
+        }
         let moved = |id: &Id| {
             let table = renames
                 .iter()
@@ -66,7 +71,7 @@ pub(super) fn resolve(
             [] => {
                 return refuse(
                     "the first must be only in the present schema and the second only in the wanted one.\n\
-                     Write a table as users=people, and a column as users.name=full_name.",
+                     Write a table as users=people, a column as users.name=full_name, and a label as mood.sad=low.",
                 );
             }
             _ => {
@@ -77,6 +82,26 @@ pub(super) fn resolve(
         }
     }
     Ok(renames)
+}
+
+/// `None` unless `from` is `TYPE.LABEL` and the wanted enum has `to` in its place. The list is empty if that is so in
+/// both schemas already.
+fn label(from: &str, to: &str, old: &Catalog, new: &Catalog) -> Option<Vec<(Id, Id)>> {
+    old.of_kind(Kind::Enum).find_map(|before| {
+        let after = new.get(&before.id)?;
+        let prefix = format!("{}.", old.plain_name(&before.id));
+        let from = literal(from.strip_prefix(&prefix)?, old.dialect);
+        let to = literal(to, old.dialect);
+        if after.members.contains(&from) || !after.members.contains(&to) {
+            return None;
+        }
+        let id = |label| Id::new(Kind::Enum, &before.id.name, label);
+        match (before.members.contains(&from), before.members.contains(&to)) {
+            (true, false) => Some(vec![(id(&from), id(&to))]),
+            (false, true) => Some(Vec::new()),
+            _ => None,
+        }
+    })
 }
 
 /// Whether both schemas have the new name and neither the old, as when the same command is run again.

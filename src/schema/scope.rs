@@ -6,6 +6,7 @@ use std::fmt;
 use glob::Pattern;
 
 use super::Tools;
+use super::model::privileges::{Access, Class, Subject};
 use super::model::{Catalog, Kind, Object, Unsupported};
 use super::parse::name_parts;
 use super::text::one_line;
@@ -170,9 +171,18 @@ impl Tools {
             .collect();
         live.remove(|live, object| {
             is_shared(object)
+                || (live.is_initial_change(object) && !ours.has(&object.id))
                 || live
                     .schema_of(object)
                     .is_some_and(|schema| others.contains(&schema))
+        });
+        // So may the public schema and the default privileges, unless this tenant sets them.
+        live.privileges.access.retain(|subject, access| {
+            let is_set = |ours: &Access| *ours != ours.built_in();
+            access.holder.is_some()
+                || access.schema == ours.default_schema && !access.schema.is_empty()
+                || *subject == Subject::Object(Class::Schema, ours.default_schema.clone())
+                || ours.privileges.access.get(subject).is_some_and(is_set)
         });
         live.unsupported
             .extend(shared.iter().map(|name| Unsupported {

@@ -3,6 +3,7 @@
 use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 
+use super::diff::Options;
 use super::model::Catalog;
 use super::{Tools, guard};
 use crate::migration::Script;
@@ -13,6 +14,7 @@ use crate::{Error, Goal, Migrations, Migrator, Target, Version};
 /// Makes scratch databases on one server, and removes them all at the end.
 pub(super) struct ScratchServer {
     pub tools: Tools,
+    pub options: Options,
     /// The database that is logged in to in order to make others. Nothing is written to it.
     server: Target,
     pub dialect: Dialect,
@@ -25,6 +27,15 @@ impl ScratchServer {
         tools: &Tools,
         work: impl AsyncFnOnce(&mut Self) -> Result<T, Error>,
     ) -> Result<T, Error> {
+        Self::around_with(tools, Options::default(), work).await
+    }
+
+    pub async fn around_with<T>(
+        tools: &Tools,
+        options: Options,
+        work: impl AsyncFnOnce(&mut Self) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        options.check(tools)?;
         let live = tools.migrator.target()?;
         let server = tools.dev_server.clone().unwrap_or(live.clone());
         if server.driver() != live.driver() {
@@ -36,6 +47,7 @@ impl ScratchServer {
         }
         let mut scratch_server = Self {
             tools: tools.clone(),
+            options,
             dialect: server.driver().dialect(),
             server,
             made: Vec::new(),
@@ -100,6 +112,7 @@ impl ScratchServer {
             let kept = Some(Direct::open(migrator.clone(), true).await?);
             return Ok(Scratch {
                 migrator,
+                options: self.options,
                 kept,
                 other_databases: guarded.then(Vec::new),
             });
@@ -136,6 +149,7 @@ impl ScratchServer {
         server.close().await;
         Ok(Scratch {
             migrator,
+            options: self.options,
             kept: None,
             other_databases: Some(other_databases?).filter(|_| guarded),
         })
@@ -143,6 +157,7 @@ impl ScratchServer {
 }
 
 pub(super) struct Scratch {
+    options: Options,
     migrator: Migrator,
     /// An SQLite database in memory lasts as long as its connection. Elsewhere each use gets a new session.
     kept: Option<Direct>,
@@ -162,7 +177,8 @@ impl Scratch {
     }
 
     pub async fn read(&mut self) -> Result<Catalog, Error> {
-        self.with(super::read).await
+        let catalog = self.with(super::read).await?;
+        Ok(catalog.comparing_privileges(self.options.privileges))
     }
 
     /// `file` names the text in messages.

@@ -1,5 +1,6 @@
 //! `squash`: one file in the place of many.
 
+use super::diff::Options;
 use super::hazard::Hazard;
 use super::model::{Catalog, Kind, Object};
 use super::plan::{Step, plan};
@@ -29,6 +30,16 @@ pub struct Squash {
 impl Tools {
     /// Plans a migration that does what the files up to `version` do together, with the rows that they insert.
     pub async fn squash(&self, migrations: &Migrations, version: Version) -> Result<Squash, Error> {
+        self.squash_with(migrations, version, Options::default())
+            .await
+    }
+
+    pub(super) async fn squash_with(
+        &self,
+        migrations: &Migrations,
+        version: Version,
+        options: Options,
+    ) -> Result<Squash, Error> {
         let layout = migrations.layout();
         if !matches!(
             layout,
@@ -64,7 +75,7 @@ impl Tools {
             dev_is_disposable: false,
             ..self.clone()
         };
-        let squashed = ScratchServer::around(&tools, async |scratch_server| {
+        let squashed = ScratchServer::around_with(&tools, options, async |scratch_server| {
             scratch_server.squash(migrations, version).await
         })
         .await;
@@ -111,8 +122,15 @@ impl ScratchServer {
             self.dialect,
         );
         if !lost.is_empty() {
+            let advice = if lost.iter().all(|it| !it.is_structure)
+                && self.dialect.schema().reads_privileges()
+            {
+                "Add --privileges to keep them."
+            } else {
+                "Squash to a version before they are made."
+            };
             return Err(Error::Unfit(format!(
-                "a squashed file could not keep these:{}\nNothing was changed. Squash to a version before they are made.",
+                "a squashed file could not keep these:{}\nNothing was changed. {advice}",
                 lost.iter()
                     .map(|uncompared| format!("\n  {uncompared}"))
                     .collect::<String>()

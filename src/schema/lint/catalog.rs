@@ -190,6 +190,11 @@ impl Catalog {
                 self.tables.insert(name.clone(), table);
                 Some(match rule? {
                     Rule::TableRewrite => (Rule::TableRewrite, name, Unless::Nothing),
+                    Rule::DropObject => (
+                        Rule::DropObject,
+                        format!("the identity of {name}.{column}"),
+                        Unless::Nothing,
+                    ),
                     Rule::RenameColumn => (
                         Rule::RenameColumn,
                         format!("{name}.{column}"),
@@ -266,6 +271,7 @@ impl Table {
                 self.file.new_columns.remove(name);
                 is_old.then_some(Rule::DropColumn)
             }
+            ColumnChange::DropIdentity => is_old.then_some(Rule::DropObject),
             ColumnChange::Clear => is_old.then_some(Rule::DeleteRows),
             ColumnChange::Rename(new) => {
                 let column = self.columns.remove(name);

@@ -38,6 +38,7 @@ pub(super) enum Change {
 pub(super) enum ColumnChange {
     Add(Column),
     Drop,
+    DropIdentity,
     Clear,
     Rename(String),
     /// Only the type is given.
@@ -154,6 +155,14 @@ impl Changes {
         } else if words.eat("drop") {
             if words.eat_any(OBJECTS) {
                 self.each_name(cursor, Change::Drop)?;
+            }
+        } else if words.eat("alter type") {
+            let name = cursor.name()?;
+            for mut action in cursor.actions() {
+                if action.words.eat("drop attribute") {
+                    action.words.eat("if exists");
+                    self.push_column(&name, &action.name()?, ColumnChange::Drop);
+                }
             }
         } else if words.eat_any(ALTERS) {
             self.alter(cursor)?;
@@ -339,6 +348,7 @@ impl Changes {
             "modify" if cursor.syntax.dialect.lint().modify_redefines_column() => {
                 ColumnChange::Redefine(Column::read(&cursor))
             }
+            "alter" if cursor.words.eat("drop identity") => ColumnChange::DropIdentity,
             "modify" | "alter" => {
                 let says_type = cursor.words.eat_any(&["type", "set data type"]);
                 if verb == "alter" && !says_type {

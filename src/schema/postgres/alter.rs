@@ -5,6 +5,9 @@ use crate::schema::model::{Catalog, Id, Kind, Object};
 use crate::schema::parse::{Column, pieces, split_name};
 use crate::sql::Dialect::Postgres;
 
+pub(super) const INTEGERS: &[&str] = &["smallint", "integer", "bigint"];
+const STRINGS: &[&str] = &["text", "character varying"];
+
 pub(super) fn change(old: &Catalog, new: &Catalog, before: &Object, after: &Object) -> Change {
     let name = &before.id.name;
     let or_replace = || Change::by([after.create.replacen("CREATE", "CREATE OR REPLACE", 1)]);
@@ -38,7 +41,64 @@ pub(super) fn change(old: &Catalog, new: &Catalog, before: &Object, after: &Obje
         Kind::Table => Change::Impossible("its parents or its partitioning differ"),
         Kind::Function | Kind::Procedure if before.members == after.members => or_replace(),
         Kind::View if after.members.starts_with(&before.members) => or_replace(),
+        Kind::Check | Kind::ForeignKey => constraint(before, after),
         _ => Change::Replace,
+    }
+}
+
+/// A constraint is validated in place, and a foreign key is made deferrable or immediate in place.
+fn constraint(before: &Object, after: &Object) -> Change {
+    let Id { kind, owner, name } = &before.id;
+    let is_domain = before
+        .parent
+        .as_ref()
+        .is_some_and(|id| id.kind == Kind::Domain);
+    let head = format!(
+        "ALTER {} {owner}",
+        if is_domain { "DOMAIN" } else { "TABLE" }
+    );
+    if before.definition.strip_suffix(" NOT VALID") == Some(&after.definition) {
+        return Change::by([format!("{head} VALIDATE CONSTRAINT {name}")]);
+    }
+    let (key, timing) = without_timing(&after.definition);
+    if *kind == Kind::ForeignKey && without_timing(&before.definition).0 == key {
+        let timing = if timing.is_empty() {
+            " NOT DEFERRABLE"
+        } else {
+            timing
+        };
+        return Change::by([format!("{head} ALTER CONSTRAINT {name}{timing}")]);
+    }
+    Change::Replace
+}
+
+/// A constraint's definition, cut before any `DEFERRABLE` that ends it.
+pub(super) fn without_timing(definition: &str) -> (&str, &str) {
+    let rest = definition
+        .trim_end_matches(" INITIALLY DEFERRED")
+        .trim_end_matches(" DEFERRABLE");
+    definition.split_at(rest.len())
+}
+
+/// Between related types the server carries keys, indexes and defaults over, and keeps an index that is still good.
+pub(super) fn survives(dependent: &Object, before: &Object, after: &Object) -> bool {
+    let from = Column::read(before.text(), Postgres).type_name;
+    let to = Column::read(after.text(), Postgres).type_name;
+    let from_base = without_size(from);
+    let to_base = without_size(to);
+    let are_among = |types: &[&str]| types.contains(&&*from_base) && types.contains(&&*to_base);
+    let are_related = from_base == to_base || are_among(INTEGERS) || are_among(STRINGS);
+    let kind = dependent.id.kind;
+    let is_carried = (Kind::Default..=Kind::Index).contains(&kind)
+        || matches!(kind, Kind::ForeignKey | Kind::Comment);
+    before.id.kind == Kind::Column && from != to && are_related && is_carried
+}
+
+/// `timestamp(3) with time zone` as `timestamp with time zone`.
+pub(super) fn without_size(type_name: &str) -> String {
+    match type_name.split_once('(').zip(type_name.split_once(')')) {
+        Some(((base, _), (_, rest))) => format!("{base}{rest}"),
+        None => type_name.into(),
     }
 }
 
@@ -55,6 +115,9 @@ fn column(old: &Catalog, new: &Catalog, before: &Object, after: &Object) -> Chan
     let to = Column::read(after.text(), Postgres);
     if to.formula().is_some() && to.formula() != from.formula() {
         return Change::Replace;
+    }
+    if to.formula().is_none() && from.formula().is_some_and(|it| it.ends_with(" VIRTUAL")) {
+        return stored_from_virtual(before, after);
     }
     let retypes = from.type_name != to.type_name || from.rest("collate") != to.rest("collate");
     let mut actions = Vec::new();
@@ -109,6 +172,36 @@ fn column(old: &Catalog, new: &Catalog, before: &Object, after: &Object) -> Chan
     Change::InPlace {
         statements: statements.chain(afterwards).collect(),
         invalidates: Vec::from_iter(retypes.then(|| before.id.clone())),
+    }
+}
+
+/// No statement stores the values of a virtual column, so a new column takes them. Unlike `UPDATE`, `USING` fires no
+/// trigger.
+fn stored_from_virtual(before: &Object, after: &Object) -> Change {
+    let Id { owner, name, .. } = &before.id;
+    let to = Column::read(after.text(), Postgres);
+    let collation = to.rest("collate").map(|name| format!(" COLLATE {name}"));
+    let type_name = format!("{}{}", to.type_name, collation.unwrap_or_default());
+    let mut actions = vec![
+        format!("RENAME COLUMN {name} TO dunlin_replaced"),
+        format!("ADD COLUMN {name} {type_name}"),
+        format!("ALTER COLUMN {name} TYPE {type_name} USING dunlin_replaced"),
+        "DROP COLUMN dunlin_replaced".into(),
+    ];
+    actions.extend(
+        to.is_required()
+            .then(|| format!("ALTER COLUMN {name} SET NOT NULL")),
+    );
+    actions.extend(
+        to.identity()
+            .map(|how| format!("ALTER COLUMN {name} ADD GENERATED {how}")),
+    );
+    Change::InPlace {
+        statements: actions
+            .iter()
+            .map(|action| format!("ALTER TABLE {owner} {action}"))
+            .collect(),
+        invalidates: vec![before.id.clone()],
     }
 }
 
@@ -293,10 +386,14 @@ pub(super) fn infer_renames(old: &Catalog, new: &Catalog) -> Vec<String> {
         Kind::Index,
         Kind::ForeignKey,
     ];
-    let is_free = |name: &str| {
-        !old.objects
-            .keys()
-            .any(|id| kinds.contains(&id.kind) && id.name == name)
+    let is_free = |name: &String| {
+        // The members of an index name those that are attached to it, and a key's are named by a setting.
+        let holds_it = |other: &Object| match other.id.kind {
+            Kind::Setting => other.definition == *name,
+            Kind::Index => other.id.name == *name || other.members.contains(name),
+            kind => kinds.contains(&kind) && other.id.name == *name,
+        };
+        !old.objects.values().any(holds_it)
     };
     for before in kinds
         .iter()

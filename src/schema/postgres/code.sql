@@ -1,4 +1,5 @@
-SELECT r.key, lower(word), '', r.name, concat(options, query), format(E'CREATE %s %s %sAS\n%s', word, r.name, options, query),
+SELECT r.key, lower(word), '', r.name, concat(options, query),
+  format(E'CREATE %s %s %sAS\n%s%s', word, r.name, options, query, CASE WHEN NOT relispopulated THEN E'\nWITH NO DATA' END),
   word || ' ' || r.name, NULL, NULL, NULL, 0, members
 FROM relation r LEFT JOIN (
     SELECT attrelid, string_agg(name || ' ' || type_name, chr(31) ORDER BY attnum) AS members

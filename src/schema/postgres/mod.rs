@@ -1,20 +1,25 @@
 //! PostgreSQL's schemas.
 
 mod alter;
+mod expressions;
+mod finish;
 mod hcl;
 #[cfg(feature = "lint")]
 mod lint;
 #[cfg(feature = "lint")]
 mod locks;
+mod numbering;
+mod partitions;
+mod privileges;
 mod read;
 
 use async_trait::async_trait;
 
-use super::dialect::{Change, Frame, SchemaDialect};
+use super::dialect::{Change, Frame, Moves, SchemaDialect};
 use super::hcl::HclDialect;
 #[cfg(feature = "lint")]
 use super::lint::LintDialect;
-use super::model::{Catalog, Id, Kind};
+use super::model::{Catalog, Id, Kind, Object};
 use super::plan::{Action, Step};
 use super::text::{inserts, literal};
 use crate::Error;
@@ -53,6 +58,14 @@ impl SchemaDialect for Postgres {
         true
     }
 
+    fn reads_privileges(&self) -> bool {
+        true
+    }
+
+    fn reprints_expressions(&self) -> bool {
+        true
+    }
+
     async fn read(&self, database: &mut Direct) -> Result<Catalog, Error> {
         read::read(database).await
     }
@@ -67,6 +80,18 @@ impl SchemaDialect for Postgres {
             .map_or(Change::Replace, |(before, after)| {
                 alter::change(old, new, before, after)
             })
+    }
+
+    fn survives(&self, dependent: &Object, before: &Object, after: &Object) -> bool {
+        alter::survives(dependent, before, after)
+    }
+
+    fn moves(&self, old: &Catalog, new: &Catalog) -> Moves {
+        partitions::moves(old, new)
+    }
+
+    fn finish(&self, old: &Catalog, new: &Catalog, steps: &mut Vec<Step>) {
+        finish::finish(old, new, steps);
     }
 
     fn frame(&self, steps: &[Step]) -> Frame {

@@ -2,6 +2,8 @@
 
 use std::collections::{HashMap, HashSet};
 
+use super::expressions::without_array_casts;
+use super::{partitions, privileges};
 use crate::Error;
 use crate::run::Direct;
 use crate::schema::model::{Catalog, Id, Kind, Object, Unsupported};
@@ -9,7 +11,8 @@ use crate::schema::parse::Column;
 use crate::schema::text::{create_table, literal, quote};
 use crate::sql::Dialect::Postgres;
 
-const OBJECTS: [&str; 3] = [
+const OBJECTS: [&str; 4] = [
+    include_str!("initial.sql"),
     include_str!("types.sql"),
     include_str!("tables.sql"),
     include_str!("code.sql"),
@@ -199,6 +202,12 @@ pub(super) async fn read(database: &mut Direct) -> Result<Catalog, Error> {
             ..Unsupported::new(&row[0], &row[1])
         }));
     }
+    let rows = run_query(database, &default_schema, privileges::QUERY).await?;
+    catalog.privileges.access = privileges::from_rows(&rows, |key| {
+        let holder = keys.resolve(key).into_iter().next();
+        holder.filter(|id| catalog.has(id) && !keys.belongs_to_extension(key))
+    });
+    partitions::order_own_indexes(&mut catalog);
     finish_tables(&mut catalog);
     detach_referenced_partitions(&mut catalog);
     Ok(catalog)
@@ -251,25 +260,34 @@ fn object(row: &[String], keys: &Keys) -> Option<Object> {
     let id = id_of(row)?;
     let mut object = Object::new(
         id,
-        text(4),
-        text(5),
+        without_array_casts(text(4)),
+        without_array_casts(text(5)),
         cell(7).map_or_else(|| format!("DROP {}", text(6)), str::to_owned),
     );
     if let Some(outer) = cell(8) {
         object.dependencies.extend(keys.resolve(outer));
         object.parent = Some(keys.resolve(outer).into_iter().next()?);
     }
-    object.embedded = cell(9).map(str::to_owned);
+    object.embedded = cell(9).map(without_array_casts);
     object.position = text(10).parse().unwrap_or_default();
     object.members = cell(11)
         .into_iter()
         .flat_map(|members| members.split('\x1f'))
-        .map(str::to_owned)
+        .map(without_array_casts)
         .collect();
     match object.id.kind {
         Kind::Sequence => object.holds_data = true,
         Kind::Column => {
             object.holds_data = Column::read(object.text(), Postgres).formula().is_none()
+        }
+        // A partition's index stands for its parent's, which says nothing of the partition.
+        Kind::Setting
+            if object
+                .parent
+                .as_ref()
+                .is_some_and(|index| !["", &object.id.owner].contains(&&*index.owner)) =>
+        {
+            object.dependencies.insert(Id::table(&object.id.owner));
         }
         Kind::Ownership => object
             .dependencies

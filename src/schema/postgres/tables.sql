@@ -55,6 +55,27 @@ FROM pg_index i JOIN relation x ON x.oid = i.indexrelid JOIN relation r ON r.oid
 WHERE NOT x.relispartition AND indisvalid AND NOT EXISTS (
   SELECT FROM pg_depend WHERE (classid, objid, deptype) = ('pg_class'::regclass, x.oid, 'i'));
 
+-- The name of a partition's index, unless it is one that the server would choose. The server's choice cannot be known
+-- beforehand, so the statement looks it up.
+SELECT NULL, 'setting', r.name, 'attached index of ' || root, x.relname, format(renaming, root, r.name, x.relname), NULL,
+  format(renaming, root, r.name, usual::name), x.key
+FROM pg_index i JOIN relation x ON x.oid = i.indexrelid JOIN relation r ON r.oid = i.indrelid
+  LEFT JOIN pg_constraint c ON c.conindid = x.oid AND c.contype IN ('p', 'u', 'x'),
+  concat(pg_partition_root(x.oid)) root,
+  concat(CASE c.contype WHEN 'p' THEN '_pkey' WHEN 'u' THEN '_key' WHEN 'x' THEN '_excl' ELSE '_idx' END) suffix,
+  concat(r.relname, (SELECT string_agg('_' || attname, '' ORDER BY attnum) FROM pg_attribute
+    WHERE attrelid = x.oid AND NOT indisprimary), suffix) usual,
+  concat($text$DO $dunlin$
+DECLARE
+  part regclass := (SELECT relid FROM pg_partition_tree(%1$L) JOIN pg_index ON indexrelid = relid WHERE indrelid = %2$L::regclass);
+BEGIN
+  IF (SELECT relname FROM pg_class WHERE oid = part) <> %3$L THEN
+    EXECUTE format('ALTER INDEX %%s RENAME TO %%I', part, %3$L);
+  END IF;
+END $dunlin$$text$) renaming
+WHERE x.relispartition AND rtrim(x.relname, '0123456789') <> usual
+  AND NOT (octet_length(usual) > 61 AND octet_length(x.relname) > 59 AND x.relname ~ (suffix || '[0-9]*$'));
+
 SELECT NULL, 'setting', r.name, s.name, s.making, concat(head, s.making), NULL, concat(head, s.undoing), r.key
 FROM relation r, format('ALTER TABLE %s ', r.name) head, LATERAL (
   SELECT 'row security', 'ENABLE ROW LEVEL SECURITY', 'DISABLE ROW LEVEL SECURITY' WHERE relrowsecurity
@@ -83,7 +104,8 @@ FROM attribute a, format('ALTER TABLE ONLY %s ALTER COLUMN %s ', a.owner, a.name
   UNION ALL SELECT 'compression', 'SET COMPRESSION ' || CASE compression WHEN 'l' THEN 'lz4' ELSE 'pglz' END,
     'SET COMPRESSION default' WHERE compression <> ''
   UNION ALL SELECT option_name, format('SET (%s = %L)', option_name, option_value), format('RESET (%s)', option_name)
-  FROM pg_options_to_table(attoptions)
+  -- Some servers put pg_attver on every column by themselves. It differs between equal tables, and pg_dump leaves it out.
+  FROM pg_options_to_table(attoptions) WHERE option_name <> 'pg_attver'
   UNION ALL SELECT 'not null', CASE WHEN attnotnull THEN 'SET' ELSE 'DROP' END || ' NOT NULL',
     CASE WHEN attnotnull THEN 'DROP' ELSE 'SET' END || ' NOT NULL'
   WHERE NOT attislocal AND attnotnull <> EXISTS (

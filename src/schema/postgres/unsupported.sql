@@ -27,15 +27,12 @@ UNION ALL SELECT 'invalid index', name, key FROM relation JOIN pg_index ON index
 UNION ALL SELECT 'options of index', name, key FROM relation r WHERE relkind IN ('i', 'I') AND (
   EXISTS (SELECT FROM pg_attribute WHERE attrelid = r.oid AND attstattarget >= 0)
   OR reloptions IS NOT NULL AND EXISTS (SELECT FROM pg_constraint WHERE conindid = r.oid AND contype IN ('p', 'u')))
-UNION ALL SELECT 'name of partition index', x.name, x.key
-FROM relation x JOIN pg_index ON indexrelid = x.oid JOIN pg_class r ON r.oid = indrelid
-WHERE x.relispartition AND NOT starts_with(x.relname, left(r.relname, 20))
 UNION ALL SELECT 'state of partition trigger', format('%I on %s', t.tgname, t.tgrelid::regclass), NULL
 FROM pg_trigger t JOIN pg_trigger p ON p.oid = t.tgparentid WHERE t.tgenabled <> p.tgenabled
 UNION ALL SELECT 'disabled foreign keys of', name, key FROM relation
 WHERE EXISTS (SELECT FROM pg_trigger WHERE tgrelid = relation.oid AND tgisinternal AND tgenabled <> 'O')
-UNION ALL SELECT 'comment on schema', nspname, NULL FROM space
-WHERE oid < 16384 AND obj_description(oid, 'pg_namespace') <> 'standard public schema';
+UNION ALL SELECT 'change to text search configuration', mapcfg::regconfig::text, NULL FROM pg_ts_config_map
+WHERE mapcfg < 16384 AND mapdict >= 16384;
 
 -- Owners and privileges, where they are not what a new object gets.
 SELECT kind, name, key FROM (

@@ -7,6 +7,8 @@ mod hcl;
 mod kinds;
 mod layouts;
 mod newer;
+mod postgres_plans;
+mod privileges;
 mod scratch;
 mod squash;
 

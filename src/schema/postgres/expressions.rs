@@ -1,0 +1,61 @@
+//! Writes an expression so that the server parses it as it parsed the original.
+
+use crate::sql::Dialect::Postgres;
+use crate::sql::Words;
+
+const OPENING: &str = " ((ARRAY[";
+const CAST: &str = "])::text[])";
+
+/// `s IN ('a', 'b')` on a `varchar` is printed with a cast of the whole array. Parsed again, that becomes a cast of each
+/// element. Without the cast, the server adds it as it did the first time.
+pub(super) fn without_array_casts(sql: &str) -> String {
+    if !sql.contains(CAST) {
+        return sql.into();
+    }
+    let mut result = String::new();
+    let mut copied = 0;
+    let mut words = Words::new(sql, Postgres.into());
+    while let Some(token) = words.next() {
+        let is_list =
+            ["ANY", "ALL"].contains(&token.text) && sql[token.end()..].starts_with(OPENING);
+        if !is_list || token.start < copied {
+            continue;
+        }
+        let Some(end) = closing_bracket(words.clone()) else {
+            continue;
+        };
+        let elements = &sql[token.end() + OPENING.len()..end];
+        if sql[end..].starts_with(CAST) && elements.ends_with("::character varying") {
+            result += &sql[copied..token.end()];
+            result += &format!(" (ARRAY[{elements}])");
+            copied = end + CAST.len();
+        }
+    }
+    result + &sql[copied..]
+}
+
+/// Where the first square bracket is closed.
+fn closing_bracket(words: Words<'_>) -> Option<usize> {
+    let mut depth = 0;
+    for token in words {
+        match token.text {
+            "[" => depth += 1,
+            "]" if depth == 1 => return Some(token.start),
+            "]" => depth -= 1,
+            _ => {}
+        }
+    }
+    None
+}
+
+#[test]
+fn only_a_list_of_varchar_loses_its_cast() {
+    let printed = "(s)::text = ANY ((ARRAY['a]'::character varying])::text[])";
+    assert_eq!(
+        without_array_casts(printed),
+        "(s)::text = ANY (ARRAY['a]'::character varying])"
+    );
+    for kept in ["s = ANY ((ARRAY[1, 2])::text[])", &format!("$${printed}$$")] {
+        assert_eq!(without_array_casts(kept), kept);
+    }
+}
