@@ -94,6 +94,9 @@ pub struct Planning {
     /// Rename a table (users=people), a column (users.name=full_name) or an enum's label (mood.sad=low); may be repeated
     #[arg(long, value_name = "OLD=NEW", value_delimiter = ',', value_parser = pair)]
     pub rename: Vec<(String, String)>,
+    /// Write the recipes that spare a busy table, and flag the changes that have none (PostgreSQL)
+    #[arg(long)]
+    pub online: bool,
     #[command(flatten)]
     pub dev: Dev,
     /// Let statements change roles and other databases on the server of --dev-url

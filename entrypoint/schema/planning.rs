@@ -23,7 +23,10 @@ pub async fn diff(
         None
     };
     let tools = planning.tools(context, false, driver)?;
-    let tools = tools.with_options().privileges(planning.dev.privileges);
+    let tools = tools
+        .with_options()
+        .privileges(planning.dev.privileges)
+        .online(planning.online);
     let directory = context.directory()?.unwrap_or("migrations".into());
     // The first migration of all goes into a directory that is empty, or not there yet.
     let is_migration = |entry: std::fs::DirEntry| {
@@ -52,6 +55,9 @@ pub async fn diff(
     };
     report::warn_of(&comparison.uncompared, "not compared", output);
     report::hazards(up, output);
+    if proposal.blocks {
+        output.say("hint", "this plan blocks a busy table; with --online it uses the safe recipes, and flags what has none");
+    }
 
     if output.json {
         let answer = json!({ "files": written.iter().map(|path| path.display().to_string()).collect::<Vec<_>>(),
@@ -133,7 +139,10 @@ pub async fn apply(
     context: &Context<'_>,
 ) -> Result<(), Failure> {
     let tools = planning.tools(context, true, None)?;
-    let tools = tools.with_options().privileges(planning.dev.privileges);
+    let tools = tools
+        .with_options()
+        .privileges(planning.dev.privileges)
+        .online(planning.online);
     let output = context.output;
     let applied = tools.apply(&files::wanted(to)?, allow_destructive).await?;
     let script = &applied.script;

@@ -128,7 +128,11 @@ impl ScratchServer {
         let goal = if allow_destructive {
             new.clone()
         } else {
-            without_loss(&draft.catalog, &new)
+            let mut kept = draft.catalog.clone();
+            if let Some(online) = self.dialect.schema().online() {
+                kept.remove(|_, object| online.is_leftover(&object.id));
+            }
+            without_loss(&kept, &new)
         };
         let Drafted {
             script, portable, ..

@@ -56,8 +56,40 @@ pub(super) struct Moves {
     pub detach_in_goal: Vec<String>,
 }
 
+/// Writes plans that spare a busy table.
+#[async_trait]
+pub(super) trait OnlineDialect: Sync {
+    /// Whether a step of a plain plan blocks the users of a table while it goes through the rows.
+    fn blocks(&self, old: &Catalog, new: &Catalog, steps: &[Step]) -> bool;
+
+    /// The plan with safe recipes, and a caution on each step that has none. `scratch` has the schema that the steps
+    /// start from, and statements may be tried on it.
+    async fn rewrite(
+        &self,
+        scratch: &mut Direct,
+        old: &Catalog,
+        new: &Catalog,
+        steps: &[Step],
+    ) -> Result<Vec<Step>, Error>;
+
+    /// Whether an online plan that failed partway left this object behind.
+    fn is_leftover(&self, _id: &Id) -> bool {
+        false
+    }
+}
+
 #[async_trait]
 pub(super) trait SchemaDialect: Sync {
+    /// `None` if `--online` is refused.
+    fn online(&self) -> Option<&'static dyn OnlineDialect> {
+        None
+    }
+
+    /// Whether a planned statement must not be put in a transaction.
+    fn runs_alone(&self, _statement: &str) -> bool {
+        false
+    }
+
     /// `None` if the database's schemas cannot be written in HCL.
     fn hcl(&self) -> Option<&'static dyn HclDialect>;
 

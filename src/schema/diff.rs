@@ -44,6 +44,8 @@ pub struct Proposal {
     pub down: Script,
     /// What `up` changes, and what was not compared.
     pub comparison: Comparison,
+    /// Whether `up` blocks a busy table, in a way that an online plan would avoid or flag.
+    pub blocks: bool,
 }
 
 impl Tools {
@@ -193,6 +195,7 @@ impl ScratchServer {
             up,
             down,
             comparison,
+            blocks: drafted.blocks,
         })
     }
 

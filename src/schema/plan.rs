@@ -16,8 +16,20 @@ pub(super) enum Action {
     Create,
 }
 
+/// When a step of an online plan runs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Phase {
+    /// Commits by itself, before the main transaction.
+    Before,
+    /// Every step of a plain plan is in this one.
+    Main,
+    /// Commits by itself, after the main transaction.
+    After,
+}
+
 #[derive(Clone, Debug)]
 pub(super) struct Step {
+    pub phase: Phase,
     pub action: Action,
     pub kind: Kind,
     /// The object that it is about, if there is one.
@@ -32,6 +44,7 @@ impl Step {
     /// Statements that the planner did not choose, such as renames and rows.
     pub fn given(statements: Vec<String>) -> Self {
         Self {
+            phase: Phase::Main,
             action: Action::Alter,
             kind: Kind::Setting,
             id: None,
@@ -413,6 +426,7 @@ impl<'a> Planner<'a> {
             .flat_map(|id| hazards(self.old, self.new, id, action))
             .collect();
         Step {
+            phase: Phase::Main,
             action,
             kind: id.kind,
             id: Some(id.clone()),

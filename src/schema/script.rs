@@ -2,7 +2,7 @@
 
 use super::hazard::Hazard;
 use super::model::Catalog;
-use super::plan::{Step, plan};
+use super::plan::{Phase, Step, plan};
 use super::text::{one_line, terminated};
 use crate::Error;
 use crate::sql::Dialect;
@@ -22,30 +22,37 @@ pub struct Script {
 impl Script {
     pub(super) fn of(steps: &[Step], dialect: Dialect) -> Self {
         let frame = dialect.schema().frame(steps);
+        let mut early = Vec::new();
+        let mut before = Vec::new();
+        let mut main = Vec::new();
+        let mut after = Vec::new();
+        for (at, step) in steps.iter().enumerate() {
+            match step.phase {
+                _ if step.statements.is_empty() => {}
+                _ if frame.early.contains(&at) => early.push(step),
+                Phase::Before => before.push(step),
+                Phase::Main => main.push(step),
+                Phase::After => after.push(step),
+            }
+        }
+        let has_transactions = !(early.is_empty() && before.is_empty() && after.is_empty());
         let mut script = Self::default();
-        let (early, late): (Vec<_>, Vec<_>) =
-            (0..steps.len()).partition(|at| frame.early.contains(at));
         let mut blocks = Vec::new();
-        for group in [&early, &late]
-            .into_iter()
-            .filter(|group| !group.is_empty())
-        {
-            let is_framed = *group == late;
-            if !early.is_empty() {
-                blocks.push("BEGIN;".to_owned());
-            }
-            if is_framed {
-                blocks.extend(frame.before.iter().map(|sql| format!("{sql};")));
-            }
-            for &at in group {
-                blocks.extend(script.block(&steps[at], dialect));
-            }
-            if is_framed {
-                blocks.extend(frame.after.iter().map(|sql| format!("{sql};")));
-            }
-            if !early.is_empty() {
-                blocks.push("COMMIT;".to_owned());
-            }
+        for step in before {
+            blocks.push(script.transaction(&[step], dialect));
+        }
+        if !early.is_empty() {
+            blocks.push(script.transaction(&early, dialect));
+        }
+        if !main.is_empty() {
+            blocks.extend(has_transactions.then(|| "BEGIN;".to_owned()));
+            blocks.extend(frame.before.iter().map(|sql| format!("{sql};")));
+            blocks.extend(main.iter().map(|step| script.block(step, dialect)));
+            blocks.extend(frame.after.iter().map(|sql| format!("{sql};")));
+            blocks.extend(has_transactions.then(|| "COMMIT;".to_owned()));
+        }
+        for step in after {
+            blocks.push(script.transaction(&[step], dialect));
         }
         Self {
             sql: blocks
@@ -57,11 +64,19 @@ impl Script {
         }
     }
 
-    /// The text of a step. Adds its hazards to the script's lists.
-    fn block(&mut self, step: &Step, dialect: Dialect) -> Option<String> {
-        if step.statements.is_empty() {
-            return None;
+    /// The text of steps that commit by themselves.
+    fn transaction(&mut self, steps: &[&Step], dialect: Dialect) -> String {
+        let blocks: Vec<_> = steps.iter().map(|step| self.block(step, dialect)).collect();
+        let mut statements = steps.iter().flat_map(|step| &step.statements);
+        if statements.any(|sql| dialect.schema().runs_alone(sql)) {
+            blocks.join("\n")
+        } else {
+            format!("BEGIN;\n{}\nCOMMIT;", blocks.join("\n"))
         }
+    }
+
+    /// The text of a step. Adds its hazards to the script's lists.
+    fn block(&mut self, step: &Step, dialect: Dialect) -> String {
         let mut lines = Vec::new();
         for hazard in &step.hazards {
             let (label, text, list) = match hazard {
@@ -76,7 +91,7 @@ impl Script {
                 .iter()
                 .map(|statement| terminated(statement, dialect)),
         );
-        Some(lines.join("\n"))
+        lines.join("\n")
     }
 
     /// Builds the catalog in an empty database.

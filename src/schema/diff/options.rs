@@ -1,22 +1,27 @@
 //! The options that change what the tools compare and how they plan.
 
 use crate::schema::{Applied, Comparison, Description, Format, Proposal, Squash, Tools, Wanted};
-use crate::sql::Dialect;
 use crate::{Error, Migrations, Version};
 
 #[derive(Clone, Copy, Default)]
 pub(in crate::schema) struct Options {
     pub privileges: bool,
+    pub online: bool,
 }
 
 impl Options {
     /// Refuses what the database has no support for.
     pub fn check(self, tools: &Tools) -> Result<(), Error> {
         let driver = tools.migrator.target()?.driver();
-        let dialect: Dialect = driver.dialect();
+        let dialect = driver.dialect();
         if self.privileges && !dialect.schema().reads_privileges() {
             return Err(Error::Settings(format!(
                 "--privileges is not supported for {driver}; leave it out, and write grants by hand"
+            )));
+        }
+        if self.online && dialect.schema().online().is_none() {
+            return Err(Error::Settings(format!(
+                "--online is not supported for {driver}; leave it out, and check the plan with `lint`"
             )));
         }
         Ok(())
@@ -45,6 +50,13 @@ impl ToolsWithOptions {
     #[must_use]
     pub fn privileges(mut self, privileges: bool) -> Self {
         self.options.privileges = privileges;
+        self
+    }
+
+    /// Whether plans use the recipes that spare a busy table. Such a plan takes several transactions. PostgreSQL only.
+    #[must_use]
+    pub fn online(mut self, online: bool) -> Self {
+        self.options.online = online;
         self
     }
 

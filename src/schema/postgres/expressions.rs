@@ -1,10 +1,39 @@
-//! Writes an expression so that the server parses it as it parsed the original.
+//! What the text of an expression says of how the server treats it.
 
 use crate::sql::Dialect::Postgres;
 use crate::sql::Words;
 
 const OPENING: &str = " ((ARRAY[";
 const CAST: &str = "])::text[])";
+
+/// What can stand before a parenthesis in a default without making it volatile. Squawk knows only calls with no argument.
+const STABLE: &[&str] = &[
+    "now",
+    "timezone",
+    "date_trunc",
+    "extract",
+    "current_timestamp",
+    "localtimestamp",
+    "current_setting",
+    "cast",
+    "coalesce",
+    "to_timestamp",
+    "to_json",
+    "to_jsonb",
+    "json_build_object",
+    "jsonb_build_object",
+    "jsonb_build_array",
+    "lower",
+    "upper",
+    "varchar",
+    "varying",
+    "char",
+    "character",
+    "numeric",
+    "decimal",
+    "timestamp",
+    "timestamptz",
+];
 
 /// `s IN ('a', 'b')` on a `varchar` is printed with a cast of the whole array. Parsed again, that becomes a cast of each
 /// element. Without the cast, the server adds it as it did the first time.
@@ -46,6 +75,22 @@ fn closing_bracket(words: Words<'_>) -> Option<usize> {
         }
     }
     None
+}
+
+/// Whether a new column's default or generation clause has to be worked out for each row.
+pub(super) fn rewrites(mut words: Words<'_>) -> bool {
+    if words.contains("generated") {
+        return !words.contains(") virtual");
+    }
+    while let Some(token) = words.next() {
+        if token.is_name()
+            && words.starts_with_any(&["("])
+            && !STABLE.iter().any(|name| token.is(name))
+        {
+            return true;
+        }
+    }
+    false
 }
 
 #[test]

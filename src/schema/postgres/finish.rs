@@ -6,6 +6,7 @@ use crate::schema::model::privileges::{Class, Subject};
 use crate::schema::model::{Catalog, Id, Kind};
 use crate::schema::plan::{Action, Step};
 
+pub(super) const REBUILT: &str = "is dropped and built again";
 const UNPOPULATED: &str = "\nWITH NO DATA";
 
 pub(super) fn finish(old: &Catalog, new: &Catalog, steps: &mut Vec<Step>) {
@@ -60,7 +61,7 @@ fn caution(old: &Catalog, new: &Catalog, id: &Id, action: Action) -> Option<&'st
     let is_remade = action == Action::Drop;
     match id.kind {
         Kind::PrimaryKey | Kind::Unique | Kind::Exclusion | Kind::Index if is_remade => {
-            Some("is dropped and built again")
+            Some(REBUILT)
         }
         Kind::Check | Kind::ForeignKey
             if is_remade && !after.definition.ends_with(" NOT VALID") =>

@@ -8,10 +8,11 @@ use std::{io, thread};
 use squawk_linter::{Linter, Rule as Squawk};
 use squawk_syntax::SourceFile;
 
+use super::expressions::rewrites;
 use crate::migration::Script;
 use crate::schema::lint::{LockReport, Rule, Violation, locked_table};
 use crate::schema::parse::Cursor;
-use crate::sql::{Statement, Words, next_unit};
+use crate::sql::{Statement, next_unit};
 
 const RULES: [(Squawk, Rule); 7] = [
     (Squawk::RequireConcurrentIndexCreation, Rule::BlockingIndex),
@@ -26,35 +27,6 @@ const RULES: [(Squawk, Rule); 7] = [
 /// Squawk's parser recurses once for each level of an expression, so a statement's length bounds the stack.
 const MAX_TOKENS: usize = 5_000;
 const STACK: usize = 64 << 20;
-
-/// What can stand before a parenthesis in a default without making it volatile. Squawk knows only calls with no argument.
-const STABLE: &[&str] = &[
-    "now",
-    "timezone",
-    "date_trunc",
-    "extract",
-    "current_timestamp",
-    "localtimestamp",
-    "current_setting",
-    "cast",
-    "coalesce",
-    "to_timestamp",
-    "to_json",
-    "to_jsonb",
-    "json_build_object",
-    "jsonb_build_object",
-    "jsonb_build_array",
-    "lower",
-    "upper",
-    "varchar",
-    "varying",
-    "char",
-    "character",
-    "numeric",
-    "decimal",
-    "timestamp",
-    "timestamptz",
-];
 
 pub(super) fn check(script: &Script, statements: Vec<Statement>) -> io::Result<LockReport> {
     if statements.is_empty() {
@@ -137,20 +109,4 @@ fn is_false_positive(rule: Rule, flagged: Cursor<'_>) -> bool {
         Rule::TableRewrite => !rewrites(flagged.words),
         _ => false,
     }
-}
-
-/// Whether a new column's default or generation clause has to be worked out for each row.
-fn rewrites(mut words: Words<'_>) -> bool {
-    if words.contains("generated") {
-        return !words.contains(") virtual");
-    }
-    while let Some(token) = words.next() {
-        if token.is_name()
-            && words.starts_with_any(&["("])
-            && !STABLE.iter().any(|name| token.is(name))
-        {
-            return true;
-        }
-    }
-    false
 }

@@ -9,13 +9,14 @@ mod lint;
 #[cfg(feature = "lint")]
 mod locks;
 mod numbering;
+mod online;
 mod partitions;
 mod privileges;
 mod read;
 
 use async_trait::async_trait;
 
-use super::dialect::{Change, Frame, Moves, SchemaDialect};
+use super::dialect::{Change, Frame, Moves, OnlineDialect, SchemaDialect};
 use super::hcl::HclDialect;
 #[cfg(feature = "lint")]
 use super::lint::LintDialect;
@@ -41,6 +42,18 @@ pub(super) struct Postgres;
 
 #[async_trait]
 impl SchemaDialect for Postgres {
+    fn online(&self) -> Option<&'static dyn OnlineDialect> {
+        Some(&Self)
+    }
+
+    fn runs_alone(&self, statement: &str) -> bool {
+        Words::new(statement, Dialect::Postgres.into()).starts_with_any(&[
+            "create index concurrently",
+            "create unique index concurrently",
+            "drop index concurrently",
+        ])
+    }
+
     fn hcl(&self) -> Option<&'static dyn HclDialect> {
         Some(&Self)
     }

@@ -67,7 +67,8 @@ pub(super) fn carry_counters(old: &Catalog, new: &Catalog, steps: &mut Vec<Step>
             saved += 1;
             let table = format!("dunlin_counter_{saved}");
             let saving = vec![
-                format!("LOCK TABLE {owner}"),
+                // A bare LOCK fails outside a transaction, as under psql.
+                format!("DO $dunlin$ BEGIN LOCK TABLE {owner}; END $dunlin$"),
                 format!(
                     "CREATE TEMPORARY TABLE {table} AS\n\
                      SELECT last_value {back} (NOT is_called)::int AS used FROM {}",
@@ -91,7 +92,10 @@ pub(super) fn carry_counters(old: &Catalog, new: &Catalog, steps: &mut Vec<Step>
             literal(next.name, Postgres),
             next.name
         );
-        steps.push(Step::given([setting].into_iter().chain(cleanup).collect()));
+        steps.push(Step {
+            id: Some(after.id.clone()),
+            ..Step::given([setting].into_iter().chain(cleanup).collect())
+        });
     }
 }
 

@@ -69,6 +69,27 @@ pub(super) fn moves(old: &Catalog, new: &Catalog) -> Moves {
     moves
 }
 
+pub(super) fn is_partitioned(catalog: &Catalog, table: &str) -> bool {
+    let tail = catalog
+        .get(&Id::table(table))
+        .and_then(|table| table.members.get(1));
+    tail.is_some_and(|tail| {
+        pieces(tail, Postgres)
+            .windows(2)
+            .any(|pair| pair[0].text == "PARTITION" && pair[1].text == "BY")
+    })
+}
+
+/// Whether a step is one of those that `moves` gives.
+pub(super) fn is_move(step: &Step) -> bool {
+    let phrases = [" ATTACH PARTITION ", " DETACH PARTITION "];
+    step.kind == Kind::Setting
+        && step
+            .statements
+            .iter()
+            .any(|sql| phrases.iter().any(|phrase| sql.contains(phrase)))
+}
+
 /// Whether the table's rows may be in a default partition that exists already.
 pub(super) fn takes_from_default(old: &Catalog, new: &Catalog, table: &Object) -> bool {
     let Some(Place { parent, .. }) = Place::of(table) else {

@@ -45,9 +45,11 @@ SELECT concat(c.tableoid, ':', c.oid, ':0'),
 FROM pg_constraint c JOIN relation r ON r.oid = c.conrelid, pg_get_constraintdef(c.oid) definition
 WHERE contype IN ('p', 'u', 'c', 'f', 'x') AND conislocal AND conparentid = 0;
 
--- The indexes of partitions come and go with their parent's.
+-- The indexes of partitions come and go with their parent's. Its members are the table, the name and the parent of each.
 SELECT x.key, 'index', r.name, x.name, concat(uniqueness, body),
-  format('CREATE %sINDEX %I ON %s %s', uniqueness, x.relname, r.name, body), 'INDEX ' || x.name, NULL, r.key
+  format('CREATE %sINDEX %I ON %s %s', uniqueness, x.relname, r.name, body), 'INDEX ' || x.name, NULL, r.key, NULL, 0,
+  (SELECT string_agg(concat_ws(chr(31), part.indrelid::regclass, relid, parentrelid), chr(31) ORDER BY level, relid::text COLLATE "C")
+    FROM pg_partition_tree(x.oid) JOIN pg_index part ON part.indexrelid = relid WHERE level > 0)
 FROM pg_index i JOIN relation x ON x.oid = i.indexrelid JOIN relation r ON r.oid = i.indrelid,
   concat(CASE WHEN indisunique THEN 'UNIQUE ' END) uniqueness,
   format('CREATE %sINDEX %I ON %s%s ', uniqueness, x.relname, CASE r.relkind WHEN 'p' THEN 'ONLY ' END, r.full_name) head,

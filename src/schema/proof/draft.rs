@@ -3,8 +3,10 @@
 
 use super::Origin;
 use crate::Error;
+use crate::run::Direct;
+use crate::schema::hazard::Hazard;
 use crate::schema::model::{Catalog, Id};
-use crate::schema::plan::{Step, plan};
+use crate::schema::plan::{Phase, Step, plan};
 use crate::schema::scratch::{Scratch, ScratchServer};
 use crate::schema::script::Script;
 
@@ -22,6 +24,8 @@ pub(in crate::schema) struct Drafted {
     pub script: Script,
     /// The same without the owners and grants that it only keeps, whose roles another server may lack.
     pub portable: Script,
+    /// Whether the plan is a plain one that `--online` would improve or flag.
+    pub blocks: bool,
     /// The scratch database that the draft was given, if nothing has been run on it.
     pub unused: Option<Scratch>,
 }
@@ -67,8 +71,15 @@ impl<'a> Draft<'a> {
         server: &mut ScratchServer,
         renames: &[(Id, Id)],
     ) -> Result<(), Error> {
-        let statements = server.rename_statements(renames);
-        self.run(server, vec![Step::given(statements)]).await
+        let mut step = Step::given(server.rename_statements(renames));
+        if server.options.online {
+            step.hazards.push(Hazard::Caution(
+                "no online recipe for a rename: it breaks a release that still uses the old name. \
+                 Add the new name beside the old, write to both, backfill it, move reads over, and drop the old one later."
+                    .into(),
+            ));
+        }
+        self.run(server, vec![step]).await
     }
 
     /// Makes the renames that can have no other meaning.
@@ -87,6 +98,7 @@ impl<'a> Draft<'a> {
         server: &mut ScratchServer,
         goal: &Catalog,
     ) -> Result<Drafted, Error> {
+        let renames = self.steps.len();
         let moves = server.dialect.schema().moves(&self.catalog, goal);
         let has_moves = !moves.detach.is_empty() || !moves.attach.is_empty();
         self.run(server, moves.detach).await?;
@@ -102,10 +114,29 @@ impl<'a> Draft<'a> {
             self.infer_renames(server, &goal).await?;
             server.align(&mut goal, &self.catalog).await?;
         }
-        let is_unused = self.steps.is_empty();
-        let mut steps = self.steps;
+        let mut is_unused = self.steps.is_empty();
+        let mut steps = self.steps.split_off(renames);
         steps.extend(plan(&self.catalog, &goal)?);
         steps.extend(moves.attach);
+        let mut blocks = false;
+        match server.dialect.schema().online() {
+            Some(online) if server.options.online && !steps.is_empty() => {
+                let old = self.catalog.clone();
+                let rewriting = async |database: &mut Direct| {
+                    online.rewrite(database, &old, &goal, &steps).await
+                };
+                steps = self.scratch(server).await?.with(rewriting).await?;
+                is_unused = false;
+            }
+            Some(online) => blocks = online.blocks(&self.catalog, &goal, &steps),
+            None => {}
+        }
+        if steps.iter().any(|step| step.phase == Phase::Before) {
+            for rename in &mut self.steps {
+                rename.phase = Phase::Before;
+            }
+        }
+        steps.splice(..0, self.steps);
         let script = Script::of(&steps, server.dialect);
         if !server.options.privileges {
             for step in &mut steps {
@@ -114,6 +145,7 @@ impl<'a> Draft<'a> {
         }
         Ok(Drafted {
             script,
+            blocks,
             portable: Script::of(&steps, server.dialect),
             unused: self.scratch.filter(|_| is_unused),
         })

@@ -7,6 +7,7 @@ mod hcl;
 mod kinds;
 mod layouts;
 mod newer;
+mod online;
 mod postgres_plans;
 mod privileges;
 mod scratch;
