@@ -45,8 +45,51 @@ pub(super) struct Frame {
     pub early: Vec<usize>,
 }
 
+/// How tables that are in both catalogs leave and join partitioned tables.
+#[derive(Default)]
+pub(super) struct Moves {
+    /// These come before the rest of the plan.
+    pub detach: Vec<Step>,
+    /// These come after it.
+    pub attach: Vec<Step>,
+    /// Statements that undo `attach` in a database that has the wanted schema.
+    pub detach_in_goal: Vec<String>,
+}
+
+/// Writes plans that spare a busy table.
+#[async_trait]
+pub(super) trait OnlineDialect: Sync {
+    /// Whether a step of a plain plan blocks the users of a table while it goes through the rows.
+    fn blocks(&self, old: &Catalog, new: &Catalog, steps: &[Step]) -> bool;
+
+    /// The plan with safe recipes, and a caution on each step that has none. `scratch` has the schema that the steps
+    /// start from, and statements may be tried on it.
+    async fn rewrite(
+        &self,
+        scratch: &mut Direct,
+        old: &Catalog,
+        new: &Catalog,
+        steps: &[Step],
+    ) -> Result<Vec<Step>, Error>;
+
+    /// Whether an online plan that failed partway left this object behind.
+    fn is_leftover(&self, _id: &Id) -> bool {
+        false
+    }
+}
+
 #[async_trait]
 pub(super) trait SchemaDialect: Sync {
+    /// `None` if `--online` is refused.
+    fn online(&self) -> Option<&'static dyn OnlineDialect> {
+        None
+    }
+
+    /// Whether a planned statement must not be put in a transaction.
+    fn runs_alone(&self, _statement: &str) -> bool {
+        false
+    }
+
     /// `None` if the database's schemas cannot be written in HCL.
     fn hcl(&self) -> Option<&'static dyn HclDialect>;
 
@@ -78,6 +121,16 @@ pub(super) trait SchemaDialect: Sync {
     /// Whether objects have privileges, which are lost when they are dropped.
     fn has_grants(&self) -> bool {
         true
+    }
+
+    /// Whether `read` gives owners and privileges, and `finish` plans them.
+    fn reads_privileges(&self) -> bool {
+        false
+    }
+
+    /// Whether the server may print an expression differently after it has parsed its own text of it.
+    fn reprints_expressions(&self) -> bool {
+        false
     }
 
     fn is_same_type(&self, first: &str, second: &str) -> bool {
@@ -131,15 +184,31 @@ pub(super) trait SchemaDialect: Sync {
 
     fn change(&self, old: &Catalog, new: &Catalog, id: &Id) -> Change;
 
+    /// Whether the server itself takes `dependent` through a change that invalidates what it rests on.
+    fn survives(&self, _dependent: &Object, _before: &Object, _after: &Object) -> bool {
+        false
+    }
+
+    fn moves(&self, _old: &Catalog, _new: &Catalog) -> Moves {
+        Moves::default()
+    }
+
+    /// Adds to an ordered plan what only this dialect knows, such as further steps and hazards.
+    fn finish(&self, _old: &Catalog, _new: &Catalog, _steps: &mut Vec<Step>) {}
+
     fn frame(&self, _steps: &[Step]) -> Frame {
         Frame::default()
     }
 
-    /// Renames a table or a column.
+    /// Renames a table, a column, or a label of an enum.
     fn rename(&self, from: &Id, to: &Id, dialect: Dialect) -> String {
         match from.kind {
             Kind::Column => format!(
                 "ALTER TABLE {} RENAME COLUMN {} TO {}",
+                from.owner, from.name, to.name
+            ),
+            Kind::Enum => format!(
+                "ALTER TYPE {} RENAME VALUE {} TO {}",
                 from.owner, from.name, to.name
             ),
             _ => format!(
