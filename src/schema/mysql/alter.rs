@@ -135,11 +135,11 @@ impl Alter {
                 alter.invalidates.push(part.id.clone());
             }
         }
-        for index in endangered_indexes(old, name, &new_parts) {
-            if !old_parts.contains(&index) {
-                alter.clauses.push(keys::pin(index));
-            }
-        }
+        let mut new_indexes = new_parts.clone();
+        new_indexes.retain(|part| matches!(part.id.kind, Kind::PrimaryKey | Kind::Index));
+        alter
+            .clauses
+            .extend(keys::pins(old, new, name, &new_indexes));
         let columns = new.parts(name, Kind::Column);
         for part in new_parts {
             match in_place(&part.id) {
@@ -229,25 +229,6 @@ fn disturbs_foreign_keys(before: &Object, after: Option<&Object>) -> bool {
         && (from.type_name != to.type_name
             || before.members != after.members
             || ["not", "auto_increment", "generated"].iter().any(differs))
-}
-
-/// The indexes that the server would drop if they are implicit, because one of `added` covers them.
-fn endangered_indexes<'a>(old: &'a Catalog, table: &str, added: &[&Object]) -> Vec<&'a Object> {
-    let is_covered = |index: &Object| {
-        added.iter().any(|other| {
-            matches!(other.id.kind, Kind::PrimaryKey | Kind::Index)
-                && keys::columns(other).starts_with(&keys::columns(index))
-        })
-    };
-    let mut indexes = Vec::new();
-    for key in old.parts(table, Kind::ForeignKey) {
-        for index in keys::possibly_implicit(old, key) {
-            if is_covered(index) && !indexes.contains(&index) {
-                indexes.push(index);
-            }
-        }
-    }
-    indexes
 }
 
 fn addition(part: &Object, columns: &[&Object], table_options: &Options<'_>) -> String {

@@ -2,37 +2,49 @@
 
 use super::partitions::{Partitioning, Repartition};
 use crate::schema::hazard::Hazard;
-use crate::schema::model::Object;
-use crate::schema::parse::{Column, body_and_tail, items, unquote};
+use crate::schema::model::{Catalog, Kind, Object};
+use crate::schema::parse::{Column, unquote};
 use crate::sql::Dialect::MySql;
 use crate::wording::list;
 
-pub(super) fn of_table(name: &str, before: &Object, after: &Object) -> Option<Hazard> {
-    let mut cautions = numbering(before, after);
-    cautions.extend(partitioning(before, after));
-    let mut texts: Vec<_> = cautions
-        .iter()
-        .map(|caution| format!("{name} {caution}"))
-        .collect();
+pub(super) fn of_engine(name: &str, before: &Object, after: &Object) -> Option<Hazard> {
     let engine = after.members.first()?;
-    if before.members.first() != Some(engine) {
-        let loss = format!("moves {name} to the engine {engine}, which may not keep its rows");
-        texts.insert(0, loss);
-        return Some(Hazard::Loss(texts.join("; ")));
+    if before.members.first() == Some(engine) {
+        return None;
     }
-    (!texts.is_empty()).then(|| Hazard::Caution(texts.join("; ")))
+    Some(Hazard::Loss(format!(
+        "moves {name} to the engine {engine}, which may not keep its rows"
+    )))
 }
 
-fn numbering(before: &Object, after: &Object) -> Vec<String> {
-    let is_numbered = |column: &Column<'_>| column.clause("auto_increment").is_some();
-    let had = columns(before);
+pub(super) fn cautions(
+    old: &Catalog,
+    new: &Catalog,
+    before: &Object,
+    after: &Object,
+) -> Vec<Hazard> {
+    let name = old.describe(&before.id);
+    let mut cautions = numbering(old, new, &before.id.name);
+    cautions.extend(partitioning(before, after));
+    cautions
+        .iter()
+        .map(|caution| Hazard::Caution(format!("{name} {caution}")))
+        .collect()
+}
+
+fn numbering(old: &Catalog, new: &Catalog, table: &str) -> Vec<String> {
+    let is_numbered = |column: &Object| {
+        Column::read(column.text(), MySql)
+            .clause("auto_increment")
+            .is_some()
+    };
     let mut cautions = Vec::new();
-    for new in columns(after) {
-        let Some(old) = had.iter().find(|old| old.name == new.name) else {
+    for after in new.parts(table, Kind::Column) {
+        let Some(before) = old.get(&after.id) else {
             continue;
         };
-        let name = unquote(new.name);
-        match (is_numbered(old), is_numbered(&new)) {
+        let name = unquote(&after.id.name);
+        match (is_numbered(before), is_numbered(after)) {
             (false, true) => cautions.push(format!(
                 "gets AUTO_INCREMENT on {name}, which gives a new number to each row that has 0 or NULL there"
             )),
@@ -43,14 +55,6 @@ fn numbering(before: &Object, after: &Object) -> Vec<String> {
         }
     }
     cautions
-}
-
-fn columns(table: &Object) -> Vec<Column<'_>> {
-    let (body, _) = body_and_tail(&table.create, MySql).unwrap_or_default();
-    let columns = items(body, MySql)
-        .into_iter()
-        .filter(|item| item.starts_with('`'));
-    columns.map(|item| Column::read(item, MySql)).collect()
 }
 
 fn partitioning(before: &Object, after: &Object) -> Vec<String> {

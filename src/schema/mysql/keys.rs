@@ -5,6 +5,7 @@
 
 use crate::schema::model::{Catalog, Id, Kind, Object};
 use crate::schema::parse::Key;
+use crate::schema::plan::Step;
 use crate::schema::text::quote;
 use crate::sql::Dialect::MySql;
 
@@ -12,30 +13,32 @@ pub(super) fn columns(key: &Object) -> Vec<String> {
     Key::read(key.text(), MySql).columns(MySql)
 }
 
-/// The indexes that look like the one which the server would make for this foreign key.
-pub(super) fn possibly_implicit<'a>(catalog: &'a Catalog, key: &Object) -> Vec<&'a Object> {
-    let own = columns(key);
-    let mut indexes = catalog.parts(&key.id.owner, Kind::Index);
-    indexes.retain(|index| index.text().starts_with("KEY ") && columns(index) == own);
-    indexes
-}
-
-/// The clause of `ALTER TABLE` that makes an index explicit. It rebuilds nothing.
-pub(super) fn pin(index: &Object) -> String {
-    format!("RENAME INDEX {0} TO {0}", index.id.name)
-}
-
-/// Dropping a foreign key pins its index, so that the key which takes its place does not replace the index too.
-pub(super) fn pin_on_drop(catalog: &mut Catalog) {
+/// Clauses of `ALTER TABLE` that make explicit each index which stays, and which one of `added` would otherwise displace.
+/// They rebuild nothing.
+pub(super) fn pins(old: &Catalog, new: &Catalog, table: &str, added: &[&Object]) -> Vec<String> {
     let mut pins = Vec::new();
-    for key in catalog.of_kind(Kind::ForeignKey) {
-        for index in possibly_implicit(catalog, key) {
-            pins.push((key.id.clone(), pin(index)));
+    for index in old.parts(table, Kind::Index) {
+        let stays = new
+            .get(&index.id)
+            .is_some_and(|wanted| wanted.definition == index.definition);
+        // A foreign key with the index's own name makes the same index again.
+        let displaces = |other: &&Object| {
+            other.id.name != index.id.name && columns(other).starts_with(&columns(index))
+        };
+        let is_remade = added.iter().any(|other| other.id == index.id);
+        if stays && !is_remade && index.text().starts_with("KEY ") && added.iter().any(displaces) {
+            pins.push(format!("RENAME INDEX {0} TO {0}", index.id.name));
         }
     }
-    for (id, pin) in pins {
-        if let Some(key) = catalog.objects.get_mut(&id) {
-            key.drop = format!("{}, {pin}", key.drop);
+    pins
+}
+
+/// Adds the pins to a step that makes a foreign key.
+pub(super) fn pin_in(step: &mut Step, old: &Catalog, new: &Catalog, key: &Object) {
+    let pins = pins(old, new, &key.id.owner, &[key]);
+    for statement in &mut step.statements {
+        for pin in &pins {
+            statement.push_str(&format!(",\n  {pin}"));
         }
     }
 }

@@ -20,6 +20,7 @@ use super::hcl::HclDialect;
 #[cfg(feature = "lint")]
 use super::lint::LintDialect;
 use super::model::{Catalog, Id, Kind, Object};
+use super::plan::{Action, Step};
 use super::rename::recased_columns;
 use super::text::literal;
 use crate::Error;
@@ -72,7 +73,7 @@ impl SchemaDialect for MySql {
     }
 
     fn table_hazard(&self, name: &str, before: &Object, after: &Object) -> Option<Hazard> {
-        hazard::of_table(name, before, after)
+        hazard::of_engine(name, before, after)
     }
 
     async fn read(&self, database: &mut Direct) -> Result<Catalog, Error> {
@@ -95,6 +96,22 @@ impl SchemaDialect for MySql {
                 Change::by([after.create.replacen("CREATE", "CREATE OR REPLACE", 1)])
             }
             _ => Change::Replace,
+        }
+    }
+
+    fn finish(&self, old: &Catalog, new: &Catalog, steps: &mut Vec<Step>) {
+        for step in steps {
+            let Some(after) = step.id.as_ref().and_then(|id| new.get(id)) else {
+                continue;
+            };
+            match (step.kind, step.action, old.get(&after.id)) {
+                (Kind::ForeignKey, Action::Create, _) => keys::pin_in(step, old, new, after),
+                (Kind::Table, Action::Alter, Some(before)) => {
+                    step.hazards
+                        .extend(hazard::cautions(old, new, before, after));
+                }
+                _ => {}
+            }
         }
     }
 

@@ -15,8 +15,7 @@ const TABLES: &str =
     "SELECT table_name, table_type FROM information_schema.tables WHERE table_schema = DATABASE()";
 const COLLATIONS: &str = "SELECT table_name, column_name, collation_name, character_set_name \
     FROM information_schema.columns WHERE table_schema = DATABASE()";
-const SESSION: &str =
-    "SELECT DATABASE(), @@sql_mode, @@character_set_results, VERSION() LIKE '%MariaDB%'";
+const SESSION: &str = "SELECT DATABASE(), @@sql_mode, @@character_set_results";
 
 /// For each table and column, its collation and character set. A column's own text names them only if the table's differ.
 type Collations = HashMap<(String, String), Vec<String>>;
@@ -47,7 +46,7 @@ pub(super) async fn read(database: &mut Direct) -> Result<Catalog, Error> {
     let session = Session {
         mode: fact(1),
         results: fact(2),
-        is_mariadb: fact(3) == "1",
+        is_mariadb: is_mariadb(database).await?,
     };
     // Some modes change how the server quotes, or leave options out.
     database
@@ -73,8 +72,12 @@ pub(super) async fn read(database: &mut Direct) -> Result<Catalog, Error> {
     list_undecoded(&mut catalog);
     catalog.link_by_mention();
     keys::link(&mut catalog);
-    keys::pin_on_drop(&mut catalog);
     Ok(catalog)
+}
+
+pub(super) async fn is_mariadb(database: &mut Direct) -> Result<bool, Error> {
+    let version = database.rows("SELECT VERSION()").await?.concat().concat();
+    Ok(version.contains("MariaDB"))
 }
 
 /// Lists the objects whose text has bytes that are not UTF-8.

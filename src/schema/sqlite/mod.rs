@@ -10,7 +10,6 @@ use async_trait::async_trait;
 
 use super::compare::changed_parts;
 use super::dialect::{Change, Frame, SchemaDialect};
-use super::hazard::Hazard;
 use super::hcl::HclDialect;
 #[cfg(feature = "lint")]
 use super::lint::LintDialect;
@@ -67,10 +66,6 @@ impl SchemaDialect for Sqlite {
         Some(":memory:")
     }
 
-    fn table_hazard(&self, name: &str, before: &Object, after: &Object) -> Option<Hazard> {
-        hazard::of_table(name, before, after)
-    }
-
     async fn read(&self, database: &mut Direct) -> Result<Catalog, Error> {
         read::read(database).await
     }
@@ -100,6 +95,16 @@ impl SchemaDialect for Sqlite {
             );
         }
         rebuild(old, new, after)
+    }
+
+    fn finish(&self, old: &Catalog, new: &Catalog, steps: &mut Vec<Step>) {
+        for step in steps.iter_mut().filter(|step| step.kind == Kind::Table) {
+            let ends = step.id.as_ref().and_then(|id| old.get(id).zip(new.get(id)));
+            if let Some((before, after)) = ends {
+                step.hazards
+                    .extend(hazard::cautions(old, new, before, after));
+            }
+        }
     }
 
     fn frame(&self, steps: &[Step]) -> Frame {

@@ -194,15 +194,6 @@ fn is_keyword(word: &str) -> bool {
     ["null", "true", "false"].contains(&word.as_str()) || word.starts_with("current_")
 }
 
-/// A catalog with only the parts of this table.
-pub(super) fn lone_table(table: &Object) -> Catalog {
-    let mut catalog = Catalog::new(Sqlite, "main");
-    if let Some((body, _)) = body_and_tail(&table.create, Sqlite) {
-        Names::default().add_parts(&mut catalog, &table.id.name, body);
-    }
-    catalog
-}
-
 pub(super) async fn read(database: &mut Direct) -> Result<Catalog, Error> {
     let mut catalog = Catalog::new(Sqlite, "main");
     let mut names = Names::default();

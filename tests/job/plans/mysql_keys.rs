@@ -47,6 +47,7 @@ fn apply_keeps_an_implicit_index_that_is_wanted() {
     for keys in [
         format!("{UNNAMED} ON DELETE CASCADE"),
         format!("KEY a (a), CONSTRAINT named {UNNAMED}"),
+        format!("KEY a (a), {UNNAMED}, {UNNAMED} ON DELETE CASCADE"),
         format!("KEY a (a), KEY wide (a, b), {UNNAMED}"),
     ] {
         let database = Database::new();
