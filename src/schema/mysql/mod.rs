@@ -7,6 +7,7 @@ mod keys;
 #[cfg(feature = "lint")]
 mod lint;
 mod literals;
+mod online;
 mod partitions;
 mod programs;
 mod read;
@@ -14,7 +15,7 @@ mod rows;
 
 use async_trait::async_trait;
 
-use super::dialect::{Change, SchemaDialect};
+use super::dialect::{Change, OnlineDialect, SchemaDialect};
 use super::hazard::Hazard;
 use super::hcl::HclDialect;
 #[cfg(feature = "lint")]
@@ -31,6 +32,10 @@ pub(super) struct MySql;
 
 #[async_trait]
 impl SchemaDialect for MySql {
+    fn online(&self) -> Option<&'static dyn OnlineDialect> {
+        Some(&Self)
+    }
+
     fn hcl(&self) -> Option<&'static dyn HclDialect> {
         Some(&Self)
     }

@@ -1,6 +1,7 @@
 //! Plans for MySQL, MariaDB and SQLite, run on tables that hold rows and judged by the server's own text.
 
 mod mysql_keys;
+mod mysql_online;
 mod mysql_partitions;
 mod mysql_tables;
 mod mysql_text;
@@ -80,11 +81,18 @@ struct Planned<'a, D> {
 impl<'a, D: Subject> Planned<'a, D> {
     #[track_caller]
     fn new(database: &'a D, before: &str, rows: &str, after: &str) -> Self {
+        Self::with_options(database, before, rows, after, "")
+    }
+
+    #[track_caller]
+    fn with_options(database: &'a D, before: &str, rows: &str, after: &str, options: &str) -> Self {
         let job = Job::on(database).file("1_first.up.sql", before);
         job.put("wanted.sql", after);
         job.succeeds("up");
         database.sql(rows);
-        job.succeeds("schema diff next --to file://wanted.sql");
+        job.succeeds(&format!(
+            "schema diff next --to file://wanted.sql {options}"
+        ));
         Self {
             database,
             before: database.schema(),
