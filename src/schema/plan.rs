@@ -16,11 +16,27 @@ pub(super) enum Action {
     Create,
 }
 
+/// When a step of an online plan runs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Phase {
+    /// Commits by itself, before the main transaction.
+    Before,
+    /// Every step of a plain plan is in this one.
+    Main,
+    /// Commits by itself, after the main transaction.
+    After,
+}
+
 #[derive(Clone, Debug)]
 pub(super) struct Step {
+    pub phase: Phase,
     pub action: Action,
     pub kind: Kind,
+    /// The object that it is about, if there is one.
+    pub id: Option<Id>,
     pub statements: Vec<String>,
+    /// How many of the first statements only set owners and privileges.
+    pub privilege_statements: usize,
     pub hazards: Vec<Hazard>,
 }
 
@@ -28,9 +44,12 @@ impl Step {
     /// Statements that the planner did not choose, such as renames and rows.
     pub fn given(statements: Vec<String>) -> Self {
         Self {
+            phase: Phase::Main,
             action: Action::Alter,
             kind: Kind::Setting,
+            id: None,
             statements,
+            privilege_statements: 0,
             hazards: Vec::new(),
         }
     }
@@ -74,7 +93,11 @@ pub(super) fn plan(old: &Catalog, new: &Catalog) -> Result<Vec<Step>, Error> {
     loop {
         planner.cascade()?;
         let stuck = match planner.order() {
-            Ok(order) => return Ok(order.into_iter().map(|node| planner.step(node)).collect()),
+            Ok(order) => {
+                let mut steps = order.into_iter().map(|node| planner.step(node)).collect();
+                old.dialect.schema().finish(old, new, &mut steps);
+                return Ok(steps);
+            }
             Err(stuck) => stuck,
         };
         // An ALTER must run before its old dependencies are dropped and after its new ones are created, which can form
@@ -178,6 +201,7 @@ impl<'a> Planner<'a> {
                     false => {
                         self.invalidated.contains(*dependency)
                             && self.altered_with.get(id) != Some(dependency)
+                            && !self.survives(object, wanted, dependency)
                     }
                 };
                 match object.dependencies.iter().find(forces_recreation) {
@@ -189,6 +213,7 @@ impl<'a> Planner<'a> {
                         return Err(self.refusal(dependency, &why));
                     }
                     Some(_) => self.replace(id),
+                    None if self.would_be_taken_over(wanted) => self.replace(id),
                     None => {}
                 }
             }
@@ -196,6 +221,24 @@ impl<'a> Planner<'a> {
                 return Ok(());
             }
         }
+    }
+
+    /// A partition's own key or index depends on an equal one of its parent's, which would take it over when it is made.
+    fn would_be_taken_over(&self, wanted: &Object) -> bool {
+        let kind = wanted.id.kind;
+        matches!(kind, Kind::Unique | Kind::Index | Kind::ForeignKey)
+            && wanted
+                .dependencies
+                .iter()
+                .any(|id| id.kind == kind && self.creates.contains(id))
+    }
+
+    fn survives(&self, object: &Object, wanted: &Object, dependency: &Id) -> bool {
+        let change = self.old.get(dependency).zip(self.new.get(dependency));
+        object.definition == wanted.definition
+            && change.is_some_and(|(before, after)| {
+                self.old.dialect.schema().survives(object, before, after)
+            })
     }
 
     fn refusal(&self, id: &Id, why: &str) -> Error {
@@ -383,9 +426,12 @@ impl<'a> Planner<'a> {
             .flat_map(|id| hazards(self.old, self.new, id, action))
             .collect();
         Step {
+            phase: Phase::Main,
             action,
             kind: id.kind,
+            id: Some(id.clone()),
             statements,
+            privilege_statements: 0,
             hazards,
         }
     }

@@ -7,6 +7,9 @@ mod hcl;
 mod kinds;
 mod layouts;
 mod newer;
+mod online;
+mod postgres_plans;
+mod privileges;
 mod scratch;
 mod squash;
 
