@@ -94,6 +94,9 @@ pub struct Planning {
     /// Rename a table (users=people), a column (users.name=full_name) or an enum's label (mood.sad=low); may be repeated
     #[arg(long, value_name = "OLD=NEW", value_delimiter = ',', value_parser = pair)]
     pub rename: Vec<(String, String)>,
+    /// The value of a variable in the HCL file; may be repeated
+    #[arg(long, value_name = "NAME=VALUE", value_parser = variable)]
+    pub var: Vec<(String, String)>,
     /// Write the recipes that spare a busy table, and flag the changes that have none (PostgreSQL)
     #[arg(long)]
     pub online: bool,
@@ -112,4 +115,9 @@ fn pair(text: &str) -> Result<(String, String), &'static str> {
         .filter(|(old, new)| !old.is_empty() && !new.is_empty());
     pair.map(|(old, new)| (old.into(), new.into()))
         .ok_or("write it as users=people or users.name=full_name")
+}
+
+fn variable(text: &str) -> Result<(String, String), &'static str> {
+    let (name, value) = text.split_once('=').ok_or("write it as tenant=acme")?;
+    Ok((name.into(), value.into()))
 }

@@ -15,7 +15,7 @@ pub async fn diff(
     planning: &Planning,
     context: &Context<'_>,
 ) -> Result<(), Failure> {
-    let wanted = files::wanted(to)?;
+    let wanted = files::wanted(to)?.with_variables(planning.var.clone());
     let output = context.output;
     let driver = if let Wanted::Database(target) = &wanted {
         Some(target.driver())
@@ -144,7 +144,12 @@ pub async fn apply(
         .privileges(planning.dev.privileges)
         .online(planning.online);
     let output = context.output;
-    let applied = tools.apply(&files::wanted(to)?, allow_destructive).await?;
+    let applied = tools
+        .apply(
+            &files::wanted(to)?.with_variables(planning.var.clone()),
+            allow_destructive,
+        )
+        .await?;
     let script = &applied.script;
     let remaining = &applied.remaining;
     let answer = json!({

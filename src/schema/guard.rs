@@ -68,7 +68,7 @@ pub(super) fn check(script: &Arc<Script>, other_databases: &[String]) -> Result<
         if escapes_database(&statement.text, statement.syntax, other_databases, depth) {
             return Err(Error::Unfit(format!(
                 "{} cannot run on a scratch database: see {}\n  this statement may reach beyond the database that it runs in\n\
-                 It was not run. For `diff` and `apply`, give --dev-url a server where nothing matters, and add \
+                 It was not run. For `diff`, `apply` and `verify`, give --dev-url a server where nothing matters, and add \
                  --dev-is-disposable.",
                 script.file,
                 script.place(statement.position, false)

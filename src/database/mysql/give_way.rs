@@ -31,11 +31,14 @@ impl MySql {
         batch: &mut Batch<'_>,
     ) -> Result<Option<GiveWay>, Fault> {
         // Nothing may be sent in an exclusive file, not even to learn what has become of its transaction.
-        let is_free = !self.has_own_lock_timeout
-            && !self.has_locked_tables
-            && !self.connection.is_external()
-            && !(self.file.is_exclusive && self.in_transaction());
-        let Some(limit) = batch.lock_wait.filter(|_| is_free && !batch.is_exhausted()) else {
+        let must_wait = self.has_own_lock_timeout
+            || self.has_locked_tables
+            || self.connection.is_external()
+            || (self.file.is_exclusive && self.in_transaction());
+        let Some(limit) = batch
+            .lock_wait
+            .filter(|_| !must_wait && !batch.is_exhausted())
+        else {
             return Ok(None);
         };
         let statement = batch.peek()?;

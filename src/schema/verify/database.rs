@@ -6,7 +6,7 @@ use crate::layout::name::Moment;
 use crate::migration::{Migration, Script};
 use crate::run::Direct;
 use crate::schema::guard;
-use crate::schema::model::{Catalog, Kind};
+use crate::schema::model::Catalog;
 use crate::schema::scratch::{Scratch, ScratchServer};
 use crate::schema::text::quote;
 use crate::sql::Dialect;
@@ -90,11 +90,7 @@ impl<'a> TrialDatabase<'a> {
     }
 
     pub async fn read(&mut self) -> Result<Catalog, Error> {
-        let mut catalog = self.scratch.read().await?;
-        // Some PostgreSQL servers stamp each column with this option whenever it is made or altered. No SQL can set it.
-        catalog.remove(|_, object| {
-            object.id.kind == Kind::Setting && object.id.name.starts_with("pg_attver ")
-        });
+        let catalog = self.scratch.read().await?;
         self.server.tools.filtered(catalog)
     }
 

@@ -328,3 +328,19 @@ async fn values_that_are_given_replace_the_defaults_and_stay_text() {
         "{plan}"
     );
 }
+
+#[test]
+fn variable_takes_its_value_from_the_command_line() {
+    let db = crate::support::sqlite::Database::new();
+    let job = Job::on(&db);
+    let text = "variable \"label\" {\n type = string\n}\nschema \"main\" {}\n\
+                table \"t\" {\n schema = schema.main\n column \"s\" {\n type = text\n default = var.label\n }\n}\n";
+    job.put("schema.hcl", text);
+    job.fails("schema apply --to file://schema.hcl")
+        .says("label");
+    job.succeeds("schema apply --to file://schema.hcl --var label=a=b");
+    assert_eq!(
+        db.sql("INSERT INTO t DEFAULT VALUES; SELECT s FROM t"),
+        "a=b"
+    );
+}
