@@ -1,5 +1,6 @@
 //! Writes the SQL for a change to a PostgreSQL object that keeps its name.
 
+use super::expressions::has_varchar_list;
 use crate::schema::dialect::Change;
 use crate::schema::model::{Catalog, Id, Kind, Object};
 use crate::schema::parse::{Column, pieces, split_name};
@@ -91,7 +92,11 @@ pub(super) fn survives(dependent: &Object, before: &Object, after: &Object) -> b
     let kind = dependent.id.kind;
     let is_carried = (Kind::Default..=Kind::Index).contains(&kind)
         || matches!(kind, Kind::ForeignKey | Kind::Comment);
-    before.id.kind == Kind::Column && from != to && are_related && is_carried
+    before.id.kind == Kind::Column
+        && from != to
+        && are_related
+        && is_carried
+        && !has_varchar_list(&dependent.definition)
 }
 
 /// `timestamp(3) with time zone` as `timestamp with time zone`.

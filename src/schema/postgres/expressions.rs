@@ -1,5 +1,6 @@
 //! What the text of an expression says of how the server treats it.
 
+use crate::schema::parse::items;
 use crate::sql::Dialect::Postgres;
 use crate::sql::Words;
 
@@ -61,6 +62,45 @@ pub(super) fn without_array_casts(sql: &str) -> String {
         }
     }
     result + &sql[copied..]
+}
+
+/// The form in which a definition is compared. A list of `varchar` that the server has parsed from its own text, as
+/// after a restore, is the same list.
+pub(super) fn comparable(sql: &str) -> String {
+    const LIST: &str = " (ARRAY[";
+    let sql = without_array_casts(sql);
+    if !sql.contains("::character varying)::text]") {
+        return sql;
+    }
+    let mut result = String::new();
+    let mut copied = 0;
+    let mut words = Words::new(&sql, Postgres.into());
+    while let Some(token) = words.next() {
+        let is_list = ["ANY", "ALL"].contains(&token.text) && sql[token.end()..].starts_with(LIST);
+        if !is_list || token.start < copied {
+            continue;
+        }
+        let Some(end) = closing_bracket(words.clone()) else {
+            continue;
+        };
+        let start = token.end() + LIST.len();
+        let elements = items(&sql[start..end], Postgres).into_iter();
+        let uncast = elements.map(|element| {
+            let inside = element.strip_prefix('(')?.strip_suffix(")::text")?;
+            inside.ends_with("::character varying").then_some(inside)
+        });
+        if let Some(uncast) = uncast.collect::<Option<Vec<_>>>() {
+            result += &sql[copied..start];
+            result += &uncast.join(", ");
+            copied = end;
+        }
+    }
+    result + &sql[copied..]
+}
+
+/// Whether the server would print the definition differently after carrying it through a change of type.
+pub(super) fn has_varchar_list(definition: &str) -> bool {
+    definition.contains("::character varying])")
 }
 
 /// Where the first square bracket is closed.

@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::expressions::without_array_casts;
+use super::expressions::{comparable, without_array_casts};
 use super::{partitions, privileges};
 use crate::Error;
 use crate::run::Direct;
@@ -260,7 +260,7 @@ fn object(row: &[String], keys: &Keys) -> Option<Object> {
     let id = id_of(row)?;
     let mut object = Object::new(
         id,
-        without_array_casts(text(4)),
+        comparable(text(4)),
         without_array_casts(text(5)),
         cell(7).map_or_else(|| format!("DROP {}", text(6)), str::to_owned),
     );

@@ -82,6 +82,25 @@ fn partitioned_table_is_indexed_a_partition_at_a_time() {
 }
 
 #[test]
+fn partitioned_table_can_change_while_a_partition_gets_other_bounds() {
+    let schema = |rule, end| {
+        format!(
+            "CREATE TABLE p (a int {rule}) PARTITION BY RANGE (a); CREATE TABLE p1 PARTITION OF p FOR VALUES FROM (0) TO ({end})"
+        )
+    };
+    let planned = online(
+        &schema("", 5),
+        "INSERT INTO p VALUES (1)",
+        &schema("NOT NULL", 9),
+    );
+    assert!(
+        planned.up.contains("no online recipe for column p.a"),
+        "{}",
+        planned.up
+    );
+}
+
+#[test]
 fn change_without_a_recipe_is_flagged_with_the_steps_to_take() {
     let planned = online(
         "CREATE TABLE t (a int, r int4range)",

@@ -77,6 +77,17 @@ fn list_of_varchar_is_planned_and_dumped_as_the_server_first_printed_it() {
 }
 
 #[test]
+fn list_of_varchar_is_the_same_after_a_restore_and_can_be_widened() {
+    let schema = |size| format!("CREATE TABLE t (s varchar({size}) CHECK (s IN ('a', 'b')))");
+    let planned = Planned::new(&schema(5), "INSERT INTO t VALUES ('a')", &schema(9));
+    planned.database.sql(
+        "ALTER TABLE t DROP CONSTRAINT t_s_check,
+         ADD CHECK ((s)::text = ANY ((ARRAY['a'::character varying, 'b'::character varying])::text[]))",
+    );
+    planned.job.succeeds("schema diff --check");
+}
+
+#[test]
 fn expression_that_is_printed_differently_the_second_time_is_no_difference() {
     let schema = "CREATE TABLE t (a int, b int, CHECK (a BETWEEN 1 AND 9 AND b > 0));
         CREATE VIEW v AS SELECT 'x' AS kind FROM t WHERE a BETWEEN 1 AND 2 AND b > 0 UNION SELECT 'y';";

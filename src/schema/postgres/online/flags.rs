@@ -4,12 +4,12 @@ use crate::schema::model::{Catalog, Id, Kind, Object};
 use crate::schema::parse::Column;
 use crate::schema::plan::{Action, Step};
 use crate::schema::postgres::alter::without_size;
-use crate::schema::postgres::expressions::rewrites;
+use crate::schema::postgres::expressions::{has_varchar_list, rewrites};
 use crate::schema::postgres::partitions;
 use crate::sql::Dialect::Postgres;
 use crate::sql::Words;
 
-pub(super) const MOVED: &str = "its table is locked while the rows are read, since it joins or leaves a partitioned table. \
+pub(super) const MOVED: &str = "its table is locked while the rows are read, since this plan also attaches or detaches a partition. \
     Make this change in a migration of its own.";
 pub(super) const PARTITIONED_KEY: &str = "writes are blocked while each partition's index is built. \
     First add the key to each partition, online; the partitioned table's key then takes those over.";
@@ -125,6 +125,7 @@ fn retyped(old: &Catalog, new: &Catalog, before: &Object, after: &Object) -> Opt
             || object.definition.contains("::")
             || object.definition.contains(" WHERE ");
         is_computed
+            && !has_varchar_list(&object.definition)
             && object.dependencies.contains(&before.id)
             && new
                 .get(&object.id)

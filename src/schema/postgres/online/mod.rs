@@ -150,12 +150,12 @@ impl<'a> Rewriter<'a> {
             })
     }
 
-    /// A table that joins or leaves a partitioned table must be complete by the end of the transaction.
+    /// A table that joins or leaves a partitioned table must be complete by the end of the transaction. So must any
+    /// partitioned table, which may be the one that it joins or leaves.
     fn is_moved(&self, table: &str) -> bool {
-        let table = Some(Id::table(table));
-        self.plain
-            .iter()
-            .any(|step| step.id == table && partitions::is_move(step))
+        let mut moves = self.plain.iter().filter(|step| partitions::is_move(step));
+        let is_partitioned = partitions::is_partitioned(self.new, table);
+        moves.any(|step| is_partitioned || step.id == Some(Id::table(table)))
     }
 }
 
