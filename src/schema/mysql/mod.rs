@@ -1,8 +1,10 @@
 //! MySQL's and MariaDB's schemas.
 
 mod alter;
+mod events;
 mod hazard;
 mod hcl;
+mod implicit;
 mod keys;
 #[cfg(feature = "lint")]
 mod lint;
@@ -97,6 +99,7 @@ impl SchemaDialect for MySql {
     fn change(&self, old: &Catalog, new: &Catalog, id: &Id) -> Change {
         match (id.kind, old.get(id), new.get(id)) {
             (Kind::Table, Some(before), Some(after)) => alter::table(old, new, before, after),
+            (Kind::Event, Some(before), Some(after)) => events::change(before, after),
             (Kind::View, _, Some(after)) => {
                 Change::by([after.create.replacen("CREATE", "CREATE OR REPLACE", 1)])
             }
@@ -125,6 +128,14 @@ impl SchemaDialect for MySql {
         tables
             .flat_map(|table| recased_columns(old, table, new, table))
             .collect()
+    }
+
+    async fn prepare_squash(
+        &self,
+        scratch: &mut Direct,
+        catalog: &mut Catalog,
+    ) -> Result<(), Error> {
+        implicit::keep(scratch, catalog).await
     }
 
     async fn copy_rows(

@@ -1,6 +1,7 @@
 //! Reads stored programs. Their text comes from `SHOW CREATE`, since `information_schema` loses escapes and characters
 //! of four bytes.
 
+use super::events;
 use super::read::Session;
 use crate::Error;
 use crate::run::Direct;
@@ -11,8 +12,6 @@ use crate::sql::Dialect::MySql;
 use crate::sql::Words;
 
 const ROUTINES: &str = "SELECT routine_name, routine_type FROM information_schema.routines WHERE routine_schema = DATABASE()";
-const EVENTS: &str =
-    "SELECT event_name FROM information_schema.events WHERE event_schema = DATABASE()";
 const HAS_LIBRARIES: &str = "SELECT 1 FROM information_schema.tables WHERE table_schema = 'information_schema' AND table_name = 'LIBRARIES'";
 const LIBRARIES: &str =
     "SELECT library_name FROM information_schema.libraries WHERE library_schema = DATABASE()";
@@ -27,11 +26,7 @@ pub(super) async fn read(
 ) -> Result<(), Error> {
     routines(database, catalog, session).await?;
     triggers(database, catalog, session).await?;
-    for name in database.rows(EVENTS).await?.concat() {
-        catalog
-            .unsupported
-            .insert(Unsupported::new("event", &quote(&name, MySql)));
-    }
+    events::read(database, catalog, session).await?;
     if !database.rows(HAS_LIBRARIES).await?.is_empty() {
         for name in database.rows(LIBRARIES).await?.concat() {
             catalog
@@ -138,12 +133,12 @@ fn trigger_body(text: &str) -> Option<&str> {
 }
 
 /// MySQL keeps the semicolon of a program that was not the last statement of its message.
-fn unterminated(program: &str) -> &str {
+pub(super) fn unterminated(program: &str) -> &str {
     program.trim_end_matches(|last: char| last == ';' || last.is_ascii_whitespace())
 }
 
 /// A program keeps the mode that it was made in.
-fn in_mode(mode: &str, session: &Session, statement: String) -> String {
+pub(super) fn in_mode(mode: &str, session: &Session, statement: String) -> String {
     if mode == session.mode {
         return statement;
     }

@@ -1,5 +1,6 @@
 //! Plans for MySQL, MariaDB and SQLite, run on tables that hold rows and judged by the server's own text.
 
+mod mysql_events;
 mod mysql_keys;
 mod mysql_online;
 mod mysql_partitions;

@@ -1,6 +1,6 @@
 //! Foreign keys, and the indexes that MySQL and MariaDB make for them.
 
-use super::{Planned, Subject, schema_from};
+use super::{Planned, Subject, schema_from, squashed};
 use crate::support::database::TestDatabase;
 use crate::support::job::Job;
 use crate::support::mysql::Database;
@@ -57,4 +57,29 @@ fn apply_keeps_an_implicit_index_that_is_wanted() {
         job.succeeds("schema apply --to file://wanted.sql --allow-destructive");
         assert_eq!(database.schema(), schema_from(&database, &schema(&keys)));
     }
+}
+
+#[test]
+fn squash_keeps_implicit_indexes_implicit() {
+    let database = Database::new();
+    let (job, fresh) = squashed(
+        &database,
+        "CREATE TABLE p (id int PRIMARY KEY); INSERT INTO p VALUES (1);
+         CREATE TABLE t (a int, gone int, b int, c int, d int,
+           FOREIGN KEY (a) REFERENCES p (id), FOREIGN KEY (gone) REFERENCES p (id), FOREIGN KEY (b) REFERENCES p (id),
+           KEY own (c), FOREIGN KEY (c) REFERENCES p (id), CONSTRAINT named FOREIGN KEY (d) REFERENCES p (id));
+         ALTER TABLE t DROP FOREIGN KEY t_ibfk_2; ALTER TABLE t DROP gone;
+         INSERT INTO t VALUES (1, 1, 1, 1)",
+    );
+    let table = |database: &Database| database.sql("SHOW CREATE TABLE t; SELECT * FROM t");
+    assert_eq!(table(&fresh), table(&database));
+
+    job.write(
+        "3_wider.up.sql",
+        "ALTER TABLE t ADD KEY ab (a, b), ADD KEY bc (b, c), ADD KEY cd (c, d), ADD KEY da (d, a)",
+    );
+    job.succeeds("up");
+    job.url(fresh.url()).succeeds("up");
+    assert_eq!(table(&fresh), table(&database));
+    job.succeeds("schema diff --check");
 }
