@@ -144,3 +144,19 @@ fn parser_and_reference_system_change_under_their_indexes() {
         .up()
         .gives("SELECT ST_AsText(g), s FROM t", "POINT(1 2)|a");
 }
+
+#[test]
+fn diff_and_lint_agree_that_a_further_label_and_a_default_are_harmless() {
+    let database = Database::new();
+    let planned = Planned::new(
+        &database,
+        "CREATE TABLE t (e enum('a'), n int, b bool)",
+        "INSERT INTO t VALUES ('a', 1, 1)",
+        "CREATE TABLE t (e enum('a', 'b'), n int DEFAULT 2, b bool DEFAULT 0)",
+    );
+    planned
+        .never_says("DESTRUCTIVE")
+        .up()
+        .gives("SELECT * FROM t", "a|1|1");
+    planned.job.succeeds("lint --since 1");
+}
