@@ -51,7 +51,7 @@ impl Verify {
 
     async fn check(&self, context: &Context<'_>) -> Result<Report, Failure> {
         let output = context.output;
-        let tools = self.tools(context)?;
+        let tools = self.tools(context)?.privileges(self.dev.privileges);
         let migrations = context.migrations().await?;
         let since = self.since.as_deref().map(|text| context.version(text));
         let since = since.transpose().map_err(Failure::into_usage)?;

@@ -97,7 +97,7 @@ pub struct Planning {
     /// The value of a variable in the HCL file; may be repeated
     #[arg(long, value_name = "NAME=VALUE", value_parser = variable)]
     pub var: Vec<(String, String)>,
-    /// Write the recipes that spare a busy table, and flag the changes that have none (PostgreSQL)
+    /// Write the recipes that spare a busy table, and flag the changes that have none (PostgreSQL, MySQL)
     #[arg(long)]
     pub online: bool,
     #[command(flatten)]

@@ -35,7 +35,7 @@ pub async fn run(command: &Command, context: &Context<'_>) -> Result<(), Failure
             privileges,
             scope,
         } => {
-            let tools = scope.tools(context)?.with_options().privileges(*privileges);
+            let tools = scope.tools(context)?.privileges(*privileges);
             let dump = tools.inspect(Format::Sql).await?;
             if let Some(path) = out {
                 return write_dump(path, &dump, context);
@@ -128,7 +128,7 @@ pub async fn refresh_dump(context: &Context<'_>) -> Result<(), Failure> {
     // A dump that was made with privileges must not lose them when it is refreshed.
     let privileges =
         path.is_file() && files::read(path).is_ok_and(|sql| Description::has_privileges(&sql));
-    let tools = tools.with_options().privileges(privileges);
+    let tools = tools.privileges(privileges);
     let dumping = async { write_dump(path, &tools.inspect(Format::Sql).await?, context) };
     dumping.await.map_err(|failure| match failure {
         Failure::Error(why) => Failure::new(format!(

@@ -24,7 +24,6 @@ pub async fn diff(
     };
     let tools = planning.tools(context, false, driver)?;
     let tools = tools
-        .with_options()
         .privileges(planning.dev.privileges)
         .online(planning.online);
     let directory = context.directory()?.unwrap_or("migrations".into());
@@ -81,7 +80,7 @@ pub async fn diff(
 
 pub async fn check(planning: &Planning, context: &Context<'_>) -> Result<(), Failure> {
     let tools = planning.tools(context, true, None)?;
-    let tools = tools.with_options().privileges(planning.dev.privileges);
+    let tools = tools.privileges(planning.dev.privileges);
     let output = context.output;
     let (comparison, version) = tools.drift(&context.migrations().await?).await?;
     report::warn_of(&comparison.uncompared, "not compared", output);
@@ -140,7 +139,6 @@ pub async fn apply(
 ) -> Result<(), Failure> {
     let tools = planning.tools(context, true, None)?;
     let tools = tools
-        .with_options()
         .privileges(planning.dev.privileges)
         .online(planning.online);
     let output = context.output;

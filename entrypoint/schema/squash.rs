@@ -12,7 +12,7 @@ use crate::cli::sum;
 
 pub async fn squash(version: Version, dev: &Dev, context: &Context<'_>) -> Result<(), Failure> {
     let tools = dev.tools(context, false, None)?;
-    let tools = tools.with_options().privileges(dev.privileges);
+    let tools = tools.privileges(dev.privileges);
     let directory = context.directory()?.unwrap_or("migrations".into());
     let migrations = context.migrations().await?;
     let squash = tools.squash(&migrations, version).await?;

@@ -2,7 +2,7 @@
 
 use super::compare::{differences, differing, listed};
 use super::dialect::Change;
-use super::diff::{Comparison, Options};
+use super::diff::Comparison;
 use super::hazard::{Hazard, hazards};
 use super::model::privileges::Subject;
 use super::model::{Catalog, Id, Kind, Object};
@@ -30,29 +30,19 @@ pub struct Applied {
 impl Tools {
     /// Brings the database to `wanted`, under the lock. Unless `allow_destructive`, it drops and retypes nothing.
     pub async fn apply(&self, wanted: &Wanted, allow_destructive: bool) -> Result<Applied, Error> {
-        self.apply_with(wanted, allow_destructive, Options::default())
-            .await
-    }
-
-    pub(super) async fn apply_with(
-        &self,
-        wanted: &Wanted,
-        allow_destructive: bool,
-        options: Options,
-    ) -> Result<Applied, Error> {
         if self.migrator.target()?.has("x-cluster-name") {
             return Err(Error::Settings("a plan would change only one server of the cluster; use `schema diff`, and add ON CLUSTER to its files".into()));
         }
         // Planning takes a while, and a session that sat idle with the lock would keep others waiting, or be cut off.
         for _ in 0..MAX_ATTEMPTS {
             let seen = Direct::around(&self.migrator, true, read_locked).await?;
-            let seen = seen.comparing_privileges(options.privileges);
+            let seen = seen.comparing_privileges(self.options.privileges);
             let planning = async |scratch_server: &mut ScratchServer| {
                 scratch_server
                     .plan_for(&seen, wanted, allow_destructive)
                     .await
             };
-            let (applied, goal) = ScratchServer::around_with(self, options, planning).await?;
+            let (applied, goal) = ScratchServer::around(self, planning).await?;
             if applied.script.sql.is_empty() || self.migrator.is_dry_run() {
                 return Ok(applied);
             }
@@ -72,7 +62,7 @@ impl Tools {
                 super::read(database).await.map(Some)
             };
             if let Some(reached) = Direct::around(&self.migrator, true, running).await? {
-                self.check_reached(reached.comparing_privileges(options.privileges), &goal)
+                self.check_reached(reached.comparing_privileges(self.options.privileges), &goal)
                     .await?;
                 return Ok(applied);
             }
@@ -220,6 +210,7 @@ fn can_change(live: &Catalog, wanted: &Catalog, before: &Object, after: &Object)
         Kind::Comment
         | Kind::Domain
         | Kind::Enum
+        | Kind::Event
         | Kind::Composite
         | Kind::Function
         | Kind::Procedure

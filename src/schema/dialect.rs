@@ -224,6 +224,16 @@ pub(super) trait SchemaDialect: Sync {
         Vec::new()
     }
 
+    /// Rewrites `create` statements so that they also restore what no catalog shows. `scratch` has this schema, and may
+    /// be experimented on.
+    async fn prepare_squash(
+        &self,
+        _scratch: &mut Direct,
+        _catalog: &mut Catalog,
+    ) -> Result<(), Error> {
+        Ok(())
+    }
+
     /// Statements that put the database's rows and counters into empty tables, in an order that is always the same.
     async fn copy_rows(
         &self,

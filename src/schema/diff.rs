@@ -1,8 +1,5 @@
 //! `diff`: the next migration, and drift.
 
-mod options;
-
-pub(super) use self::options::Options;
 use super::compare::{Difference, differences};
 use super::model::{Catalog, Id};
 use super::proof::{Draft, Origin};
@@ -56,15 +53,6 @@ impl Tools {
         migrations: Option<&Migrations>,
         wanted: &Wanted,
     ) -> Result<Proposal, Error> {
-        self.diff_with(migrations, wanted, Options::default()).await
-    }
-
-    async fn diff_with(
-        &self,
-        migrations: Option<&Migrations>,
-        wanted: &Wanted,
-        options: Options,
-    ) -> Result<Proposal, Error> {
         let proposing = async |scratch_server: &mut ScratchServer| {
             let nothing = Catalog::new(scratch_server.dialect, "");
             scratch_server
@@ -74,7 +62,7 @@ impl Tools {
                 )
                 .await
         };
-        let proposal = ScratchServer::around_with(self, options, proposing)
+        let proposal = ScratchServer::around(self, proposing)
             .await
             .map_err(|error| hidden(error, migrations))?;
         let shows_value = |sql: &str| {
@@ -94,16 +82,8 @@ impl Tools {
         &self,
         migrations: &Migrations,
     ) -> Result<(Comparison, Option<Version>), Error> {
-        self.drift_with(migrations, Options::default()).await
-    }
-
-    async fn drift_with(
-        &self,
-        migrations: &Migrations,
-        options: Options,
-    ) -> Result<(Comparison, Option<Version>), Error> {
         let (live, mark) = self.of(Some(migrations)).snapshot().await?;
-        let live = live.comparing_privileges(options.privileges);
+        let live = live.comparing_privileges(self.options.privileges);
         if let Some(version) = super::refuse_dirty(mark)?
             .version
             .filter(|version| !migrations.has(*version))
@@ -123,7 +103,7 @@ impl Tools {
             scratch_server.align(&mut live, &expected).await?;
             Ok(Comparison::of(&expected, &live))
         };
-        let mut comparison = ScratchServer::around_with(self, options, replaying)
+        let mut comparison = ScratchServer::around(self, replaying)
             .await
             .map_err(|error| hidden(error, Some(migrations)))?;
         let texts = comparison

@@ -1,6 +1,5 @@
 //! `dump`, `inspect` and `load`: a database's schema as text, and back.
 
-use super::diff::Options;
 use super::model::{Catalog, Kind};
 use super::script::{Script, comment_lines};
 use super::{Tools, Uncompared, diagram, hcl, json, refuse_dirty, reworded};
@@ -58,22 +57,14 @@ fn header(sql: &str) -> impl Iterator<Item = &str> {
 impl Tools {
     /// Describes the database's schema, without Dunlin's own tables. It creates nothing and takes no lock.
     pub async fn inspect(&self, format: Format) -> Result<Description, Error> {
-        self.inspect_with(format, Options::default()).await
-    }
-
-    pub(super) async fn inspect_with(
-        &self,
-        format: Format,
-        options: Options,
-    ) -> Result<Description, Error> {
-        options.check(self)?;
-        if options.privileges && format != Format::Sql {
+        self.options.check(self)?;
+        if self.options.privileges && format != Format::Sql {
             return Err(Error::Settings(
                 "only SQL can describe privileges; use `schema dump`".into(),
             ));
         }
         let (catalog, mark) = self.snapshot().await?;
-        let catalog = catalog.comparing_privileges(options.privileges);
+        let catalog = catalog.comparing_privileges(self.options.privileges);
         // A dump of a half-migrated schema would be loaded as a whole one.
         let version = if format == Format::Sql {
             refuse_dirty(mark)?
@@ -100,7 +91,7 @@ impl Tools {
                 let version = version
                     .map(|version| format!("{VERSION_LINE}{version}\n"))
                     .unwrap_or_default();
-                let privileges = if options.privileges {
+                let privileges = if self.options.privileges {
                     PRIVILEGES_LINE
                 } else if catalog.dialect.schema().reads_privileges() {
                     NO_PRIVILEGES_LINE

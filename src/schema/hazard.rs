@@ -110,7 +110,7 @@ fn column(name: &str, before: &Object, after: &Object, dialect: Dialect) -> Opti
 /// Whether every value of the type `narrow` is certain to be one of `wide`.
 fn holds_all(wide: &str, narrow: &str, dialect: Dialect) -> bool {
     let dialect = dialect.schema();
-    if dialect.is_same_type(wide, narrow) {
+    if dialect.is_same_type(wide, narrow) || appends_labels(wide, narrow) {
         return true;
     }
     let wide = TypeParts::of(wide);
@@ -131,6 +131,15 @@ fn holds_all(wide: &str, narrow: &str, dialect: Dialect) -> bool {
     let is_unbounded =
         wide.base == "text" && narrow.base != "varbinary" && dialect.text_is_unbounded();
     is_varying && (grows || is_unbounded)
+}
+
+/// Whether `wide` is MySQL's `enum` or `set` with the labels of `narrow`, and more after them.
+fn appends_labels(wide: &str, narrow: &str) -> bool {
+    let has_labels = narrow.starts_with("enum('") || narrow.starts_with("set('");
+    let rest = narrow
+        .strip_suffix(')')
+        .and_then(|start| wide.strip_prefix(start));
+    has_labels && rest.is_some_and(|rest| rest.starts_with(','))
 }
 
 /// A type such as `int(11) unsigned`, in lower case.
@@ -165,6 +174,9 @@ fn only_a_certain_widening_is_harmless() {
         ("int(11)", "bigint(20) unsigned", false),
         ("numeric(9,3)", "numeric(10,2)", false),
         ("text", "integer", false),
+        ("enum('a')", "enum('a','b')", true),
+        ("enum('a')", "enum('a''b')", false),
+        ("set('a','b')", "set('a')", false),
     ] {
         assert_eq!(
             holds_all(wide, narrow, Dialect::Postgres),

@@ -18,6 +18,7 @@ mod json;
 pub mod lint;
 mod model;
 mod mysql;
+mod options;
 mod outline;
 mod parse;
 mod plan;
@@ -41,6 +42,7 @@ pub use script::Script;
 pub use squash::Squash;
 
 use self::model::Catalog;
+use self::options::Options;
 use crate::run::Direct;
 use crate::{Error, Mark, Migrations, Migrator, Remains, Target};
 
@@ -76,6 +78,7 @@ pub struct Tools {
     dev_is_disposable: bool,
     exclude: Vec<String>,
     renames: Vec<(String, String)>,
+    options: Options,
 }
 
 impl Tools {
@@ -87,6 +90,7 @@ impl Tools {
             dev_is_disposable: false,
             exclude: Vec::new(),
             renames: Vec::new(),
+            options: Options::default(),
         }
     }
 

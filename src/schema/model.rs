@@ -52,6 +52,7 @@ kinds! {
     View "view",
     MaterializedView "materialized view",
     Trigger "trigger",
+    Event "event",
     Rule "rule",
     Policy "policy",
     Comment "comment",

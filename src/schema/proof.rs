@@ -54,7 +54,7 @@ impl ScratchServer {
         old: &Catalog,
         wanted: &Wanted,
     ) -> Result<(Catalog, Vec<(Id, Id)>), Error> {
-        if self.options.privileges && matches!(wanted, Wanted::Hcl { .. }) {
+        if self.tools.options.privileges && matches!(wanted, Wanted::Hcl { .. }) {
             return Err(Error::Settings(
                 "HCL describes no privileges, so --privileges would revoke them all; give the wanted schema as SQL".into(),
             ));
@@ -97,7 +97,7 @@ impl ScratchServer {
             Wanted::Database(target) => {
                 let other = self.tools.migrator.for_other(target.clone());
                 let catalog = Direct::around(&other, false, super::read).await?;
-                Ok(catalog.comparing_privileges(self.options.privileges))
+                Ok(catalog.comparing_privileges(self.tools.options.privileges))
             }
         }
     }

@@ -3,8 +3,8 @@
 use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 
-use super::diff::Options;
 use super::model::Catalog;
+use super::options::Options;
 use super::{Tools, guard};
 use crate::migration::Script;
 use crate::run::Direct;
@@ -14,7 +14,6 @@ use crate::{Error, Goal, Migrations, Migrator, Target, Version};
 /// Makes scratch databases on one server, and removes them all at the end.
 pub(super) struct ScratchServer {
     pub tools: Tools,
-    pub options: Options,
     /// The database that is logged in to in order to make others. Nothing is written to it.
     server: Target,
     pub dialect: Dialect,
@@ -27,15 +26,7 @@ impl ScratchServer {
         tools: &Tools,
         work: impl AsyncFnOnce(&mut Self) -> Result<T, Error>,
     ) -> Result<T, Error> {
-        Self::around_with(tools, Options::default(), work).await
-    }
-
-    pub async fn around_with<T>(
-        tools: &Tools,
-        options: Options,
-        work: impl AsyncFnOnce(&mut Self) -> Result<T, Error>,
-    ) -> Result<T, Error> {
-        options.check(tools)?;
+        tools.options.check(tools)?;
         let live = tools.migrator.target()?;
         let server = tools.dev_server.clone().unwrap_or(live.clone());
         if server.driver() != live.driver() {
@@ -47,7 +38,6 @@ impl ScratchServer {
         }
         let mut scratch_server = Self {
             tools: tools.clone(),
-            options,
             dialect: server.driver().dialect(),
             server,
             made: Vec::new(),
@@ -112,7 +102,7 @@ impl ScratchServer {
             let kept = Some(Direct::open(migrator.clone(), true).await?);
             return Ok(Scratch {
                 migrator,
-                options: self.options,
+                options: self.tools.options,
                 kept,
                 other_databases: guarded.then(Vec::new),
             });
@@ -149,7 +139,7 @@ impl ScratchServer {
         server.close().await;
         Ok(Scratch {
             migrator,
-            options: self.options,
+            options: self.tools.options,
             kept: None,
             other_databases: Some(other_databases?).filter(|_| guarded),
         })

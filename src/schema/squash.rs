@@ -1,6 +1,5 @@
 //! `squash`: one file in the place of many.
 
-use super::diff::Options;
 use super::hazard::Hazard;
 use super::model::{Catalog, Kind, Object};
 use super::plan::{Step, plan};
@@ -30,16 +29,6 @@ pub struct Squash {
 impl Tools {
     /// Plans a migration that does what the files up to `version` do together, with the rows that they insert.
     pub async fn squash(&self, migrations: &Migrations, version: Version) -> Result<Squash, Error> {
-        self.squash_with(migrations, version, Options::default())
-            .await
-    }
-
-    pub(super) async fn squash_with(
-        &self,
-        migrations: &Migrations,
-        version: Version,
-        options: Options,
-    ) -> Result<Squash, Error> {
         let layout = migrations.layout();
         if !matches!(
             layout,
@@ -75,7 +64,7 @@ impl Tools {
             dev_is_disposable: false,
             ..self.clone()
         };
-        let squashed = ScratchServer::around_with(&tools, options, async |scratch_server| {
+        let squashed = ScratchServer::around(&tools, async |scratch_server| {
             scratch_server.squash(migrations, version).await
         })
         .await;
@@ -116,7 +105,7 @@ impl ScratchServer {
                     .into(),
             ));
         }
-        let catalog = original.read().await?;
+        let mut catalog = original.read().await?;
         let lost = Uncompared::listed(
             catalog.unsupported.difference(&blank.unsupported),
             self.dialect,
@@ -136,6 +125,12 @@ impl ScratchServer {
                     .collect::<String>()
             )));
         }
+        let dialect = self.dialect.schema();
+        original
+            .with(async |database: &mut Direct| {
+                dialect.prepare_squash(database, &mut catalog).await
+            })
+            .await?;
         let inserts = rows(&mut original, &catalog).await?;
 
         // Rows go in before keys check them and triggers fire for them.

@@ -53,6 +53,21 @@ const SYNONYMS: &[(&str, &str)] = &[
     ("decimal", "numeric"),
 ];
 
+/// MySQL's `int(11)` is `int`, and its `tinyint(1)` is `bool`.
+fn drop_display_width(type_tokens: &mut Vec<String>) {
+    const INTEGERS: &[&str] = &["tinyint", "smallint", "mediumint", "int", "bigint"];
+    if let [name, open, width, close, ..] = type_tokens.as_mut_slice()
+        && INTEGERS.contains(&name.as_str())
+        && open == "("
+        && close == ")"
+    {
+        if name == "tinyint" && width == "1" {
+            *name = "bool".into();
+        }
+        type_tokens.drain(1..4);
+    }
+}
+
 pub(super) fn is_next(cursor: &Cursor<'_>) -> bool {
     let others = cursor.syntax.dialect.lint().non_column_keywords();
     !cursor.words.starts_with_any(NOT_COLUMNS) && !cursor.words.starts_with_any(others)
@@ -86,6 +101,7 @@ impl Column {
                 None => type_tokens.push(text),
             }
         }
+        drop_display_width(&mut type_tokens);
         let mut column = Self {
             type_tokens,
             not_null: cursor.has("not null"),

@@ -57,7 +57,7 @@ impl<'a> Draft<'a> {
         scratch.run("the start of the plan", &sql).await?;
         let mut catalog = server.tools.filtered(scratch.read().await?)?;
         // A copy is built without privileges, unless they are compared.
-        if matches!(self.origin, Origin::Copy(_)) && !server.options.privileges {
+        if matches!(self.origin, Origin::Copy(_)) && !server.tools.options.privileges {
             catalog.copy_privileges(&self.catalog);
         }
         self.catalog = catalog;
@@ -72,7 +72,7 @@ impl<'a> Draft<'a> {
         renames: &[(Id, Id)],
     ) -> Result<(), Error> {
         let mut step = Step::given(server.rename_statements(renames));
-        if server.options.online {
+        if server.tools.options.online {
             step.hazards.push(Hazard::Caution(
                 "no online recipe for a rename: it breaks a release that still uses the old name. \
                  Add the new name beside the old, write to both, backfill it, move reads over, and drop the old one later."
@@ -120,7 +120,7 @@ impl<'a> Draft<'a> {
         steps.extend(moves.attach);
         let mut blocks = false;
         match server.dialect.schema().online() {
-            Some(online) if server.options.online && !steps.is_empty() => {
+            Some(online) if server.tools.options.online && !steps.is_empty() => {
                 let old = self.catalog.clone();
                 let rewriting = async |database: &mut Direct| {
                     online.rewrite(database, &old, &goal, &steps).await
@@ -138,7 +138,7 @@ impl<'a> Draft<'a> {
         }
         steps.splice(..0, self.steps);
         let script = Script::of(&steps, server.dialect);
-        if !server.options.privileges {
+        if !server.tools.options.privileges {
             for step in &mut steps {
                 step.statements.drain(..step.privilege_statements);
             }

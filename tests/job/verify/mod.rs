@@ -255,3 +255,14 @@ fn substituted_values_are_not_shown() {
     assert_eq!(outcomes(&outcome), "not-restored down-fails");
     outcome.never_says("s3cret");
 }
+
+#[test]
+fn grant_that_is_left_behind_is_found_on_request() {
+    let db = crate::support::postgres::Database::new();
+    let job = Job::on(&db)
+        .tables([1])
+        .file("2_grant.up.sql", "GRANT SELECT ON t1 TO pg_monitor;")
+        .file("2_grant.down.sql", "");
+    job.succeeds("verify");
+    assert!(job.fails("verify --privileges").has("pg_monitor"));
+}
