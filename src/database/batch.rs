@@ -157,7 +157,7 @@ pub(crate) struct Progress {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct RowCount {
     pub changed: u64,
-    /// On MySQL, this includes the rows that already had the new values.
+    /// On MySQL, this includes the rows that already had the new values, and those that an `INSERT` left out.
     pub matched: u64,
 }
 

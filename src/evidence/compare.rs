@@ -261,6 +261,13 @@ fn is_same_words(said: &[String], mut shown: &[String], may_be_added: fn(&str) -
     }
 }
 
+/// PostgreSQL prints its usual index method before the columns, whether or not the statement named it.
+fn starts_clause(words: &Words<'_>) -> bool {
+    let is_usual_method =
+        words.syntax().dialect == Dialect::Postgres && words.starts_with_any(&["using btree"]);
+    words.starts_with_any(KEYWORDS) && !is_usual_method
+}
+
 fn clauses(text: &str, kind: PartKind, syntax: Syntax) -> Clauses {
     let mut clauses = Clauses::new();
     let mut words = Words::new(text, syntax);
@@ -274,7 +281,7 @@ fn clauses(text: &str, kind: PartKind, syntax: Syntax) -> Clauses {
             words.eat("=");
         }
         let value_start = words.clone();
-        while !words.is_empty() && (needs_value || !words.starts_with_any(KEYWORDS)) {
+        while !words.is_empty() && (needs_value || !starts_clause(&words)) {
             needs_value = false;
             if words.eat_group().is_none()
                 && !words.eat_any(&[

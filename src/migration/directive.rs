@@ -18,6 +18,9 @@ impl Directives {
     /// Takes in a comment that stands before the statement with the index `next`. A directive that is not understood is
     /// an error, since ignoring it could change the outcome.
     pub(super) fn read(&mut self, comment: &str, next: usize) -> Result<(), String> {
+        if comment.starts_with("/*") {
+            return Err(Repeat::MISPLACED.into());
+        }
         let comment = comment
             .trim_start_matches(['-', '#'])
             .trim()

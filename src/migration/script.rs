@@ -249,6 +249,9 @@ impl Script {
                     }
                 }
                 Item::Statement(statement) => {
+                    if Repeat::is_inside(statement) {
+                        return Err(refuse(statement.position, Repeat::MISPLACED.into()));
+                    }
                     if repeat_at.take().is_some()
                         && let Some(why) = Repeat::obstacle(statement, &self.kinds)
                     {

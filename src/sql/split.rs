@@ -187,6 +187,15 @@ impl Splitter {
         }
         let scan = match first.class {
             Class::LineComment => Scan::Item(Item::Comment(first.text.to_owned(), self.position)),
+            // It is no directive, but ignoring it would leave a backfill unfinished.
+            _ if first.is_blank()
+                && first
+                    .text
+                    .trim_start_matches(['/', '*', ' '])
+                    .starts_with("dunlin:repeat") =>
+            {
+                Scan::Item(Item::Comment(first.text.to_owned(), self.position))
+            }
             _ if first.is_blank() && !is_hint(&first) => Scan::Skipped,
             _ if first.is("delimiter") && self.syntax().dialect == Dialect::MySql => {
                 return self.scan_delimiter();

@@ -152,6 +152,9 @@ fn mysql_round_that_matches_rows_and_changes_none_is_not_the_end() {
             "-- dunlin:repeat\nUPDATE t SET n = IF(id < 3, 0, 1) WHERE n = 0 ORDER BY id LIMIT 2;";
         let job = job(&db, text).url(db.url_with(parameter));
         job.fails("up").says("never reach");
+        let ignoring = "-- dunlin:repeat\nINSERT IGNORE INTO t SELECT * FROM t LIMIT 2;";
+        job.write("1_fill.up.sql", ignoring);
+        job.fails("up").says("never reach");
         job.write("1_fill.up.sql", "-- dunlin:repeat\nUPDATE t SET n = 1;");
         job.succeeds("up").says("2 rounds, 10 rows");
     }
@@ -194,6 +197,11 @@ fn misplaced_or_misspelt_directive_is_refused_before_the_run() {
             "DELETE FROM t1;\n-- dunlin:repeat\n",
             "no statement follows",
         ),
+        (
+            "DELETE FROM t1\n-- dunlin:repeat\nWHERE id = 1;",
+            "a line of its own",
+        ),
+        ("/* dunlin:repeat */ DELETE FROM t1;", "a line of its own"),
         ("-- dunlin:repeat 100\nDELETE FROM t1;", "100ms"),
         ("-- dunlin:repeat -1s\nDELETE FROM t1;", "100ms"),
         ("-- dunlin:repeat limit=0\nDELETE FROM t1;", "limit=ROUNDS"),
@@ -206,4 +214,35 @@ fn misplaced_or_misspelt_directive_is_refused_before_the_run() {
     let db = clickhouse::Database::new(Transport::Native);
     let job = Job::on(&db).file("1_a.up.sql", "-- dunlin:repeat\nINSERT INTO a SELECT 1;");
     job.fails("up").says("cannot repeat");
+}
+
+#[test]
+fn rows_may_move_to_another_table_only_if_all_are_counted() {
+    let db = postgres::Database::new();
+    let moving = "-- dunlin:repeat\nWITH moved AS (DELETE FROM t WHERE id IN (SELECT id FROM t LIMIT 3) RETURNING id) \
+                  INSERT INTO u SELECT id FROM moved";
+    let job = job(&db, &format!("{moving} ON CONFLICT DO NOTHING;"));
+    db.sql("CREATE TABLE u (id int PRIMARY KEY)");
+    job.fails("up").says("counts only");
+    job.write("1_fill.up.sql", moving);
+    job.succeeds("up");
+    assert_eq!(db.sql("SELECT count(*) FROM u"), "10");
+}
+
+#[test]
+fn sqlite_view_is_changed_through_its_trigger() {
+    let db = sqlite::Database::new();
+    let job = job(
+        &db,
+        &format!(
+            "-- dunlin:repeat\n{}",
+            ROUND.replace("UPDATE t", "UPDATE v")
+        ),
+    );
+    db.sql(
+        "CREATE VIEW v AS SELECT * FROM t;
+         CREATE TRIGGER g INSTEAD OF UPDATE ON v BEGIN UPDATE t SET n = NEW.n WHERE id = NEW.id; END;",
+    );
+    job.succeeds("up");
+    assert_eq!(done(&db), "10|1");
 }

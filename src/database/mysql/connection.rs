@@ -161,13 +161,17 @@ impl Connection {
     }
 }
 
-/// An `UPDATE` says "Rows matched: 3  Changed: 2  Warnings: 0". Its count of affected rows is one or the other, as
-/// `clientFoundRows` decides.
+/// An `UPDATE` says "Rows matched: 3  Changed: 2  Warnings: 0", and an `INSERT ... SELECT` says "Records: 3  Duplicates: 1
+/// Warnings: 0", in the session's language. With `clientFoundRows`, an `UPDATE` counts the matched rows as affected.
 fn row_count(affected: u64, info: &str) -> RowCount {
     let numbers = info.split(|c: char| !c.is_ascii_digit());
     let numbers: Vec<u64> = numbers.filter_map(|digits| digits.parse().ok()).collect();
     match numbers[..] {
         [matched, changed, _] if info.starts_with("Rows matched") => RowCount { changed, matched },
+        [matched, _, _] => RowCount {
+            changed: affected,
+            matched,
+        },
         _ => affected.into(),
     }
 }

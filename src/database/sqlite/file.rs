@@ -225,9 +225,15 @@ impl File<'_> {
             progress.check()?;
             progress.set_running(statement);
             if self.connection.is_autocommit() || !matches!(statement.kind, Kind::ForeignKeys(_)) {
+                let total_before = self.connection.total_changes();
                 self.step_through(&statement.text)
                     .map_err(|error| rejection(&error, Some(statement)))?;
-                progress.count(statement, self.connection.changes().into());
+                // A change to a view counts no rows of its own, since its trigger makes them.
+                let rows = match self.connection.changes() {
+                    0 => self.connection.total_changes() - total_before,
+                    own => own,
+                };
+                progress.count(statement, rows.into());
             }
         }
         Ok(())

@@ -22,6 +22,17 @@ fn index_without_a_name_is_built_once() {
 }
 
 #[test]
+fn unique_index_is_known_with_or_without_its_method() {
+    for method in ["", "USING btree "] {
+        let db = Database::new();
+        let build = format!("CREATE UNIQUE INDEX CONCURRENTLY k ON shop.t {method}(a)");
+        let job = job_with(&db, TABLE, &build);
+        kill_at(&db, &job, &build, true);
+        finishes(&db, &job, "had taken effect");
+    }
+}
+
+#[test]
 fn other_index_under_the_same_name_stays_in_doubt() {
     let db = Database::new();
     let build = "CREATE INDEX CONCURRENTLY i ON shop.t (a)";

@@ -261,8 +261,15 @@ fn grant_that_is_left_behind_is_found_on_request() {
     let db = crate::support::postgres::Database::new();
     let job = Job::on(&db)
         .tables([1])
-        .file("2_grant.up.sql", "GRANT SELECT ON t1 TO pg_monitor;")
+        .file(
+            "1_t1.up.sql",
+            "CREATE TABLE t1 (); GRANT SELECT ON t1 TO pg_monitor;",
+        )
+        .file("2_grant.up.sql", "GRANT INSERT ON t1 TO pg_monitor;")
         .file("2_grant.down.sql", "");
     job.succeeds("verify");
-    assert!(job.fails("verify --privileges").has("pg_monitor"));
+    assert!(
+        job.fails("verify --privileges")
+            .has("2_grant.down.sql: down does not restore")
+    );
 }

@@ -5,6 +5,7 @@ use crate::gate::{Gate, RUNNERS};
 use crate::support::database::TestDatabase;
 use crate::support::job::Job;
 use crate::support::postgres::{Database, Server};
+use crate::support::process::{output, tool};
 use crate::support::wait;
 
 const TABLES: &str = "SELECT string_agg(schemaname || '.' || tablename, ' ' ORDER BY tablename) FROM pg_tables WHERE length(tablename) = 1";
@@ -102,11 +103,20 @@ fn file_is_continued_with_its_constant_settings() {
 
 #[test]
 fn files_that_a_crash_undid_run_again_without_the_settings_of_later_ones() {
-    const LAZY: [&str; 2] = ["wal_writer_delay=10s", "wal_writer_flush_after=1GB"];
+    const LAZY: [&str; 3] = [
+        "autovacuum=off",
+        "bgwriter_lru_maxpages=0",
+        "restart_after_crash=off",
+    ];
     let server = Server::running(&LAZY);
     let db = Database::on(&server);
     db.sql("CREATE SCHEMA x");
     let gate = db.shut_gate();
+    // However seldom it flushes, this process writes out each page of the log that fills, and that survives a crash.
+    let writer = db.sql("SELECT pid FROM pg_stat_activity WHERE backend_type = 'walwriter'");
+    let signal_writer =
+        |name| output(tool("sh").args(["-c", "kill -s \"$0\" \"$1\"", name, &writer]));
+    signal_writer("STOP");
     let job = with_files(
         Job::on(&db),
         &[
@@ -117,6 +127,7 @@ fn files_that_a_crash_undid_run_again_without_the_settings_of_later_ones() {
         ],
     );
     let running = db.run_to_gate(&job, "up");
+    signal_writer("KILL");
     server.crash();
     server.start(&LAZY);
     db.open_gate();
