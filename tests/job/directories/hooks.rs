@@ -85,7 +85,7 @@ fn dry_run_and_validation_read_them() {
     let shown = job.succeeds(&format!("{UP} --dry-run")).stdout;
     let place = |text| shown.find(text).unwrap_or_else(|| panic!("{shown}"));
     assert!(
-        place("(1)") < place("t1") && place("t1") < place("(9)"),
+        place("(1)") < place("CREATE TABLE t1") && place("CREATE TABLE t1") < place("(9)"),
         "{shown}"
     );
     assert_eq!(notes(&db), "");

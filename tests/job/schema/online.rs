@@ -85,7 +85,8 @@ fn partitioned_table_is_indexed_a_partition_at_a_time() {
 fn partitioned_table_can_change_while_a_partition_gets_other_bounds() {
     let schema = |rule, end| {
         format!(
-            "CREATE TABLE p (a int {rule}) PARTITION BY RANGE (a); CREATE TABLE p1 PARTITION OF p FOR VALUES FROM (0) TO ({end})"
+            "CREATE TABLE p (a int {rule}) PARTITION BY RANGE (a); CREATE TABLE p1 (a int {rule});
+             ALTER TABLE p ATTACH PARTITION p1 FOR VALUES FROM (0) TO ({end})"
         )
     };
     let planned = online(
